@@ -1,0 +1,5 @@
+import sys
+
+from orbsparse.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,29 @@
+"""The errors that users see."""
+
+from os import PathLike
+
+
+class InputError(ValueError):
+    """Input that cannot be used. Its text is one line that names the file, the line and the cause."""
+
+    exit_status = 2
+
+    def __init__(self, cause: str, path: str | PathLike[str] | None = None, line: int | None = None) -> None:
+        place = "" if path is None else f"{path}: " if line is None else f"{path}, line {line}: "
+        super().__init__(one_line(place + cause))
+
+
+class TooLittleData(InputError):
+    """Good input that leaves nothing to solve."""
+
+    exit_status = 3
+
+
+def one_line(text: str) -> str:
+    """Text with line breaks and terminal control codes turned into spaces."""
+    return text if text.isprintable() else "".join(char if char.isprintable() else " " for char in text)
+
+
+def listing(names: list[str], most: int = 5) -> str:
+    """The first few names, for a message."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

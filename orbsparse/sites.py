@@ -1,0 +1,95 @@
+"""Observatories, from the list that ships with PINT."""
+
+import json
+import math
+import re
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import erfa
+import numpy as np
+
+from orbsparse.errors import InputError
+
+# Names that PRESTO, sigproc and the telescopes' own headers use and PINT does not.
+_ALIASES = {
+    "gb140": ("gb43m", "gb140ft", "nrao140", "140ft"),
+    "gb20mxyz": ("nrao20", "gb20m"),
+    "gbt": ("greenbank", "greenbanktelescope"),
+    "jodrell": ("jodrellbank", "lovell"),
+    "parkes": ("murriyang",),
+    "srt": ("sardinia", "sardiniaradiotelescope"),
+    "wsrt": ("westerbork", "wt"),
+    "lwa1": ("lwa",),
+    "mwa": ("mwa128t",),
+    "gmrt": ("ugmrt",),
+    "ata": ("at",),
+    "ort": ("ooty",),
+    "most": ("molonglo", "utmost"),
+    "nancay": ("nan\N{LATIN SMALL LETTER C WITH CEDILLA}ay", "nrt"),
+    "de601": ("effelsberglofar",),
+}
+_WGS84 = 1
+
+
+@dataclass(frozen=True)
+class Site:
+    name: str
+    itrf_m: tuple[float, float, float]
+
+    def longitude_latitude_rad(self) -> tuple[float, float]:
+        longitude, latitude, _ = erfa.gc2gd(_WGS84, np.array(self.itrf_m))
+        return float(longitude), float(latitude)
+
+
+GEOCENTRE = Site("geocentre", (0.0, 0.0, 0.0))
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s_-]", "", name.lower())
+
+
+@cache
+def _known_sites() -> dict[str, Site]:
+    # Reading the list as data spares PINT's import time, and its network look-up of unknown names.
+    package = find_spec("pint")
+    path = Path(package.origin or "").parent / "data/runtime/observatories.json" if package else None
+    if path is None or not path.is_file():
+        raise InputError("PINT's observatory list is missing: install pint-pulsar, or give --site LAT,LON,HEIGHT")
+    sites = dict.fromkeys(("geocenter", "geocentre", "coe"), GEOCENTRE)
+    for name, entry in json.loads(path.read_text(encoding="utf-8")).items():
+        if "itrf_xyz" in entry:
+            site = Site(name, tuple(entry["itrf_xyz"]))
+            others = [*entry.get("aliases", []), entry.get("itoa_code") or name, *_ALIASES.get(_key(name), ())]
+            sites = {_key(other): site for other in others} | sites | {_key(name): site}
+    return sites
+
+
+def known_site(name: str) -> Site | None:
+    return _known_sites().get(_key(name))
+
+
+def find_site(text: str) -> Site:
+    """A site by name, by LAT,LON[,HEIGHT] in degrees (east positive) and metres, or by ITRF X,Y,Z in metres."""
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) == 3 and 6.3e6 < math.hypot(*numbers) < 6.4e6:
+        return Site(text, (numbers[0], numbers[1], numbers[2]))
+    if len(numbers) in (2, 3):
+        latitude, longitude, height = [*numbers, 0.0][:3]
+        if abs(latitude) <= 90 and abs(longitude) <= 360 and abs(height) < 1e4:
+            return Site(text, tuple(erfa.gd2gc(_WGS84, math.radians(longitude), math.radians(latitude), height)))
+    if site := known_site(text):
+        return site
+    raise InputError(unknown_site_message(text))
+
+
+def unknown_site_message(name: str) -> str:
+    close = get_close_matches(_key(name), _known_sites(), n=1, cutoff=0.75)
+    hint = f" (did you mean {close[0]}?)" if close else ""
+    return f"unknown telescope {name!r}{hint}; give --site NAME or --site LAT,LON,HEIGHT (degrees, east positive; m)"

@@ -1,0 +1,1 @@
+"""Detections in, ranked orbits out. Nothing here reads or writes a file."""

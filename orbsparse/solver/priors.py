@@ -1,0 +1,51 @@
+"""What is believed before the data are seen. docs/method.md gives the reasons."""
+
+import math
+from dataclasses import dataclass
+
+from orbsparse.errors import InputError
+
+MassMixture = tuple[tuple[float, float, float], ...]
+
+
+@dataclass(frozen=True)
+class Priors:
+    """The mass-function priors are mixtures of (weight, mean, sigma) in log10 of solar masses."""
+
+    pb_min_d: float = 45 / 1440
+    pb_max_d: float | None = None  # None: ten data spans, and at least 1000 days
+    ecc_max: float = 0.95  # 0 searches circular orbits only
+    eccentric_fraction: float = 0.25
+    min_periastron_minutes: float = 10.0  # of PB (1 - e)^1.5
+    isolated_fraction: float = 0.2
+    unrelated_fraction: float = 0.02
+    outlier_fraction: float = 0.03
+    honest_error_fraction: float = 0.75
+    pdot: float | None = None  # the width of the spin-down prior; None: typical of the period
+    mass_function: MassMixture = ((0.62, -2.4, 0.8), (0.23, -5.2, 1.0), (0.15, -5.0, 5.0))
+    eccentric_mass_function: MassMixture = ((0.8, -1.5, 1.0), (0.2, -4.0, 4.0))
+
+    def __post_init__(self) -> None:
+        if not 0 < self.pb_min_d < math.inf:
+            raise InputError("the shortest orbital period (--pb-min) must be a positive number of days")
+        if self.pb_max_d is not None and not self.pb_min_d < self.pb_max_d < math.inf:
+            raise InputError(f"--pb-max ({self.pb_max_d:g} d) must exceed --pb-min ({self.pb_min_d:g} d)")
+        if not 0 <= self.ecc_max <= 0.97:
+            raise InputError("the largest eccentricity (--ecc-max) must lie between 0 and 0.97")
+        for name, value in vars(self).items():
+            if name.endswith("_fraction") and not 0 < value < 1:
+                raise InputError(f"the prior {name} must lie strictly between 0 and 1")
+        if self.isolated_fraction + self.unrelated_fraction >= 1:
+            raise InputError("the priors isolated_fraction and unrelated_fraction leave no room for an orbit")
+        if not (self.min_periastron_minutes >= 0 and (self.pdot is None or 0 < self.pdot < 1)):
+            raise InputError("the priors min_periastron_minutes and pdot must be positive, and pdot below 1")
+        for mixture in (self.mass_function, self.eccentric_mass_function):
+            if not mixture or not all(len(part) == 3 and part[0] > 0 and part[2] > 0 for part in mixture):
+                raise InputError("a mass-function prior is a list of (weight, mean, sigma), weight and sigma positive")
+
+    def pb_range_d(self, span_d: float) -> tuple[float, float]:
+        return self.pb_min_d, self.pb_max_d or max(10 * span_d, 1000.0, 10 * self.pb_min_d)
+
+    def pdot_width(self, period_ms: float) -> float:
+        """From a millisecond pulsar accelerated in a cluster up to an ordinary slow pulsar."""
+        return self.pdot or min(3e-19 * max(period_ms / 3, 1) ** 3, 3e-14)

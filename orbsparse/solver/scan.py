@@ -1,0 +1,176 @@
+"""The blind scan over orbital frequency, which gives the fits their starting points."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from orbsparse.constants import DAY_S, TAU, Flags, Floats, Ints
+from orbsparse.errors import InputError
+from orbsparse.solver.measurements import Data, soft_weights
+from orbsparse.solver.priors import Priors
+from orbsparse.solver.scan_kernels import (
+    PHASE_BINS,
+    WIDTH,
+    ScanRows,
+    Singles,
+    local_minima,
+    scan_circular,
+    scan_eccentric,
+)
+from orbsparse.workers import Threads
+
+STEPS_PER_PEAK = 24
+MAX_TRIALS = 2e8
+MAX_ROW_TRIALS = 2e11
+_CHUNK = 2**15
+_KEPT_PEAKS = 4000
+
+# (eccentricity, periastron phases), in bands; each band gives its own peaks.
+_BANDS = (
+    ((0.12, 6), (0.24, 10), (0.36, 16)),
+    ((0.48, 24), (0.6, 40)),
+    ((0.7, 48), (0.78, 64)),
+    ((0.84, 80), (0.89, 96)),
+)
+ECCENTRICITIES = np.array([ecc for band in _BANDS for ecc, count in band for _ in range(count)])
+ANOMALIES = np.array([TAU * k / count for band in _BANDS for _, count in band for k in range(count)])
+BAND_EDGES = np.cumsum([0, *(sum(count for _, count in band) for band in _BANDS)])
+
+
+class Peaks(NamedTuple):
+    """Best first. The score is a rough log evidence, only for choosing what to fit."""
+
+    score: Floats
+    elements: Floats  # (peak, 3): f, h and k of the forward model
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Trial frequencies in orbits per day, evenly spaced and made a chunk at a time."""
+
+    lowest: float
+    step: float
+    count: int
+
+    @classmethod
+    def covering(cls, data: Data, priors: Priors) -> "Grid":
+        shortest, longest = priors.pb_range_d(data.span_d)
+        lowest = max(1 / longest, min(0.02 / data.span_d, 0.5 / shortest))  # longer orbits are reached by fitting
+        steps = max((1 / shortest - lowest) * data.span_d * STEPS_PER_PEAK, 32)
+        allowed = min(MAX_TRIALS, MAX_ROW_TRIALS / len(data.days))
+        if steps > allowed:
+            raise InputError(
+                f"the search is too large: {steps:.2g} trial orbits for {len(data.days)} detections over "
+                f"{data.span_d:.0f} days (the limit is {allowed:.2g}); raise --pb-min to "
+                f"{1.1 * data.span_d * STEPS_PER_PEAK / allowed:.2g} days, or narrow --mjd-range"
+            )
+        return cls(lowest, (1 / shortest - lowest) / math.ceil(steps), math.ceil(steps) + 1)
+
+    def chunks(self) -> list[range]:
+        return [range(start, min(start + _CHUNK, self.count)) for start in range(0, self.count, _CHUNK)]
+
+    def around(self, frequencies: Floats) -> list[range]:
+        """One peak's width of trials either side of each frequency."""
+        cells = np.unique(((frequencies - self.lowest) / self.step // STEPS_PER_PEAK)[:, None] + [-1, 0, 1]).astype(int)
+        cells = cells[(cells >= 0) & (cells * STEPS_PER_PEAK < self.count)]
+        runs = np.split(cells, np.flatnonzero(np.diff(cells) > 1) + 1)
+        return [range(r[0] * STEPS_PER_PEAK, min((r[-1] + 1) * STEPS_PER_PEAK, self.count)) for r in runs if len(r)]
+
+    def frequencies(self, chunk: range) -> Floats:
+        return self.lowest + self.step * np.arange(chunk.start, chunk.stop, dtype=float)
+
+    def block(self, rows: ScanRows) -> int:
+        """How many neighbouring trials can share one finite-integration factor."""
+        phase_per_trial = math.pi * self.step * rows.duration_s.max() / DAY_S
+        return int(np.clip(0.02 / max(phase_per_trial, 1e-9), 1, WIDTH))
+
+
+def scan_rows(data: Data, used: Flags) -> ScanRows:
+    weights, values = soft_weights(data.values, data.weights, used)[used], data.values[used]
+    velocity = values[:, 0] - np.average(values[:, 0], weights=weights[:, 0])
+    # Accelerations set the unit when the periods hardly differ, as within one observation.
+    unit = max(velocity.std(), weights[:, 0].max() ** -0.5, 600 * np.abs(values[:, 1]).mean())
+    velocity, accel = velocity / unit, values[:, 1] / unit
+    velocity_weight, accel_weight = weights[:, 0] * unit**2, weights[:, 1] * unit**2
+    return ScanRows(
+        data.days[used],
+        data.duration_s[used],
+        velocity,
+        velocity_weight,
+        accel,
+        accel_weight,
+        total_weight=float(velocity_weight.sum()),
+        total_chi2=float(velocity_weight @ velocity**2 + accel_weight @ accel**2),
+        ridge=1 / 6**2,
+    )
+
+
+@cache
+def template_bank() -> Singles:
+    """Line-of-sight velocity and acceleration along both axes of every shape, at every binned phase."""
+    bank = np.zeros((PHASE_BINS, 4, WIDTH), np.float32)
+    anomaly = np.linspace(0, TAU, 4096)
+    for ecc in np.unique(ECCENTRICITIES):
+        shapes = np.flatnonzero(ecc == ECCENTRICITIES)
+        mean = (TAU * np.arange(PHASE_BINS)[:, None] / PHASE_BINS + ANOMALIES[shapes]) % TAU
+        eccentric = np.interp(mean, anomaly - ecc * np.sin(anomaly), anomaly).astype(np.float32)
+        sin, cos, minor = np.sin(eccentric), np.cos(eccentric), math.sqrt(1 - ecc**2)
+        radius = 1 - float(ecc) * cos
+        templates = [-sin / radius, minor * cos / radius, (ecc - cos) / radius**3, -minor * sin / radius**3]
+        bank[:, :, shapes] = np.stack(templates, axis=1)
+    return bank.reshape(PHASE_BINS, 4 * WIDTH)
+
+
+def circular_peaks(rows: ScanRows, grid: Grid, threads: Threads) -> Peaks:
+    block = grid.block(rows)
+
+    def scan(chunk: range) -> Peaks:
+        frequencies = grid.frequencies(chunk)
+        return _peaks(rows, frequencies, scan_circular(rows, frequencies, block), None)
+
+    return _gather(scan, grid.chunks(), threads, "Scanning circular orbits")
+
+
+def eccentric_peaks(rows: ScanRows, grid: Grid, chunks: list[range], priors: Priors, threads: Threads) -> Peaks:
+    bank, block = template_bank(), grid.block(rows)
+    mildest = ECCENTRICITIES[BAND_EDGES[:-1]]
+
+    def scan(chunk: range) -> Peaks:
+        frequencies = grid.frequencies(chunk)
+        periastron_minutes = 1440 / frequencies[0] * (1 - mildest) ** 1.5
+        allowed = (mildest <= priors.ecc_max) & (periastron_minutes >= priors.min_periastron_minutes)
+        chi2, packed = scan_eccentric(rows, frequencies, block, bank, BAND_EDGES[: max(allowed.sum(), 1) + 1])
+        return _merge([_peaks(rows, frequencies, *band) for band in zip(chi2, packed % WIDTH, strict=True)])
+
+    return _gather(scan, chunks, threads, "Scanning eccentric orbits")
+
+
+def _gather(scan: Callable[[range], Peaks], chunks: list[range], threads: Threads, label: str) -> Peaks:
+    found: list[Peaks] = []
+    for peaks in threads.map(scan, chunks, label):
+        found = [*found, peaks] if len(found) < 32 else [_merge([*found, peaks])]
+    return _merge(found)
+
+
+def _peaks(rows: ScanRows, frequencies: Floats, chi2: Singles, shapes: Ints | None) -> Peaks:
+    troughs = local_minima(chi2)
+    count = len(rows.days) + np.count_nonzero(rows.accel_weight)
+    # A Student-t form, since the errors may be too small or some rows wrong; the PB prior is log-uniform.
+    score = -count / 2 * np.log1p(chi2[troughs].astype(float) / count) - np.log(frequencies[troughs])
+    elements = np.zeros((len(troughs), 3))
+    elements[:, 0] = frequencies[troughs]
+    if shapes is not None:
+        ecc, anomaly = ECCENTRICITIES[shapes[troughs]], ANOMALIES[shapes[troughs]]
+        elements[:, 1], elements[:, 2] = -ecc * np.sin(anomaly), ecc * np.cos(anomaly)
+    return Peaks(score, elements)
+
+
+def _merge(parts: list[Peaks]) -> Peaks:
+    score = np.concatenate([part.score for part in parts])
+    best = np.argpartition(-score, min(_KEPT_PEAKS, len(score)) - 1)[:_KEPT_PEAKS] if len(score) else np.arange(0)
+    best = best[np.argsort(-score[best])]
+    return Peaks(score[best], np.concatenate([part.elements for part in parts])[best])
