@@ -53,6 +53,7 @@ class Detections:
     position: Position | None = None
     dm: float | None = None
     warnings: tuple[str, ...] = ()
+    telescope: str = ""  # the one most used, for suggesting the next observation
 
     def __post_init__(self) -> None:
         order = np.argsort(np.atleast_1d(np.asarray(self.mjd, float)), kind="stable")

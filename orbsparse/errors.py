@@ -11,6 +11,7 @@ class InputError(ValueError):
     def __init__(self, cause: str, path: str | PathLike[str] | None = None, line: int | None = None) -> None:
         place = "" if path is None else f"{path}: " if line is None else f"{path}, line {line}: "
         super().__init__(one_line(place + cause))
+        self.path = path
 
 
 class TooLittleData(InputError):

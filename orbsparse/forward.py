@@ -41,18 +41,20 @@ def _solve_kepler(
             high = min(high, angle)
         else:
             low = max(low, angle)
-        step = -miss / (1 - p * sin + q * cos)
-        if abs(step) > 1e-6 and not low < angle + step < high:
+        slope = 1 - p * sin + q * cos
+        step = -miss * slope / max(slope * slope + 0.5 * miss * (p * cos + q * sin), 0.5 * slope * slope)  # Halley
+        converged = abs(step) < 1e-5 * slope
+        if not (converged or low < angle + step < high):
             step = 0.5 * (low + high) - angle
         angle += step
-        if abs(step) < 0.03:  # a rotation by series is exact to rounding here, and much cheaper
+        if abs(step) < 0.15:  # a rotation by series is exact to rounding here, and much cheaper
             square = step * step
-            turn_sin = step * (1 - square / 6 * (1 - square / 20 * (1 - square / 42)))
-            turn_cos = 1 - square / 2 * (1 - square / 12 * (1 - square / 30))
+            turn_sin = step * (1 - square / 6 * (1 - square / 20 * (1 - square / 42 * (1 - square / 72))))
+            turn_cos = 1 - square / 2 * (1 - square / 12 * (1 - square / 30 * (1 - square / 56 * (1 - square / 90))))
             cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
         else:
             cos, sin = math.cos(angle), math.sin(angle)
-        if abs(step) < 1e-8:
+        if converged:
             break
     return angle, cos, sin
 
@@ -88,9 +90,9 @@ def motion(elements: Floats, days: Floats, duration_s: Floats, values: Floats, s
             rule += 1
         turns = f * days[row]
         middle = TAU * (turns - math.floor(turns)) - rate * offset
-        angle, cos, sin = middle, math.cos(middle), math.sin(middle)
+        start = _solve_kepler(middle, p, q, middle, math.cos(middle), math.sin(middle))
         for node in range(_NODE_STARTS[rule], _NODE_STARTS[rule + 1]):
-            angle, cos, sin = _solve_kepler(middle + half_rad * _NODES[node], p, q, angle, cos, sin)
+            _, cos, sin = _solve_kepler(middle + half_rad * _NODES[node], p, q, start[0], start[1], start[2])
             delay = on_cos * cos + on_sin * sin + offset
             per_longitude = (on_sin * cos - on_cos * sin) / (1 - k * cos - h * sin)
             emission = 1 / (1 + rate * per_longitude)

@@ -167,11 +167,13 @@ def _tally_rows(
 
 
 @kernel
-def weigh(data: Data, model: Model, beliefs: Beliefs, fit: Fit, work: Workspace) -> float:
-    """Fit the used rows and their error scales, starting from what `fit` holds, and fill it; gives log evidence."""
+def weigh(data: Data, model: Model, beliefs: Beliefs, fit: Fit, work: Workspace, hopeless: float) -> float:
+    """Fit the used rows and their error scales, starting from what `fit` holds, and fill it; gives log evidence.
+
+    Below the log evidence `hopeless` the result may be rough.
+    """
     size, rows, theta, scales = len(model.free), len(data.days), fit.theta, fit.scales
     weights, inverse, tally, wanted = np.empty((rows, 3)), np.empty((SIZE, SIZE)), np.empty((2, 3)), np.ones(2)
-    log_evidence = inflation = chi2 = 0.0
     for _ in range(5):
         for row in range(rows):
             for order in range(3):
@@ -191,17 +193,17 @@ def weigh(data: Data, model: Model, beliefs: Beliefs, fit: Fit, work: Workspace)
                 chi2 += quoted_chi2
                 change = max(change, abs(mean - math.log(scales[group])))
         copy_into(scales, wanted)
-        if change < 0.3:
-            break
 
-    fit.covariance[:] = 0.0
-    for i in range(size):
-        if model.free[i] >= SPIN_DOWN:
-            log_evidence += 0.5 * math.log(model.stiffness[model.free[i]] / TAU)
-        for j in range(size):
-            fit.covariance[model.free[i], model.free[j]] = inverse[i, j] * inflation / (tally[0, 2] + tally[1, 2])
-    if model.binary:
-        log_evidence += _log_orbit_prior(model, beliefs, theta, fit.covariance)
-    log_evidence += beliefs.log_weight + beliefs.log_outliers[rows - np.count_nonzero(fit.used)]
-    fit.summary[0], fit.summary[1] = log_evidence if math.isfinite(log_evidence) else -math.inf, chi2
+        fit.covariance[:] = 0.0
+        for i in range(size):
+            if model.free[i] >= SPIN_DOWN:
+                log_evidence += 0.5 * math.log(model.stiffness[model.free[i]] / TAU)
+            for j in range(size):
+                fit.covariance[model.free[i], model.free[j]] = inverse[i, j] * inflation / (tally[0, 2] + tally[1, 2])
+        if model.binary:
+            log_evidence += _log_orbit_prior(model, beliefs, theta, fit.covariance)
+        log_evidence += beliefs.log_weight + beliefs.log_outliers[rows - np.count_nonzero(fit.used)]
+        fit.summary[0], fit.summary[1] = log_evidence if math.isfinite(log_evidence) else -math.inf, chi2
+        if change < 0.3 or (log_evidence < hopeless and not beliefs.scale_group[1]):
+            break
     return fit.summary[0]

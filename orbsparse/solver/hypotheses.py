@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orbsparse.constants import C_MS, Flags, Floats
-from orbsparse.solver.evidence import Beliefs, weigh
+from orbsparse.solver.evidence import Beliefs, Fit, weigh
 from orbsparse.solver.least_squares import (
     EAST,
     ECC_H,
@@ -60,7 +60,7 @@ class Hypothesis:
         for index, scales in enumerate(start.scales):
             modes.scales[index] = scales
             parts = modes.theta[index], modes.covariance[index], modes.used[index], modes.scales[index]
-            weigh(self.data, self.model, self.beliefs, type(fit)(*parts, *fit[4:]), work)
+            weigh(self.data, self.model, self.beliefs, Fit(*parts, *fit[4:]), work, -math.inf)
             modes.log_evidence[index], modes.chi2[index] = fit.summary
         return modes
 

@@ -100,6 +100,30 @@ def _soft_fit(data: Data, model: Model, used: Flags, theta: Floats, work: Worksp
 
 
 @kernel
+def _worth_dropping(data: Data, model: Model, beliefs: Beliefs, fit: Fit, own_best: float, rival: float) -> bool:
+    """Whether setting more rows aside could matter, judged by optimistic estimates of what that would win."""
+    if beliefs.guessed[0]:
+        return fit.summary[0] > rival - 3 * NEGLIGIBLE  # with no error scale to compare with, nothing is bounded
+    spare, worst, cheapest, outliers = 1.0 - len(model.free), 0.0, math.inf, 0
+    for row in range(len(fit.used)):
+        if fit.used[row]:
+            spare += (data.weights[row, 0] > 0) + (data.weights[row, 1] > 0) + (data.weights[row, 2] > 0)
+            worst = max(worst, fit.surprise[row])
+            cheapest = min(cheapest, fit.log_density[row] + 0.5 * fit.surprise[row] - data.log_background[row])
+        else:
+            outliers += 1
+    scale = max(fit.scales[0], 1.0)
+    chi2, prior = fit.summary[1] / scale**2, beliefs.log_outliers
+    perfect = 0.5 * chi2 + (spare + 1) * math.log(scale)
+    # One row: the linear prediction, with room for the model's curvature. Two or more: the rest might fit perfectly.
+    predicted = 0.5 * worst - 0.5 * spare * math.log(max(1 - worst / (chi2 + 1e-9), 1e-30) / 4)
+    gain = min(predicted, perfect) - cheapest + prior[outliers + 1] - prior[outliers]
+    if outliers + 2 < len(prior):
+        gain = max(gain, perfect - 2 * cheapest + prior[outliers + 2] - prior[outliers])
+    return fit.summary[0] + gain > max(rival - NEGLIGIBLE / 2, own_best)
+
+
+@kernel
 def _reclassify(data: Data, beliefs: Beliefs, fit: Fit) -> bool:
     """Let each row go to the side that explains it better; gives whether any moved."""
     most, outliers = len(beliefs.log_outliers) - 1, len(fit.used) - np.count_nonzero(fit.used)
@@ -126,25 +150,14 @@ def polish(data: Data, model: Model, beliefs: Beliefs, modes: Modes, rival: floa
             misfit = _soft_fit(data, model, fit.used, theta, work, badness)
             copy_into(fit.theta, theta)
             fit.scales[:] = 1.0
-            log_evidence = weigh(data, model, beliefs, fit, work)
+            log_evidence = weigh(data, model, beliefs, fit, work, rival - NEGLIGIBLE)
             _keep_if_better(fit, modes, index)
             rival = max(rival, log_evidence)
 
             outliers = rows - np.count_nonzero(fit.used)
-            if outliers >= most:
+            if outliers >= most or not _worth_dropping(data, model, beliefs, fit, modes.log_evidence[index], rival):
                 break
             batch = min(max(1, outliers // 2, rows // 50), most - outliers)
-            # The most that dropping rows could win: the rest fit perfectly, and each dropped row gives up its own share.
-            spare, cheapest = 0.0, math.inf
-            for row in range(rows):
-                if fit.used[row]:
-                    spare += np.count_nonzero(data.weights[row])
-                    cheapest = min(cheapest, fit.log_density[row] + 0.5 * fit.surprise[row] - data.log_background[row])
-            scale = max(fit.scales[0], fit.scales[1])
-            gain = 0.5 * fit.summary[1] / scale**2 + spare * math.log(max(scale, 1.0)) - cheapest
-            gain += beliefs.log_outliers[outliers + 1] - beliefs.log_outliers[outliers]
-            if log_evidence + gain < max(rival - NEGLIGIBLE / 2, modes.log_evidence[index]) and not beliefs.guessed[0]:
-                break
             _drop_worst(fit.used, badness if misfit > 1 else fit.surprise, batch)
 
         if most > 0 and modes.log_evidence[index] > rival - 2 * NEGLIGIBLE and not modes.used[index].all():
@@ -153,7 +166,7 @@ def polish(data: Data, model: Model, beliefs: Beliefs, modes: Modes, rival: floa
             for row in range(rows):
                 fit.used[row] = modes.used[index, row]
             for _ in range(10):
-                rival = max(rival, weigh(data, model, beliefs, fit, work))
+                rival = max(rival, weigh(data, model, beliefs, fit, work, rival - NEGLIGIBLE))
                 _keep_if_better(fit, modes, index)
                 if not _reclassify(data, beliefs, fit):
                     break

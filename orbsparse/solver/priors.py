@@ -16,9 +16,9 @@ class Priors:
     pb_max_d: float | None = None  # None: ten data spans, and at least 1000 days
     ecc_max: float = 0.95  # 0 searches circular orbits only
     eccentric_fraction: float = 0.25
-    min_periastron_minutes: float = 10.0  # of PB (1 - e)^1.5
+    min_periastron_minutes: float = 15.0  # of PB (1 - e)^1.5
     isolated_fraction: float = 0.2
-    unrelated_fraction: float = 0.02
+    unrelated_fraction: float = 0.1
     outlier_fraction: float = 0.03
     honest_error_fraction: float = 0.75
     pdot: float | None = None  # the width of the spin-down prior; None: typical of the period

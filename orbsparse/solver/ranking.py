@@ -15,7 +15,7 @@ from orbsparse.solver.search import Posterior
 MOST_SOLUTIONS = 20
 SAME_COUNT = 0.25  # orbits over the data span within which two solutions are the same
 _LEAST_PROBABILITY = 1e-6
-_ERROR_SHARE = 0.95  # of a solution's probability that its errors must cover
+_ERROR_SHARE = 0.97  # of a solution's probability that its errors must cover
 
 
 def rank_orbits(measured: Measurements, posterior: Posterior) -> list[tuple[Solution, int]]:

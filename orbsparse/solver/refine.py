@@ -56,16 +56,16 @@ class _PhasedRows:
     def __init__(self, detections: Detections, ellipse: Ellipse) -> None:
         phases, errors = orbital_phases(detections, ellipse)
         known = np.isfinite(phases)
-        mjd, self.phases, self.errors = detections.mjd[known], phases[known], errors[known]
+        mjd, self.phases = detections.mjd[known], phases[known]
         # The ellipse's own error shifts all the phases together, so no row is as good as its error says.
-        self.weights = 1 / (self.errors**2 + np.median(self.errors) ** 2)
-        self.zero_mjd, self.middle_mjd = np.average(mjd, weights=self.weights), (mjd[0] + mjd[-1]) / 2
+        self.errors = np.hypot(errors[known], np.median(errors[known]))
+        self.zero_mjd, self.middle_mjd = mjd.mean(), (mjd[0] + mjd[-1]) / 2
         self.days, self.span_d = mjd - self.zero_mjd, max(float(np.ptp(mjd)), 1e-6)
         # The finite integration biases the ellipse by a few per cent, however small its errors.
         reach = 3 * ellipse.pb_d_err + 0.02 * ellipse.pb_d
         lowest, highest = 1 / (ellipse.pb_d + reach), 1 / max(ellipse.pb_d - reach, ellipse.pb_d / 3)
         trials = min(math.ceil((highest - lowest) * self.span_d * _TRIALS_PER_ORBIT) + 2, _MOST_TRIALS)
-        self.lines = fit_node_lines(self.days, self.phases, self.weights, np.linspace(lowest, highest, trials))
+        self.lines = fit_node_lines(self.days, self.phases, np.linspace(lowest, highest, trials))
 
     def node_fit(self, line: Floats, covariance: Floats) -> NodeFit:
         _, frequency, phase = line.tolist()
@@ -76,16 +76,17 @@ class _PhasedRows:
 
     def by_nodes(self) -> NodeFit:
         line = self.lines[self.lines[:, 0].argmin()]
-        scatter = max(line[0] / max(len(self.days) - 2, 1), 1.0)
-        return self.node_fit(line, np.diag(scatter / np.array([self.weights @ self.days**2, self.weights.sum()])))
+        variance = max(line[0] / max(len(self.days) - 2, 1), np.mean(self.errors**2))
+        return self.node_fit(line, np.diag(variance / np.array([self.days @ self.days, len(self.days)])))
 
     def by_simplex(self, seed: int) -> NodeFit:
-        count = min(_SIMPLEX_STARTS, len(self.lines))
+        count, weights = min(_SIMPLEX_STARTS, len(self.lines)), self.errors**-2
         starts = self.lines[np.argpartition(self.lines[:, 0], count - 1)[:count], 1:].copy()
-        fits = simplex_fits(self.days, np.tile(self.phases, (count, 1)), self.weights, starts, self.span_d)
+        fits = simplex_fits(self.days, np.tile(self.phases, (count, 1)), weights, starts, self.span_d)
         best = fits[fits[:, 0].argmin()]
-        synthetic = np.random.default_rng(seed).normal(self.phases, self.errors, (_MONTE_CARLO_SETS, len(self.days)))
-        again = simplex_fits(self.days, synthetic, self.weights, np.tile(best[1:], (len(synthetic), 1)), self.span_d)
+        errors = self.errors * math.sqrt(max(best[0] / max(len(self.days) - 2, 1), 1.0))
+        synthetic = np.random.default_rng(seed).normal(self.phases, errors, (_MONTE_CARLO_SETS, len(self.days)))
+        again = simplex_fits(self.days, synthetic, weights, np.tile(best[1:], (len(synthetic), 1)), self.span_d)
         return self.node_fit(best, np.cov(again[:, 1:].T))
 
 
@@ -130,7 +131,7 @@ def fit_periods(detections: Detections, start: Orbit) -> PeriodFit | None:
 
 def refine(detections: Detections, ellipse: Ellipse, seed: int) -> Refinement | None:
     """Both methods and the fit to the periods; None when the ellipse hardly constrains PB."""
-    if ellipse.pb_d_err > 0.5 * ellipse.pb_d:
+    if ellipse.pb_d_err > 0.5 * ellipse.pb_d or np.ptp(detections.mjd[np.isfinite(detections.accel_ms2)]) == 0:
         return None
     rows = _PhasedRows(detections, ellipse)
     nodes, phases = rows.by_nodes(), rows.by_simplex(seed)

@@ -9,26 +9,24 @@ from orbsparse.constants import Floats
 
 
 @kernel
-def fit_node_lines(days: Floats, phases: Floats, weights: Floats, frequencies: Floats) -> Floats:
-    """For each trial, a line through the node residuals: (chi-square, corrected frequency, phase at day zero).
+def fit_node_lines(days: Floats, phases: Floats, frequencies: Floats) -> Floats:
+    """For each trial, a line through the node residuals: (sum of squares, corrected frequency, phase at day zero).
 
-    Days count from their weighted mean. The residual of row k is (T_asc,k - T_asc,1) / PB, wrapped.
+    Days count from their mean. The residual of row k is (T_asc,k - T_asc,1) / PB, wrapped.
     """
-    lines = np.empty((len(frequencies), 3))
-    total = moment = 0.0
-    for row in range(len(days)):
-        total, moment = total + weights[row], moment + weights[row] * days[row] ** 2
+    lines, moment = np.empty((len(frequencies), 3)), 0.0
+    for day in days:
+        moment += day * day
     for trial in range(len(frequencies)):
         first = frequencies[trial] * days[0] - phases[0]
-        mean = tilt = square = 0.0
+        total = tilt = square = 0.0
         for row in range(len(days)):
             residual = frequencies[trial] * days[row] - phases[row] - first
             residual -= np.rint(residual)
-            weighted = weights[row] * residual
-            mean, tilt, square = mean + weighted, tilt + weighted * days[row], square + weighted * residual
-        lines[trial, 0] = square - mean**2 / total - tilt**2 / moment
+            total, tilt, square = total + residual, tilt + residual * days[row], square + residual * residual
+        lines[trial, 0] = square - total**2 / len(days) - tilt**2 / moment
         lines[trial, 1] = frequencies[trial] - tilt / moment
-        lines[trial, 2] = -first - mean / total
+        lines[trial, 2] = -first - total / len(days)
     return lines
 
 

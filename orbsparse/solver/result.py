@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from orbsparse.constants import TAU, Flags, Floats
+from orbsparse.barycentre import earth_state
+from orbsparse.constants import C_MS, TAU, Flags, Floats
 from orbsparse.detections import Detections
 from orbsparse.orbit import PARAMETERS, Orbit
 from orbsparse.sky import Position
@@ -89,3 +90,14 @@ class Result:
     @property
     def position(self) -> Position | None:
         return self.position_fit.position if self.position_fit else self.detections.position
+
+    def residuals(self) -> tuple[Floats, Floats]:
+        """Observed minus predicted period (ms) and acceleration (m/s^2) for every row; NaN without a solution."""
+        table = self.detections
+        if self.best is None:
+            return np.full(len(table), np.nan), np.full(len(table), np.nan)
+        period_ms, accel_ms2, _ = self.best.orbit.observe(table.mjd, table.duration_s)
+        if self.position_fit and table.position:
+            offset = self.position_fit.position.axes()[0] - table.position.axes()[0]
+            period_ms = period_ms * (1 - earth_state(table.mjd)[1] @ offset / C_MS)
+        return table.period_ms - period_ms, table.accel_ms2 - accel_ms2

@@ -7,13 +7,15 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from orbsparse.constants import DAY_S, TAU, Flags, Floats, Ints
+from orbsparse.constants import DAY_S, TAU, Flags, Floats
 from orbsparse.errors import InputError
 from orbsparse.solver.measurements import Data, soft_weights
 from orbsparse.solver.priors import Priors
 from orbsparse.solver.scan_kernels import (
     PHASE_BINS,
+    SHAPES,
     WIDTH,
     ScanRows,
     Singles,
@@ -27,18 +29,20 @@ STEPS_PER_PEAK = 24
 MAX_TRIALS = 2e8
 MAX_ROW_TRIALS = 2e11
 _CHUNK = 2**15
-_KEPT_PEAKS = 4000
+_KEPT_PEAKS = 3000
+_ACCEL_MARGIN = 5.0
+_COARSE_ABOVE = 6.0  # orbits per day
 
-# (eccentricity, periastron phases), in bands; each band gives its own peaks.
+# (eccentricity, periastron phases), in bands of SHAPES; each band gives its own peaks.
 _BANDS = (
-    ((0.12, 6), (0.24, 10), (0.36, 16)),
-    ((0.48, 24), (0.6, 40)),
-    ((0.7, 48), (0.78, 64)),
-    ((0.84, 80), (0.89, 96)),
+    ((0.13, 6), (0.26, 10), (0.38, 18), (0.5, 30)),
+    ((0.6, 28), (0.68, 36)),
+    ((0.76, 64),),
+    ((0.83, 64),),
+    ((0.89, 64),),
 )
-ECCENTRICITIES = np.array([ecc for band in _BANDS for ecc, count in band for _ in range(count)])
-ANOMALIES = np.array([TAU * k / count for band in _BANDS for _, count in band for k in range(count)])
-BAND_EDGES = np.cumsum([0, *(sum(count for _, count in band) for band in _BANDS)])
+ECCENTRICITIES = np.array([[ecc for ecc, count in band for _ in range(count)] for band in _BANDS])
+ANOMALIES = np.array([[TAU * k / count for _, count in band for k in range(count)] for band in _BANDS])
 
 
 class Peaks(NamedTuple):
@@ -46,6 +50,9 @@ class Peaks(NamedTuple):
 
     score: Floats
     elements: Floats  # (peak, 3): f, h and k of the forward model
+
+
+_NO_PEAKS = Peaks(np.empty(0), np.empty((0, 3)))
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,9 @@ class Grid:
                 f"{1.1 * data.span_d * STEPS_PER_PEAK / allowed:.2g} days, or narrow --mjd-range"
             )
         return cls(lowest, (1 / shortest - lowest) / math.ceil(steps), math.ceil(steps) + 1)
+
+    def coarser(self) -> "Grid":
+        return Grid(self.lowest, 2 * self.step, (self.count + 1) // 2)
 
     def chunks(self) -> list[range]:
         return [range(start, min(start + _CHUNK, self.count)) for start in range(0, self.count, _CHUNK)]
@@ -110,19 +120,17 @@ def scan_rows(data: Data, used: Flags) -> ScanRows:
 
 
 @cache
-def template_bank() -> Singles:
-    """Line-of-sight velocity and acceleration along both axes of every shape, at every binned phase."""
-    bank = np.zeros((PHASE_BINS, 4, WIDTH), np.float32)
-    anomaly = np.linspace(0, TAU, 4096)
-    for ecc in np.unique(ECCENTRICITIES):
-        shapes = np.flatnonzero(ecc == ECCENTRICITIES)
-        mean = (TAU * np.arange(PHASE_BINS)[:, None] / PHASE_BINS + ANOMALIES[shapes]) % TAU
-        eccentric = np.interp(mean, anomaly - ecc * np.sin(anomaly), anomaly).astype(np.float32)
-        sin, cos, minor = np.sin(eccentric), np.cos(eccentric), math.sqrt(1 - ecc**2)
-        radius = 1 - float(ecc) * cos
-        templates = [-sin / radius, minor * cos / radius, (ecc - cos) / radius**3, -minor * sin / radius**3]
-        bank[:, :, shapes] = np.stack(templates, axis=1)
-    return bank.reshape(PHASE_BINS, 4 * WIDTH)
+def template_bank(band: int) -> Singles:
+    """Line-of-sight velocity and acceleration along both axes of a band's shapes, at every binned phase."""
+    ecc, mean = ECCENTRICITIES[band], (TAU * np.arange(PHASE_BINS)[:, None] / PHASE_BINS + ANOMALIES[band]) % TAU
+    samples = np.linspace(0, TAU, 4096)
+    eccentric = np.column_stack(
+        [np.interp(column, samples - e * np.sin(samples), samples) for e, column in zip(ecc, mean.T, strict=True)]
+    )
+    sin, cos, minor = np.sin(eccentric), np.cos(eccentric), np.sqrt(1 - ecc**2)
+    radius = 1 - ecc * cos
+    templates = [-sin / radius, minor * cos / radius, (ecc - cos) / radius**3, -minor * sin / radius**3]
+    return np.hstack(templates).astype(np.float32)
 
 
 def circular_peaks(rows: ScanRows, grid: Grid, threads: Threads) -> Peaks:
@@ -136,27 +144,40 @@ def circular_peaks(rows: ScanRows, grid: Grid, threads: Threads) -> Peaks:
 
 
 def eccentric_peaks(rows: ScanRows, grid: Grid, chunks: list[range], priors: Priors, threads: Threads) -> Peaks:
-    bank, block = template_bank(), grid.block(rows)
-    mildest = ECCENTRICITIES[BAND_EDGES[:-1]]
+    block, mildest = grid.block(rows), ECCENTRICITIES[:, 0]
+    highest = np.minimum(1440 * (1 - mildest) ** 1.5 / max(priors.min_periastron_minutes, 1e-9), _accel_limit(rows))
+    bands = [band for band, ecc in enumerate(mildest) if ecc <= priors.ecc_max]
 
     def scan(chunk: range) -> Peaks:
-        frequencies = grid.frequencies(chunk)
-        periastron_minutes = 1440 / frequencies[0] * (1 - mildest) ** 1.5
-        allowed = (mildest <= priors.ecc_max) & (periastron_minutes >= priors.min_periastron_minutes)
-        chi2, packed = scan_eccentric(rows, frequencies, block, bank, BAND_EDGES[: max(allowed.sum(), 1) + 1])
-        return _merge([_peaks(rows, frequencies, *band) for band in zip(chi2, packed % WIDTH, strict=True)])
+        found, trials = [_NO_PEAKS], grid.frequencies(chunk)
+        for band in bands:
+            # Every second trial will do for the smoothest shapes, and for orbits too short to be very eccentric.
+            stride = 2 if band == 0 or trials[0] > _COARSE_ABOVE else 1
+            frequencies = trials[: np.searchsorted(trials, highest[band]) : stride].copy()
+            chi2, packed = scan_eccentric(rows, frequencies, max(block // stride, 1), template_bank(band))
+            found.append(_peaks(rows, frequencies, chi2, (band, packed)))
+        return _merge(found)
 
     return _gather(scan, chunks, threads, "Scanning eccentric orbits")
 
 
+def _accel_limit(rows: ScanRows) -> float:
+    """The frequency beyond which velocities this spread out would need far larger accelerations than any seen."""
+    known = rows.accel_weight > 0
+    if len(np.unique(np.round(rows.days[known], 1))) < 4:
+        return math.inf
+    largest = (np.abs(rows.accel[known]) + 2 / np.sqrt(rows.accel_weight[known])).max()
+    return _ACCEL_MARGIN * largest / max(rows.velocity[known].std(), 1e-30) * DAY_S / TAU
+
+
 def _gather(scan: Callable[[range], Peaks], chunks: list[range], threads: Threads, label: str) -> Peaks:
-    found: list[Peaks] = []
+    found = [_NO_PEAKS]
     for peaks in threads.map(scan, chunks, label):
         found = [*found, peaks] if len(found) < 32 else [_merge([*found, peaks])]
     return _merge(found)
 
 
-def _peaks(rows: ScanRows, frequencies: Floats, chi2: Singles, shapes: Ints | None) -> Peaks:
+def _peaks(rows: ScanRows, frequencies: Floats, chi2: Singles, shapes: tuple[int, NDArray[np.int32]] | None) -> Peaks:
     troughs = local_minima(chi2)
     count = len(rows.days) + np.count_nonzero(rows.accel_weight)
     # A Student-t form, since the errors may be too small or some rows wrong; the PB prior is log-uniform.
@@ -164,7 +185,8 @@ def _peaks(rows: ScanRows, frequencies: Floats, chi2: Singles, shapes: Ints | No
     elements = np.zeros((len(troughs), 3))
     elements[:, 0] = frequencies[troughs]
     if shapes is not None:
-        ecc, anomaly = ECCENTRICITIES[shapes[troughs]], ANOMALIES[shapes[troughs]]
+        band, shape = shapes[0], shapes[1][troughs] % SHAPES
+        ecc, anomaly = ECCENTRICITIES[band, shape], ANOMALIES[band, shape]
         elements[:, 1], elements[:, 2] = -ecc * np.sin(anomaly), ecc * np.cos(anomaly)
     return Peaks(score, elements)
 

@@ -16,8 +16,9 @@ from orbsparse.constants import DAY_S, TAU, Floats, Ints
 Singles = NDArray[np.float32]
 F32 = np.float32
 
-WIDTH = 512  # the most trials held at once; each of the seven sums takes one such stretch of a flat array
-PHASE_BINS = 512
+WIDTH = 272  # the most trials held at once; each of the seven sums takes one such stretch of a flat array
+SHAPES = 64
+PHASE_BINS = 256
 _C, _S, _CC, _SS, _CS, _YC, _YS = range(0, 7 * WIDTH, WIDTH)
 
 
@@ -104,46 +105,44 @@ def scan_circular(rows: ScanRows, frequencies: Floats, block: int) -> Singles:
 
 @kernel
 def scan_eccentric(
-    rows: ScanRows, frequencies: Floats, block: int, bank: Singles, edges: Ints
+    rows: ScanRows, frequencies: Floats, block: int, bank: Singles
 ) -> tuple[Singles, NDArray[np.int32]]:
-    """The least chi-square (band, frequency) among the shapes between consecutive edges, and which shape has it.
+    """The least chi-square among a band's shapes at each frequency, and (modulo SHAPES) which shape has it.
 
-    bank[phase bin] holds two velocity and two acceleration templates, each over WIDTH shapes.
+    bank[phase bin] holds two velocity and two acceleration templates, each over SHAPES shapes. One band is small
+    enough to stay in the processor's cache, which sets the speed.
     """
-    count = min(edges[-1], WIDTH)
-    packed = np.empty((len(edges) - 1, len(frequencies)), np.int32)
-    sums, chi2, factors = np.empty(7 * WIDTH, F32), np.empty(WIDTH, F32), np.empty((len(rows.days), 5), F32)
-    bits = chi2.view(np.int32)
-    for trial in range(len(frequencies)):
-        if trial % block == 0:
-            _factors(rows, frequencies[min(trial + block // 2, len(frequencies) - 1)], factors)
-        rate = F32(frequencies[trial] * (TAU / DAY_S))
-        for j in range(count):
-            sums[_C + j] = sums[_S + j] = sums[_CC + j] = sums[_SS + j] = F32(0)
-            sums[_CS + j] = sums[_YC + j] = sums[_YS + j] = F32(0)
-        for row in range(len(rows.days)):
-            phase = np.uint64(int(np.rint(frequencies[trial] * rows.days[row] * PHASE_BINS)) & (PHASE_BINS - 1))
-            w1, w2, wy = factors[row, 0], factors[row, 1], factors[row, 2]
-            a2, ay = factors[row, 3] * rate * rate, factors[row, 4] * rate
-            for j in range(count):
-                c, s = bank[phase, j], bank[phase, WIDTH + j]
-                ac, as_ = bank[phase, 2 * WIDTH + j], bank[phase, 3 * WIDTH + j]
-                sums[_C + j] += w1 * c
-                sums[_S + j] += w1 * s
-                sums[_CC + j] += w2 * c * c + a2 * ac * ac
-                sums[_SS + j] += w2 * s * s + a2 * as_ * as_
-                sums[_CS + j] += w2 * c * s + a2 * ac * as_
-                sums[_YC + j] += wy * c + ay * ac
-                sums[_YS + j] += wy * s + ay * as_
-        _chi2(sums, count, rows.total_weight, rows.total_chi2, rows.ridge, chi2)
-        # Positive floats order as their bits do, so the shape's number can ride in the lowest bits of a minimum.
-        for j in range(count):
-            bits[j] = (bits[j] & -WIDTH) | j
-        for band in range(len(edges) - 1):
+    packed = np.empty(len(frequencies), np.int32)
+    sums, chi2, factors = np.empty(7 * WIDTH, F32), np.empty(SHAPES, F32), np.empty((len(rows.days), 5), F32)
+    bits, days = chi2.view(np.int32), rows.days
+    for start in range(0, len(frequencies), block):
+        stop = min(start + block, len(frequencies))
+        _factors(rows, frequencies[(start + stop) // 2], factors)
+        for trial in range(start, stop):
+            rate = F32(frequencies[trial] * (TAU / DAY_S))
+            for j in range(SHAPES):
+                sums[_C + j] = sums[_S + j] = sums[_CC + j] = sums[_SS + j] = F32(0)
+                sums[_CS + j] = sums[_YC + j] = sums[_YS + j] = F32(0)
+            for row in range(len(days)):
+                phase = np.uint64(int(np.rint(frequencies[trial] * days[row] * PHASE_BINS)) & (PHASE_BINS - 1))
+                w1, w2, wy = factors[row, 0], factors[row, 1], factors[row, 2]
+                a2, ay = factors[row, 3] * rate * rate, factors[row, 4] * rate
+                for j in range(SHAPES):
+                    c, s = bank[phase, j], bank[phase, SHAPES + j]
+                    ac, as_ = bank[phase, 2 * SHAPES + j], bank[phase, 3 * SHAPES + j]
+                    sums[_C + j] += w1 * c
+                    sums[_S + j] += w1 * s
+                    sums[_CC + j] += w2 * c * c + a2 * ac * ac
+                    sums[_SS + j] += w2 * s * s + a2 * as_ * as_
+                    sums[_CS + j] += w2 * c * s + a2 * ac * as_
+                    sums[_YC + j] += wy * c + ay * ac
+                    sums[_YS + j] += wy * s + ay * as_
+            _chi2(sums, SHAPES, rows.total_weight, rows.total_chi2, rows.ridge, chi2)
+            # Positive floats order as their bits do, so the shape's number can ride in the lowest bits of a minimum.
             least = np.int32(2**31 - 1)
-            for shape in range(np.uint64(edges[band]), np.uint64(edges[band + 1])):
-                least = min(least, bits[shape])
-            packed[band, trial] = least
+            for j in range(SHAPES):
+                least = min(least, np.int32((bits[j] & -SHAPES) | j))
+            packed[trial] = least
     return packed.view(F32), packed
 
 

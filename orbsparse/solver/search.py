@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -15,12 +16,13 @@ from orbsparse.solver.priors import Priors
 from orbsparse.solver.scan import Grid, Peaks, circular_peaks, eccentric_peaks, scan_rows
 from orbsparse.workers import Threads
 
-_CIRCULAR_FITS, _ECCENTRIC_FITS, _FEWEST_FITS = 300, 1000, 8
+_CIRCULAR_FITS, _ECCENTRIC_FITS, _FEWEST_FITS = 300, 700, 8
 _SCORE_DEPTH = 12.0
 _BATCH = 50  # fits to a task; fixed, so that results do not depend on the number of threads
-_DENSE_NIGHTS = 24  # with more, the circular scan shows an eccentric orbit too
-_SPARSE_ROWS = 12  # with fewer, one wrong row can hide the true peak
-_DECISIVE = 25.0
+_DENSE_EPOCHS = 24  # with more nights (in a repeat scan, rows) the circular scan shows an eccentric orbit too
+_SPARSE_ROWS = 30  # with fewer, a wrong row or two can hide the true peak
+_SUBSET_NUMBERS = 11  # a subset with fewer measured numbers fits too many orbits to be of use
+_DECISIVE = 15.0
 
 
 @dataclass(frozen=True)
@@ -69,15 +71,19 @@ def search(measured: Measurements, priors: Priors, fit_position: bool, threads: 
     orbits.rival = max(log_unrelated, float(isolated.log_evidence[0]))
     orbits.scan(everything)
     orbits.scan(measured.typical)
-    trend = data.linear[:, 0] @ isolated.theta[0, SPIN_DOWN:]
-    if np.std(trend) > 0.3 * np.std(data.values[:, 0]):  # a weak orbit can hide under spin-down or an annual term
-        orbits.scan(everything, data._replace(values=data.values - data.linear @ isolated.theta[0, SPIN_DOWN:]))
-    if len(data.days) <= _SPARSE_ROWS and orbits.rival < log_unrelated + _DECISIVE:
-        orbits.scan_without_each_row()
+    detrended = data.values - data.linear @ isolated.theta[0, SPIN_DOWN:]
+    if np.std(detrended[:, 0]) < 0.6 * np.std(data.values[:, 0]) and _is_plausible_trend(isolated.theta[0], variants):
+        orbits.scan(everything, data._replace(values=detrended))  # a weak orbit can hide under such a trend
+    if 4 < len(data.days) <= _SPARSE_ROWS and orbits.rival < log_unrelated + _DECISIVE:
+        orbits.scan_subsets()
     for _ in range(2):  # the rivals of an orbit that sets rows aside show only in a scan without those rows
         orbits.scan(orbits.best().used[0])
     log_unfitted = log_sum(np.array([family.log_unfitted for family in orbits.families]))
     return Posterior(_ranked([_finish(family) for family in orbits.families]), isolated, log_unfitted, log_unrelated)
+
+
+def _is_plausible_trend(theta: Floats, variants: list[Hypothesis]) -> bool:
+    return float(variants[-1].model.stiffness @ theta**2) < 9  # within 3 sigma of the widest prior
 
 
 class _OrbitSearch:
@@ -101,22 +107,26 @@ class _OrbitSearch:
         circular, *others = (family for family in self.families if self._allows(family, used))
         rows = scan_rows(detrended or self.data, used)
         peaks = circular_peaks(rows, self.grid, self.threads)
-        self._fit_peaks(circular, peaks, used, _CIRCULAR_FITS)
+        self._fit_peaks(circular, peaks, used, min(50 * len(used), _CIRCULAR_FITS))
         for eccentric in others:
             chunks = self.grid.chunks()
-            if len(np.unique(np.round(rows.days))) > _DENSE_NIGHTS:
+            epochs = rows.days if len(self.scanned) > 1 else np.unique(np.round(rows.days))
+            if len(epochs) > _DENSE_EPOCHS:
                 chunks = self.grid.around(np.outer(peaks.elements[:100, 0], [1, 1 / 2, 1 / 3]).ravel())
             nearly_circular = circular.modes().take(slice(_BATCH))
             starts = nearly_circular.used.sum(axis=1) >= len(used) - eccentric.hypothesis.max_outliers
             self._fit(eccentric, nearly_circular.theta[starts], nearly_circular.used[starts])
             shapes = eccentric_peaks(rows, self.grid, chunks, self.priors, self.threads)
-            self._fit_peaks(eccentric, shapes, used, _ECCENTRIC_FITS)
+            self._fit_peaks(eccentric, shapes, used, min(100 * (len(used) - 2), _ECCENTRIC_FITS))
 
-    def scan_without_each_row(self) -> None:
-        masks = ~np.eye(len(self.data.days), dtype=bool)
-        if not self._allows(self.families[0], masks[0]):
+    def scan_subsets(self) -> None:
+        """Circular scans with rows left out, so that one of them is free of any two wrong rows."""
+        rows, per_row = len(self.data.days), np.count_nonzero(self.data.weights) / len(self.data.days)
+        dropped = min(max(rows - math.ceil(_SUBSET_NUMBERS / per_row), 1), self.families[0].hypothesis.max_outliers)
+        if dropped < 1:
             return
-        found = [circular_peaks(scan_rows(self.data, used), self.grid, self.threads) for used in masks]
+        masks, grid = _covering_masks(rows, dropped), self.grid.coarser()
+        found = [circular_peaks(scan_rows(self.data, used), grid, self.threads) for used in masks]
         score = np.concatenate([peaks.score[:_BATCH] for peaks in found])
         elements = np.concatenate([peaks.elements[:_BATCH] for peaks in found])
         used = np.repeat(masks, [len(peaks.score[:_BATCH]) for peaks in found], axis=0)
@@ -153,6 +163,23 @@ class _OrbitSearch:
         self.rival = float(modes.log_evidence.max(initial=self.rival))
         family.found.append(modes)
         return modes
+
+
+@cache
+def _covering_masks(rows: int, dropped: int) -> Flags:
+    """Masks that each drop this many rows, chosen greedily until every pair of rows is dropped together."""
+    if dropped == 1:
+        return ~np.eye(rows, dtype=bool)
+    open_pairs, masks = 1 - np.eye(rows, dtype=int), []
+    while open_pairs.any():
+        chosen = [int(open_pairs.sum(axis=1).argmax())]
+        while len(chosen) < dropped:
+            gain = rows * open_pairs[chosen].sum(axis=0) + open_pairs.sum(axis=0)
+            gain[chosen] = -1
+            chosen.append(int(gain.argmax()))
+        open_pairs[np.ix_(chosen, chosen)] = 0
+        masks.append(~np.isin(np.arange(rows), chosen))
+    return np.array(masks)
 
 
 def _starts(elements: Floats) -> Floats:
@@ -207,7 +234,7 @@ def _trace_broad_modes(hypothesis: Hypothesis, modes: Modes) -> Modes:
             theta = rung.theta.copy()
             theta[0, FREQUENCY], theta[0, [XC, XS]] = centre[FREQUENCY], 0.0
             pinned = Hypothesis(hypothesis.data, model._replace(centre=centre, stiffness=stiffness), windowed.beliefs)
-            rung = pinned.polish(theta, rung.used, rival=math.inf)
+            rung = pinned.polish(theta, rung.used, rival=modes.log_evidence[0])
             rungs.append(rung)
             best = max(best, rung.log_evidence[0])
             if rung.log_evidence[0] < best - NEGLIGIBLE / 2:

@@ -1,0 +1,1 @@
+"""From the rows of many files to the detections of one signal."""

@@ -1,0 +1,138 @@
+"""Candidates that crowd together in period and DM across observations more than noise does.
+
+Windows of every width slide over lists sorted by DM band and period, so no pairs are ever compared.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbsparse.candidates.background import Background
+from orbsparse.constants import MAX_DOPPLER_RANGE, Flags, Floats, Ints
+
+_WIDTHS = MAX_DOPPLER_RANGE / 2 / 4.0 ** np.arange(6)  # in log period
+_EXPECTED_DETECTIONS = (3.0, 12.0)
+_EDGES = 12  # the strongest candidates, on which a window's edges are tried
+_MOST_NEARBY = 1500
+_LOG_WIDTH_CHOICES = math.log(7)
+
+
+@dataclass(frozen=True)
+class Group:
+    """`members` index the Candidates, one for each observation.
+
+    `log_odds` is the Bayes factor of a source in this window against noise, every trial counted;
+    `log_odds_members` is the part of it in which exactly these candidates are the source.
+    """
+
+    members: Ints
+    nights: int
+    log_odds: float
+    log_odds_members: float
+    log_period_range: tuple[float, float]
+    dm_quantiles: tuple[float, float]
+
+
+def find_groups(background: Background, most: int, least_log_odds: float) -> list[Group]:
+    """The likeliest groups that share no candidate, best first."""
+    if len(background.index) < 2:
+        return []
+    score, width, dm_share = _score_windows(background)
+    seen, claimed, groups = np.zeros(len(score), bool), np.zeros(len(score), bool), []
+    dm = (background.dm_low + background.dm_high) / 2
+    promising = np.flatnonzero(score > least_log_odds)
+    tried = 0
+    for anchor in promising[np.argsort(-score[promising], kind="stable")]:
+        if seen[anchor]:
+            continue
+        tried += 1
+        if tried > 2 * most:
+            break
+        start = background.log_period[anchor]
+        near = np.arange(*np.searchsorted(background.log_period, [start - width[anchor], start + 2 * width[anchor]]))
+        near = near[(np.abs(dm[near] - dm[anchor]) <= 1.5 * dm_share[anchor]) & ~claimed[near]]
+        seen[anchor] = True
+        near = near[np.argsort(-background.weight[near], kind="stable")[:_MOST_NEARBY]]
+        near = near[np.argsort(background.observation[near], kind="stable")]
+        if len(np.unique(background.observation[near])) < 2:
+            continue
+        group, inside = _best_window(background.take(near))
+        seen[near[inside]] = claimed[near[inside]] = True
+        if len(group.members) >= 2 and group.log_odds > least_log_odds:
+            groups.append(group)
+    return sorted(groups, key=lambda group: -group.log_odds)[:most]
+
+
+def _score_windows(background: Background) -> tuple[Floats, Floats, Floats]:
+    """For each candidate, the best rough log odds of any window that starts at it, and that window's size."""
+    count = len(background.index)
+    best, best_width, best_share = np.full(count, -np.inf), np.zeros(count), np.zeros(count)
+    dm = (background.dm_low + background.dm_high) / 2
+    finest = max(float(np.median(background.dm_high - background.dm_low)), 4.0**-5)
+    for share in (4.0**-level for level in range(6) if 4.0**-level > finest / 2):
+        for offset in (0.0, 0.5) if share < 1 else (0.0,):
+            band = (dm / share + offset).astype(np.int16)
+            order = np.argsort(band, kind="stable")
+            key = band[order] * 100.0 + background.log_period[order]
+            noise_per_width = np.bincount(band)[band[order]] * background.density[order]
+            odds, resolution = background.weight[order] / noise_per_width, background.resolution[order]
+            band_best, band_width = best[order], np.zeros(count)
+            for width in _WIDTHS:
+                widths = width + resolution
+                ends = np.searchsorted(key, key + widths)
+                starts = np.flatnonzero(ends > np.arange(1, count + 1))
+                trials = np.log(widths[starts] * share / background.log_period_range)
+                for expected in _EXPECTED_DETECTIONS:
+                    total = np.concatenate([[0.0], np.cumsum(np.log1p(expected * odds / widths))])
+                    score = total[ends[starts]] - total[starts] - expected + trials
+                    better = score > band_best[starts]
+                    band_best[starts[better]], band_width[starts[better]] = score[better], widths[starts[better]]
+            changed = band_width > 0
+            best[order], best_width[order[changed]], best_share[order[changed]] = band_best, band_width[changed], share
+    return best, best_width, best_share
+
+
+def _intervals(low: Floats, high: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """Trial intervals, with edges on the strongest candidates and on quantiles of the rest."""
+    spread = np.argsort(low, kind="stable")[np.linspace(0, len(low) - 1, 7).astype(int)]
+    edges = np.concatenate([np.argsort(-weight, kind="stable")[:_EDGES], spread])
+    starts, ends = (grid.ravel() for grid in np.meshgrid(np.unique(low[edges]), np.unique(high[edges])))
+    return starts[ends > starts], ends[ends > starts]
+
+
+def _best_window(near: Background) -> tuple[Group, Flags]:
+    """Tighten the window in period, then in DM, then in period again. Candidates come sorted by observation."""
+    margin = np.median(near.resolution) / 2
+    bounds = [(near.log_period - margin, near.log_period + margin), (near.dm_low, near.dm_high)]
+    box = [(low.min(), high.max()) for low, high in bounds]
+    firsts = np.flatnonzero(np.diff(near.observation, prepend=-1))
+    odds = near.weight / (near.crowd * near.density)
+    rates = np.geomspace(min(2 / near.observations, 0.5), 0.95, 6)[:, None, None]  # of detection, per observation
+
+    for axis in (0, 1, 0):
+        (low, high), (other_low, other_high), other = bounds[axis], bounds[1 - axis], box[1 - axis]
+        allowed = (other_low >= other[0]) & (other_high <= other[1])
+        starts, ends = _intervals(low[allowed], high[allowed], near.weight[allowed])
+        inside = allowed & (low >= starts[:, None]) & (high <= ends[:, None])
+        area = (ends - starts) * (other[1] - other[0])
+        sums = np.add.reduceat(inside * odds, firsts, axis=1) / area[:, None]
+        absent = (near.observations - len(firsts)) * np.log1p(-rates[:, 0])
+        by_rate = np.log(1 - rates + rates * sums).sum(axis=2) + absent
+        # Edges that sit on the data are worth less the more candidates pin them.
+        filled = np.maximum(np.count_nonzero(sums, axis=1), 2)
+        dm_share = ends - starts if axis else other[1] - other[0]
+        trials = np.log(area / near.log_period_range / (filled * (filled - 1)) / len(rates)) - _LOG_WIDTH_CHOICES
+        trials -= np.minimum(-np.log(dm_share), np.log(4 * filled))
+        log_odds = np.logaddexp.reduce(by_rate, axis=0) + trials
+        best = int(log_odds.argmax())
+        box[axis] = starts[best], ends[best]
+
+    rate = float(rates[by_rate[:, best].argmax(), 0, 0])
+    share = rate * inside[best] * odds / area[best]
+    order = np.lexsort((-share, near.observation))[firsts]
+    members = order[share[order] > 0.5 * (1 - rate)]
+    misses = near.observations - len(members)
+    log_members = float(np.log(share[members]).sum() + misses * math.log1p(-rate) + trials[best])
+    nights = len(np.unique(near.night[members]))
+    return Group(near.index[members], nights, float(log_odds[best]), log_members, box[0], box[1]), inside[best]

@@ -1,0 +1,56 @@
+"""Going back to candidate lists with a solution, for detections too weak to stand out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orbsparse.candidates.background import describe
+from orbsparse.candidates.sift import sift
+from orbsparse.candidates.table import Candidates
+from orbsparse.constants import DAY_S
+from orbsparse.detections import NUMERIC_COLUMNS, Detections
+from orbsparse.followup.ephemeris import Source
+from orbsparse.followup.match import find_matches
+from orbsparse.readers.records import ACCEL, DURATION, MJD, PERIOD, SNR
+
+ADOPTED_CHANCE = 0.01
+
+
+@dataclass(frozen=True)
+class WeakDetection:
+    """A candidate on the orbit of this rank. It is `new` if the solution had no detection in that observation."""
+
+    rank: int
+    source: str
+    mjd: float
+    period_ms: float
+    accel_ms2: float
+    snr: float
+    harmonic: float
+    chi2: float
+    chance_probability: float
+    new: bool
+
+
+def weak_detections(source: Source, candidates: Candidates) -> tuple[list[WeakDetection], Detections]:
+    """Every match, and the solution's table extended by the new ones that are unlikely to be chance."""
+    signals, observation = sift(candidates)
+    background, result = describe(signals, observation, np.arange(len(signals))), source.result
+    known = result.detections.take(result.used) if result else Detections(np.empty(0), np.empty(0), name=source.name)
+    scale = result.best.error_scale[0] if result and result.best else 1.0
+    likely = [(rank, rival) for rank, rival in enumerate(source.rivals, 1) if rank == 1 or rival.probability > 1e-3]
+    found, adopted = [], {}
+    for rank, rival in likely:
+        matches = find_matches(signals, background, rival, source.dm, scale)
+        for index, when, ratio, chi2, chance in zip(*(column.tolist() for column in vars(matches).values()), strict=True):
+            row = signals.rows[index].tolist()
+            new = not (np.abs(known.mjd - row[MJD]) * DAY_S <= np.fmax(row[DURATION] / 2, 5.0)).any()
+            chance = 1 - (1 - chance) ** len(likely)  # every rival is one more try
+            values = row[MJD], row[PERIOD] * ratio, row[ACCEL], row[SNR], ratio, chi2, chance
+            found.append(WeakDetection(rank, signals.source(index), *values, new=new))
+            if new and chance < ADOPTED_CHANCE:
+                adopted.setdefault(when, (index, ratio))
+    extra = signals.detections(np.array([index for index, _ in adopted.values()], int), np.array([r for _, r in adopted.values()]))
+    columns = {name: np.concatenate([getattr(known, name), getattr(extra, name)]) for name in NUMERIC_COLUMNS}
+    extended = replace(known, source=known.source + extra.source, position=extra.position, dm=source.dm, **columns)
+    return sorted(found, key=lambda match: (match.mjd, match.rank)), extended

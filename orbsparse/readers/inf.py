@@ -1,0 +1,110 @@
+"""PRESTO's .inf description of a time series, as a file or appended to an ACCEL file."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from orbsparse.errors import InputError
+from orbsparse.readers.records import NAN, Request, Setting, pointing
+from orbsparse.readers.text import blame, read_lines
+
+# Labels vary in wording and order between versions and wavebands; these beginnings do not.
+_LABELS = re.compile(
+    r"\s*(telescope|object|j2000 r|j2000 d|epoch|barycent|number of bins|width of each|on/off|beam diam"
+    r"|dispersion|central freq|total bandw|channel bandw|type of obs|any additional)",
+    re.IGNORECASE,
+)
+_REQUIRED = {"epoch": "epoch", "barycent": "Barycentered?", "number of bins": "number of bins", "width of each": "bin width"}
+_SEARCH_SUFFIX = re.compile(r"_ACCEL_\d.*")
+
+
+@dataclass(frozen=True)
+class Series:
+    """`length_s` is the whole series; the real data, without padding, run from `first_s` to `last_s`."""
+
+    setting: Setting
+    start_mjd: float
+    length_s: float
+    first_s: float
+    last_s: float
+    dm: float
+
+
+def is_inf(head: str) -> bool:
+    return "Epoch of observation" in head and "Telescope used" in head
+
+
+def parse_inf(lines: list[str], path: Path, first_line: int = 1) -> Series:
+    fields: dict[str, tuple[str, int]] = {}
+    pairs: list[tuple[str, int]] = []
+    for number, line in enumerate(lines, first_line):
+        if label := _LABELS.match(line):
+            key = label[1].lower()
+            if key == "any additional":
+                break
+            # "(1=yes, 0=no)" puts equals signs in the label itself.
+            value = (line.rpartition("=") if key == "barycent" else line.partition("="))[2].strip()
+            if key == "on/off":
+                pairs.append((value, number))
+            else:
+                fields[key] = value, number
+    for key, name in _REQUIRED.items():
+        if key not in fields:
+            raise InputError(f"the .inf text is cut short: it has no {name} line", path)
+    if lines[-1].strip() and "type of obs" not in fields:  # the cut may have taken digits, or the on/off pairs
+        raise InputError("the .inf text is cut short", path, first_line + len(lines) - 1)
+
+    def text(key: str) -> str:
+        return fields.get(key, ("", 0))[0]
+
+    def number_of(key: str, default: float = 0.0) -> float:
+        try:
+            value = float(fields[key][0]) if key in fields else default
+        except ValueError:
+            value = math.inf
+        if key in fields and not (math.isfinite(value) and (value > 0 or key not in ("number of bins", "width of each"))):
+            raise InputError(f"{text(key)!r} is not a valid value", path, fields[key][1])
+        return value
+
+    bins, bin_s = number_of("number of bins"), number_of("width of each")
+    first, last = _real_bins(pairs, bins, path)
+    with blame(path, fields.get("j2000 r", ("", None))[1]):
+        position = pointing(text("j2000 r"), text("j2000 d"))
+    low = number_of("central freq")
+    setting = Setting(
+        barycentric=bool(number_of("barycent")),
+        position=position,
+        telescope=text("telescope"),
+        target=text("object"),
+        beam_arcmin=number_of("beam diam") / 60,
+        low_mhz=low,
+        high_mhz=low + number_of("total bandw") - number_of("channel bandw"),
+    )
+    return Series(setting, number_of("epoch"), bins * bin_s, first * bin_s, last * bin_s, number_of("dispersion", NAN))
+
+
+def _real_bins(pairs: list[tuple[str, int]], bins: float, path: Path) -> tuple[float, float]:
+    spans = []
+    for text, number in pairs:
+        with blame(path, number, "bad on/off pair"):
+            on, off = (float(part) for part in text.split(","))
+        if off > on:  # a pair of no length only marks the end of the padding
+            spans.append((on, min(off + 1, bins)))
+    first, last = (min(on for on, _ in spans), max(off for _, off in spans)) if spans else (0.0, bins)
+    if not 0 <= first < last:
+        raise InputError("the on/off pairs lie outside the time series", path, pairs[0][1])
+    return first, last
+
+
+def read_inf(path: Path) -> Series:
+    return parse_inf(read_lines(path), path)
+
+
+def series_of_search(request: Request, name: str) -> Series:
+    """The .inf file that belongs to the accelsearch output of this name."""
+    wanted = _SEARCH_SUFFIX.sub("", name) + ".inf"
+    path = request.beside(wanted, name.rpartition(".")[0] + ".inf")
+    if path is None:
+        raise InputError(f"it gives no epoch, and {wanted} is not beside it", request.path)
+    return read_inf(path)

@@ -1,0 +1,91 @@
+"""Bytes to lines of text: the one place that knows about encodings and size limits."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from orbsparse.errors import InputError
+
+MAX_FILE_BYTES = 64 * 2**20
+MAX_LINES = 500_000
+MAX_LINE_LENGTH = 10_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_ODD_SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
+_PYTHON_WORDING = re.compile(r"could not convert string to float:|invalid literal for int\(\) with base 10:")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise InputError(f"larger than the limit of {MAX_FILE_BYTES // 2**20} MB for one file", path)
+        if not path.is_file():
+            raise InputError("not an ordinary file", path)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path) from None
+
+
+def decode(data: bytes, partial: bool = False) -> str | None:
+    """None for binary data. Text that is not Unicode is taken as Windows-1252; numbers are the same in any code page."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:200]:
+        even, odd, quarter = data[0:200:2].count(0), data[1:200:2].count(0), len(data[:200]) / 4
+        if (even > quarter) == (odd > quarter):
+            return None
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        text = codecs.getincrementaldecoder(encoding)().decode(data, final=not partial)
+    except UnicodeError:
+        if not encoding.startswith("utf-8"):
+            return None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    if "\0" in text[:200]:
+        return None
+    return _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text)) if not text.isascii() or "\x1a" in text else text
+
+
+def split_lines(text: str) -> list[str]:
+    return (text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).split("\n")
+
+
+def read_lines(path: Path) -> list[str]:
+    """The last item is empty when the file ends with a line break."""
+    text = decode(read_bytes(path))
+    if text is None:
+        raise InputError("binary data where text was expected", path)
+    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+        raise InputError(f"longer than the limit of {MAX_LINES} lines for one file", path)
+    lines = split_lines(text)
+    if max(map(len, lines)) > MAX_LINE_LENGTH:
+        number = next(number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE_LENGTH)
+        raise InputError(f"longer than the limit of {MAX_LINE_LENGTH} characters for one line", path, number)
+    return lines
+
+
+def located(fault: Exception, path: Path, line: int | None = None, what: str = "") -> InputError:
+    """A failure to make sense of values, as an error that names the place."""
+    if isinstance(fault, InputError) and fault.path is not None:
+        return fault
+    if isinstance(fault, ArithmeticError | IndexError):
+        cause = "the line has too few columns" if isinstance(fault, IndexError) else "the values make no sense"
+    else:
+        cause = _PYTHON_WORDING.sub("not a number:", str(fault))
+    return InputError(f"{what}: {cause}" if what else cause, path, line)
+
+
+@contextmanager
+def blame(path: Path, line: int | None = None, what: str = "") -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, ArithmeticError, IndexError) as fault:
+        raise located(fault, path, line, what) from None
