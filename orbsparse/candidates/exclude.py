@@ -15,24 +15,24 @@ from orbsparse.readers.records import DURATION, MJD
 
 
 def leave_out(
-    candidates: Candidates, exclude: Sequence[str | float], mjd_range: tuple[float, float] | None
-) -> tuple[Candidates, list[str]]:
+    fields: list[Candidates], exclude: Sequence[str | float], mjd_range: tuple[float, float] | None
+) -> tuple[list[Candidates], list[str]]:
     if not exclude and mjd_range is None:
-        return candidates, []
-    mjd, out = candidates.rows[:, MJD], np.zeros(len(candidates), bool)
+        return fields, []
+    start, end = mjd_range or (-np.inf, np.inf)
+    if not start < end:
+        raise InputError("--mjd-range needs its start before its end")
+    outs = [(field.rows[:, MJD] < start) | (field.rows[:, MJD] > end) for field in fields]
     for item in map(str, exclude):
-        matched = _at_time(candidates, item) if re.fullmatch(r"\d{5}(\.\d*)?", item) else _from_source(candidates, item)
-        if not matched.any():
+        find = _at_time if re.fullmatch(r"\d{5}(\.\d*)?", item) else _from_source
+        matches = [find(field, item) if len(field) else np.zeros(0, bool) for field in fields]
+        if not any(matched.any() for matched in matches):
             raise InputError(f"--exclude {item} matches no detection's MJD, source or file")
-        out |= matched
-    if mjd_range is not None:
-        if not mjd_range[0] < mjd_range[1]:
-            raise InputError("--mjd-range needs its start before its end")
-        out |= (mjd < mjd_range[0]) | (mjd > mjd_range[1])
-    if out.all():
+        outs = [out | matched for out, matched in zip(outs, matches, strict=True)]
+    if all(out.all() for out in outs):
         raise TooLittleData("--exclude and --mjd-range leave no detections")
-    files = len(np.unique(candidates.origin[out, 0]))
-    return candidates.take(~out), [f"Left out on request: {out.sum()} rows of {files} files."] * bool(files)
+    count = sum(np.count_nonzero(out) for out in outs)
+    return [field.take(~out) for field, out in zip(fields, outs, strict=True)], [f"Left out {count} rows on request."] * bool(count)
 
 
 def _at_time(candidates: Candidates, text: str) -> Flags:

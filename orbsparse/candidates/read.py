@@ -14,11 +14,10 @@ from orbsparse.constants import DAY_S, MAX_DOPPLER_RANGE, Floats, Ints
 from orbsparse.detections import Detections
 from orbsparse.errors import InputError, TooLittleData, listing
 from orbsparse.harmonics import commonest_period, harmonic_ratio, rescale_harmonics
-from orbsparse.readers.files import OutcomeCache, Paths, Reading, as_paths, nothing_usable, read_files
+from orbsparse.readers.files import Paths, Reading, as_paths, nothing_usable, read_files
 from orbsparse.readers.records import DURATION, MJD, PERIOD, PERIOD_ERR
 from orbsparse.sites import find_site, known_site
 from orbsparse.sky import Position
-from orbsparse.workers import Workers
 
 _WIDEST_BEAM_ARCMIN = 180.0
 
@@ -39,30 +38,14 @@ def read(
 
     The arguments are the command's options of the same names (docs/commands.md).
     """
-    return read_with(None, None, inputs, period_ms, name, position, dm, site, columns, exclude, mjd_range)
-
-
-def read_with(
-    workers: Workers | None,
-    cache: OutcomeCache | None,
-    inputs: Paths,
-    period_ms: float | None,
-    name: str | None,
-    position: Position | None,
-    dm: float | None,
-    site: str | None,
-    columns: Sequence[str],
-    exclude: Sequence[str | float],
-    mjd_range: tuple[float, float] | None,
-) -> Detections:
     if period_ms is not None and not 0 < period_ms < math.inf:
         raise InputError("--period must be a positive number of milliseconds")
     if dm is not None and not 0 <= dm < math.inf:
         raise InputError("--dm must be zero or positive")
     paths = as_paths(inputs)
-    reading = read_files(paths, tuple(columns), workers, cache)
+    reading = read_files(paths, tuple(columns))
     candidates, notes = load_candidates(reading, paths, position, site)
-    candidates, left_out = leave_out(candidates, exclude, mjd_range)
+    (candidates,), left_out = leave_out([candidates], exclude, mjd_range)
     detections = _one_pulsar(candidates, period_ms)
     fallback = paths[0].resolve().name if paths[0].is_dir() else paths[0].stem if len(paths) == 1 else ""
     return replace(
@@ -81,7 +64,7 @@ def load_candidates(
     pointing, notes = commonest_position(reading.listings), []
     pointings = {item.setting.position: item.path for item in reading.listings if item.setting.position}
     for own, path in pointings.items():
-        if position is None and pointing and own.separation_arcmin(pointing) > _WIDEST_BEAM_ARCMIN:
+        if pointing and own.separation_arcmin(pointing) > _WIDEST_BEAM_ARCMIN:
             raise InputError(
                 f"the input mixes different targets: {path} points at {own.ra} {own.dec}, and {pointings[pointing]} "
                 f"at {pointing.ra} {pointing.dec}; give the files of one pulsar, or run `orbsparse survey`"
@@ -92,8 +75,7 @@ def load_candidates(
         notes.append(f"The files give {len(pointings)} positions; all were barycentred for {pointing.ra} {pointing.dec}.")
     if site and all(item.setting.barycentric for item in reading.listings):
         notes.append("--site changed no value: every file says that it is barycentric.")
-    if reading.passed_over:
-        notes.append(f"Passed over {reading.passed_over} files that hold no detections.")
+    notes += reading.passed_over_note()
     refused = len(reading.refusals)
     candidates = barycentre(reading, reading.listings, position or pointing, find_site(site) if site else None)
     if not len(candidates):

@@ -15,7 +15,7 @@ from orbsparse.output.solution_json import load
 from orbsparse.readers.parfile import ParFile
 from orbsparse.readers.text import blame
 from orbsparse.sky import Position
-from orbsparse.solver.result import Result
+from orbsparse.solver.result import UNIQUE_PROBABILITY, Result
 
 _YEAR_D = 365.25
 _KEPLERIAN_MODELS = ("ELL1", "ELL1H", "BT", "BTX", "DD", "DDH", "DDS", "DDK", "T2")
@@ -88,6 +88,10 @@ class Source:
     dm: float | None
     rivals: tuple[Ephemeris, ...]
     result: Result | None = None
+
+    @property
+    def settled(self) -> bool:
+        return len(self.rivals) == 1 or self.rivals[0].probability >= UNIQUE_PROBABILITY
 
     def located(self, position: Position | None) -> Position:
         if (known := position or self.position) is None:

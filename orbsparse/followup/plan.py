@@ -90,7 +90,7 @@ def plan(
     durations, rivals = np.full(len(times), duration_s), _Rivals(source)
     means, covariances = rivals.forecast(times, durations, noise)
     pb_factor, information = _tightening(best, times, durations, covariances[0])
-    settled = best.probability >= UNIQUE_PROBABILITY or len(source.rivals) == 1
+    settled = source.settled
     merit = np.where(allowed, information if settled else -rivals.confusion(means, covariances), -np.inf)
     shortlist = _spread_out(merit, starts, length_d if settled else length_d / 2, count if settled else max(_SIMULATED_WINDOWS, 3 * count))
     settle, right, expected = rivals.simulate(means[:, shortlist], covariances[:, shortlist], seed)

@@ -80,7 +80,7 @@ def predict(
     return [prediction for _, prediction in sorted(predictions, key=lambda pair: pair[0])]
 
 
-def predict_series(source: Source, inf: Path, site: str | None, position: Position | None) -> list[Prediction]:
+def predict_series(source: Source, inf: Path, site: str | None) -> list[Prediction]:
     """For the time series that a .inf file describes, in that series' own frame."""
     series = read_inf(inf)
     setting, middle_s = series.setting, (series.first_s + series.last_s) / 2
@@ -88,8 +88,8 @@ def predict_series(source: Source, inf: Path, site: str | None, position: Positi
     own_site = setting.telescope if known_site(setting.telescope) or not site else site
     with blame(inf):
         where = None if setting.barycentric else own_site or "unnamed"
-        found = predict(source, mjd, duration_s=duration_s, site=where, position=position or source.position or setting.position)
-    factor, true_position = 1.0, position or source.position
+        found = predict(source, mjd, duration_s=duration_s, site=where, position=source.position or setting.position)
+    factor, true_position = 1.0, source.position
     if setting.barycentric and setting.position and true_position and setting.position != true_position:
         # The series was barycentred for its pointing, which leaves the Earth's motion across the offset in it.
         at_pointing, at_source = (

@@ -1,6 +1,8 @@
 """Going back to candidate lists with a solution, for detections too weak to stand out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -11,9 +13,13 @@ from orbsparse.constants import DAY_S
 from orbsparse.detections import NUMERIC_COLUMNS, Detections
 from orbsparse.followup.ephemeris import Source
 from orbsparse.followup.match import find_matches
+from orbsparse.candidates.read import load_candidates
+from orbsparse.errors import InputError
+from orbsparse.followup.predict import Prediction, predict_series
+from orbsparse.readers.files import nothing_usable, read_files
 from orbsparse.readers.records import ACCEL, DURATION, MJD, PERIOD, SNR
 
-ADOPTED_CHANCE = 0.01
+_ADOPTED_CHANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,38 @@ class WeakDetection:
     new: bool
 
 
-def weak_detections(source: Source, candidates: Candidates) -> tuple[list[WeakDetection], Detections]:
+@dataclass(frozen=True)
+class FollowUp:
+    """`matches` and `extended` are None when no candidate list was given."""
+
+    predictions: list[Prediction]
+    matches: list[WeakDetection] | None
+    extended: Detections | None
+    warnings: list[str]
+
+
+def is_adopted(match: WeakDetection) -> bool:
+    return match.new and match.chance_probability < _ADOPTED_CHANCE
+
+
+def follow_up_files(source: Source, inputs: Sequence[Path], site: str | None) -> FollowUp:
+    """Predict for each .inf file among the inputs, and search the candidate lists."""
+    reading = read_files(inputs, allow_none=True)
+    if inputs and not (reading.listings or reading.companions):
+        raise nothing_usable(reading, inputs)
+    predictions = []
+    for path in reading.companions:
+        try:
+            predictions += predict_series(source, path, site)
+        except InputError as error:
+            reading.refuse(error, path)
+    if not reading.listings:
+        return FollowUp(predictions, None, None, reading.warnings())
+    candidates, notes = load_candidates(reading, inputs, source.position, site)
+    return FollowUp(predictions, *_weak_detections(source, candidates), reading.warnings() + notes)
+
+
+def _weak_detections(source: Source, candidates: Candidates) -> tuple[list[WeakDetection], Detections]:
     """Every match, and the solution's table extended by the new ones that are unlikely to be chance."""
     signals, observation = sift(candidates)
     background, result = describe(signals, observation, np.arange(len(signals))), source.result
@@ -48,7 +85,7 @@ def weak_detections(source: Source, candidates: Candidates) -> tuple[list[WeakDe
             chance = 1 - (1 - chance) ** len(likely)  # every rival is one more try
             values = row[MJD], row[PERIOD] * ratio, row[ACCEL], row[SNR], ratio, chi2, chance
             found.append(WeakDetection(rank, signals.source(index), *values, new=new))
-            if new and chance < ADOPTED_CHANCE:
+            if is_adopted(found[-1]):
                 adopted.setdefault(when, (index, ratio))
     extra = signals.detections(np.array([index for index, _ in adopted.values()], int), np.array([r for _, r in adopted.values()]))
     columns = {name: np.concatenate([getattr(known, name), getattr(extra, name)]) for name in NUMERIC_COLUMNS}

@@ -6,7 +6,7 @@ import os
 import re
 import tempfile
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -48,7 +48,7 @@ def is_current(folder: Path, key: str) -> bool:
         return False
 
 
-def publish(folder: Path, files: Mapping[str, str | bytes], **record: Any) -> list[str]:
+def publish(folder: Path, files: Mapping[str, str | bytes], keep: Collection[str] = (), **record: Any) -> list[str]:
     """Write these files and remove the earlier run's others; gives a warning for each edited file that was kept.
 
     Everything is written aside first, and a failure while moving it in puts the earlier files back.
@@ -62,12 +62,12 @@ def publish(folder: Path, files: Mapping[str, str | bytes], **record: Any) -> li
             if name not in owned and os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
                 raise InputError("orbsparse did not write this file and will not replace it; choose another folder with -o", path)
         with tempfile.TemporaryDirectory(prefix=".orbsparse-", dir=folder) as staging:
-            return _swap(folder, Path(staging), contents, owned, record)
+            return _swap(folder, Path(staging), contents, owned, keep, read_manifest(folder) if keep else record)
     except OSError as error:
         raise _unwritable(folder, error) from None
 
 
-def _swap(folder: Path, staging: Path, contents: dict[str, bytes], owned: dict[str, list[str]], record: dict[str, Any]) -> list[str]:
+def _swap(folder: Path, staging: Path, contents: dict[str, bytes], owned: dict[str, list[str]], keep: Collection[str], record: dict[str, Any]) -> list[str]:
     def write_manifest(files: dict[str, list[str]], extra: dict[str, Any]) -> None:
         (staging / "manifest").write_text(json.dumps({**extra, "files": files}, indent=1), encoding="utf-8")
         os.replace(staging / "manifest", folder / MANIFEST)
@@ -75,7 +75,7 @@ def _swap(folder: Path, staging: Path, contents: dict[str, bytes], owned: dict[s
     moves, warnings = [], []
     for index, name in enumerate(reversed(owned)):
         path = folder / name
-        if not path.is_file() or folder.resolve() not in path.parent.resolve().joinpath(path.name).parents:
+        if name in keep or not path.is_file() or not path.parent.resolve().is_relative_to(folder.resolve()):
             continue
         if _checksum(path.read_bytes()) in owned[name]:
             moves.append((path, staging / f"old-{index}"))
@@ -101,11 +101,27 @@ def _swap(folder: Path, staging: Path, contents: dict[str, bytes], owned: dict[s
         for target, source in reversed(done):
             os.replace(target, source)
         raise
-    write_manifest(new, record)
+    write_manifest({name: owned[name] for name in keep} | new, record)
     for parent in {(folder / name).parent for name in owned} - {folder}:
         with suppress(OSError):
             parent.rmdir()
     return warnings
+
+
+def publish_beside(folder: Path, files: Mapping[str, str | bytes | None]) -> list[str]:
+    """Add files to what a folder holds, or with None remove them. The next solve there clears them as stale."""
+    return publish(folder, {name: text for name, text in files.items() if text is not None}, set(owned_files(folder)) - set(files))
+
+
+def note_in_manifest(folder: Path, **record: Any) -> None:
+    """Record something about work that is about to start, and that the folder is no longer current."""
+    manifest = {key: value for key, value in read_manifest(folder).items() if key != "key"} | record
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / f"{MANIFEST}.new").write_text(json.dumps(manifest), encoding="utf-8")
+        os.replace(folder / f"{MANIFEST}.new", folder / MANIFEST)
+    except OSError as error:
+        raise _unwritable(folder, error) from None
 
 
 def withdraw(folder: Path) -> list[str]:

@@ -39,12 +39,14 @@ def position_document(position: Position | None) -> dict[str, Any]:
     return {"ra": position and position.ra, "dec": position and position.dec}
 
 
+def detection_rows(detections: Detections, **more: np.ndarray) -> list[dict[str, Any]]:
+    arrays = {name: getattr(detections, name) for name in NUMERIC_COLUMNS} | more
+    columns = {name: array.tolist() for name, array in arrays.items()} | {"source": detections.source}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
 def result_document(result: Result) -> dict[str, Any]:
-    detections, fit = result.detections, result.position_fit
-    columns = {name: getattr(detections, name).tolist() for name in NUMERIC_COLUMNS}
-    period_residual, accel_residual = result.residuals()
-    columns |= {"source": detections.source, "used": result.used.tolist()}
-    columns |= {"period_residual_ms": period_residual.tolist(), "accel_residual_ms2": accel_residual.tolist()}
+    detections, fit, (period_ms, accel_ms2) = result.detections, result.position_fit, result.residuals()
     return {
         "format_version": FORMAT_VERSION,
         "orbsparse_version": VERSION,
@@ -59,7 +61,7 @@ def result_document(result: Result) -> dict[str, Any]:
         "position_fit": fit and position_document(fit.position) | {k: v for k, v in vars(fit).items() if k != "position"},
         "ellipse": result.ellipse and {key: value for key, value in vars(result.ellipse).items() if key != "samples"},
         "refinement": result.refinement and asdict(result.refinement),
-        "detections": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
+        "detections": detection_rows(detections, used=result.used, period_residual_ms=period_ms, accel_residual_ms2=accel_ms2),
         "warnings": result.warnings,
     }
 

@@ -86,15 +86,18 @@ def paper_rows(result: Result) -> list[tuple[str, str]]:
     return rows
 
 
-def next_step(result: Result, folder: Path, site: str | None = None, today_mjd: float = 0.0) -> tuple[str, str]:
-    """Advice, and the command that follows it."""
+def next_step(result: Result, folder: Path, today_mjd: float | None = None) -> tuple[str, str]:
+    """Advice, and the command that follows it. Capitals stand for what is not known."""
     if result.status == "unsolved":
         return "Add detections, or check the input against the warnings.", ""
     if result.status != "ambiguous":
         par = folder / f"{safe_name(result.name)}.par"
         return "Fold with this ephemeris, then start timing from it.", shell_command("prepfold", "-timing", par, "DATA")
-    start = max(float(result.detections.mjd[-1]) + 1, today_mjd)
-    words = ["--site", site or "TELESCOPE", "--start", iso_date(start)[:10], "--end", iso_date(start + _PLANNED_DAYS)[:10]]
+    start, end = "START", "END"
+    if today_mjd is not None:
+        first = max(float(result.detections.mjd[-1]) + 1, today_mjd)
+        start, end = iso_date(first)[:10], iso_date(first + _PLANNED_DAYS)[:10]
+    words = ["--site", result.detections.telescope or "TELESCOPE", "--start", start, "--end", end]
     words += ["--ra", "RA", "--dec", "DEC"] * (result.position is None)
     return "Find when one more detection would settle it.", shell_command("orbsparse", "plan", folder, *words)
 
@@ -107,6 +110,6 @@ def summary_text(result: Result, folder: Path, today_mjd: float) -> str:
         lines += ["", *aligned(rival_rows(result.solutions[:_RIVALS_SHOWN]))]
     if rows := paper_rows(result):
         lines += ["", "Freire, Kramer & Lyne (2001), for a circular orbit:", *aligned(rows)]
-    advice, command = next_step(result, folder, result.detections.telescope, today_mjd)
+    advice, command = next_step(result, folder, today_mjd)
     lines += ["", one_line(f"Wrote {folder / 'report.html'} and the files beside it."), f"Next: {advice}"]
     return "\n".join(lines + [f"  {one_line(command)}"] * bool(command))

@@ -35,6 +35,7 @@ class Reading:
     listings: list[Listing] = field(default_factory=list)
     named: set[Path] = field(default_factory=set)  # given one by one, not found in a folder
     refusals: list[InputError] = field(default_factory=list)
+    companions: list[Path] = field(default_factory=list)  # the .inf files
     passed_over: int = 0
 
     def refuse(self, error: InputError, path: Path) -> None:
@@ -42,6 +43,9 @@ class Reading:
         if path in self.named:
             raise error
         self.refusals.append(error)
+
+    def passed_over_note(self) -> list[str]:
+        return [f"Passed over {self.passed_over} files that hold no detections."] * bool(self.passed_over)
 
     def warnings(self) -> list[str]:
         sentences = [f"Left out {error}." for error in self.refusals]
@@ -52,7 +56,7 @@ def as_paths(inputs: Paths) -> list[Path]:
     return [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [Path(path) for path in inputs]
 
 
-def find_files(inputs: Paths) -> tuple[list[Path], Reading]:
+def find_files(inputs: Paths, ignore: Sequence[Path] = ()) -> tuple[list[Path], Reading]:
     """Every file once, in a fixed order."""
     reading, files = Reading(), {}
     for path in as_paths(inputs):
@@ -65,7 +69,8 @@ def find_files(inputs: Paths) -> tuple[list[Path], Reading]:
             raise InputError("not an ordinary file" if path.exists() else "no such file or folder", path)
         for key, file in found:
             files.setdefault(key, file)
-    return list(files.values()), reading
+    ignored = {str(path.resolve()) for path in ignore}
+    return [file for key, file in files.items() if key not in ignored], reading
 
 
 def _walk(folder: Path, reading: Reading, visited: set[Path]) -> Iterator[tuple[str, Path]]:
@@ -93,10 +98,7 @@ def _walk(folder: Path, reading: Reading, visited: set[Path]) -> Iterator[tuple[
             reading.refusals.append(InputError("a broken link, or not an ordinary file", path))
 
 
-def _read_batch(paths: Sequence[Path], columns: tuple[str, ...], folder: str) -> list[Outcome]:
-    """`folder` is where relative paths start, for a worker that was started somewhere else."""
-    if os.getcwd() != folder:
-        os.chdir(folder)
+def _read_batch(paths: Sequence[Path], columns: tuple[str, ...]) -> list[Outcome]:
     outcomes = []
     for path in paths:
         request = Request(path, columns)
@@ -113,7 +115,7 @@ def _outcomes(
     outcomes = {path: known for path in paths if cache and (known := cache.get(path, columns))}
     wanted = [path for path in paths if path not in outcomes]
     batches = [wanted[start : start + _BATCH] for start in range(0, len(wanted), _BATCH)]
-    task = partial(_read_batch, columns=columns, folder=os.getcwd())
+    task = partial(_read_batch, columns=columns)
     for index, found in enumerate(workers.map(task, batches, "Reading files")):
         outcomes.update(zip(batches[index], found, strict=True))
         if cache:
@@ -122,9 +124,15 @@ def _outcomes(
 
 
 def read_files(
-    inputs: Paths, columns: tuple[str, ...] = (), workers: Workers | None = None, cache: OutcomeCache | None = None
+    inputs: Paths,
+    columns: tuple[str, ...] = (),
+    workers: Workers | None = None,
+    cache: OutcomeCache | None = None,
+    ignore: Sequence[Path] = (),
+    allow_none: bool = False,
 ) -> Reading:
-    files, reading = find_files(inputs)
+    """Workers may run in another folder, so with them the paths must be absolute."""
+    files, reading = find_files(inputs, ignore)
     workers, names = workers or Workers(1), set(map(str, files))
     # A .cand file repeats its ACCEL file less precisely, so it is read only if that one fails.
     twins = {path: path.with_suffix("") for path in files if path.suffix == ".cand" and str(path)[:-5] in names}
@@ -135,12 +143,13 @@ def read_files(
         listings, error, _ = outcomes.get(path, Outcome([], None, []))
         reading.listings += listings
         if isinstance(error, Companion):
+            reading.companions.append(path)
             companion = companion or (error if path in reading.named else None)
         elif isinstance(error, NoDetections) and path not in reading.named:
             reading.passed_over += 1
         elif error:
             reading.refuse(error, path)
-    if not reading.listings:
+    if not (reading.listings or allow_none):
         raise companion or nothing_usable(reading, inputs)
     return reading
 

@@ -40,7 +40,7 @@ def solve(
     `seed` drives the paper's Monte Carlo; the search itself has no randomness. `jobs` threads are used (default:
     every core), and `progress(label, done, total)` is called as work completes.
     """
-    result, _ = weigh_hypotheses(detections, priors or Priors(), fit_position, Threads(jobs, progress))
+    result = weigh_hypotheses(detections, priors or Priors(), fit_position, Threads(jobs, progress))
     if result.status == "isolated" or len(result.detections) < 3:
         return result
     trusted = result.detections.take(result.used)
@@ -50,8 +50,8 @@ def solve(
 
 def weigh_hypotheses(
     detections: Detections, priors: Priors, fit_position: bool, threads: Threads
-) -> tuple[Result, float]:
-    """The joint search alone, and the log density of the data (SI units) under a flat prior on the mean velocity."""
+) -> Result:
+    """The joint search alone, without the paper's cross-checks."""
     if len(detections) > MAX_DETECTIONS:
         raise InputError(f"{len(detections)} detections is past the limit of {MAX_DETECTIONS}; narrow --mjd-range")
     if fit_position and detections.position is None:
@@ -87,8 +87,8 @@ def weigh_hypotheses(
     status, reasons = judge(measured, probabilities, best, residuals)
     result = Result(status, detections, related, probabilities=probabilities)
     result = replace(result, pb_range_d=priors.pb_range_d(measured.data.span_d))
-    if status == "unsolved" or (best is None and status != "isolated"):
-        return replace(result, warnings=(*warnings, *reasons)), log_total
+    if status == "unsolved":
+        return replace(result, warnings=(*warnings, *reasons))
 
     if status == "isolated" or best is None:
         best, mode = isolated_solution(measured, posterior, probabilities["isolated"]), posterior.isolated.take([0])
@@ -101,12 +101,14 @@ def weigh_hypotheses(
         result = replace(result, position_fit=_position_fit(detections, mode))
     elif _shows_annual_term(measured, priors, mode, best.model):
         warnings.append("The periods show the annual term of a wrong position: try --fit-position, or better --ra/--dec.")
-    return replace(result, used=used, warnings=tuple(warnings)), log_total
+    if result.position is None:
+        warnings.append("No sky position is known, so the .par lacks RAJ and DECJ: give --ra and --dec.")
+    return replace(result, used=used, warnings=tuple(warnings))
 
 
-def _too_few(detections: Detections, related: Flags, count: int) -> tuple[Result, float]:
+def _too_few(detections: Detections, related: Flags, count: int) -> Result:
     reason = f"Too few detections: {count} usable, and at least 3 are needed."
-    return Result("unsolved", detections, related, warnings=(*detections.warnings, reason)), -math.inf
+    return Result("unsolved", detections, related, warnings=(*detections.warnings, reason))
 
 
 def _position_fit(detections: Detections, mode: Modes) -> PositionFit:

@@ -1,0 +1,80 @@
+"""Options that several commands share."""
+
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from orbsparse.pipeline.options import Options
+
+# Every command accepts these, so that a script can pass one set to all.
+COMMON: dict[str, dict[str, Any]] = {
+    "--output": {"type": Path, "metavar": "DIR", "help": "the output folder"},
+    "--json": {"action": "store_true", "help": "print the result as JSON, and nothing else, on standard output"},
+    "--no-plots": {"action": "store_true", "help": "make no figures"},
+    "--name": {"help": "the pulsar's name (default: the files')"},
+    "--ra": {"help": "J2000, hh:mm:ss.s or degrees; data barycentred for another position are corrected"},
+    "--dec": {"help": "J2000, dd:mm:ss.s or degrees"},
+    "--dm": {"type": float, "help": "dispersion measure (default: the files')"},
+    "--period": {"type": float, "metavar": "MS", "help": "which pulsar, when the input holds several"},
+    "--pb-min": {"type": float, "metavar": "DAYS", "help": "shortest orbit (default: 45 minutes)"},
+    "--pb-max": {"type": float, "metavar": "DAYS", "help": "longest orbit (default: 10 data spans, at least 1000 days)"},
+    "--seed": {"type": int, "help": "for the Monte Carlo steps (default: 0)"},
+    "--jobs": {"type": int, "metavar": "N", "help": "cores to use (default: all)"},
+}
+_HARMLESS = ("--no-plots", "--seed", "--jobs")
+SITE_HELP = "a telescope's name, LAT,LON[,HEIGHT] or ITRF X,Y,Z"
+
+
+def add_common(parser: ArgumentParser, without: tuple[str, ...] = (), output: str | None = None) -> None:
+    for flag, settings in COMMON.items():
+        text = SUPPRESS if flag in without else output if flag == "--output" and output else settings["help"]
+        parser.add_argument(*["-o"] * (flag == "--output"), flag, **settings | {"help": text})
+    parser.set_defaults(unused=[flag for flag in without if flag not in _HARMLESS])
+
+
+def unused_options(args: Namespace) -> list[str]:
+    given = [flag for flag in args.unused if getattr(args, flag[2:].replace("-", "_")) is not None]
+    return [f"{flag} has no effect on `{args.command}`." for flag in given]
+
+
+def add_reading(parser: ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="files of any supported format, or folders")
+    parser.add_argument("--site", help=f"{SITE_HELP}: declares tables topocentric, and serves unknown telescopes")
+    parser.add_argument("--columns", metavar="A,B,...", help="names for a table with no header; - skips a column")
+    parser.add_argument(
+        "--exclude", nargs="+", action="extend", default=[], metavar="WHAT", help="leave out by MJD, source, file name or pattern"
+    )
+    parser.add_argument("--mjd-range", nargs=2, metavar=("START", "END"), help="use only these times (MJDs or dates)")
+
+
+def add_search(parser: ArgumentParser) -> None:
+    parser.add_argument("--ecc-max", type=float, metavar="E", help="largest eccentricity (default: 0.95)")
+    parser.add_argument("--circular", action="store_const", const=0.0, dest="ecc_max", help="the same as --ecc-max 0")
+    parser.add_argument(
+        "--prior", action="append", default=[], type=_prior, metavar="NAME=VALUE", help="adjust a prior, such as eccentric_fraction=0.5"
+    )
+    parser.add_argument("--fit-position", action="store_true", help="also fit the offset from the position used")
+
+
+def _prior(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name, float(value)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not NAME=NUMBER") from None
+
+
+def options_from(args: Namespace) -> "Options":
+    from dataclasses import fields
+
+    from orbsparse.pipeline.options import Options
+    from orbsparse.times import parse_mjd
+
+    given = vars(args) | {"plots": not args.no_plots, "priors": getattr(args, "prior", None)}
+    if columns := given.get("columns"):
+        given["columns"] = [name.strip() for name in (columns.split(",") if "," in columns else columns.split())]
+    if given.get("mjd_range"):
+        given["mjd_range"] = [parse_mjd(text) for text in args.mjd_range]
+    chosen: dict[str, Any] = {field.name: given[field.name] for field in fields(Options) if given.get(field.name) is not None}
+    return Options(**{name: tuple(value) if isinstance(value, list) else value for name, value in chosen.items()})  # type: ignore[arg-type]

@@ -1,0 +1,75 @@
+"""The `orbsparse` command."""
+
+import argparse
+import io
+import os
+import re
+import shlex
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from orbsparse.cli import arguments, console, detections, plan, predict, run, solve, survey
+from orbsparse.errors import InputError
+from orbsparse.version import VERSION
+
+COMMANDS = {"solve": solve, "detections": detections, "predict": predict, "plan": plan, "survey": survey, "run": run}
+_SIGNED_OPTIONS = ("--dec", "--site", "--columns")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="orbsparse",
+        description="Orbits of binary pulsars from a handful of search detections.",
+        epilog="Exit status: 0 an answer; 2 bad input or usage; 3 unsolved, or too little data.",
+    )
+    parser.add_argument("--version", action="version", version=f"orbsparse {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in COMMANDS.items():
+        # No abbreviations: a later option would break the scripts that used them.
+        module.add_arguments(commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False))
+    return parser
+
+
+def _attach_signed_values(words: Sequence[str]) -> list[str]:
+    """argparse would take the value of --dec -72:04:52 for an option."""
+    joined: list[str] = []
+    for word in words:
+        if joined and joined[-1] in _SIGNED_OPTIONS and re.match(r"-[\d.,]", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and --jobs should mean what it says
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        args = build_parser().parse_args(_attach_signed_values(words))
+        args.command_line = shlex.join(["orbsparse", *words])
+        console.warn(arguments.unused_options(args))
+        console.announce_compilation()
+        status: int = COMMANDS[args.command].run(args)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        console.say(f"error: {error}")
+        return error.exit_status
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit
+        return 141
+    except OSError as error:
+        console.say(f"error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        console.say("Interrupted.")
+        return 130

@@ -1,0 +1,1 @@
+"""From every candidate list of a campaign to its pulsars."""

@@ -1,0 +1,177 @@
+"""Linking one field's candidates across epochs into pulsars and interference."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from orbsparse.candidates.background import Background, describe
+from orbsparse.candidates.groups import Group
+from orbsparse.candidates.interference import interference_reason, is_mains_like, is_unaccelerated, topocentric_hz
+from orbsparse.candidates.table import Candidates
+from orbsparse.constants import DAY_S, TAU, Floats, Ints
+from orbsparse.followup.ephemeris import Ephemeris, Source
+from orbsparse.followup.match import find_matches
+from orbsparse.orbit import Orbit
+from orbsparse.readers.records import MJD, PERIOD
+from orbsparse.solver.priors import Priors
+from orbsparse.solver.result import Result
+from orbsparse.survey.pool import Pool, Track
+from orbsparse.survey.significance import promising_groups, try_orbits, weigh_groups
+from orbsparse.workers import Workers
+
+_MOST_ROUNDS, _MOST_RETURNS = 12, 3
+_TRUSTED_PROBABILITY = 0.9
+_MAX_CHANCE = 0.03  # of a weaker detection being noise
+_WANDERING_NIGHTS = 8
+
+
+@dataclass(frozen=True)
+class Linked:
+    track: Track
+    result: Result
+    log_odds: float
+
+
+@dataclass(frozen=True)
+class Line:
+    frequency_hz: float
+    detections: int
+    reason: str
+
+
+@dataclass
+class Linker:
+    """Groups are taken likeliest first, and what each claims is gone before the next round looks again."""
+
+    pool: Pool
+    priors: Priors
+    workers: Workers
+    least_log_odds: float
+    pulsars: list[Linked] = field(default_factory=list)
+    lines: list[Line] = field(default_factory=list)
+    known: dict[int, Track] = field(default_factory=dict)
+    _judged: set[bytes] = field(default_factory=set)
+
+    @property
+    def signals(self) -> Candidates:
+        return self.pool.signals
+
+    def set_aside(self, known: dict[int, Source]) -> None:
+        background = self._background() if known else None
+        for key, source in known.items():
+            assert background is not None
+            ephemeris = source.rivals[0]
+            matches = find_matches(self.signals, background, ephemeris, source.dm)
+            real = (matches.chance < _MAX_CHANCE) | self.signals.strong[matches.index]
+            covered = _doppler_range(ephemeris.osculating(float(np.median(self.signals.rows[:, MJD]))))
+            self.known[key] = Track(matches.index[real], matches.ratio[real], covered, source.dm)
+            self.pool.claim_pulsar(self.known[key], ephemeris)
+
+    def link(self) -> None:
+        for _ in range(_MOST_ROUNDS):
+            before = np.count_nonzero(self.pool.free)
+            self._round()
+            if np.count_nonzero(self.pool.free) == before:
+                break
+
+    def _background(self) -> Background:
+        return describe(self.signals, self.pool.observation, np.flatnonzero(self.pool.free))
+
+    def _round(self) -> None:
+        groups: list[Group] = []
+        leaders: list[Track] = []
+        for group in promising_groups(self.signals, self.pool.observation, np.flatnonzero(self.pool.free)):
+            # The echoes of a likelier group wait for the next round, by when it may have claimed them.
+            waits = any(np.isfinite(leader.harmonic_of(self.signals, group.members)) for leader in leaders)
+            if waits or group.members.tobytes() in self._judged or not self.pool.free[group.members].all():
+                continue
+            self._judged.add(group.members.tobytes())
+            if reason := interference_reason(self.signals, group.members):
+                if group.log_odds > 0:
+                    self._add_line(group.members, reason)
+            elif not self._is_echo(group):
+                groups.append(group)
+                leaders += [self._track(group.members)] * (group.log_odds > self.least_log_odds)
+
+        found = []
+        for group, (result, log_odds) in zip(groups, weigh_groups(self.signals, groups, self.priors, self.workers, "Trying orbits"), strict=True):
+            if log_odds < self.least_log_odds:
+                continue
+            solved = result.status in ("unique", "isolated")
+            if not solved and is_mains_like(self.signals, group.members):
+                self._add_line(group.members, "wanders about a mains frequency")
+            elif not solved and _wanders(self.signals, group, result):
+                self._add_line(group.members, "wanders with no acceleration and no orbit")
+            elif not solved and any(one.track.harmonic_of(self.signals, group.members) == 1 for one in self.pulsars):
+                self.pool.free[group.members] = False  # the leftovers of a pulsar, with no orbit of their own
+            else:
+                found.append(Linked(self._track(group.members), result, log_odds))
+        for pulsar in self._return_to_lists(found):
+            self.pulsars.append(pulsar)
+            self.pool.claim_pulsar(pulsar.track, _trusted_ephemeris(pulsar.result))
+
+    def _track(self, members: Ints, ratios: Floats | None = None) -> Track:
+        order = np.argsort(self.signals.rows[members, MJD], kind="stable")
+        members, ratios = members[order], np.ones(len(members)) if ratios is None else ratios[order]
+        log_period = np.log(self.signals.rows[members, PERIOD] * ratios)
+        return Track(members, ratios, (float(log_period.min()), float(log_period.max())), self.signals.typical_dm(members))
+
+    def _add_line(self, members: Ints, reason: str) -> None:
+        self.lines.append(Line(float(np.median(topocentric_hz(self.signals, members))), len(members), reason))
+        self.pool.claim_line(members)
+
+    def _is_echo(self, group: Group) -> bool:
+        """Claim a group that is a harmonic of a pulsar found, or a known pulsar whose ephemeris has aged."""
+        for key, track in self.known.items():
+            if np.isfinite(ratio := track.harmonic_of(self.signals, group.members)):
+                if group.log_odds < 0:
+                    return True
+                new = group.members[~np.isin(self.pool.observation[group.members], self.pool.observation[track.members])]
+                self.known[key] = replace(track, members=np.append(track.members, new), ratios=np.append(track.ratios, [ratio] * len(new)))
+                self.pool.claim_pulsar(replace(self._track(group.members, np.full(len(group.members), ratio)), dm=track.dm), None)
+                return True
+        ratios = np.array([pulsar.track.harmonic_of(self.signals, group.members) for pulsar in self.pulsars])
+        if echo := bool((np.isfinite(ratios) & (ratios != 1)).any()):
+            self.pool.free[group.members] = False
+        return echo
+
+    def _return_to_lists(self, pulsars: list[Linked]) -> list[Linked]:
+        """Let each trusted orbit choose its candidate in every list, weak ones too, and solve again."""
+        background = self._background() if pulsars else None
+        for _ in range(_MOST_RETURNS):
+            changed = {}
+            for index, pulsar in enumerate(pulsars):
+                track = self._rematched(pulsar, background) if background else pulsar.track
+                if not np.array_equal(track.members, pulsar.track.members):
+                    changed[index] = track
+            tasks = [(self.signals.detections(track.members, track.ratios), True) for track in changed.values()]
+            solved = self.workers.map(partial(try_orbits, priors=self.priors), tasks, "Adding weaker detections")
+            for (result, _), (index, track) in zip(solved, changed.items(), strict=True):
+                pulsars[index] = Linked(track, result, pulsars[index].log_odds)
+        return pulsars
+
+    def _rematched(self, pulsar: Linked, background: Background) -> Track:
+        track, result, ephemeris = pulsar.track, pulsar.result, _trusted_ephemeris(pulsar.result)
+        if ephemeris is None or result.best is None:
+            return track
+        matches = find_matches(self.signals, background, ephemeris, track.dm, result.best.error_scale[0])
+        kept, ratios = track.members[result.used], track.ratios[result.used]
+        new = ~np.isin(matches.observation, self.pool.observation[kept])
+        new &= (matches.chance < _MAX_CHANCE) | self.signals.strong[matches.index]
+        return self._track(np.append(kept, matches.index[new]), np.append(ratios, matches.ratio[new]))
+
+
+def _trusted_ephemeris(result: Result) -> Ephemeris | None:
+    best = result.best
+    return Ephemeris(best.orbit, best.covariance) if best and best.probability > _TRUSTED_PROBABILITY else None
+
+
+def _wanders(signals: Candidates, group: Group, result: Result) -> bool:
+    return result.status == "unsolved" and group.nights >= _WANDERING_NIGHTS and is_unaccelerated(signals, group.members)
+
+
+def _doppler_range(orbit: Orbit) -> tuple[float, float]:
+    swing = TAU * orbit.a1_lts / (orbit.pb_d * DAY_S) * math.sqrt((1 + orbit.ecc) / (1 - orbit.ecc))
+    return math.log(orbit.p0_ms) - swing, math.log(orbit.p0_ms) + swing

@@ -1,0 +1,69 @@
+"""How unlikely a group is to be noise, by its crowding and by whether one orbit threads it."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from orbsparse.candidates.background import describe
+from orbsparse.candidates.groups import Group, find_groups
+from orbsparse.candidates.table import Candidates
+from orbsparse.constants import Ints
+from orbsparse.detections import Detections
+from orbsparse.readers.records import PERIOD, PERIOD_ERR
+from orbsparse.solver.priors import Priors
+from orbsparse.solver.result import Result
+from orbsparse.solver.solve import weigh_hypotheses
+from orbsparse.workers import Threads, Workers
+
+FEWEST_NIGHTS = 3  # interference can last a night, so one or two prove nothing
+_LEAST_LOG_ODDS = -12.0  # below this, not even a perfect orbit is likely to save a group
+_PLAUSIBLE_LOG_ODDS = -2.0  # above this, eccentric orbits are worth their cost
+_MOST_GROUPS = 200
+_SCRAMBLE_SHIFT = 0.05  # in log period: far beyond any Doppler shift, yet too little to change the background
+
+
+def promising_groups(signals: Candidates, observation: Ints, free: Ints) -> list[Group]:
+    """Every plausible group, and as many of the weaker ones as the size of the survey pays for."""
+    weak = 10 + len(free) // 10_000
+    found = find_groups(describe(signals, observation, free), _MOST_GROUPS + weak, _LEAST_LOG_ODDS)
+    groups = [group for group in found if group.nights >= FEWEST_NIGHTS]
+    return groups[: sum(group.log_odds > _PLAUSIBLE_LOG_ODDS for group in groups) + weak]
+
+
+def try_orbits(task: tuple[Detections, bool], priors: Priors) -> tuple[Result, float]:
+    """The solve, and the log Bayes factor of a pulsar against periods strewn evenly over the same range."""
+    detections, eccentric = task
+    result = weigh_hypotheses(detections, priors if eccentric else replace(priors, ecc_max=0.0), False, Threads(1))
+    unrelated = result.probabilities.get("unrelated", priors.unrelated_fraction)
+    return result, math.log(priors.unrelated_fraction / max(unrelated, 1e-300))
+
+
+def weigh_groups(
+    signals: Candidates, groups: list[Group], priors: Priors, workers: Workers, label: str
+) -> list[tuple[Result, float]]:
+    """Each group's solve and its log odds against noise.
+
+    Under noise the mean of these odds is at most 1, so 1 / odds bounds the false-alarm probability.
+    """
+    tasks = [(signals.detections(group.members), group.log_odds > _PLAUSIBLE_LOG_ODDS) for group in groups]
+    outcomes = list(workers.map(partial(try_orbits, priors=priors), tasks, label))
+    return [
+        (result, max(group.log_odds + math.log(priors.unrelated_fraction), group.log_odds_members + log_factor))
+        for group, (result, log_factor) in zip(groups, outcomes, strict=True)
+    ]
+
+
+def scrambled_log_odds(
+    signals: Candidates, observation: Ints, free: Ints, priors: Priors, workers: Workers, rng: np.random.Generator
+) -> float:
+    """The best log odds once each night's periods are stretched by its own factor, which leaves no pulsar."""
+    background = describe(signals, observation, free)
+    stretch = np.exp(rng.uniform(-_SCRAMBLE_SHIFT, _SCRAMBLE_SHIFT, background.observations))[background.night]
+    rows = signals.rows.copy()
+    for column in (PERIOD, PERIOD_ERR):
+        rows[background.index, column] *= stretch
+    scrambled = replace(signals, rows=rows)
+    weighed = weigh_groups(scrambled, promising_groups(scrambled, observation, free), priors, workers, "Checking scrambled data")
+    return max((log_odds for _, log_odds in weighed), default=-math.inf)
