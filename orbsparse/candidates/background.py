@@ -10,6 +10,7 @@ from orbsparse.readers.records import ACCEL, ACCEL_ERR, DM, MJD, PERIOD, SNR
 
 _NEIGHBOURS = 30  # either side, for the local density
 _NARROWEST = 0.01  # in log period: a pulsar's own detections must not pass for a rise in the background
+_LIKE_NOISE, _STEEPNESS = 0.5, 0.35
 _STRONG_WEIGHT = 30.0
 _NIGHT_GAP_D = 0.4
 
@@ -46,10 +47,10 @@ def _quantiles(values: Floats) -> tuple[Floats, Floats]:
     return below[inverse] / len(values), (below + counts)[inverse] / len(values)
 
 
-def _rank_weight(values: Floats, steepness: float) -> Floats:
-    """For a pulsar the quantile u of the value has the density s u^(s - 1), averaged here over ties; noise is flat."""
+def _rank_weight(values: Floats) -> Floats:
+    """The quantile u of a value is uniform for noise. For a pulsar it may be too, or go as u^(s - 1); ties share."""
     low, high = _quantiles(values)
-    return (high**steepness - low**steepness) / (high - low)
+    return _LIKE_NOISE + (1 - _LIKE_NOISE) * (high**_STEEPNESS - low**_STEEPNESS) / (high - low)
 
 
 def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Background:
@@ -61,7 +62,7 @@ def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Backgro
         same = scale == strong_snr
         drift = np.nan_to_num(np.abs(rows[same, ACCEL]) / candidates.bin_width[chosen][same] * candidates.window_s[chosen][same])
         drift[np.abs(rows[same, ACCEL]) < rows[same, ACCEL_ERR]] = 0.0
-        weight[same] = _rank_weight(-np.nan_to_num(rows[same, SNR]), 0.4) * (0.3 + 0.7 * _rank_weight(drift, 0.4))
+        weight[same] = _rank_weight(-np.nan_to_num(rows[same, SNR])) * _rank_weight(drift)
     # Short lists are mostly pulsar, so rank alone undervalues a strength that noise cannot reach.
     strong = candidates.strong[chosen]
     weight[strong] = np.maximum(weight[strong], min(_STRONG_WEIGHT, count / max(strong.sum(), 1)))

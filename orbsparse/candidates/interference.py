@@ -6,7 +6,7 @@ from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Floats, Ints
 from orbsparse.readers.records import ACCEL, ACCEL_ERR, DM, MJD, PERIOD, PERIOD_ERR
 
-_MAINS_HZ = np.outer([50.0, 60.0], np.arange(1, 21)).ravel()
+_MAINS_HZ = np.outer([50.0, 60.0], [1 / 4, 1 / 3, 1 / 2, *range(1, 21)]).ravel()
 _MAINS_WANDER = 1.5e-3
 _LOWEST_PULSAR_DM = 1.5
 

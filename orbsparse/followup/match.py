@@ -12,7 +12,7 @@ from orbsparse.readers.records import ACCEL, ACCEL_ERR, DM, DURATION, MJD, PERIO
 
 _RATIOS = (1.0, 2.0, 0.5, 3.0)
 _MAX_CHI2 = 16.0
-_WEAK_ERROR_MARGIN = 1.3  # near the threshold, noise pulls a peak further than its quoted error says
+_WEAK_ERROR_MARGIN = 1.2  # the tails of weak candidates' errors are longer than Gaussian
 _HARMONIC_PENALTY = 4.0  # in chi-square: the fundamental is the likelier reading
 
 

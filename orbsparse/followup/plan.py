@@ -9,17 +9,18 @@ from orbsparse.barycentre import doppler, elevation_and_lst
 from orbsparse.constants import C_MS, DAY_S, DRIFT_PER_BIN_ERROR, Flags, Floats, Ints
 from orbsparse.errors import InputError, TooLittleData
 from orbsparse.followup.ephemeris import Ephemeris, Solved, Source, as_source
+from orbsparse.followup.rivals import Rivals
 from orbsparse.sites import find_site
 from orbsparse.sky import Position
 from orbsparse.solver.measurements import complete_errors
-from orbsparse.solver.result import UNIQUE_PROBABILITY
 from orbsparse.times import iso_date
 
 ECLIPSE_HALF_WIDTH = 0.15  # in orbits, around superior conjunction
 MAX_DAYS = 3660.0
 _USUAL_DURATION_S, _USUAL_ERROR_BINS = 1800.0, 0.05
-_MOST_WINDOWS = 12_000
-_SIMULATED_WINDOWS, _DRAWS = 300, 24
+_MOST_WINDOWS = 6000
+_ROUGH_DRAWS, _SHORTLIST, _FINE_DRAWS = 100, 200, 1500
+_SETTLE_BONUS = 0.1  # being right comes first; among windows alike in that, being sure
 
 
 @dataclass(frozen=True)
@@ -87,16 +88,18 @@ def plan(
     if not allowed.any():
         raise TooLittleData("every visible window touches superior conjunction; shorten --duration, or widen the dates")
 
-    durations, rivals = np.full(len(times), duration_s), _Rivals(source)
-    means, covariances = rivals.forecast(times, durations, noise)
-    pb_factor, information = _tightening(best, times, durations, covariances[0])
-    settled = source.settled
-    merit = np.where(allowed, information if settled else -rivals.confusion(means, covariances), -np.inf)
-    shortlist = _spread_out(merit, starts, length_d if settled else length_d / 2, count if settled else max(_SIMULATED_WINDOWS, 3 * count))
-    settle, right, expected = rivals.simulate(means[:, shortlist], covariances[:, shortlist], seed)
-    ranking = np.arange(len(shortlist)) if settled else _spread_out(expected, starts[shortlist], length_d, count)
+    starts, times, elevation, lst = (column[allowed] for column in (starts, times, elevation, lst))
+    pb_factor, information = _tightening(best, times, duration_s, noise)
+    rivals, rng = Rivals.of(source), np.random.default_rng(seed)
+    if source.settled:
+        shortlist = _spread_out(information, starts, length_d, count)
+    else:
+        rough = rivals.outcomes(times, duration_s, noise, _ROUGH_DRAWS, rng)[0]
+        shortlist = _spread_out(rough, starts, 0.0, max(_SHORTLIST, 10 * count))
+    right, settle = rivals.outcomes(times[shortlist], duration_s, noise, _FINE_DRAWS, rng)
+    ranking = np.arange(len(shortlist)) if source.settled else _spread_out(right + _SETTLE_BONUS * settle, starts[shortlist], length_d, count)
     return [
-        Window(iso_date(starts[w]), *map(float, (starts[w], middles[w], duration_s, lst[w], elevation[w], settle[k], right[k], pb_factor[w])))
+        Window(iso_date(starts[w]), *map(float, (starts[w], starts[w] + length_d / 2, duration_s, lst[w], elevation[w], settle[k], right[k], pb_factor[w])))
         for k, w in zip(ranking, shortlist[ranking], strict=True)
     ]
 
@@ -126,8 +129,10 @@ def _eclipsed(source: Source, times: Floats, length_d: float) -> Flags:
     return hidden[0] | (np.average(hidden, axis=0, weights=[rival.probability + 1e-300 for rival in source.rivals]) > 0.5)
 
 
-def _tightening(best: Ephemeris, times: Floats, durations: Floats, total: Floats) -> tuple[Floats, Floats]:
-    """The factor on the PB error, and the information gained about the whole orbit. `total` includes the noise."""
+def _tightening(best: Ephemeris, times: Floats, duration_s: float, noise: Floats) -> tuple[Floats, Floats]:
+    """The factor on the PB error, and a merit that adds the information gained about the whole orbit."""
+    durations = np.full(len(times), duration_s)
+    total = best.forecast(times, durations)[1] + np.diag(noise**2)
     with_pb = best.orbit.linearise(times, durations)[1] @ best.covariance[2]
     explained = np.einsum("wi,wi->w", with_pb, np.linalg.solve(total, with_pb[..., None])[..., 0])
     factor = np.sqrt(np.clip(1 - explained / max(best.covariance[2, 2], 1e-300), 0, 1))
@@ -136,55 +141,10 @@ def _tightening(best: Ephemeris, times: Floats, durations: Floats, total: Floats
 
 def _spread_out(merit: Floats, starts: Floats, gap_d: float, count: int) -> Ints:
     """The best entries, each at least the gap from any better one."""
-    chosen, free = [], np.isfinite(merit)
+    chosen: list[int] = []
+    free = np.ones(len(merit), bool)
     for index in np.argsort(-merit, kind="stable"):
         if free[index] and len(chosen) < count:
             chosen.append(index)
             free &= np.abs(starts - starts[index]) >= gap_d - 1e-7
     return np.array(chosen)
-
-
-class _Rivals:
-    """Arrays run over (rival, window), then over period and acceleration."""
-
-    def __init__(self, source: Source) -> None:
-        self.rivals = source.rivals
-        self.probability = np.array([max(rival.probability, 1e-12) for rival in source.rivals])
-        self.unlisted = max(1 - self.probability.sum(), 1e-300)
-
-    def forecast(self, times: Floats, durations: Floats, noise: Floats) -> tuple[Floats, Floats]:
-        forecasts = [rival.forecast(times, durations) for rival in self.rivals]
-        means = np.array([np.column_stack(observed[:2]) for observed, _ in forecasts])
-        return means, np.array([covariance for _, covariance in forecasts]) + np.diag(noise**2)
-
-    def confusion(self, means: Floats, covariances: Floats) -> Floats:
-        """The Bhattacharyya bound on the chance of picking the wrong rival."""
-        log_det, total = _log_det(covariances), np.zeros(means.shape[1])
-        for one in range(1, len(means)):
-            pooled = (covariances[one] + covariances[:one]) / 2
-            distance = _chi2(means[one] - means[:one], pooled) / 8 + _log_det(pooled) / 2 - (log_det[one] + log_det[:one]) / 4
-            total += np.sqrt(self.probability[one] * self.probability[:one]) @ np.exp(-distance)
-        return total
-
-    def simulate(self, means: Floats, covariances: Floats, seed: int) -> tuple[Floats, Floats, Floats]:
-        """Draw detections from each rival in turn: the chances of settling and of being right, and the mean posterior."""
-        draws = np.random.default_rng(seed).standard_normal((_DRAWS, 1, 2, 1))
-        spread = 3.5 * np.sqrt(means.var(axis=(0, 1)) + np.diagonal(covariances, axis1=2, axis2=3).mean(axis=(0, 1)))
-        elsewhere = self.unlisted * 2 * math.pi / spread.prod()  # unlisted orbits could put it anywhere in the range
-        heights = self.probability[:, None] * np.exp(-_log_det(covariances) / 2)
-        outcomes = np.zeros((3, means.shape[1]))
-        for truth, probability in enumerate(self.probability):
-            seen = means[truth] + (np.linalg.cholesky(covariances[truth]) @ draws)[..., 0]
-            weights = heights * np.exp(-_chi2(seen[:, None] - means, covariances) / 2)
-            posterior = weights[:, truth] / (weights.sum(axis=1) + elsewhere)
-            outcomes += probability * np.mean([posterior >= UNIQUE_PROBABILITY, weights.argmax(axis=1) == truth, posterior], axis=1)
-        return outcomes[0], outcomes[1], outcomes[2]
-
-
-def _log_det(covariance: Floats) -> Floats:
-    return np.log(covariance[..., 0, 0] * covariance[..., 1, 1] - covariance[..., 0, 1] ** 2)
-
-
-def _chi2(offset: Floats, covariance: Floats) -> Floats:
-    a, b, c, x, y = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1], offset[..., 0], offset[..., 1]
-    return (c * x * x - 2 * b * x * y + a * y * y) / (a * c - b * b)

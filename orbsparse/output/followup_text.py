@@ -71,7 +71,7 @@ def plan_document(source: Source, site: str, windows: list[Window]) -> dict[str,
 
 
 def plan_text(source: Source, windows: list[Window], written: Path) -> str:
-    goal = "tighten the orbit" if source.settled else f"separate {len(source.rivals)} rival orbits"
+    goal = "tighten the orbit" if source.settled else "separate the rival orbits"
     rows = [("Rank", "Start (UTC)", "Start MJD", "Middle LST", "Elevation", "Settles it", "PB error")]
     for rank, window in enumerate(windows, 1):
         lst = "{:02d}:{:02d}".format(*divmod(round(window.lst_h * 60) % 1440, 60))

@@ -15,6 +15,7 @@ from orbsparse.orbit import PARAMETERS, Orbit
 from orbsparse.readers.text import read_bytes
 from orbsparse.sky import Position
 from orbsparse.solver.ellipse import Ellipse
+from orbsparse.solver.priors import Priors
 from orbsparse.solver.refine import NodeFit, PeriodFit, Refinement
 from orbsparse.solver.result import PositionFit, Result, Solution
 from orbsparse.version import VERSION
@@ -55,6 +56,7 @@ def result_document(result: Result) -> dict[str, Any]:
         "dm": detections.dm,
         "status": result.status,
         "probabilities": result.probabilities,
+        "priors": vars(result.priors),
         "pb_range_d": result.pb_range_d,
         "solutions": [solution_document(solution) for solution in result.solutions],
         "isolated": result.isolated and solution_document(result.isolated),
@@ -100,6 +102,7 @@ def _solution(document: dict[str, Any]) -> Solution:
 def _result(document: dict[str, Any]) -> Result:
     rows, refined, fit = document["detections"], document["refinement"], document["position_fit"]
     columns: dict[str, Any] = {name: [math.nan if row[name] is None else row[name] for row in rows] for name in NUMERIC_COLUMNS}
+    mixtures = {key: tuple(map(tuple, value)) for key, value in document["priors"].items() if isinstance(value, list)}
     sources = tuple(row["source"] for row in rows)
     return Result(
         status=document["status"],
@@ -108,6 +111,7 @@ def _result(document: dict[str, Any]) -> Result:
         solutions=tuple(map(_solution, document["solutions"])),
         isolated=document["isolated"] and _solution(document["isolated"]),
         probabilities=document["probabilities"],
+        priors=_known(Priors, document["priors"], **mixtures),
         pb_range_d=document["pb_range_d"] and tuple(document["pb_range_d"]),
         ellipse=_known(Ellipse, document["ellipse"]),
         refinement=refined

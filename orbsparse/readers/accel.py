@@ -12,6 +12,7 @@ from orbsparse.readers.records import NAN, Listing, Request, checked_rows
 from orbsparse.readers.text import located, read_lines
 
 _LEAST_HARMONIC_SIGMA = 3.0
+_THRESHOLD_SIGMA = 4.5
 _JERK_REFINEMENT = 0.25  # a jerk search optimises on a grid this much finer than its own
 
 Harmonic = tuple[int, Bins, Bins]  # its number, and the fundamental's values and errors as it measures them
@@ -42,12 +43,19 @@ def read_accel(request: Request) -> list[Listing]:
             if candidate not in harmonics:
                 raise ValueError(f"the file is cut short: candidate {candidate} has no harmonics")
             value, error = _optimised(series, grid, harmonics[candidate]) or (grid, grid_errors(series, power, count))
+            if value is not grid and sigma < _THRESHOLD_SIGMA:
+                error = Bins(*(part * _threshold_factor(sigma) for part in error))
             if jerk and value is not grid:
                 error = with_grid_errors(series, error, _JERK_REFINEMENT / count)
             rows.append(fourier_row(series, value, error, sigma, candidate))
         except (ValueError, IndexError, ArithmeticError) as fault:
             raise located(fault, path, number) from None
     return [Listing(path, "accel", series.setting, checked_rows(rows, path))]
+
+
+def _threshold_factor(sigma: float) -> float:
+    """A candidate near the threshold is listed because noise helped it, so its power overstates its precision."""
+    return min(1 + 0.2 * (_THRESHOLD_SIGMA - sigma), 1.6)
 
 
 def _cell(text: str) -> tuple[float, float]:

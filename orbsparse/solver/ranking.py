@@ -1,10 +1,11 @@
 """From the modes of the posterior to one solution for each count of orbits."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from orbsparse.constants import C_MS, TAU, Floats, Ints
+from orbsparse.constants import C_MS, TAU, Flags, Floats, Ints
 from orbsparse.orbit import Orbit
 from orbsparse.solver.least_squares import ECC_H, ECC_K, FREQUENCY, MEAN, SIZE, SPIN_DOWN, XC, XS
 from orbsparse.solver.measurements import Measurements
@@ -18,19 +19,40 @@ _LEAST_PROBABILITY = 1e-6
 _ERROR_SHARE = 0.97  # of a solution's probability that its errors must cover
 
 
+def _counts_of_orbits(modes: Modes, span_d: float, most: int) -> Iterator[tuple[Ints, Flags]]:
+    """The modes of each count, and which of them vouch for it.
+
+    Those a quarter to half an orbit away are no rival count, but no support either: they only widen its errors.
+    """
+    cycles, left = modes.theta[:, FREQUENCY] * span_d, np.ones(len(modes.theta), bool)
+    for _ in range(most):
+        if not left.any():
+            return
+        distance = np.abs(cycles - cycles[left.argmax()])
+        members = np.flatnonzero(left & (distance < 2 * SAME_COUNT))
+        left[members] = False
+        yield members, distance[members] < SAME_COUNT
+
+
+def every_mode(measured: Measurements, posterior: Posterior, most: int) -> list[tuple[Solution, int]]:
+    """The likeliest modes one by one, each with a number that those of one count of orbits share."""
+    modes = posterior.orbits.take(slice(most))
+    probability = np.exp(modes.log_evidence - posterior.log_total)
+    values, covariance = _public_parameters(measured, modes)
+    return [
+        (_solution(measured, modes, mode, values[mode], covariance[mode], float(probability[mode])), count)
+        for count, (members, _) in enumerate(_counts_of_orbits(modes, measured.data.span_d, most))
+        for mode in members
+        if probability[mode] >= _LEAST_PROBABILITY or not mode
+    ]
+
+
 def rank_orbits(measured: Measurements, posterior: Posterior) -> list[tuple[Solution, int]]:
     """Solutions best first, each with the mode that stands for it."""
     modes = posterior.orbits
     probability = np.exp(modes.log_evidence - posterior.log_total)
-    cycles = modes.theta[:, FREQUENCY] * measured.data.span_d
-    left, groups = np.ones(len(cycles), bool), []
-    while left.any() and len(groups) < 2 * MOST_SOLUTIONS:
-        head = int(left.argmax())
-        distance = np.abs(cycles - cycles[head])
-        # Modes up to half an orbit away are no rival count, but they do not vouch for this one: they widen its errors.
-        members = np.flatnonzero(left & (distance < 2 * SAME_COUNT))
-        left[members] = False
-        groups.append((float(probability[members][distance[members] < SAME_COUNT].sum()), members))
+    counts = _counts_of_orbits(modes, measured.data.span_d, 2 * MOST_SOLUTIONS)
+    groups = [(float(probability[members[vouching]].sum()), members) for members, vouching in counts]
     groups.sort(key=lambda group: -group[0])
     groups = [group for group in groups[:MOST_SOLUTIONS] if group[0] >= _LEAST_PROBABILITY] or groups[:1]
 

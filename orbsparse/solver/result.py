@@ -12,6 +12,7 @@ from orbsparse.detections import Detections
 from orbsparse.orbit import PARAMETERS, Orbit
 from orbsparse.sky import Position
 from orbsparse.solver.ellipse import Ellipse
+from orbsparse.solver.priors import Priors
 from orbsparse.solver.refine import Refinement
 
 Status = Literal["unique", "ambiguous", "isolated", "unsolved"]
@@ -72,6 +73,7 @@ class Result:
     solutions: tuple[Solution, ...] = ()
     isolated: Solution | None = None
     probabilities: dict[str, float] = field(default_factory=dict)  # of "binary", "isolated" and "unrelated"
+    priors: Priors = field(default_factory=Priors)
     pb_range_d: tuple[float, float] | None = None
     ellipse: Ellipse | None = None
     refinement: Refinement | None = None

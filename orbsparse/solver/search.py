@@ -58,7 +58,8 @@ class _Family:
         return self.found[0]
 
 
-def search(measured: Measurements, priors: Priors, fit_position: bool, threads: Threads) -> Posterior:
+def search(measured: Measurements, priors: Priors, fit_position: bool, threads: Threads, effort: int = 1) -> Posterior:
+    """`effort` multiplies the number of circular peaks that may be fitted."""
     data = measured.data
     grid, everything = Grid.covering(data, priors), np.ones(len(data.days), bool)
     variants = hypotheses.isolated(measured, priors, fit_position)
@@ -67,7 +68,7 @@ def search(measured: Measurements, priors: Priors, fit_position: bool, threads: 
     if measured.count(everything) <= 4:
         return Posterior(isolated.take([]), isolated, -math.inf, log_unrelated)
 
-    orbits = _OrbitSearch(measured, priors, fit_position, grid, threads)
+    orbits = _OrbitSearch(measured, priors, fit_position, grid, threads, effort)
     orbits.rival = max(log_unrelated, float(isolated.log_evidence[0]))
     orbits.scan(everything)
     orbits.scan(measured.typical)
@@ -87,9 +88,9 @@ def _is_plausible_trend(theta: Floats, variants: list[Hypothesis]) -> bool:
 
 
 class _OrbitSearch:
-    def __init__(self, measured: Measurements, priors: Priors, fit_position: bool, grid: Grid, threads: Threads):
+    def __init__(self, measured: Measurements, priors: Priors, fit_position: bool, grid: Grid, threads: Threads, effort: int):
         self.data, self.priors, self.grid, self.threads = measured.data, priors, grid, threads
-        self.rival = -math.inf
+        self.effort, self.rival = effort, -math.inf
         self.scanned: set[bytes] = set()
         self.families = [_Family(hypotheses.binary(measured, priors, False, fit_position))]
         if priors.ecc_max > 0 and np.count_nonzero(measured.data.weights) > 6:
@@ -107,7 +108,7 @@ class _OrbitSearch:
         circular, *others = (family for family in self.families if self._allows(family, used))
         rows = scan_rows(detrended or self.data, used)
         peaks = circular_peaks(rows, self.grid, self.threads)
-        self._fit_peaks(circular, peaks, used, min(50 * len(used), _CIRCULAR_FITS))
+        self._fit_peaks(circular, peaks, used, self.effort * min(50 * len(used), _CIRCULAR_FITS))
         for eccentric in others:
             chunks = self.grid.chunks()
             epochs = rows.days if len(self.scanned) > 1 else np.unique(np.round(rows.days))

@@ -15,9 +15,9 @@ from orbsparse.solver.least_squares import EAST, NORTH
 from orbsparse.solver.measurements import Measurements, measure
 from orbsparse.solver.polish import Modes
 from orbsparse.solver.priors import Priors
-from orbsparse.solver.ranking import isolated_solution, rank_orbits
+from orbsparse.solver.ranking import every_mode, isolated_solution, rank_orbits
 from orbsparse.solver.refine import refine
-from orbsparse.solver.result import PositionFit, Result
+from orbsparse.solver.result import PositionFit, Result, Solution
 from orbsparse.solver.search import log_sum, search
 from orbsparse.solver.verdict import data_warnings, judge, used_rows
 from orbsparse.workers import Progress, Threads
@@ -85,7 +85,7 @@ def weigh_hypotheses(
         residuals = C_MS * (rows.period_ms / best.orbit.observe(rows.mjd, rows.duration_s).period_ms - 1)
         residuals -= measured.data.linear[mode.used[0], 0, 1:] @ mode.theta[0, EAST:]
     status, reasons = judge(measured, probabilities, best, residuals)
-    result = Result(status, detections, related, probabilities=probabilities)
+    result = Result(status, detections, related, probabilities=probabilities, priors=priors)
     result = replace(result, pb_range_d=priors.pb_range_d(measured.data.span_d))
     if status == "unsolved":
         return replace(result, warnings=(*warnings, *reasons))
@@ -104,6 +104,12 @@ def weigh_hypotheses(
     if result.position is None:
         warnings.append("No sky position is known, so the .par lacks RAJ and DECJ: give --ra and --dec.")
     return replace(result, used=used, warnings=tuple(warnings))
+
+
+def all_rivals(result: Result, most: int) -> list[tuple[Solution, int]]:
+    """Search again, harder, for the many rivals behind the twenty that a Result keeps; see `every_mode`."""
+    measured = measure(result.detections, result.used)
+    return every_mode(measured, search(measured, result.priors, result.position_fit is not None, Threads(1), effort=5), most)
 
 
 def _too_few(detections: Detections, related: Flags, count: int) -> Result:

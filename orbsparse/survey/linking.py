@@ -18,12 +18,13 @@ from orbsparse.readers.records import MJD, PERIOD
 from orbsparse.solver.priors import Priors
 from orbsparse.solver.result import Result
 from orbsparse.survey.pool import Pool, Track
-from orbsparse.survey.significance import promising_groups, try_orbits, weigh_groups
+from orbsparse.survey.significance import Solves, promising_groups, try_orbits, weigh_groups
 from orbsparse.workers import Workers
 
 _MOST_ROUNDS, _MOST_RETURNS = 12, 3
 _TRUSTED_PROBABILITY = 0.9
-_MAX_CHANCE = 0.03  # of a weaker detection being noise
+_NOISE_SHARE = 0.05  # the most noise that returning to the lists may add, for each detection already in hand
+_KNOWN_CHANCE = 0.01
 _WANDERING_NIGHTS = 8
 
 
@@ -52,7 +53,8 @@ class Linker:
     pulsars: list[Linked] = field(default_factory=list)
     lines: list[Line] = field(default_factory=list)
     known: dict[int, Track] = field(default_factory=dict)
-    _judged: set[bytes] = field(default_factory=set)
+    _line_tracks: list[Track] = field(default_factory=list)
+    _solved: Solves = field(default_factory=dict)
 
     @property
     def signals(self) -> Candidates:
@@ -64,7 +66,7 @@ class Linker:
             assert background is not None
             ephemeris = source.rivals[0]
             matches = find_matches(self.signals, background, ephemeris, source.dm)
-            real = (matches.chance < _MAX_CHANCE) | self.signals.strong[matches.index]
+            real = (matches.chance < _KNOWN_CHANCE) | self.signals.strong[matches.index]
             covered = _doppler_range(ephemeris.osculating(float(np.median(self.signals.rows[:, MJD]))))
             self.known[key] = Track(matches.index[real], matches.ratio[real], covered, source.dm)
             self.pool.claim_pulsar(self.known[key], ephemeris)
@@ -85,9 +87,8 @@ class Linker:
         for group in promising_groups(self.signals, self.pool.observation, np.flatnonzero(self.pool.free)):
             # The echoes of a likelier group wait for the next round, by when it may have claimed them.
             waits = any(np.isfinite(leader.harmonic_of(self.signals, group.members)) for leader in leaders)
-            if waits or group.members.tobytes() in self._judged or not self.pool.free[group.members].all():
+            if waits or not self.pool.free[group.members].all():
                 continue
-            self._judged.add(group.members.tobytes())
             if reason := interference_reason(self.signals, group.members):
                 if group.log_odds > 0:
                     self._add_line(group.members, reason)
@@ -96,11 +97,14 @@ class Linker:
                 leaders += [self._track(group.members)] * (group.log_odds > self.least_log_odds)
 
         found = []
-        for group, (result, log_odds) in zip(groups, weigh_groups(self.signals, groups, self.priors, self.workers, "Trying orbits"), strict=True):
+        weighed = weigh_groups(self.signals, groups, self.priors, self.workers, "Trying orbits", self._solved)
+        for group, (result, log_odds) in zip(groups, weighed, strict=True):
             if log_odds < self.least_log_odds:
                 continue
             solved = result.status in ("unique", "isolated")
-            if not solved and is_mains_like(self.signals, group.members):
+            if not solved and self._is_harmonic_of_line(group.members):
+                self.pool.claim_line(group.members)
+            elif not solved and is_mains_like(self.signals, group.members):
                 self._add_line(group.members, "wanders about a mains frequency")
             elif not solved and _wanders(self.signals, group, result):
                 self._add_line(group.members, "wanders with no acceleration and no orbit")
@@ -120,7 +124,12 @@ class Linker:
 
     def _add_line(self, members: Ints, reason: str) -> None:
         self.lines.append(Line(float(np.median(topocentric_hz(self.signals, members))), len(members), reason))
+        self._line_tracks.append(replace(self._track(members), dm=None))
         self.pool.claim_line(members)
+
+    def _is_harmonic_of_line(self, members: Ints) -> bool:
+        ratios = [track.harmonic_of(self.signals, members) for track in self._line_tracks]
+        return bool(np.isfinite(ratios).any()) and is_unaccelerated(self.signals, members)
 
     def _is_echo(self, group: Group) -> bool:
         """Claim a group that is a harmonic of a pulsar found, or a known pulsar whose ephemeris has aged."""
@@ -159,7 +168,7 @@ class Linker:
         matches = find_matches(self.signals, background, ephemeris, track.dm, result.best.error_scale[0])
         kept, ratios = track.members[result.used], track.ratios[result.used]
         new = ~np.isin(matches.observation, self.pool.observation[kept])
-        new &= (matches.chance < _MAX_CHANCE) | self.signals.strong[matches.index]
+        new &= (matches.chance < _NOISE_SHARE * len(kept) / background.observations) | self.signals.strong[matches.index]
         return self._track(np.append(kept, matches.index[new]), np.append(ratios, matches.ratio[new]))
 
 

@@ -23,6 +23,8 @@ _PLAUSIBLE_LOG_ODDS = -2.0  # above this, eccentric orbits are worth their cost
 _MOST_GROUPS = 200
 _SCRAMBLE_SHIFT = 0.05  # in log period: far beyond any Doppler shift, yet too little to change the background
 
+Solves = dict[tuple[bytes, bool], tuple[Result, float]]
+
 
 def promising_groups(signals: Candidates, observation: Ints, free: Ints) -> list[Group]:
     """Every plausible group, and as many of the weaker ones as the size of the survey pays for."""
@@ -41,17 +43,18 @@ def try_orbits(task: tuple[Detections, bool], priors: Priors) -> tuple[Result, f
 
 
 def weigh_groups(
-    signals: Candidates, groups: list[Group], priors: Priors, workers: Workers, label: str
+    signals: Candidates, groups: list[Group], priors: Priors, workers: Workers, label: str, solved: Solves
 ) -> list[tuple[Result, float]]:
-    """Each group's solve and its log odds against noise.
+    """Each group's solve and its log odds against noise. `solved` remembers the solves between calls.
 
     Under noise the mean of these odds is at most 1, so 1 / odds bounds the false-alarm probability.
     """
-    tasks = [(signals.detections(group.members), group.log_odds > _PLAUSIBLE_LOG_ODDS) for group in groups]
-    outcomes = list(workers.map(partial(try_orbits, priors=priors), tasks, label))
+    keys = [(group.members.tobytes(), group.log_odds > _PLAUSIBLE_LOG_ODDS) for group in groups]
+    tasks = {key: (signals.detections(group.members), key[1]) for key, group in zip(keys, groups, strict=True) if key not in solved}
+    solved |= zip(tasks, list(workers.map(partial(try_orbits, priors=priors), list(tasks.values()), label)), strict=True)
     return [
         (result, max(group.log_odds + math.log(priors.unrelated_fraction), group.log_odds_members + log_factor))
-        for group, (result, log_factor) in zip(groups, outcomes, strict=True)
+        for group, (result, log_factor) in zip(groups, map(solved.__getitem__, keys), strict=True)
     ]
 
 
@@ -65,5 +68,5 @@ def scrambled_log_odds(
     for column in (PERIOD, PERIOD_ERR):
         rows[background.index, column] *= stretch
     scrambled = replace(signals, rows=rows)
-    weighed = weigh_groups(scrambled, promising_groups(scrambled, observation, free), priors, workers, "Checking scrambled data")
+    weighed = weigh_groups(scrambled, promising_groups(scrambled, observation, free), priors, workers, "Checking scrambled data", {})
     return max((log_odds for _, log_odds in weighed), default=-math.inf)
