@@ -24,7 +24,9 @@ MIN_ELEVATION_DEG = 10.0
 @cache
 def catalogue(eccentric: bool) -> list[Orbit]:
     lines = Path(__file__).with_name("orbits.csv").read_text().splitlines()[1:]
-    orbits = [Orbit(**{key: float(value) for key, value in row.items() if key != "name"}) for row in csv.DictReader(lines)]
+    orbits = [
+        Orbit(**{key: float(value) for key, value in row.items() if key != "name"}) for row in csv.DictReader(lines)
+    ]
     if eccentric:
         return [orbit for orbit in orbits if orbit.ecc > 0.05]
     return [orbit for orbit in orbits if orbit.ecc < 1e-3 and orbit.pb_d < 30 and orbit.p0_ms < 30]
@@ -47,7 +49,9 @@ def observe(rng: np.random.Generator, orbit: Orbit, times: np.ndarray, duration_
     """Searches of 15, 30 or 60 minutes, but at most a tenth of the periastron time scale, at S/N 8 to 20."""
     longest_s = max(8640 * orbit.pb_d * (1 - orbit.ecc) ** 1.5, 300)
     duration_s = duration_s or round(min(rng.choice([900, 1800, 3600]), longest_s))
-    table = orbsparse.simulate(orbit, times, duration_s=duration_s, snr=rng.uniform(8, 20, len(times)), seed=int(rng.integers(2**32)))
+    table = orbsparse.simulate(
+        orbit, times, duration_s=duration_s, snr=rng.uniform(8, 20, len(times)), seed=int(rng.integers(2**32))
+    )
     return replace(table, position=POSITION)
 
 

@@ -1,14 +1,12 @@
 """The closed loop (plan, observe, solve again) against random windows, and the coverage of predict's intervals."""
 
 import argparse
-from dataclasses import replace
 
 import numpy as np
 
 import orbsparse
 from benchmarks.cases import MIN_ELEVATION_DEG, POSITION, SITE, draw, in_parallel, is_right, observe, visible_times
 from orbsparse.barycentre import doppler
-from orbsparse.detections import NUMERIC_COLUMNS
 from orbsparse.sites import find_site
 
 RANDOM_WINDOWS = 3  # for each case
@@ -25,11 +23,19 @@ def closed_loop(seed: int, case: int) -> list[float] | None:
     window = orbsparse.plan(result, SITE, start, end, min_elevation_deg=MIN_ELEVATION_DEG, count=1)[0]
     after = []
     for utc in np.append(window.mjd, visible_times(rng, RANDOM_WINDOWS, start, end))[:, None]:
-        new = observe(rng, truth, utc + doppler(utc, np.zeros(1), find_site(SITE), POSITION).delay_s / 86400, window.duration_s)
-        joined = replace(table, source=(), **{name: np.append(getattr(table, name), getattr(new, name)) for name in NUMERIC_COLUMNS})
-        after.append(orbsparse.solve(joined, jobs=1))
+        new = observe(
+            rng, truth, utc + doppler(utc, np.zeros(1), find_site(SITE), POSITION).delay_s / 86400, window.duration_s
+        )
+        after.append(orbsparse.solve(table.joined(new), jobs=1))
     wrong, unique = [not is_right(one, truth) for one in after], [one.status == "unique" for one in after]
-    return [not is_right(result, truth), wrong[0], np.mean(wrong[1:]), unique[0], np.mean(unique[1:]), window.settle_probability]
+    return [
+        not is_right(result, truth),
+        wrong[0],
+        np.mean(wrong[1:]),
+        unique[0],
+        np.mean(unique[1:]),
+        window.settle_probability,
+    ]
 
 
 def coverage(group: str, seed: int, case: int) -> np.ndarray | None:
@@ -42,8 +48,12 @@ def coverage(group: str, seed: int, case: int) -> np.ndarray | None:
         return None
     times = [rng.uniform(table.mjd[0], table.mjd[-1]), table.mjd[-1] + 100]
     predicted, true = [one for one in orbsparse.predict(result, times) if one.rank == rank + 1], truth.observe(times)
-    period = [abs(one.period_ms - value) / one.period_err_ms for one, value in zip(predicted, true.period_ms, strict=True)]
-    accel = [abs(one.accel_ms2 - value) / one.accel_err_ms2 for one, value in zip(predicted, true.accel_ms2, strict=True)]
+    period = [
+        abs(one.period_ms - value) / one.period_err_ms for one, value in zip(predicted, true.period_ms, strict=True)
+    ]
+    accel = [
+        abs(one.accel_ms2 - value) / one.accel_err_ms2 for one, value in zip(predicted, true.accel_ms2, strict=True)
+    ]
     return np.array(period + accel) < 1.96
 
 
@@ -58,12 +68,25 @@ def main() -> None:
         before, planned, random, settled, settled_random, promised = np.mean(loops, axis=0)
         print(f"{len(loops)} ambiguous cases, {before:.1%} with a wrong best orbit")
         print(f"wrong after one more detection: planned {planned:.1%}, random {random:.1%}")
-        print(f"unique after it: planned {settled:.1%} (the plan said {promised:.1%}), random {settled_random:.1%}\n", flush=True)
+        print(
+            f"unique after it: planned {settled:.1%} (the plan said {promised:.1%}), random {settled_random:.1%}\n",
+            flush=True,
+        )
     if args.only != "loop":
-        print("| group | cases | period, inside | period, 100 d later | acceleration, inside | acceleration, 100 d later |\n" + "| --- " * 6 + "|")
+        print(
+            "| group | cases | period, inside | period, 100 d later | "
+            "acceleration, inside | acceleration, 100 d later |\n" + "| --- " * 6 + "|"
+        )
         for group in ("circular-5", "circular-8", "eccentric-8", "optimistic-8"):
-            held = [row for row in in_parallel(coverage, [(group, args.seed, case) for case in range(args.cases // 2)]) if row is not None]
-            print(f"| {group} | {len(held)} | " + " | ".join(f"{share:.1%}" for share in np.mean(held, axis=0)) + " |", flush=True)
+            held = [
+                row
+                for row in in_parallel(coverage, [(group, args.seed, case) for case in range(args.cases // 2)])
+                if row is not None
+            ]
+            print(
+                f"| {group} | {len(held)} | " + " | ".join(f"{share:.1%}" for share in np.mean(held, axis=0)) + " |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

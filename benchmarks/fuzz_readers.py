@@ -1,7 +1,7 @@
 """Coverage-guided fuzzing of every reader: anything but a result or an InputError is a fault.
 
-    pip install atheris
-    python -m benchmarks.fuzz_readers -max_total_time=600 -timeout=10 -malloc_limit_mb=500 -rss_limit_mb=2000
+pip install atheris
+python -m benchmarks.fuzz_readers -max_total_time=600 -timeout=10 -malloc_limit_mb=500 -rss_limit_mb=2000
 """
 
 import shutil
@@ -13,7 +13,9 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["orbsparse.readers", "orbsparse.notation", "orbsparse.sky", "orbsparse.times"]):
+with atheris.instrument_imports(
+    include=["orbsparse.readers", "orbsparse.notation", "orbsparse.sky", "orbsparse.times"]
+):
     from orbsparse.errors import InputError
     from orbsparse.readers.formats import read_file
     from orbsparse.readers.inf import read_inf
@@ -28,7 +30,12 @@ def main() -> None:
         folder, corpus = Path(scratch), Path(scratch) / "corpus"
         corpus.mkdir()
         samples = [*FIXTURES.glob("formats/*"), *FIXTURES.glob("paper/*")]
-        samples += [sorted(one.glob(pattern))[0] for one in FIXTURES.glob("presto/*") for pattern in ("*0", "*.inf", "*.cand", "*.pfd", "*.bestprof") if any(one.glob(pattern))]
+        samples += [
+            sorted(one.glob(pattern))[0]
+            for one in FIXTURES.glob("presto/*")
+            for pattern in ("*0", "*.inf", "*.cand", "*.pfd", "*.bestprof")
+            if any(one.glob(pattern))
+        ]
         for number, sample in enumerate(samples):
             shutil.copy(sample, corpus / str(number))
         inf = sorted(FIXTURES.glob("presto/barycentred/*.inf"))[0]
@@ -43,7 +50,9 @@ def main() -> None:
             with suppress(InputError):
                 read_inf(path)
 
-        atheris.Setup([*sys.argv, "-max_len=16000", f"-artifact_prefix={tempfile.gettempdir()}/", str(corpus)], one_input)
+        atheris.Setup(
+            [*sys.argv, "-max_len=16000", f"-artifact_prefix={tempfile.gettempdir()}/", str(corpus)], one_input
+        )
         atheris.Fuzz()
 
 

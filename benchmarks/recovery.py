@@ -20,7 +20,13 @@ def trial(group: str, seed: int, case: int) -> tuple[float, ...]:
     result = orbsparse.solve(table, jobs=1)
     unique = result.status == "unique"
     if group.startswith(("unrelated", "isolated")):
-        return result.status == "isolated" if group.startswith("isolated") else not unique, unique, unique, np.nan, np.nan
+        return (
+            result.status == "isolated" if group.startswith("isolated") else not unique,
+            unique,
+            unique,
+            np.nan,
+            np.nan,
+        )
     right, best = is_right(result, truth), result.solutions[:1]
     covered = abs(best[0].orbit.pb_d - truth.pb_d) < 2 * best[0].error("pb_d") if right else np.nan
     return right, unique, unique and not right, best[0].probability if best else 0.0, covered
@@ -34,7 +40,11 @@ def calibration_plot(right: np.ndarray, probability: np.ndarray, path: str) -> N
         share, stated = right[chosen].mean(), probability[chosen].mean()
         axes.errorbar(stated, share, np.sqrt(stated * (1 - stated) / chosen.sum()), fmt="o", color="#0072B2", ms=4)
         axes.annotate(str(chosen.sum()), (stated, share), xytext=(6, -10), textcoords="offset points", fontsize=8)
-    axes.set(xlabel="Probability given to the best orbit", ylabel="Fraction right", title="Simulated cases (count beside each bin)")
+    axes.set(
+        xlabel="Probability given to the best orbit",
+        ylabel="Fraction right",
+        title="Simulated cases (count beside each bin)",
+    )
     figure.savefig(path)
 
 

@@ -13,7 +13,9 @@ from orbsparse.sites import find_site
 LENGTH_S, SAMPLE_S = 1048.576, 0.0005
 POSITION = Position.parse("17:48:04.85", "-24:46:44.6")
 _SUMMARY = "Cand  Sigma  Power  Power  Harm  Period  Frequency  FFT 'r'  Freq Deriv  FFT 'z'  Accel  Notes\n" + "-" * 90
-_HARMONICS = "Cand   Harm  Sigma  Loc Pow  Power  FFT 'r'  Pred 'r'  FFT 'z'  Pred 'z'  Phase  Centroid  Purity\n" + "-" * 90
+_HARMONICS = (
+    "Cand   Harm  Sigma  Loc Pow  Power  FFT 'r'  Pred 'r'  FFT 'z'  Pred 'z'  Phase  Centroid  Purity\n" + "-" * 90
+)
 
 
 @dataclass(frozen=True)
@@ -26,20 +28,24 @@ class Injection:
     sigma: tuple[float, float] = (1.5, 4.0)
 
 
-def accel_text(candidates: np.ndarray, start_mjd: float, dm: float, position: Position = POSITION, target: str = "Simulated") -> str:
+def accel_text(
+    candidates: np.ndarray, start_mjd: float, dm: float, position: Position = POSITION, target: str = "Simulated"
+) -> str:
     """Each candidate is (sigma, harmonics, r, z, error of r)."""
     summary, harmonics = [], []
     for number, (sigma, count, r, z, r_err) in enumerate(candidates[np.argsort(-candidates[:, 0])].tolist(), 1):
         power, grid_r, grid_z = 18 + sigma**2 / 2, round(2 * count * r) / (2 * count), 2 * round(count * z / 2) / count
         summary.append(
-            f"{number:<5} {sigma:<6.2f} {power:<7.2f} {power:<8.2f} {count:<4.0f} {1e3 * LENGTH_S / r:>14.6f}(5) {r / LENGTH_S:>12.4f}(5) "
-            f"{grid_r:>12.2f}(50) {z / LENGTH_S**2 * 1e6:>8.1f}(9)x10^-6 {grid_z:>8.2f}(2.0) {z * C_MS / (r * LENGTH_S):>10.1f}(1.0)"
+            f"{number:<5} {sigma:<6.2f} {power:<7.2f} {power:<8.2f} {count:<4.0f} {1e3 * LENGTH_S / r:>14.6f}(5) "
+            f"{r / LENGTH_S:>12.4f}(5) {grid_r:>12.2f}(50) {z / LENGTH_S**2 * 1e6:>8.1f}(9)x10^-6 "
+            f"{grid_z:>8.2f}(2.0) {z * C_MS / (r * LENGTH_S):>10.1f}(1.0)"
         )
         for k in range(1, int(count) + 1):
             own_err = r_err * k * count**0.5
             harmonics.append(
-                f" {number if k == 1 else '':<5} {k:<4} {5.0:<8.2f} {power / count:>8.1f}(5.0) {power / count:>10.1f} {k * r:>15.3f}({own_err:.3f}) "
-                f"{k * grid_r:>13.2f} {k * z:>9.2f}({own_err * 60**0.5:.2f}) {k * grid_z:>9.2f}      1.00(20)    0.500(50)   1.000(80)"
+                f" {number if k == 1 else '':<5} {k:<4} {5.0:<8.2f} {power / count:>8.1f}(5.0) {power / count:>10.1f} "
+                f"{k * r:>15.3f}({own_err:.3f}) {k * grid_r:>13.2f} {k * z:>9.2f}({own_err * 60**0.5:.2f}) "
+                f"{k * grid_z:>9.2f}      1.00(20)    0.500(50)   1.000(80)"
             )
     inf = {
         "Telescope used": "GBT",
@@ -56,12 +62,27 @@ def accel_text(candidates: np.ndarray, start_mjd: float, dm: float, position: Po
         "Total bandwidth (MHz)": 288,
         "Channel bandwidth (MHz)": 3,
     }
-    return "\n".join([_SUMMARY, *summary, "", "", _HARMONICS, *harmonics, "", "", *(f" {key:<39}=  {value}" for key, value in inf.items()), ""])
+    return "\n".join(
+        [
+            _SUMMARY,
+            *summary,
+            "",
+            "",
+            _HARMONICS,
+            *harmonics,
+            "",
+            "",
+            *(f" {key:<39}=  {value}" for key, value in inf.items()),
+            "",
+        ]
+    )
 
 
 def noise(rng: np.random.Generator, count: int) -> np.ndarray:
     """Half spread evenly in frequency and half in its logarithm; one in twenty is a strong one-off burst."""
-    hz = np.where(rng.random(count) < 0.5, rng.uniform(5, 600, count), np.exp(rng.uniform(np.log(5), np.log(600), count)))
+    hz = np.where(
+        rng.random(count) < 0.5, rng.uniform(5, 600, count), np.exp(rng.uniform(np.log(5), np.log(600), count))
+    )
     burst = rng.random(count) < 0.05
     sigma = np.where(burst, rng.uniform(4, 10, count), 1 + rng.exponential(0.7, count))
     z = np.where(burst, rng.normal(0, 0.6, count), rng.uniform(-50, 50, count))
@@ -80,7 +101,11 @@ def write_survey(
 ) -> None:
     """One observation a night, in a folder of its own. `lines_hz` are steady topocentric interference."""
     rng = np.random.default_rng(seed)
-    middles = 60000 + np.sort(rng.choice(max(400, observations), observations, replace=False)) + rng.uniform(0, 0.3, observations)
+    middles = (
+        60000
+        + np.sort(rng.choice(max(400, observations), observations, replace=False))
+        + rng.uniform(0, 0.3, observations)
+    )
     stretch = doppler(middles, np.full(observations, LENGTH_S), find_site("gbt"), POSITION).stretch
     for index, middle in enumerate(middles):
         signals = []  # DM, or NaN for any; and the candidate
@@ -94,7 +119,9 @@ def write_survey(
         (folder / f"{index:04d}").mkdir(parents=True)
         for dm in dms:
             # A strong signal also shows, more weakly, in the trials beside its best.
-            seen = [[row[0] - 2 * np.nan_to_num(abs(dm - own) - np.abs(dms - own).min()), *row[1:]] for own, row in signals]
+            seen = [
+                [row[0] - 2 * np.nan_to_num(abs(dm - own) - np.abs(dms - own).min()), *row[1:]] for own, row in signals
+            ]
             rows = np.vstack([noise(rng, per_list), *(row for row in seen if row[0] >= 1)])
             text = accel_text(rows, middle - LENGTH_S / 2 / 86400, dm, **pointing)
             (folder / f"{index:04d}" / f"sim_{index:04d}_DM{dm:.2f}_ACCEL_50").write_text(text)

@@ -49,13 +49,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("inputs", nargs="*", help="more tables or folders to time")
     tables = {group: [draw(group, np.random.default_rng([7, case]))[1] for case in range(8)] for group in GROUPS}
-    tables |= {path: [orbsparse.read(path)] for path in ["fixtures/paper/47TucS.csv", "fixtures/paper/47TucT.csv", *parser.parse_args().inputs]}
+    tables |= {
+        path: [orbsparse.read(path)]
+        for path in ["fixtures/paper/47TucS.csv", "fixtures/paper/47TucT.csv", *parser.parse_args().inputs]
+    }
     print("| table | circular only / Lomb-Scargle | default / Lomb-Scargle | default (s) |\n" + "| --- " * 4 + "|")
     for name, cases in tables.items():
         reference, circular, default = np.mean([times(table) for table in cases], axis=0)
         print(f"| {name} | {circular / reference:.2f} | {default / reference:.2f} | {default:.2f} |", flush=True)
 
-    print("\n| detections | span (d) | time / the first row's | detections x span / the first row's |\n" + "| --- " * 4 + "|")
+    print(
+        "\n| detections | span (d) | time / the first row's | detections x span / the first row's |\n"
+        + "| --- " * 4
+        + "|"
+    )
     sizes = ((10, 365), (100, 365), (10, 3650), (100, 3650), (1000, 3650))
     taken = [seconds(lambda size=size: orbsparse.solve(campaign(*size), jobs=1), 1) for size in sizes]
     for (count, span_d), own in zip(sizes, taken, strict=True):

@@ -38,10 +38,22 @@ def main() -> None:
     args = parser.parse_args()
     found = in_parallel(reported, [(seed, DENSITIES[seed % 3], ()) for seed in range(args.empty)])
     chances = np.array([chance for survey in found for _, chance in survey])
-    print(f"{args.empty} pulsar-free surveys: {(chances < 0.01).sum()} pulsars below 0.01, {len(chances)} below 0.1\n", flush=True)
-    print("| noise candidates a list | " + " | ".join(f"{count} detections" for count in DETECTIONS) + " |\n" + "| --- " * 7 + "|")
+    print(
+        f"{args.empty} pulsar-free surveys: {(chances < 0.01).sum()} pulsars below 0.01, {len(chances)} below 0.1\n",
+        flush=True,
+    )
+    print(
+        "| noise candidates a list | "
+        + " | ".join(f"{count} detections" for count in DETECTIONS)
+        + " |\n"
+        + "| --- " * 7
+        + "|"
+    )
     for density in DENSITIES:
-        shares = [np.mean(in_parallel(recovered, [(seed, density, count) for seed in range(args.cases)])) for count in DETECTIONS]
+        shares = [
+            np.mean(in_parallel(recovered, [(seed, density, count) for seed in range(args.cases)]))
+            for count in DETECTIONS
+        ]
         print(f"| {density} | " + " | ".join(f"{share:.2f}" for share in shares) + " |", flush=True)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -25,8 +25,8 @@ NUMERIC_COLUMNS = (
 _NEVER_NEGATIVE = ("period_err_ms", "accel_err_ms2", "jerk_err_ms3", "duration_s")
 
 
-def _absent() -> Any:
-    return field(default_factory=lambda: np.empty(0))
+def _absent() -> Floats:
+    return np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,15 +40,15 @@ class Detections:
 
     mjd: Floats
     period_ms: Floats
-    period_err_ms: Floats = _absent()
-    accel_ms2: Floats = _absent()
-    accel_err_ms2: Floats = _absent()
-    duration_s: Floats = _absent()
-    snr: Floats = _absent()
+    period_err_ms: Floats = field(default_factory=_absent)
+    accel_ms2: Floats = field(default_factory=_absent)
+    accel_err_ms2: Floats = field(default_factory=_absent)
+    duration_s: Floats = field(default_factory=_absent)
+    snr: Floats = field(default_factory=_absent)
     source: tuple[str, ...] = ()
-    jerk_ms3: Floats = _absent()
-    jerk_err_ms3: Floats = _absent()
-    harmonic: Floats = _absent()
+    jerk_ms3: Floats = field(default_factory=_absent)
+    jerk_err_ms3: Floats = field(default_factory=_absent)
+    harmonic: Floats = field(default_factory=_absent)
     name: str = "pulsar"
     position: Position | None = None
     dm: float | None = None
@@ -85,6 +85,11 @@ class Detections:
         chosen = np.arange(len(self))[rows]
         columns = {name: getattr(self, name)[chosen] for name in NUMERIC_COLUMNS}
         return replace(self, source=tuple(self.source[row] for row in chosen), **columns)
+
+    def joined(self, other: "Detections") -> "Detections":
+        """With the rows of another table added."""
+        columns = {name: np.append(getattr(self, name), getattr(other, name)) for name in NUMERIC_COLUMNS}
+        return replace(self, source=self.source + other.source, **cast(Any, columns))
 
     def warn(self, *sentences: str) -> "Detections":
         """A copy with more warnings."""

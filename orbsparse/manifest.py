@@ -22,5 +22,7 @@ def owned_files(folder: Path) -> dict[str, list[str]]:
     return {
         name: checksums
         for name, checksums in (files.items() if isinstance(files, dict) else ())
-        if isinstance(checksums, list) and not PurePosixPath(name).is_absolute() and ".." not in PurePosixPath(name).parts
+        if isinstance(checksums, list)
+        and not PurePosixPath(name).is_absolute()
+        and ".." not in PurePosixPath(name).parts
     }

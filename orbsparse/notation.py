@@ -4,7 +4,8 @@ import math
 import re
 
 _NUMBER = re.compile(
-    r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))\s?(?:\((\d+(?:\.\d*)?)\))?(?:(?:[eEdD]|\s?[x\N{MULTIPLICATION SIGN}*]\s?10\^)([+-]?\d{1,3}))?"
+    r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))\s?(?:\((\d+(?:\.\d*)?)\))?"
+    r"(?:(?:[eEdD]|\s?[x\N{MULTIPLICATION SIGN}*]\s?10\^)([+-]?\d{1,3}))?"
 )
 _PLUS_MINUS = re.compile(r"\+/?-|\N{PLUS-MINUS SIGN}")
 

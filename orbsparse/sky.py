@@ -66,7 +66,9 @@ def _degrees(text: str, degrees_per_unit: int) -> float:
         sign, whole, minutes, seconds = fields.groups(default="0")
         if float(minutes) > 60 or float(seconds) > 60:
             return math.nan
-        return (-1 if sign == "-" else 1) * degrees_per_unit * (int(whole) + float(minutes) / 60 + float(seconds) / 3600)
+        return (
+            (-1 if sign == "-" else 1) * degrees_per_unit * (int(whole) + float(minutes) / 60 + float(seconds) / 3600)
+        )
     try:
         return float(text)
     except ValueError:

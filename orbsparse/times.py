@@ -9,7 +9,8 @@ from orbsparse.errors import InputError
 MJD_RANGE = (30000.0, 100000.0)  # 1941 to 2132
 _MJD_ZERO = datetime(1858, 11, 17, tzinfo=timezone.utc)
 _ISO = re.compile(
-    r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T _-](\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?\s*(?:Z|UTC?|([+-])(\d\d):?(\d\d))?",
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T _-](\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?"
+    r"\s*(?:Z|UTC?|([+-])(\d\d):?(\d\d))?",
     re.IGNORECASE,
 )
 

@@ -97,7 +97,9 @@ def open_workers(
         except ImportError:
             raise InputError('running on Dask needs the extra: pip install ".[dask]" in the checkout') from None
         except (OSError, ValueError, TypeError, RuntimeError) as error:
-            raise InputError(f"cannot use the Dask {f'scheduler at {scheduler}' if scheduler else 'jobqueue'}: {error}") from None
+            raise InputError(
+                f"cannot use the Dask {f'scheduler at {scheduler}' if scheduler else 'jobqueue'}: {error}"
+            ) from None
         yield DaskWorkers(client, progress)
 
 

@@ -1,6 +1,7 @@
 """What the noise candidates of a set of lists look like, measured from the lists themselves."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,8 @@ class Background:
     log_period_range: float
 
     def take(self, chosen: Flags | Ints) -> "Background":
-        return replace(self, **{name: value[chosen] for name, value in vars(self).items() if isinstance(value, np.ndarray)})
+        arrays: dict[str, Any] = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, **{name: value[chosen] for name, value in arrays.items()})
 
 
 def _quantiles(values: Floats) -> tuple[Floats, Floats]:
@@ -60,7 +62,9 @@ def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Backgro
     weight, scale = np.ones(count), candidates.by_format("strong_snr")[chosen]
     for strong_snr in np.unique(scale):  # strengths compare only within one program
         same = scale == strong_snr
-        drift = np.nan_to_num(np.abs(rows[same, ACCEL]) / candidates.bin_width[chosen][same] * candidates.window_s[chosen][same])
+        drift = np.nan_to_num(
+            np.abs(rows[same, ACCEL]) / candidates.bin_width[chosen][same] * candidates.window_s[chosen][same]
+        )
         drift[np.abs(rows[same, ACCEL]) < rows[same, ACCEL_ERR]] = 0.0
         weight[same] = _rank_weight(-np.nan_to_num(rows[same, SNR])) * _rank_weight(drift)
     # Short lists are mostly pulsar, so rank alone undervalues a strength that noise cannot reach.
@@ -72,11 +76,13 @@ def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Backgro
     high = np.maximum(log_period[np.minimum(place + _NEIGHBOURS, count - 1)], log_period + _NARROWEST)
     if count < 4 * _NEIGHBOURS:  # too few to show any shape
         low, high = np.minimum(low, log_period - 1), np.maximum(high, log_period + 1)
-    density = (np.searchsorted(log_period, high, "right") - np.searchsorted(log_period, low)) / (high - low) / max(count, 1)
+    density = (
+        (np.searchsorted(log_period, high, "right") - np.searchsorted(log_period, low)) / (high - low) / max(count, 1)
+    )
 
     times = np.zeros(observation.max(initial=0) + 1)
     times[observation] = candidates.rows[:, MJD]
-    nights = np.cumsum(np.diff(times, prepend=-np.inf) > _NIGHT_GAP_D)
+    nights = np.cumsum(np.diff(times, prepend=-np.inf) > _NIGHT_GAP_D, dtype=np.int64)
     own = observation[chosen]
     return Background(
         chosen,

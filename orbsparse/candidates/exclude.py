@@ -32,11 +32,13 @@ def leave_out(
     if all(out.all() for out in outs):
         raise TooLittleData("--exclude and --mjd-range leave no detections")
     count = sum(np.count_nonzero(out) for out in outs)
-    return [field.take(~out) for field, out in zip(fields, outs, strict=True)], [f"Left out {count} rows on request."] * bool(count)
+    return [field.take(~out) for field, out in zip(fields, outs, strict=True)], [
+        f"Left out {count} rows on request."
+    ] * bool(count)
 
 
 def _at_time(candidates: Candidates, text: str) -> Flags:
-    """A whole number is that day. Otherwise the nearest observation, if it matches the digits given or holds the time."""
+    """A whole number is that day. Otherwise the nearest observation, if it matches the digits or holds the time."""
     offset, decimals = candidates.rows[:, MJD] - float(text), len(text.partition(".")[2])
     if not decimals:
         return (offset >= 0) & (offset < 1)
@@ -47,7 +49,7 @@ def _at_time(candidates: Candidates, text: str) -> Flags:
 
 
 def _from_source(candidates: Candidates, pattern: str) -> Flags:
-    """A plain name takes its observation with it, whatever else describes that; a wildcard takes only what it matches."""
+    """A plain name takes its whole observation with it; a wildcard takes only what it matches."""
 
     def matches(name: str) -> bool:
         return name == pattern or fnmatchcase(name, pattern)

@@ -72,14 +72,20 @@ def load_candidates(
     if position and pointing and (offset := position.separation_arcmin(pointing)) > 1e-3:
         notes.append(f"Barycentred for the given position, {offset:.2f} arcmin from the files' own.")
     elif len(pointings) > 1 and pointing and not position:
-        notes.append(f"The files give {len(pointings)} positions; all were barycentred for {pointing.ra} {pointing.dec}.")
+        notes.append(
+            f"The files give {len(pointings)} positions; all were barycentred for {pointing.ra} {pointing.dec}."
+        )
     if site and all(item.setting.barycentric for item in reading.listings):
         notes.append("--site changed no value: every file says that it is barycentric.")
     notes += reading.passed_over_note()
     refused = len(reading.refusals)
     candidates = barycentre(reading, reading.listings, position or pointing, find_site(site) if site else None)
     if not len(candidates):
-        raise nothing_usable(reading, inputs) if len(reading.refusals) > refused else TooLittleData("the lists hold no candidates")
+        raise (
+            nothing_usable(reading, inputs)
+            if len(reading.refusals) > refused
+            else TooLittleData("the lists hold no candidates")
+        )
     return candidates, notes
 
 
@@ -90,7 +96,9 @@ def _one_pulsar(candidates: Candidates, period_ms: float | None) -> Detections:
     if len(tabled) and period_ms is not None:
         related = np.isfinite(harmonic_ratio(candidates.rows[tabled, PERIOD], period_ms))
         if not related.all():
-            warnings.append(f"Left out {np.count_nonzero(~related)} table rows whose period is not near {period_ms:g} ms.")
+            warnings.append(
+                f"Left out {np.count_nonzero(~related)} table rows whose period is not near {period_ms:g} ms."
+            )
         tabled = tabled[related]
     target_ms = period_ms or (commonest_period(candidates.rows[tabled, PERIOD]) if len(tabled) else None)
 
@@ -116,9 +124,13 @@ def _from_lists(candidates: Candidates, listed: Ints, period_ms: float | None) -
     if missed := int(observation.max()) + 1 - len(chosen):
         warnings.append(f"The pulsar is not among the candidates of {missed} of {missed + len(chosen)} observations.")
     if len(chosen):
-        other = np.isnan(harmonic_ratio(lists.rows[folds, PERIOD], float(np.median(signals.rows[chosen, PERIOD] * ratios))))
+        other = np.isnan(
+            harmonic_ratio(lists.rows[folds, PERIOD], float(np.median(signals.rows[chosen, PERIOD] * ratios)))
+        )
         if other.any():
-            warnings.append(f"Left out folds of some other signal: {listing([lists.source(int(row)) for row in folds[other]])}.")
+            warnings.append(
+                f"Left out folds of some other signal: {listing([lists.source(int(row)) for row in folds[other]])}."
+            )
     # Back from the sifted table to the whole one, whose rows are in order of origin.
     place = np.searchsorted(candidates.origin @ [2**32, 1], signals.origin[chosen] @ [2**32, 1])
     return place, ratios, warnings

@@ -35,7 +35,9 @@ class _Signal(NamedTuple):
 def select_pulsar(candidates: Candidates, observation: Ints, period_ms: float | None, folded_ms: Floats) -> Choice:
     """`folded_ms` holds the periods that someone chose to fold, which breaks a tie between pulsars."""
     signals, rejected, warnings = _signals(candidates, observation, period_ms)
-    chosen = _only_pulsar(signals, observation, folded_ms, warnings) if period_ms is None else _nearest(signals, period_ms)
+    chosen = (
+        _only_pulsar(signals, observation, folded_ms, warnings) if period_ms is None else _nearest(signals, period_ms)
+    )
     free = np.ones(len(candidates), bool)
     free[rejected] = False
     for signal in signals:
@@ -46,11 +48,12 @@ def select_pulsar(candidates: Candidates, observation: Ints, period_ms: float | 
     trusted = candidates.strong | (candidates.by_format("kind") == "fold")
     if chosen is None:
         if period_ms is None:
-            ranked = np.argsort(-strength, kind="stable")[:_MOST_SIGNALS]
-            strongest = next((row for row in ranked if free[row] and not is_mains_like(candidates, row[None])), ranked[0])
+            strongest = int(np.where(free, strength, -np.inf).argmax())
             period_ms, free[strongest] = float(candidates.rows[strongest, PERIOD]), True
             if len(candidates) > 1:
                 warnings.append(f"No candidate recurs across observations; took the strongest, at {period_ms:.5f} ms.")
+            if is_mains_like(candidates, np.array([strongest])):
+                warnings.append("That period is near a harmonic of the mains, so it may be interference.")
         chosen = _Signal(np.empty(0, np.int64), period_ms, False)
         trusted |= np.abs(candidates.rows[:, PERIOD] / period_ms - 1) < MAX_DOPPLER_RANGE
 
@@ -59,11 +62,16 @@ def select_pulsar(candidates: Candidates, observation: Ints, period_ms: float | 
     ratios = harmonic_ratio(candidates.rows[extra, PERIOD], chosen.period_ms)
     if len(chosen.members):
         reach = 2 * np.ptp(np.log(candidates.rows[chosen.members, PERIOD])) + 2 * candidates.bin_width[extra] + 1e-4
-        ratios[(ratios != 1) & (np.abs(np.log(candidates.rows[extra, PERIOD] * ratios / chosen.period_ms)) > reach)] = np.nan
+        ratios[(ratios != 1) & (np.abs(np.log(candidates.rows[extra, PERIOD] * ratios / chosen.period_ms)) > reach)] = (
+            np.nan
+        )
     extra, ratios = extra[np.isfinite(ratios)], ratios[np.isfinite(ratios)]
     order = np.lexsort((-strength[extra], ratios != 1, observation[extra]))
     best = order[np.diff(observation[extra][order], prepend=-1) > 0]
-    members, ratios = np.concatenate([chosen.members, extra[best]]), np.concatenate([np.ones(len(chosen.members)), ratios[best]])
+    members, ratios = (
+        np.concatenate([chosen.members, extra[best]]),
+        np.concatenate([np.ones(len(chosen.members)), ratios[best]]),
+    )
     if period_ms is not None:
         ratios *= np.nan_to_num(harmonic_ratio(np.array([chosen.period_ms]), period_ms), nan=1.0)
     return Choice(members, ratios, warnings)
@@ -75,14 +83,18 @@ def _coexist(observation: Ints, signal: _Signal, other: _Signal) -> bool:
     return alike and bool(np.isin(observation[signal.members], observation[other.members]).mean() >= 0.25)
 
 
-def _signals(candidates: Candidates, observation: Ints, period_ms: float | None) -> tuple[list[_Signal], Ints, list[str]]:
+def _signals(
+    candidates: Candidates, observation: Ints, period_ms: float | None
+) -> tuple[list[_Signal], Ints, list[str]]:
     """Recurring signals, most often seen first; and the candidates that are interference."""
     background = describe(candidates, observation, np.arange(len(candidates)))
     signals, rejected, lines, hums = [], [np.empty(0, np.int64)], [], []
     for group in find_groups(background, _MOST_SIGNALS, -3.0):
         strong = candidates.strong[group.members].sum() >= 2
         signal = _Signal(
-            group.members, float(np.median(candidates.rows[group.members, PERIOD])), group.log_odds > _CONVINCING_LOG_ODDS or strong
+            group.members,
+            float(np.median(candidates.rows[group.members, PERIOD])),
+            group.log_odds > _CONVINCING_LOG_ODDS or strong,
         )
         wanted = period_ms is not None and abs(signal.period_ms / period_ms - 1) < MAX_DOPPLER_RANGE
         reason = interference_reason(candidates, group.members)
@@ -102,7 +114,9 @@ def _signals(candidates: Candidates, observation: Ints, period_ms: float | None)
                 "give --period MS to solve it anyway"
             )
     rejected += [signal.members for signal, _ in hums]
-    named = [f"{np.median(topocentric_hz(candidates, signal.members)):.3f} Hz" for signal, _ in hums if signal.convincing]
+    named = [
+        f"{np.median(topocentric_hz(candidates, signal.members)):.3f} Hz" for signal, _ in hums if signal.convincing
+    ]
     lines += [f"Passed over as interference: {listing(named)}."] * bool(named)
     signals.sort(key=lambda signal: (not signal.convincing, -len(signal.members) * signal.convincing))
     return signals, np.concatenate(rejected), lines
@@ -131,7 +145,10 @@ def _only_pulsar(signals: list[_Signal], observation: Ints, folded_ms: Floats, w
     described = [f"{signal.period_ms:.5f} ms ({len(signal.members)} observations)" for signal in pulsars]
     if len(folded) != 1 and len(pulsars[1].members) >= len(first.members) / 2:
         raise InputError(
-            f"the input holds several pulsars: {listing(described, 10)}; choose one with --period MS, or run `orbsparse survey`"
+            f"the input holds several pulsars: {listing(described, 10)}; "
+            "choose one with --period MS, or run `orbsparse survey`"
         )
-    warnings.append(f"Several signals recur: {listing(described)}. Took {first.period_ms:.5f} ms; --period chooses another.")
+    warnings.append(
+        f"Several signals recur: {listing(described)}. Took {first.period_ms:.5f} ms; --period chooses another."
+    )
     return first

@@ -30,7 +30,13 @@ def observations(rows: Floats) -> Ints:
 
 @kernel
 def _absorb(
-    by_strength: Ints, observation: Ints, rows: Floats, window_s: Floats, dm_tolerance: Floats, strong: Flags, rank: Ints
+    by_strength: Ints,
+    observation: Ints,
+    rows: Floats,
+    window_s: Floats,
+    dm_tolerance: Floats,
+    strong: Flags,
+    rank: Ints,
 ) -> Ints:
     """Rows are sorted by observation and period. Gives the row that speaks for each signal."""
     taken, speakers, count = np.zeros(len(rows), np.bool_), np.empty(len(rows), np.int64), 0
@@ -73,7 +79,14 @@ def sift(candidates: Candidates) -> tuple[Candidates, Ints]:
     order = np.lexsort((candidates.rows[:, PERIOD], observation))
     rows = candidates.rows[order]
     strength = np.nan_to_num(rows[:, SNR]) / candidates.by_format("strong_snr")[order]
-    arrays = candidates.window_s, candidates.dm_tolerance, candidates.strong, candidates.by_format("rank")
-    speakers = order[_absorb(np.argsort(-strength, kind="stable"), observation[order], rows, *(array[order] for array in arrays))]
+    arrays: tuple[np.ndarray, ...] = (
+        candidates.window_s,
+        candidates.dm_tolerance,
+        candidates.strong,
+        candidates.by_format("rank"),
+    )
+    speakers = order[
+        _absorb(np.argsort(-strength, kind="stable"), observation[order], rows, *(array[order] for array in arrays))
+    ]
     speakers = speakers[np.argsort(candidates.rows[speakers, PERIOD], kind="stable")]
     return candidates.take(speakers), observation[speakers]

@@ -96,7 +96,9 @@ class Candidates:
 
     def commonest(self, attribute: str, members: Ints | slice = slice(None)) -> str:
         """The target or telescope that the files name most often."""
-        names = Counter(getattr(self.listings[index].setting, attribute) for index in np.unique(self.origin[members, 0]))
+        names = Counter(
+            getattr(self.listings[index].setting, attribute) for index in np.unique(self.origin[members, 0])
+        )
         return next((name for name, _ in names.most_common() if name.lower() not in ("", "unknown", "unset")), "")
 
     def detections(self, members: Ints, ratios: Floats | float = 1.0, name: str = "pulsar") -> Detections:
@@ -138,7 +140,9 @@ def barycentre(reading: Reading, listings: list[Listing], position: Position | N
             if position is None:
                 cause = "it is topocentric and has no sky position; give --ra and --dec, or put its .inf beside it"
             else:
-                cause = unknown_site_message(setting.telescope) if setting.telescope else "it is topocentric; give --site"
+                cause = (
+                    unknown_site_message(setting.telescope) if setting.telescope else "it is topocentric; give --site"
+                )
             reading.refuse(InputError(cause, listing.path), listing.path)
         elif len(listing.rows):
             frames[barycentric, own_site or GEOCENTRE, setting.position if barycentric else None].append(len(kept))

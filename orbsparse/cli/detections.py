@@ -21,6 +21,16 @@ def run(args: Namespace) -> int:
     table = detections_csv(detections)
     kept = publish_beside(args.output, {"detections.csv": table}) if args.output else []
     console.warn([*detections.warnings, *kept])
-    about = {"format_version": 1, "name": detections.name, **position_document(detections.position), "dm": detections.dm}
-    print(json_text(about | {"detections": detection_rows(detections), "warnings": detections.warnings}) if args.json else table, end="")
+    about = {
+        "format_version": 1,
+        "name": detections.name,
+        **position_document(detections.position),
+        "dm": detections.dm,
+    }
+    print(
+        json_text(about | {"detections": detection_rows(detections), "warnings": detections.warnings})
+        if args.json
+        else table,
+        end="",
+    )
     return 0

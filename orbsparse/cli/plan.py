@@ -13,8 +13,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--site", required=True, help=arguments.SITE_HELP)
     parser.add_argument("--start", required=True, metavar="DATE", help="UTC: an ISO date or an MJD")
     parser.add_argument("--end", required=True, metavar="DATE", help="UTC; a bare date means its start")
-    parser.add_argument("--duration", type=float, metavar="S", help="length of a window (default: that of the detections)")
-    parser.add_argument("--min-elevation", type=float, default=20.0, metavar="DEG", help="throughout the window (default: 20)")
+    parser.add_argument(
+        "--duration", type=float, metavar="S", help="length of a window (default: that of the detections)"
+    )
+    parser.add_argument(
+        "--min-elevation", type=float, default=20.0, metavar="DEG", help="throughout the window (default: 20)"
+    )
     parser.add_argument("--avoid-eclipse", action="store_true", help="keep 0.15 orbits from superior conjunction")
     parser.add_argument("--count", type=int, default=10, metavar="N", help="windows to list (default: 10)")
 
@@ -37,7 +41,13 @@ def run(args: Namespace) -> int:
         from orbsparse.output.plan_plot import plan_figure
 
         files["plan.png"] = plan_figure(source, position, windows, start, end)
-    folder = args.output or (args.solution if args.solution.is_dir() else Path(f"orbsparse_{safe_name(source.name)}_plan"))
+    folder = args.output or (
+        args.solution if args.solution.is_dir() else Path(f"orbsparse_{safe_name(source.name)}_plan")
+    )
     console.warn(publish_beside(folder, files))
-    print(document.rstrip() if args.json else plan_text(source, windows, folder / ("plan.png" if options.plots else "plan.json")))
+    print(
+        document.rstrip()
+        if args.json
+        else plan_text(source, windows, folder / ("plan.png" if options.plots else "plan.json"))
+    )
     return 0

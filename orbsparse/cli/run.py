@@ -7,7 +7,9 @@ from orbsparse.cli import arguments, console
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    arguments.add_common(parser, ("--name", "--ra", "--dec", "--dm", "--period"), output="replaces the file's output folder")
+    arguments.add_common(
+        parser, ("--name", "--ra", "--dec", "--dm", "--period"), output="replaces the file's output folder"
+    )
     parser.add_argument("pipeline", type=Path, metavar="PIPELINE.yaml")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     parser.add_argument("--check", action="store_true", help="validate the file, and run nothing")
@@ -41,7 +43,10 @@ def run(args: Namespace) -> int:
     if args.json:
         print(json_text({"format_version": 1, "targets": [vars(report) for report in reports]}), end="")
     else:
-        rows = [(one.name, one.status if one.pulsars is None else f"{one.pulsars} pulsars", one.error or one.folder) for one in reports]
+        rows = [
+            (one.name, one.status if one.pulsars is None else f"{one.pulsars} pulsars", one.error or one.folder)
+            for one in reports
+        ]
         print("\n".join(aligned(rows, indent="")))
     statuses = {report.status for report in reports}
     return 2 if "failed" in statuses else 3 if "unsolved" in statuses else 0

@@ -10,7 +10,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     arguments.add_common(parser, ("--dm", "--period"), output="the output folder (default: orbsparse_survey)")
     arguments.add_reading(parser)
     arguments.add_search(parser)
-    parser.add_argument("--known", nargs="+", action="extend", type=Path, metavar="PAR", help="pulsars to set aside: .par files, or a folder")
+    parser.add_argument(
+        "--known",
+        nargs="+",
+        action="extend",
+        type=Path,
+        metavar="PAR",
+        help="pulsars to set aside: .par files, or a folder",
+    )
     parser.add_argument("--max-false-alarm", type=float, metavar="P", help="report pulsars below this (default: 0.01)")
     parser.add_argument("--scrambles", type=int, metavar="N", help="scrambled copies to check against (default: 5)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
@@ -26,7 +33,9 @@ def run(args: Namespace) -> int:
     options, folder = arguments.options_from(args), args.output or Path("orbsparse_survey")
     check_writable(folder)
     with open_workers(args.jobs, args.scheduler, None, console.ProgressLine()) as workers:
-        document, kept = write_survey_folder(search_survey(options, workers), options, folder, workers, args.command_line)
+        document, kept = write_survey_folder(
+            search_survey(options, workers), options, folder, workers, args.command_line
+        )
     console.warn([*document["warnings"], *kept])
     print(json_text(document).rstrip() if args.json else survey_summary(document, folder))
     return 0

@@ -59,7 +59,9 @@ class Ephemeris:
         across, along = a1 * math.sin(om), a1 * math.cos(om) + drifts.gamma / math.sqrt(1 - orbit.ecc**2)
         new_om, pb_d = math.atan2(across, along), 1 / (rate * DAY_S)
         tasc_mjd = mjd - (turns + (new_om - om) / TAU) % 1 * pb_d
-        return Orbit(1e3 / f0, pb_d, math.hypot(across, along), tasc_mjd, orbit.ecc, math.degrees(new_om), -f1 / f0**2, mjd)
+        return Orbit(
+            1e3 / f0, pb_d, math.hypot(across, along), tasc_mjd, orbit.ecc, math.degrees(new_om), -f1 / f0**2, mjd
+        )
 
     def forecast(self, mjd: Floats, duration_s: Floats) -> tuple[Observed, Floats]:
         """The values at these barycentric times, and the covariance (time, 2, 2) of period and acceleration."""
@@ -69,7 +71,9 @@ class Ephemeris:
             # At a turning point an error of phase acts only in second order.
             by_phase = np.zeros((len(mjd), len(PARAMETERS)))
             by_phase[:, 2], by_phase[:, 4] = (mjd - self.orbit.tasc_mjd) / self.orbit.pb_d, 1.0
-            phase_variance = np.einsum("ti,ij,tj->t", by_phase, self.covariance, by_phase) * (TAU / self.orbit.pb_d) ** 2
+            phase_variance = (
+                np.einsum("ti,ij,tj->t", by_phase, self.covariance, by_phase) * (TAU / self.orbit.pb_d) ** 2
+            )
             spin_ms = self.orbit.p0_ms + 1e3 * self.orbit.pdot * (mjd - self.orbit.pepoch_mjd) * DAY_S
             for axis, swing in enumerate((observed.period_ms - spin_ms, observed.accel_ms2)):
                 covariance[:, axis, axis] += 0.75 * (swing * np.minimum(phase_variance, 1.5)) ** 2
@@ -161,10 +165,16 @@ def _with_binary(par: ParFile, spin: Orbit, f2: float) -> tuple[Orbit, list[floa
     else:
         epoch, ecc, om_deg = par.epoch("T0"), par.value("ECC", "E", default=0.0), par.value("OM", default=0.0)
         tasc = epoch - pb_d * om_deg / 360
-        t0_err, ecc_err, om_err = np.nan_to_num([par.measurement(*names)[1] for names in (("T0",), ("ECC", "E"), ("OM",))])
+        t0_err, ecc_err, om_err = np.nan_to_num(
+            [par.measurement(*names)[1] for names in (("T0",), ("ECC", "E"), ("OM",))]
+        )
         # T0 and omega err together, and the node's time is what is left.
         eps_err = math.hypot(ecc_err, ecc * math.radians(om_err)) / math.sqrt(2)
         errors = [max(math.sqrt(abs(t0_err**2 - (pb_d * om_err / 360) ** 2)), ecc * t0_err), eps_err, eps_err]
     orbit = replace(spin, pb_d=pb_d, a1_lts=a1, tasc_mjd=tasc, ecc=ecc, om_deg=om_deg)
     om_rate, gamma = par.value("OMDOT", default=0.0) / _YEAR_D, par.value("GAMMA", default=0.0)
-    return orbit, [pb_err, a1_err, *errors], Drifts(epoch, f2, tuple(np.trim_zeros(terms, "b")), om_rate, rate("A1DOT", "XDOT"), gamma)
+    return (
+        orbit,
+        [pb_err, a1_err, *errors],
+        Drifts(epoch, f2, tuple(np.trim_zeros(terms, "b")), om_rate, rate("A1DOT", "XDOT"), gamma),
+    )

@@ -33,16 +33,23 @@ def find_matches(
     """Among the candidates of the background."""
     orbit = ephemeris.osculating(float(candidates.rows[0, MJD]))
     reach = TAU * orbit.a1_lts / (orbit.pb_d * DAY_S) * 2 / np.sqrt(1 - orbit.ecc**2) + MAX_DOPPLER_RANGE / 5
-    edges = [np.searchsorted(background.log_period, np.log(orbit.p0_ms / ratio) + np.array([-reach, reach])) for ratio in _RATIOS]
+    edges = [
+        np.searchsorted(background.log_period, np.log(orbit.p0_ms / ratio) + np.array([-reach, reach]))
+        for ratio in _RATIOS
+    ]
     near = background.take(np.concatenate([np.arange(*pair) for pair in edges]))
     ratio = np.repeat(_RATIOS, [stop - start for start, stop in edges])
     rows, dm_share = candidates.rows[near.index], np.ones(len(ratio))
     if dm is not None:
         tolerance = candidates.dm_tolerance[near.index] * ratio
-        dms = np.sort(np.nan_to_num(candidates.rows[background.index[:: len(background.index) // 20_000 + 1], DM], nan=dm))
+        dms = np.sort(
+            np.nan_to_num(candidates.rows[background.index[:: len(background.index) // 20_000 + 1], DM], nan=dm)
+        )
         if len(dms):  # the nearest trial may be further off than smearing alone allows
             tolerance = np.maximum(tolerance, 1.5 * np.abs(dms - dm).min())
-        dm_share = (np.searchsorted(dms, dm + tolerance, "right") - np.searchsorted(dms, dm - tolerance) + 1) / (len(dms) + 1)
+        dm_share = (np.searchsorted(dms, dm + tolerance, "right") - np.searchsorted(dms, dm - tolerance) + 1) / (
+            len(dms) + 1
+        )
         close = ~(np.abs(rows[:, DM] - dm) > tolerance)
         near, ratio, rows, dm_share = near.take(close), ratio[close], rows[close], dm_share[close]
 
@@ -64,7 +71,9 @@ def find_matches(
     return Matches(near.index[best], near.observation[best], ratio[best], chi2[best], -np.expm1(-expected))
 
 
-def _accel_share(candidates: Candidates, background: Background, index: Ints, centre: Floats, half_width: Floats) -> Floats:
+def _accel_share(
+    candidates: Candidates, background: Background, index: Ints, centre: Floats, half_width: Floats
+) -> Floats:
     """The share of all candidates whose drift in Fourier bins falls in each range; a grid step is the least range."""
     bins_per_accel = candidates.window_s / (candidates.bin_width * C_MS)
     sample = background.index[:: len(background.index) // 20_000 + 1]

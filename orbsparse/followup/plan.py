@@ -77,8 +77,8 @@ def plan(
     visible = elevation.min(axis=1) >= min_elevation_deg
     if not visible.any():
         raise TooLittleData(
-            f"{source.name} is never above {min_elevation_deg:g} degrees for {duration_s:.0f} s at {site} between these "
-            f"dates (it reaches {elevation.max(initial=-90):.0f}); see --min-elevation and --duration"
+            f"{source.name} is never above {min_elevation_deg:g} degrees for {duration_s:.0f} s at {site} "
+            f"between these dates (it reaches {elevation.max(initial=-90):.0f}); see --min-elevation and --duration"
         )
     starts, elevation, lst = starts[visible], elevation[visible, 1], lst[visible, 1]
     days = np.arange(math.floor(start_mjd), end_mjd + 2, 2.0)  # the delay changes slowly
@@ -97,9 +97,28 @@ def plan(
         rough = rivals.outcomes(times, duration_s, noise, _ROUGH_DRAWS, rng)[0]
         shortlist = _spread_out(rough, starts, 0.0, max(_SHORTLIST, 10 * count))
     right, settle = rivals.outcomes(times[shortlist], duration_s, noise, _FINE_DRAWS, rng)
-    ranking = np.arange(len(shortlist)) if source.settled else _spread_out(right + _SETTLE_BONUS * settle, starts[shortlist], length_d, count)
+    ranking = (
+        np.arange(len(shortlist))
+        if source.settled
+        else _spread_out(right + _SETTLE_BONUS * settle, starts[shortlist], length_d, count)
+    )
     return [
-        Window(iso_date(starts[w]), *map(float, (starts[w], starts[w] + length_d / 2, duration_s, lst[w], elevation[w], settle[k], right[k], pb_factor[w])))
+        Window(
+            iso_date(starts[w]),
+            *map(
+                float,
+                (
+                    starts[w],
+                    starts[w] + length_d / 2,
+                    duration_s,
+                    lst[w],
+                    elevation[w],
+                    settle[k],
+                    right[k],
+                    pb_factor[w],
+                ),
+            ),
+        )
         for k, w in zip(ranking, shortlist[ranking], strict=True)
     ]
 
@@ -126,7 +145,9 @@ def _eclipsed(source: Source, times: Floats, length_d: float) -> Flags:
         orbit = rival.osculating(float(times.mean()))
         from_conjunction = np.abs((orbit.phase(times) - orbit.conjunction_phase() + 0.5) % 1 - 0.5)
         hidden.append(from_conjunction < ECLIPSE_HALF_WIDTH + length_d / 2 / orbit.pb_d)
-    return hidden[0] | (np.average(hidden, axis=0, weights=[rival.probability + 1e-300 for rival in source.rivals]) > 0.5)
+    return hidden[0] | (
+        np.average(hidden, axis=0, weights=[rival.probability + 1e-300 for rival in source.rivals]) > 0.5
+    )
 
 
 def _tightening(best: Ephemeris, times: Floats, duration_s: float, noise: Floats) -> tuple[Floats, Floats]:

@@ -65,7 +65,7 @@ def predict(
     if not (np.isfinite(times).all() and 0 <= duration_s < np.inf):
         raise InputError("times must be finite, and --duration zero or positive")
     durations = np.full(len(times), float(duration_s))
-    delay_s, stretch, accel_shift, jerk_shift = np.zeros(len(times)), np.ones(len(times)), 0.0, 0.0
+    delay_s, stretch, accel_shift, jerk_shift = np.outer([0.0, 1.0, 0.0, 0.0], np.ones(len(times)))
     if site:
         delay_s, stretch, accel_shift, jerk_shift = doppler(times, durations, find_site(site), source.located(position))
     frame, predictions = "topocentric" if site else "barycentric", []
@@ -74,9 +74,13 @@ def predict(
         period, accel = observed.period_ms / stretch, (observed.accel_ms2 - accel_shift) * stretch
         period_err, accel_err = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2))).T
         unit = period / (1e3 * C_MS)
-        values = np.column_stack([period, period_err, accel * unit, accel_err * unit, accel, accel_err, observed.jerk_ms3 - jerk_shift])
+        values = np.column_stack(
+            [period, period_err, accel * unit, accel_err * unit, accel, accel_err, observed.jerk_ms3 - jerk_shift]
+        )
         for index, row in enumerate(values.tolist()):
-            predictions.append((index, Prediction(rank, rival.probability, float(times[index]), duration_s, frame, *row)))
+            predictions.append(
+                (index, Prediction(rank, rival.probability, float(times[index]), duration_s, frame, *row))
+            )
     return [prediction for _, prediction in sorted(predictions, key=lambda pair: pair[0])]
 
 

@@ -27,7 +27,10 @@ class Rivals:
         if source.settled or source.result is None:
             return cls(list(source.rivals), np.arange(len(source.rivals)))
         modes = all_rivals(source.result, _MOST_RIVALS)
-        return cls([Ephemeris(one.orbit, one.covariance, one.probability) for one, _ in modes], np.array([count for _, count in modes]))
+        return cls(
+            [Ephemeris(one.orbit, one.covariance, one.probability) for one, _ in modes],
+            np.array([count for _, count in modes]),
+        )
 
     def outcomes(self, times: Floats, duration_s: float, noise: Floats, draws: int, rng: np.random.Generator) -> Floats:
         """For each time, the chances that the true orbit comes out first, and that it comes out unique.
@@ -57,7 +60,9 @@ def _shape(ephemeris: Ephemeris, times: Floats, duration_s: float, noise: Floats
 
 
 @kernel
-def _simulate(shapes: Floats, probability: Floats, count: Ints, truths: Ints, normals: Floats, elsewhere: float) -> Floats:
+def _simulate(
+    shapes: Floats, probability: Floats, count: Ints, truths: Ints, normals: Floats, elsewhere: float
+) -> Floats:
     outcomes = np.zeros((2, len(shapes)))
     for window in range(len(shapes)):
         period, accel, sigma = shapes[window, 0], shapes[window, 1], shapes[window, 2]

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from orbsparse.candidates.background import describe
+from orbsparse.candidates.read import load_candidates
 from orbsparse.candidates.sift import sift
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import DAY_S
-from orbsparse.detections import NUMERIC_COLUMNS, Detections
+from orbsparse.detections import Detections
+from orbsparse.errors import InputError
 from orbsparse.followup.ephemeris import Source
 from orbsparse.followup.match import find_matches
-from orbsparse.candidates.read import load_candidates
-from orbsparse.errors import InputError
 from orbsparse.followup.predict import Prediction, predict_series
 from orbsparse.readers.files import nothing_usable, read_files
 from orbsparse.readers.records import ACCEL, DURATION, MJD, PERIOD, SNR
@@ -76,10 +76,13 @@ def _weak_detections(source: Source, candidates: Candidates) -> tuple[list[WeakD
     known = result.detections.take(result.used) if result else Detections(np.empty(0), np.empty(0), name=source.name)
     scale = result.best.error_scale[0] if result and result.best else 1.0
     likely = [(rank, rival) for rank, rival in enumerate(source.rivals, 1) if rank == 1 or rival.probability > 1e-3]
-    found, adopted = [], {}
+    found = []
+    adopted: dict[int, tuple[int, float]] = {}
     for rank, rival in likely:
         matches = find_matches(signals, background, rival, source.dm, scale)
-        for index, when, ratio, chi2, chance in zip(*(column.tolist() for column in vars(matches).values()), strict=True):
+        for index, when, ratio, chi2, chance in zip(
+            *(column.tolist() for column in vars(matches).values()), strict=True
+        ):
             row = signals.rows[index].tolist()
             new = not (np.abs(known.mjd - row[MJD]) * DAY_S <= np.fmax(row[DURATION] / 2, 5.0)).any()
             chance = 1 - (1 - chance) ** len(likely)  # every rival is one more try
@@ -87,7 +90,8 @@ def _weak_detections(source: Source, candidates: Candidates) -> tuple[list[WeakD
             found.append(WeakDetection(rank, signals.source(index), *values, new=new))
             if is_adopted(found[-1]):
                 adopted.setdefault(when, (index, ratio))
-    extra = signals.detections(np.array([index for index, _ in adopted.values()], int), np.array([r for _, r in adopted.values()]))
-    columns = {name: np.concatenate([getattr(known, name), getattr(extra, name)]) for name in NUMERIC_COLUMNS}
-    extended = replace(known, source=known.source + extra.source, position=extra.position, dm=source.dm, **columns)
+    indices, ratios = np.reshape(list(adopted.values()), (-1, 2)).T
+    extended = replace(
+        signals.detections(indices.astype(np.int64), ratios).joined(known), name=source.name, dm=source.dm
+    )
     return sorted(found, key=lambda match: (match.mjd, match.rank)), extended

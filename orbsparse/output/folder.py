@@ -43,7 +43,9 @@ def is_current(folder: Path, key: str) -> bool:
     """Whether the folder holds, unchanged, what was published with this key."""
     try:
         files = owned_files(folder).items()
-        return read_manifest(folder).get("key") == key and all(_checksum((folder / name).read_bytes()) in sums for name, sums in files)
+        return read_manifest(folder).get("key") == key and all(
+            _checksum((folder / name).read_bytes()) in sums for name, sums in files
+        )
     except OSError:
         return False
 
@@ -53,21 +55,32 @@ def publish(folder: Path, files: Mapping[str, str | bytes], keep: Collection[str
 
     Everything is written aside first, and a failure while moving it in puts the earlier files back.
     """
-    contents = {name: text.encode("utf-8", "replace") if isinstance(text, str) else text for name, text in files.items()}
+    contents = {
+        name: text.encode("utf-8", "replace") if isinstance(text, str) else text for name, text in files.items()
+    }
     try:
         folder.mkdir(parents=True, exist_ok=True)
         owned = owned_files(folder)
         for name, content in contents.items():
             path = folder / name
             if name not in owned and os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
-                raise InputError("orbsparse did not write this file and will not replace it; choose another folder with -o", path)
+                raise InputError(
+                    "orbsparse did not write this file and will not replace it; choose another folder with -o", path
+                )
         with tempfile.TemporaryDirectory(prefix=".orbsparse-", dir=folder) as staging:
             return _swap(folder, Path(staging), contents, owned, keep, read_manifest(folder) if keep else record)
     except OSError as error:
         raise _unwritable(folder, error) from None
 
 
-def _swap(folder: Path, staging: Path, contents: dict[str, bytes], owned: dict[str, list[str]], keep: Collection[str], record: dict[str, Any]) -> list[str]:
+def _swap(
+    folder: Path,
+    staging: Path,
+    contents: dict[str, bytes],
+    owned: dict[str, list[str]],
+    keep: Collection[str],
+    record: dict[str, Any],
+) -> list[str]:
     def write_manifest(files: dict[str, list[str]], extra: dict[str, Any]) -> None:
         (staging / "manifest").write_text(json.dumps({**extra, "files": files}, indent=1), encoding="utf-8")
         os.replace(staging / "manifest", folder / MANIFEST)
@@ -80,7 +93,8 @@ def _swap(folder: Path, staging: Path, contents: dict[str, bytes], owned: dict[s
         if _checksum(path.read_bytes()) in owned[name]:
             moves.append((path, staging / f"old-{index}"))
         else:
-            kept = next(new for n in count(1) if not os.path.lexists(new := path.with_name(f"{path.name}{SET_ASIDE_SUFFIX}{n}")))
+            spares = (path.with_name(f"{path.name}{SET_ASIDE_SUFFIX}{number}") for number in count(1))
+            kept = next(spare for spare in spares if not os.path.lexists(spare))
             moves.append((path, kept))
             warnings.append(f"{path} had been edited, so it was kept as {kept.name}.")
     for index, (name, content) in enumerate(contents.items()):
@@ -110,7 +124,9 @@ def _swap(folder: Path, staging: Path, contents: dict[str, bytes], owned: dict[s
 
 def publish_beside(folder: Path, files: Mapping[str, str | bytes | None]) -> list[str]:
     """Add files to what a folder holds, or with None remove them. The next solve there clears them as stale."""
-    return publish(folder, {name: text for name, text in files.items() if text is not None}, set(owned_files(folder)) - set(files))
+    return publish(
+        folder, {name: text for name, text in files.items() if text is not None}, set(owned_files(folder)) - set(files)
+    )
 
 
 def note_in_manifest(folder: Path, **record: Any) -> None:

@@ -22,7 +22,9 @@ def prediction_document(
     return {
         "format_version": FORMAT_VERSION,
         "name": name,
-        "predictions": [{k: v for k, v in vars(one).items() if k != "lead_s"} | {"prepfold": one.prepfold} for one in predictions],
+        "predictions": [
+            {k: v for k, v in vars(one).items() if k != "lead_s"} | {"prepfold": one.prepfold} for one in predictions
+        ],
         "matches": [vars(match) for match in matches or ()],
         "warnings": warnings,
     }
@@ -30,7 +32,9 @@ def prediction_document(
 
 def prediction_text(predictions: list[Prediction], matches: list[WeakDetection] | None, folder: Path | None) -> str:
     blocks = []
-    for (mjd, frame, duration_s, _), group in groupby(predictions, lambda one: (one.mjd, one.frame, one.duration_s, one.data_file)):
+    for (mjd, frame, duration_s, _), group in groupby(
+        predictions, lambda one: (one.mjd, one.frame, one.duration_s, one.data_file)
+    ):
         shown = [one for one in group if one.rank == 1 or one.probability > _LEAST_SHOWN]
         rows = [("Rank", "Probability", "Period (ms)", "Pdot (s/s)", "Acceleration (m/s^2)")] + [
             (
@@ -54,7 +58,15 @@ def _match_text(matches: list[WeakDetection], folder: Path | None) -> str:
     if not matches:
         return "No candidate lies on the orbit."
     rows = [("MJD", "Period (ms)", "S/N", "Rank", "Chance", "New", "Source")] + [
-        (f"{one.mjd:.5f}", f"{one.period_ms:.7f}", f"{one.snr:.1f}", str(one.rank), f"{one.chance_probability:.1e}", "yes" if one.new else "no", one.source)
+        (
+            f"{one.mjd:.5f}",
+            f"{one.period_ms:.7f}",
+            f"{one.snr:.1f}",
+            str(one.rank),
+            f"{one.chance_probability:.1e}",
+            "yes" if one.new else "no",
+            one.source,
+        )
         for one in matches
     ]
     lines = ["Candidates on the orbit:", *aligned(rows)]
@@ -67,7 +79,13 @@ def _match_text(matches: list[WeakDetection], folder: Path | None) -> str:
 
 def plan_document(source: Source, site: str, windows: list[Window]) -> dict[str, Any]:
     goal = "tighten" if source.settled else "separate"
-    return {"format_version": FORMAT_VERSION, "name": source.name, "site": site, "goal": goal, "windows": [*map(vars, windows)]}
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": source.name,
+        "site": site,
+        "goal": goal,
+        "windows": [*map(vars, windows)],
+    }
 
 
 def plan_text(source: Source, windows: list[Window], written: Path) -> str:
@@ -75,7 +93,14 @@ def plan_text(source: Source, windows: list[Window], written: Path) -> str:
     rows = [("Rank", "Start (UTC)", "Start MJD", "Middle LST", "Elevation", "Settles it", "PB error")]
     for rank, window in enumerate(windows, 1):
         lst = "{:02d}:{:02d}".format(*divmod(round(window.lst_h * 60) % 1440, 60))
-        when = window.start_utc[:16].replace("T", " "), f"{window.start_mjd:.4f}", lst, f"{window.elevation_deg:.0f} deg"
+        when = (
+            window.start_utc[:16].replace("T", " "),
+            f"{window.start_mjd:.4f}",
+            lst,
+            f"{window.elevation_deg:.0f} deg",
+        )
         rows.append((str(rank), *when, percent(window.settle_probability), f"x {window.pb_error_factor:.2f}"))
-    title = one_line(f"{source.name}: the best {windows[0].duration_s:.0f} s windows to {goal}, if the pulsar is detected.")
+    title = one_line(
+        f"{source.name}: the best {windows[0].duration_s:.0f} s windows to {goal}, if the pulsar is detected."
+    )
     return "\n".join([title, "", *aligned(rows), "", one_line(f"Wrote {written}.")])

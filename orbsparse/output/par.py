@@ -44,6 +44,14 @@ def _binary_lines(solution: Solution) -> list[str]:
 
     shared = [fitted("PB", "pb_d", 14), fitted("A1", "a1_lts", 12)]
     if solution.orbit.a1_lts * solution.orbit.ecc**2 > _MAX_ELL1_ERROR_S:
-        return [_line("BINARY", "DD"), *shared, fitted("T0", "t0_mjd", 10), fitted("ECC", "ecc", 12), fitted("OM", "om_deg", 10)]
-    shape = [fitted(key, key.lower(), 12) if solution.orbit.ecc else _line(key, "0.0", False) for key in ("EPS1", "EPS2")]
+        return [
+            _line("BINARY", "DD"),
+            *shared,
+            fitted("T0", "t0_mjd", 10),
+            fitted("ECC", "ecc", 12),
+            fitted("OM", "om_deg", 10),
+        ]
+    shape = [
+        fitted(key, key.lower(), 12) if solution.orbit.ecc else _line(key, "0.0", False) for key in ("EPS1", "EPS2")
+    ]
     return [_line("BINARY", "ELL1"), *shared, fitted("TASC", "tasc_mjd", 10), *shape]

@@ -43,9 +43,14 @@ def _errors(result: Result) -> tuple[Floats, Floats]:
     return 1e6 * errors[:, 0] * result.detections.period_ms / C_MS, errors[:, 1]
 
 
-def _points(axes: Axes, result: Result, x: Floats, y: Floats, x_err: Floats | None, y_err: Floats, rejected: bool = True) -> None:
+def _points(
+    axes: Axes, result: Result, x: Floats, y: Floats, x_err: Floats | None, y_err: Floats, rejected: bool = True
+) -> None:
     near = np.abs(result.detections.period_ms / _reference_ms(result) - 1) < MAX_DOPPLER_RANGE
-    for rows, colour, marker, label in ((result.used, BLUE, "o", "detections"), (~result.used & near & rejected, ORANGE, "x", "set aside")):
+    for rows, colour, marker, label in (
+        (result.used, BLUE, "o", "detections"),
+        (~result.used & near & rejected, ORANGE, "x", "set aside"),
+    ):
         if rows.any():
             sideways = None if x_err is None else x_err[rows]
             axes.errorbar(x[rows], y[rows], y_err[rows], sideways, fmt=marker, color=colour, ms=4, lw=1, label=label)
@@ -114,7 +119,9 @@ def _monte_carlo(result: Result, figure: Figure) -> None:
     assert result.ellipse is not None
     values = vars(result.ellipse)
     panels = (("p0_ms", "P0", "ms", 1e6, "ns"), ("pb_d", "PB", "d", 1, "d"), ("a1_lts", "x", "lt-s", 1, "lt-s"))
-    for axes, samples, (key, symbol, unit, scale, offset_unit) in zip(figure.subplots(1, 3, sharey=True), result.ellipse.samples.T, panels, strict=True):
+    for axes, samples, (key, symbol, unit, scale, offset_unit) in zip(
+        figure.subplots(1, 3, sharey=True), result.ellipse.samples.T, panels, strict=True
+    ):
         mode, spread = values[key], values[f"{key}_err"]
         axes.hist(scale * (samples - mode), bins=scale * max(spread, 1e-12) * np.linspace(-5, 5, 51), color=BLUE)
         axes.axvline(0, color="black", lw=0.8)

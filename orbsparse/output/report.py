@@ -2,6 +2,7 @@
 
 import base64
 import math
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -24,12 +25,22 @@ def render(template: str, **values: Any) -> str:
     return _templates().get_template(template).render(version=VERSION, **values)
 
 
-def _detection_rows(result: Result) -> list[tuple[str, ...]]:
+def _detection_rows(result: Result) -> Sequence[Sequence[str]]:
     def number(value: float, form: str) -> str:
         return "" if math.isnan(value) else format(value, form)
 
     table, (period_residual, accel_residual) = result.detections, result.residuals()
-    titles = ("MJD", "Period (ms)", "Residual (ns)", "Accel. (m/s²)", "Residual (m/s²)", "Length (s)", "S/N", "Used", "Source")
+    titles = (
+        "MJD",
+        "Period (ms)",
+        "Residual (ns)",
+        "Accel. (m/s²)",
+        "Residual (m/s²)",
+        "Length (s)",
+        "S/N",
+        "Used",
+        "Source",
+    )
     return [titles] + [
         (
             f"{table.mjd[row]:.5f}",

@@ -60,10 +60,13 @@ def result_document(result: Result) -> dict[str, Any]:
         "pb_range_d": result.pb_range_d,
         "solutions": [solution_document(solution) for solution in result.solutions],
         "isolated": result.isolated and solution_document(result.isolated),
-        "position_fit": fit and position_document(fit.position) | {k: v for k, v in vars(fit).items() if k != "position"},
+        "position_fit": fit
+        and position_document(fit.position) | {k: v for k, v in vars(fit).items() if k != "position"},
         "ellipse": result.ellipse and {key: value for key, value in vars(result.ellipse).items() if key != "samples"},
         "refinement": result.refinement and asdict(result.refinement),
-        "detections": detection_rows(detections, used=result.used, period_residual_ms=period_ms, accel_residual_ms2=accel_ms2),
+        "detections": detection_rows(
+            detections, used=result.used, period_residual_ms=period_ms, accel_residual_ms2=accel_ms2
+        ),
         "warnings": result.warnings,
     }
 
@@ -86,7 +89,9 @@ def load(path: str | os.PathLike[str]) -> Result:
 
 def _known(kind: Any, document: dict[str, Any] | None, **more: Any) -> Any:
     """Keys that a later release may add are passed over."""
-    return document and kind(**{field.name: document[field.name] for field in fields(kind) if field.name in document} | more)
+    return document and kind(
+        **{field.name: document[field.name] for field in fields(kind) if field.name in document} | more
+    )
 
 
 def _position(document: dict[str, Any]) -> Position | None:
@@ -101,12 +106,16 @@ def _solution(document: dict[str, Any]) -> Solution:
 
 def _result(document: dict[str, Any]) -> Result:
     rows, refined, fit = document["detections"], document["refinement"], document["position_fit"]
-    columns: dict[str, Any] = {name: [math.nan if row[name] is None else row[name] for row in rows] for name in NUMERIC_COLUMNS}
+    columns: dict[str, Any] = {
+        name: [math.nan if row[name] is None else row[name] for row in rows] for name in NUMERIC_COLUMNS
+    }
     mixtures = {key: tuple(map(tuple, value)) for key, value in document["priors"].items() if isinstance(value, list)}
     sources = tuple(row["source"] for row in rows)
     return Result(
         status=document["status"],
-        detections=Detections(**columns, source=sources, name=document["name"], position=_position(document), dm=document["dm"]),
+        detections=Detections(
+            **columns, source=sources, name=document["name"], position=_position(document), dm=document["dm"]
+        ),
         used=np.array([row["used"] for row in rows], bool),
         solutions=tuple(map(_solution, document["solutions"])),
         isolated=document["isolated"] and _solution(document["isolated"]),
@@ -116,7 +125,10 @@ def _result(document: dict[str, Any]) -> Result:
         ellipse=_known(Ellipse, document["ellipse"]),
         refinement=refined
         and Refinement(
-            _known(NodeFit, refined["nodes"]), _known(NodeFit, refined["phases"]), refined["agree"], _known(PeriodFit, refined["periods"])
+            _known(NodeFit, refined["nodes"]),
+            _known(NodeFit, refined["phases"]),
+            refined["agree"],
+            _known(PeriodFit, refined["periods"]),
         ),
         position_fit=fit and _known(PositionFit, fit, position=_position(fit)),
         warnings=tuple(document["warnings"]),

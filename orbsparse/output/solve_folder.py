@@ -24,11 +24,17 @@ def solve_files(result: Result, plots: bool, command: str) -> dict[str, str | by
     par = par_text(result, result.best) if result.best else ""
     files: dict[str, str | bytes] = {f"{name}.par": par} if par else {}
     if result.status == "ambiguous":
-        files |= {f"aliases/{name}_{rank:02d}.par": par_text(result, rival) for rank, rival in enumerate(result.solutions[1:], 2)}
+        files |= {
+            f"aliases/{name}_{rank:02d}.par": par_text(result, rival)
+            for rank, rival in enumerate(result.solutions[1:], 2)
+        }
     if plots:
         from orbsparse.output.plots import solve_figures
 
         figures = solve_figures(result)
     files |= {file: image for file, (_, image) in figures.items()}
-    files |= {"detections.csv": detections_csv(result.detections), "report.html": report_html(result, par, figures, command)}
+    files |= {
+        "detections.csv": detections_csv(result.detections),
+        "report.html": report_html(result, par, figures, command),
+    }
     return files | {FILE_NAME: json_text(result_document(result))}  # last, so that its presence means the rest is there

@@ -21,7 +21,9 @@ def aligned(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
 
 def shell_command(*words: str | Path) -> str:
     """A path is never left looking like an option."""
-    return shlex.join(f"./{word}" if isinstance(word, Path) and str(word).startswith("-") else str(word) for word in words)
+    return shlex.join(
+        f"./{word}" if isinstance(word, Path) and str(word).startswith("-") else str(word) for word in words
+    )
 
 
 def quoted(solution: Solution, name: str) -> str:
@@ -29,7 +31,8 @@ def quoted(solution: Solution, name: str) -> str:
 
 
 def verdict(result: Result) -> str:
-    count = f"{result.used.sum()} detections over {result.detections.span_d:.{0 if result.detections.span_d > 10 else 2}f} days"
+    span_d = result.detections.span_d
+    count = f"{result.used.sum()} detections over {span_d:.{0 if span_d > 10 else 2}f} days"
     if result.best is None:
         return f"No solution from {count}."
     sure = percent(result.best.probability)
@@ -45,23 +48,37 @@ def parameter_rows(result: Result, solution: Solution) -> list[tuple[str, str]]:
     if abs(orbit.pdot) > 3 * solution.error("pdot"):
         rows.append(("Spin-down", f"{quoted(solution, 'pdot')} s/s"))
     if solution.model != "isolated":
-        rows += [("Orbital period", f"{quoted(solution, 'pb_d')} d"), ("Projected axis", f"{quoted(solution, 'a1_lts')} lt-s")]
+        rows += [
+            ("Orbital period", f"{quoted(solution, 'pb_d')} d"),
+            ("Projected axis", f"{quoted(solution, 'a1_lts')} lt-s"),
+        ]
         if solution.model == "eccentric":
-            rows += [("Eccentricity", quoted(solution, "ecc")), ("Periastron angle", f"{quoted(solution, 'om_deg')} deg")]
+            rows += [
+                ("Eccentricity", quoted(solution, "ecc")),
+                ("Periastron angle", f"{quoted(solution, 'om_deg')} deg"),
+            ]
             rows.append(("Periastron", f"MJD {quoted(solution, 't0_mjd')}"))
         else:
             rows.append(("Ascending node", f"MJD {quoted(solution, 'tasc_mjd')} (circular)"))
         rows.append(("Mass function", f"{orbit.mass_function_msun:.3g} Msun"))
         rows.append(("Minimum companion mass", f"{orbit.min_companion_msun:.3g} Msun (for a 1.4 Msun pulsar)"))
     if fit := result.position_fit:
-        east, north = with_error(fit.east_arcmin, fit.east_arcmin_err), with_error(fit.north_arcmin, fit.north_arcmin_err)
+        east, north = (
+            with_error(fit.east_arcmin, fit.east_arcmin_err),
+            with_error(fit.north_arcmin, fit.north_arcmin_err),
+        )
         rows.append(("Position", f"{fit.position.ra} {fit.position.dec}: {east} arcmin east, {north} north"))
     return [*rows, ("Chi-square", f"{solution.chi2:.1f} for {solution.dof} degrees of freedom")]
 
 
 def rival_rows(solutions: Sequence[Solution]) -> list[tuple[str, ...]]:
     return [("Rank", "Probability", "PB (d)", "x (lt-s)", "e", "Chi-square/dof")] + [
-        (str(rank), percent(one.probability), *(quoted(one, name) for name in ("pb_d", "a1_lts", "ecc")), f"{one.chi2:.1f}/{one.dof}")
+        (
+            str(rank),
+            percent(one.probability),
+            *(quoted(one, name) for name in ("pb_d", "a1_lts", "ecc")),
+            f"{one.chi2:.1f}/{one.dof}",
+        )
         for rank, one in enumerate(solutions, 1)
     ]
 
@@ -72,7 +89,9 @@ def paper_rows(result: Result) -> list[tuple[str, str]]:
     def values(fit: object) -> str:
         labels = {"p0_ms": "P0 {} ms", "pb_d": "PB {} d", "a1_lts": "x {} lt-s", "tasc_mjd": "Tasc {}"}
         known = vars(fit)
-        return ", ".join(text.format(with_error(known[key], known[f"{key}_err"])) for key, text in labels.items() if key in known)
+        return ", ".join(
+            text.format(with_error(known[key], known[f"{key}_err"])) for key, text in labels.items() if key in known
+        )
 
     rows = []
     if ellipse := result.ellipse:

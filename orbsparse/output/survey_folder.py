@@ -45,7 +45,9 @@ def survey_document(survey: Survey, solved: list[Document]) -> Document:
         "orbsparse_version": VERSION,
         "pulsars": pulsars,
         "interference": [{**vars(line), "field": name} for name, line in survey.interference],
-        "known": [{"name": found.name, "field": name, "detections": detection_rows(found)} for name, found in survey.known],
+        "known": [
+            {"name": found.name, "field": name, "detections": detection_rows(found)} for name, found in survey.known
+        ],
         "unlinked": survey.unlinked,
         "fields": [
             {key: value for key, value in vars(field).items() if key != "position"} | position_document(field.position)
@@ -56,29 +58,44 @@ def survey_document(survey: Survey, solved: list[Document]) -> Document:
 
 
 def _pulsar_rows(document: Document) -> list[tuple[str, ...]]:
-    rows: list[tuple[str, ...]] = [("Pulsar", "P0 (ms)", "DM", "Detections", "False alarm", "Status", "PB (d)", "x (lt-s)", "Orbit probability")]
+    rows: list[tuple[str, ...]] = [
+        ("Pulsar", "P0 (ms)", "DM", "Detections", "False alarm", "Status", "PB (d)", "x (lt-s)", "Orbit probability")
+    ]
     for pulsar in document["pulsars"]:
         best, chance = next(iter(pulsar["solutions"]), None), pulsar["false_alarm_probability"]
         orbit = (f"{best['pb_d']:.6f}", f"{best['a1_lts']:.4f}", percent(best["probability"])) if best else ("", "", "")
-        dm, alarm = "" if pulsar["dm"] is None else f"{pulsar['dm']:.2f}", f"{chance:.1e}" if chance > 1e-30 else "<1e-30"
-        rows.append((pulsar["name"], f"{pulsar['p0_ms']:.7f}", dm, str(pulsar["detections"]), alarm, pulsar["status"], *orbit))
+        dm, alarm = (
+            "" if pulsar["dm"] is None else f"{pulsar['dm']:.2f}",
+            f"{chance:.1e}" if chance > 1e-30 else "<1e-30",
+        )
+        rows.append(
+            (pulsar["name"], f"{pulsar['p0_ms']:.7f}", dm, str(pulsar["detections"]), alarm, pulsar["status"], *orbit)
+        )
     return rows
 
 
 def _other_tables(document: Document) -> dict[str, list[tuple[str, ...]]]:
     tables: dict[str, list[tuple[str, ...]]] = {
         "Interference": [("Frequency (Hz)", "Detections", "Field", "Reason")]
-        + [(f"{one['frequency_hz']:.4f}", str(one["detections"]), one["field"], one["reason"]) for one in document["interference"]],
+        + [
+            (f"{one['frequency_hz']:.4f}", str(one["detections"]), one["field"], one["reason"])
+            for one in document["interference"]
+        ],
         "Known pulsars": [("Pulsar", "Field", "Detections")]
         + [(one["name"], one["field"], str(len(one["detections"]))) for one in document["known"]],
         "Strong candidates linked to nothing": [("MJD", "Period (ms)", "DM", "S/N", "Source")]
-        + [(f"{one['mjd']:.4f}", f"{one['period_ms']:.6f}", f"{one['dm']:.2f}", f"{one['snr']:.1f}", one["source"]) for one in document["unlinked"]],
+        + [
+            (f"{one['mjd']:.4f}", f"{one['period_ms']:.6f}", f"{one['dm']:.2f}", f"{one['snr']:.1f}", one["source"])
+            for one in document["unlinked"]
+        ],
     }
     return {title: rows for title, rows in tables.items() if len(rows) > 1}
 
 
 def _headline(document: Document) -> str:
-    candidates, observations = (sum(field[key] for field in document["fields"]) for key in ("candidates", "observations"))
+    candidates, observations = (
+        sum(field[key] for field in document["fields"]) for key in ("candidates", "observations")
+    )
     return f"{len(document['pulsars'])} pulsars among {candidates} candidates from {observations} observations."
 
 
@@ -97,11 +114,20 @@ def write_survey(document: Document, folder: Path, command: str, key: str) -> li
         if name not in names and name == safe_name(str(name)):
             warnings += withdraw(folder / name)
     rows = (
-        [*(pulsar[name] for name in _PULSAR_COLUMNS), *map(next(iter(pulsar["solutions"]), {}).get, _ORBIT_COLUMNS)]
+        [*(pulsar[name] for name in _PULSAR_COLUMNS), *map([*pulsar["solutions"], {}][0].get, _ORBIT_COLUMNS)]
         for pulsar in document["pulsars"]
     )
     page = render(
-        "index.html", survey=document, headline=_headline(document), pulsars=_pulsar_rows(document), tables=_other_tables(document), command=command
+        "index.html",
+        survey=document,
+        headline=_headline(document),
+        pulsars=_pulsar_rows(document),
+        tables=_other_tables(document),
+        command=command,
     )
-    files = {"pulsars.csv": csv_text(_PULSAR_COLUMNS + _ORBIT_COLUMNS, rows), "index.html": page, "survey.json": json_text(document)}
+    files = {
+        "pulsars.csv": csv_text(_PULSAR_COLUMNS + _ORBIT_COLUMNS, rows),
+        "index.html": page,
+        "survey.json": json_text(document),
+    }
     return warnings + publish(folder, files, pulsars=names, key=key)

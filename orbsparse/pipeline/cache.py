@@ -35,7 +35,9 @@ class ReadCache:
             try:
                 folder.mkdir(parents=True, exist_ok=True)
                 self._database = sqlite3.connect(folder / FILE_NAME)
-                self._database.execute("CREATE TABLE IF NOT EXISTS files (path BLOB PRIMARY KEY, about TEXT, rows BLOB)")
+                self._database.execute(
+                    "CREATE TABLE IF NOT EXISTS files (path BLOB PRIMARY KEY, about TEXT, rows BLOB)"
+                )
                 return
             except (sqlite3.Error, OSError):
                 self.close()
@@ -59,7 +61,9 @@ class ReadCache:
             current = about["key"] == [VERSION, list(columns), self._stamps[path]]
             if current and all(stamp(name) == known for name, known in about["consulted"].items()):
                 parts = np.split(rows, np.cumsum([item["rows"] for item in about["listings"]])[:-1])
-                return Outcome([_listing(path, item, part) for item, part in zip(about["listings"], parts, strict=True)], None, [])
+                return Outcome(
+                    [_listing(path, item, part) for item, part in zip(about["listings"], parts, strict=True)], None, []
+                )
         return None
 
     def put(self, paths: Sequence[Path], columns: tuple[str, ...], outcomes: Sequence[Outcome]) -> None:

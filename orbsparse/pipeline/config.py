@@ -53,7 +53,8 @@ def load_pipeline(path: Path, output: Path | None = None) -> Pipeline:
             raise InputError("the file is empty", path)
         return _Parser(path, loader).pipeline(root, output)
     except yaml.MarkedYAMLError as error:
-        raise InputError(f"not valid YAML: {error.problem}", path, error.problem_mark and error.problem_mark.line + 1) from None
+        line = error.problem_mark.line + 1 if error.problem_mark else None
+        raise InputError(f"not valid YAML: {error.problem}", path, line) from None
     except (yaml.YAMLError, RecursionError):
         raise InputError("not valid YAML", path) from None
 
@@ -71,7 +72,9 @@ class _Parser:
             "columns": lambda node: tuple(name.strip() for item in self.texts(node) for name in item.split(",")),
             "exclude": self.texts,
             "mjd_range": self.time_range,
-            "priors": lambda node: tuple((key, self.number(value)) for key, value in self.mapping(node, ADJUSTABLE_PRIORS).items()),
+            "priors": lambda node: tuple(
+                (key, self.number(value)) for key, value in self.mapping(node, ADJUSTABLE_PRIORS).items()
+            ),
         }
 
     def error(self, node: Node, cause: str) -> InputError:
@@ -136,7 +139,11 @@ class _Parser:
         """A path that matches nothing is kept, to fail its own target and no other."""
         found = []
         for text in self.texts(node):
-            matches = [] if os.path.exists(self.place(text)) else sorted(glob.glob(os.path.expanduser(text), root_dir=self.base))
+            matches = (
+                []
+                if os.path.exists(self.place(text))
+                else sorted(glob.glob(os.path.expanduser(text), root_dir=self.base))
+            )
             found += [self.place(match) for match in matches or [text]]
         return tuple(found)
 
@@ -155,14 +162,22 @@ class _Parser:
         entries = self.mapping(node, ("system", "jobs", "settings"), required=("system", "jobs", "settings"))
         settings = self.loader.construct_document(entries["settings"])
         if not isinstance(settings, dict):
-            raise self.error(entries["settings"], "settings holds the arguments of the dask-jobqueue cluster, such as cores: 4")
+            raise self.error(
+                entries["settings"], "settings holds the arguments of the dask-jobqueue cluster, such as cores: 4"
+            )
         for key, value in entries["settings"].value:
             if key.value == "walltime":
                 settings["walltime"] = self.text(value)
-        return {"system": self.choice(entries["system"], tuple(BATCH_SYSTEMS)), "jobs": self.count(entries["jobs"]), "settings": settings}
+        return {
+            "system": self.choice(entries["system"], tuple(BATCH_SYSTEMS)),
+            "jobs": self.count(entries["jobs"]),
+            "settings": settings,
+        }
 
     def pipeline(self, root: Node, output: Path | None) -> Pipeline:
-        top = self.mapping(root, ("targets", "version", "output", "defaults", "jobs", "scheduler", "jobqueue"), ("targets",))
+        top = self.mapping(
+            root, ("targets", "version", "output", "defaults", "jobs", "scheduler", "jobqueue"), ("targets",)
+        )
         if "version" in top and self.count(top["version"]) > FORMAT_VERSION:
             raise self.error(top["version"], f"version {top['version'].value} needs a newer orbsparse")
         if "scheduler" in top and "jobqueue" in top:

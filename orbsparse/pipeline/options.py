@@ -9,7 +9,9 @@ from orbsparse.errors import InputError
 from orbsparse.sky import Position
 from orbsparse.solver.priors import Priors
 
-ADJUSTABLE_PRIORS = tuple(field.name for field in fields(Priors) if field.name.endswith(("_fraction", "_minutes", "pdot")))
+ADJUSTABLE_PRIORS = tuple(
+    field.name for field in fields(Priors) if field.name.endswith(("_fraction", "_minutes", "pdot"))
+)
 
 
 @dataclass(frozen=True)
@@ -50,10 +52,17 @@ class Options:
         for name, _ in self.priors:
             if name not in ADJUSTABLE_PRIORS:
                 raise InputError(unknown_key(name, ADJUSTABLE_PRIORS, "prior"))
-        given: dict[str, Any] = {"pb_min_d": self.pb_min, "pb_max_d": self.pb_max, "ecc_max": self.ecc_max, **dict(self.priors)}
+        given: dict[str, Any] = {
+            "pb_min_d": self.pb_min,
+            "pb_max_d": self.pb_max,
+            "ecc_max": self.ecc_max,
+            **dict(self.priors),
+        }
         return Priors(**{name: value for name, value in given.items() if value is not None})
 
 
 def unknown_key(name: str, known: tuple[str, ...], kind: str = "key") -> str:
     close = get_close_matches(name.lower().replace("-", "_"), known, n=1)
-    return f"unknown {kind} {name!r}; " + (f"did you mean {close[0]!r}?" if close else f"the choices are {', '.join(known)}")
+    return f"unknown {kind} {name!r}; " + (
+        f"did you mean {close[0]!r}?" if close else f"the choices are {', '.join(known)}"
+    )

@@ -51,7 +51,9 @@ def _run(target: Target, workers: Workers, command: str) -> Report:
         check_writable(target.folder)
         key, kept = _fingerprint(target), []
         pulsars = [target.folder / name for name in read_manifest(target.folder).get("pulsars", [])]
-        current = is_current(target.folder, key) and all(is_current(one, read_manifest(one).get("key", "")) for one in pulsars)
+        current = is_current(target.folder, key) and all(
+            is_current(one, read_manifest(one).get("key", "")) for one in pulsars
+        )
         if not current and target.job == "solve":
             result = solve_detections(read_detections(target.options), target.options, workers.jobs)
             kept = publish(target.folder, solve_files(result, target.options.plots, command), key=key)
@@ -59,7 +61,9 @@ def _run(target: Target, workers: Workers, command: str) -> Report:
             with closing(ReadCache(target.folder)) as cache:
                 survey = search_survey(target.options, workers, cache)
             kept = write_survey_folder(survey, target.options, target.folder, workers, command, key)[1]
-        document = json.loads((target.folder / ("solution.json" if target.job == "solve" else "survey.json")).read_bytes())
+        document = json.loads(
+            (target.folder / ("solution.json" if target.job == "solve" else "survey.json")).read_bytes()
+        )
     except InputError as error:
         return report("failed", error=str(error))
     except Exception as error:  # a fault in one target must not cost a night's work on the others

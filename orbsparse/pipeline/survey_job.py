@@ -52,13 +52,25 @@ def write_survey_folder(
     task = partial(_write_pulsar, options=options, parent=folder.absolute(), command=command)
     written = list(workers.map(task, [pulsar.detections for pulsar in survey.pulsars], "Writing reports"))
     document = survey_document(survey, [solution for solution, _ in written])
-    return document, [sentence for _, kept in written for sentence in kept] + write_survey(document, folder, command, key)
+    return document, [sentence for _, kept in written for sentence in kept] + write_survey(
+        document, folder, command, key
+    )
 
 
 def _write_pulsar(detections: Detections, options: Options, parent: Path, command: str) -> tuple[Document, list[str]]:
     folder, warnings = parent / detections.name, []
-    recipe = VERSION, detections_csv(detections), options.solver_priors(), options.fit_position, options.seed, options.plots, command
+    recipe = (
+        VERSION,
+        detections_csv(detections),
+        options.solver_priors(),
+        options.fit_position,
+        options.seed,
+        options.plots,
+        command,
+    )
     key = hashlib.sha256(repr(recipe).encode()).hexdigest()
     if not is_current(folder, key):
-        warnings = publish(folder, solve_files(solve_detections(detections, options, 1), options.plots, command), key=key)
+        warnings = publish(
+            folder, solve_files(solve_detections(detections, options, 1), options.plots, command), key=key
+        )
     return json.loads((folder / FILE_NAME).read_text(encoding="utf-8")), warnings

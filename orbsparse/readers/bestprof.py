@@ -34,8 +34,8 @@ def parse_bestprof(request: Request, frames: tuple[str, ...] = ("bary", "topo"))
     fields = {}
     for number, line in enumerate(lines[:-1], 1):  # a last line with no line break may be cut
         if line.startswith("#") and "=" in line:
-            label, _, value = line[1:].partition("=")
-            fields[label.partition("(")[0].strip()] = value.strip(), number
+            label, _, entry = line[1:].partition("=")
+            fields[label.partition("(")[0].strip()] = entry.strip(), number
 
     def text(label: str) -> str:
         if label not in fields:

@@ -1,7 +1,5 @@
 """accelsearch's binary .cand files: one C struct `fourierprops` for each candidate."""
 
-import math
-
 import numpy as np
 
 from orbsparse.constants import Flags
@@ -51,12 +49,14 @@ def read_cand(request: Request) -> list[Listing]:
         raise InputError(f"candidate {_plausible(records).argmin() + 1} holds impossible values", path)
     series = series_of_search(request, path.name)
     jerk = "_JERK_" in path.name or bool(np.any(records["w"]))
-    rows, sigma = [], math.inf
-    for number, (r, r_err, z, _, w, _, power, _) in enumerate(records.tolist(), 1):
-        harmonics = min(max(round(R_STEP / r_err), 1), 32)  # the "error" is the grid step
-        summed = power * math.sqrt(harmonics)  # a record holds only the fundamental's power
-        sigma = min(math.sqrt(2 * max(summed - _NOISE_POWER, 0) + 1), 0.999 * sigma)  # the file is sorted by it
-        with blame(path, what=f"candidate {number}"):
-            value = Bins(r, z, w if jerk else NAN)
-            rows.append(fourier_row(series, value, grid_errors(series, summed, harmonics), sigma, number))
+    harmonics = np.clip(np.round(R_STEP / records["r_err"]), 1, 32)  # the "error" is the grid step
+    summed = records["power"].astype(float) * np.sqrt(harmonics)  # a record holds only the fundamental's power
+    # The file is sorted by sigma, so each candidate is stronger than any after it.
+    sigma = np.maximum.accumulate(np.sqrt(2 * np.maximum(summed - _NOISE_POWER, 0) + 1)[::-1])[::-1]
+    sigma += 1e-3 / np.arange(1, len(sigma) + 1)
+    rows = []
+    for index, (r, _, z, _, w, *_) in enumerate(records.tolist()):
+        with blame(path, what=f"candidate {index + 1}"):
+            errors = grid_errors(series, float(summed[index]), int(harmonics[index]))
+            rows.append(fourier_row(series, Bins(r, z, w if jerk else NAN), errors, float(sigma[index]), index + 1))
     return [Listing(path, "cand", series.setting, checked_rows(rows, path))]

@@ -31,12 +31,21 @@ _UNITS: dict[str, dict[str, float]] = {
     "fdot": {"": 1.0, "hzs": 1.0, "hzs1": 1.0, "s2": 1.0, "hz2": 1.0},
     "jerk": {"": 1.0, "ms3": 1.0},
     "fddot": {"": 1.0, "hzs2": 1.0, "s3": 1.0},
-    "duration": _SECONDS | dict.fromkeys(["min", "mins", "minutes"], 60.0) | dict.fromkeys(["h", "hr", "hours"], 3600.0),
+    "duration": _SECONDS
+    | dict.fromkeys(["min", "mins", "minutes"], 60.0)
+    | dict.fromkeys(["h", "hr", "hours"], 3600.0),
     "dm": {"": 1.0, "pccm3": 1.0, "pccc": 1.0, "cm3pc": 1.0},
 }
 _ERROR_WORDS = ("uncertainty", "error", "sigma", "err", "unc", "sig", "pm", "e", "d")
 _FRAME_WORDS = re.compile(r"barycent(?:ric|red|ered)|topocentric|bary|topo|middle|mid|observed|best")
-_SPELLINGS = {"\N{PLUS-MINUS SIGN}": "pm", "+/-": "pm", "+-": "pm", "\N{GREEK SMALL LETTER MU}": "u", "\N{GREEK SMALL LETTER SIGMA}": "sigma", "p'": "pdot"}
+_SPELLINGS = {
+    "\N{PLUS-MINUS SIGN}": "pm",
+    "+/-": "pm",
+    "+-": "pm",
+    "\N{GREEK SMALL LETTER MU}": "u",
+    "\N{GREEK SMALL LETTER SIGMA}": "sigma",
+    "p'": "pdot",
+}
 
 
 class Column(NamedTuple):

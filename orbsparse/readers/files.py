@@ -58,7 +58,8 @@ def as_paths(inputs: Paths) -> list[Path]:
 
 def find_files(inputs: Paths, ignore: Sequence[Path] = ()) -> tuple[list[Path], Reading]:
     """Every file once, in a fixed order."""
-    reading, files = Reading(), {}
+    reading = Reading()
+    files: dict[str, Path] = {}
     for path in as_paths(inputs):
         if path.is_dir():
             found = _walk(path, reading, set())
@@ -159,4 +160,6 @@ def nothing_usable(reading: Reading, inputs: Paths) -> InputError:
         more = len(reading.refusals) - 1
         return InputError(f"{reading.refusals[0]}" + (f" ({more} more files were refused too)" if more else ""))
     places = ", ".join(map(str, as_paths(inputs))) or "an empty list of inputs"
-    return InputError(f"no detections in {places} ({reading.passed_over} files of other kinds; earlier output is not read)")
+    return InputError(
+        f"no detections in {places} ({reading.passed_over} files of other kinds; earlier output is not read)"
+    )

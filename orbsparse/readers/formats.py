@@ -15,7 +15,9 @@ from orbsparse.readers.table_layout import find_header, looks_like_rows
 from orbsparse.readers.text import decode, split_lines
 
 _HEAD_BYTES = 16384
-_RESULT_NAME = re.compile(r"(_ACCEL_\d+(_JERK_\d+)?|\.(cand|cands|bestprof|pfd|per|par|csv|tsv|xlsx?|ods)|overview\.xml)$")
+_RESULT_NAME = re.compile(
+    r"(_ACCEL_\d+(_JERK_\d+)?|\.(cand|cands|bestprof|pfd|per|par|csv|tsv|xlsx?|ods)|overview\.xml)$"
+)
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,9 @@ def noise_errors(series: Series, real_bins: float) -> Bins:
 
 def grid_errors(series: Series, summed_power: float, harmonics: int) -> Bins:
     """For values still on the search grid. Its highest harmonics are often too weak to pick the nearest point."""
-    return with_grid_errors(series, noise_errors(series, bin_error(summed_power) / math.sqrt(harmonics)), 1.1 / harmonics**0.65)
+    return with_grid_errors(
+        series, noise_errors(series, bin_error(summed_power) / math.sqrt(harmonics)), 1.1 / harmonics**0.65
+    )
 
 
 def fourier_row(series: Series, value: Bins, error: Bins, snr: float, number: int) -> Row:

@@ -15,7 +15,12 @@ _LABELS = re.compile(
     r"|dispersion|central freq|total bandw|channel bandw|type of obs|any additional)",
     re.IGNORECASE,
 )
-_REQUIRED = {"epoch": "epoch", "barycent": "Barycentered?", "number of bins": "number of bins", "width of each": "bin width"}
+_REQUIRED = {
+    "epoch": "epoch",
+    "barycent": "Barycentered?",
+    "number of bins": "number of bins",
+    "width of each": "bin width",
+}
 _SEARCH_SUFFIX = re.compile(r"_ACCEL_\d.*")
 
 
@@ -63,7 +68,9 @@ def parse_inf(lines: list[str], path: Path, first_line: int = 1) -> Series:
             value = float(fields[key][0]) if key in fields else default
         except ValueError:
             value = math.inf
-        if key in fields and not (math.isfinite(value) and (value > 0 or key not in ("number of bins", "width of each"))):
+        if key in fields and not (
+            math.isfinite(value) and (value > 0 or key not in ("number of bins", "width of each"))
+        ):
             raise InputError(f"{text(key)!r} is not a valid value", path, fields[key][1])
         return value
 

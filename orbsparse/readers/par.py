@@ -28,4 +28,6 @@ def read_par(request: Request) -> list[Listing]:
             errors = errors._replace(f0=floor if abs(shift_s) > duration_s else max(own, min(errors.f0, floor)))
         spin, errors = (Spin(f0, f1 if has_f1 else NAN, f2 if has_f2 else NAN) for f0, f1, f2 in (spin, errors))
         row = spin_row(middle, duration_s, spin, errors, NAN, par.value("DM"), 1)
-    return [Listing(path, "par", Setting(True, par.position(), target=par.name), checked_rows([row], path), (path.name,))]
+    return [
+        Listing(path, "par", Setting(True, par.position(), target=par.name), checked_rows([row], path), (path.name,))
+    ]

@@ -80,7 +80,10 @@ class ParFile:
     def spin(self) -> tuple[Spin, Spin]:
         """The values at PEPOCH, and their errors."""
         if self.text("F0", "F"):
-            pairs = [self.measurement(*names, time_power=-1 - order) for order, names in enumerate([("F0", "F"), ("F1",), ("F2",)])]
+            pairs = [
+                self.measurement(*names, time_power=-1 - order)
+                for order, names in enumerate([("F0", "F"), ("F1",), ("F2",)])
+            ]
             if not pairs[0][0] > 0:
                 raise InputError("F0 is not positive", self.path, self._line("F0", "F"))
             return Spin(*(value for value, _ in pairs)), Spin(*(error for _, error in pairs))

@@ -27,7 +27,9 @@ def read_peasoup(request: Request) -> list[Listing]:
     try:
         root = ElementTree.fromstring((decode(read_bytes(path)) or "").lstrip(), forbid_dtd=True)
     except DefusedXmlException:
-        raise InputError("it declares XML entities or a DTD, which peasoup never writes and are not expanded", path) from None
+        raise InputError(
+            "it declares XML entities or a DTD, which peasoup never writes and are not expanded", path
+        ) from None
     except ParseError as error:
         raise InputError(f"cut short or broken XML ({str(error).partition(':')[0]})", path, error.position[0]) from None
 
@@ -53,7 +55,9 @@ def read_peasoup(request: Request) -> list[Listing]:
                 raise ValueError("it comes from a template-bank search, so its period is not an observed one")
             period_s, accel, snr = (_number(candidate, name) for name in ("period", "acc", "snr"))
             noise_bins, harmonics = 0.8 / max(snr, 1.0), 2 ** min(_number(candidate, "nh"), 5)
-            relative_err = math.hypot(noise_bins * period_s / duration_s, UNIFORM_RMS * period_s / (harmonics * length_s), 3e-8)
+            relative_err = math.hypot(
+                noise_bins * period_s / duration_s, UNIFORM_RMS * period_s / (harmonics * length_s), 3e-8
+            )
             noise_accel = noise_bins * DRIFT_PER_BIN_ERROR * C_MS * period_s / duration_s**2
             period_ms = 1e3 * period_s * (1 + accel * (middle - epoch) * DAY_S / C_MS)
             row = Row(middle, duration_s, period_ms, period_ms * relative_err, snr=snr, number=number)
@@ -74,7 +78,10 @@ def _setting(root: Element) -> Setting:
     def header(tag: str) -> float:
         return _number(root, f"header_parameters/{tag}", 0)
 
-    edges, telescope = sorted([header("fch1"), header("fch1") + header("foff") * (header("nchans") - 1)]), int(header("telescope_id"))
+    edges, telescope = (
+        sorted([header("fch1"), header("fch1") + header("foff") * (header("nchans") - 1)]),
+        int(header("telescope_id")),
+    )
     return Setting(
         barycentric=bool(header("barycentric")),
         position=pointing(_unpacked(header("src_raj")), _unpacked(header("src_dej"))),

@@ -26,7 +26,8 @@ def is_per(head: str, name: str) -> bool:
 
 
 def read_per(request: Request) -> list[Listing]:
-    path, position, rows = request.path, None, []
+    path, position = request.path, None
+    rows: list[Row] = []
     for number, line in enumerate(read_lines(path), 1):
         cells = line.partition("#")[0].split()
         with blame(path, number):

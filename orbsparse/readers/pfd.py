@@ -43,7 +43,9 @@ class _Cursor:
 
     def take(self, size: int) -> bytes:
         if not 0 <= size <= len(self.data) - self.offset:
-            raise InputError(f"cut short or corrupt: {size} bytes are wanted at byte {self.offset} of {len(self.data)}", self.path)
+            raise InputError(
+                f"cut short or corrupt: {size} bytes are wanted at byte {self.offset} of {len(self.data)}", self.path
+            )
         self.offset += size
         return self.data[self.offset - size : self.offset]
 

@@ -21,7 +21,9 @@ def read_pulsarx(request: Request) -> list[Listing]:
         raise InputError("the file is cut short: it has no line of column names", path, len(lines))
     columns = ["id", *header["id"].split()]
     if "f0_new" not in columns:
-        raise InputError("it is a list for PulsarX to fold, which has no epoch; give the .cands that PulsarX wrote", path)
+        raise InputError(
+            "it is a list for PulsarX to fold, which has no epoch; give the .cands that PulsarX wrote", path
+        )
     if header.get("Pepoch", "--") in ("--", ""):
         raise InputError("it has no #Pepoch, so its frequencies refer to no known time", path)
     with blame(path, what="header"):

@@ -125,7 +125,11 @@ def checked_rows(rows: Sequence[Row], path: Path, numbered: str = "candidate") -
     for cause, wrong in faults.items():
         if wrong.any():
             number = int(array[wrong.argmax(), NUMBER])
-            raise InputError(cause, path, number) if numbered == "line" else InputError(f"{numbered} {number}: {cause}", path)
+            raise (
+                InputError(cause, path, number)
+                if numbered == "line"
+                else InputError(f"{numbered} {number}: {cause}", path)
+            )
     return array
 
 

@@ -33,7 +33,11 @@ def read_table(request: Request) -> list[Listing]:
         raise InputError(f"more than the limit of {MAX_ROWS} rows for one table", path)
     columns = _assign_columns(layout, path)
     with blame(path, layout.metadata.get("dm", ("", None))[1], "dm"):
-        dm = parse_measurement(layout.metadata["dm"][0].replace(",", ".").partition(" ")[0])[0] if "dm" in layout.metadata else NAN
+        dm = (
+            parse_measurement(layout.metadata["dm"][0].replace(",", ".").partition(" ")[0])[0]
+            if "dm" in layout.metadata
+            else NAN
+        )
     decimal_mark, rows = _decimal_mark(layout, columns), []
     for number, cells in layout.rows:
         with blame(path, number):
@@ -58,7 +62,9 @@ def _setting(layout: Layout, path: Path) -> Setting:
                 raise ValueError("a position needs both an ra and a dec line")
             position = Position.parse(text["ra"].replace(",", "."), text["dec"].replace(",", "."))
     frame = text.get("frame", "").lower()
-    topocentric = frame.startswith("topo") or any(column and column.topocentric for column in map(identify, layout.titles))
+    topocentric = frame.startswith("topo") or any(
+        column and column.topocentric for column in map(identify, layout.titles)
+    )
     barycentric = False if topocentric else True if frame.startswith("bary") else None
     return Setting(barycentric, position, target=text.get("name", ""))
 
@@ -69,7 +75,9 @@ def _assign_columns(layout: Layout, path: Path) -> Columns:
     for index, title in enumerate(layout.titles):
         column = identify(title)
         if column is None and layout.header_line is None and title not in ("-", "_", "skip"):
-            raise InputError(f"--columns has the unknown name {title!r}; use names such as mjd, period_ms, or - to skip")
+            raise InputError(
+                f"--columns has the unknown name {title!r}; use names such as mjd, period_ms, or - to skip"
+            )
         if column is not None:
             found.setdefault((column.quantity or previous, column.is_error), []).append((index, column))
         elif title.strip("-_") and layout.header_line:
@@ -108,7 +116,9 @@ def _bare_factor(layout: Layout, quantity: str, index: int, path: Path) -> float
     """A duration is in seconds when it is too long to be anything else; a period's unit is never guessed."""
     whole = [re.match(r"\d{0,9}", cells[index]) for _, cells in layout.rows]
     longest = max(int(digits[0] or 0) for digits in whole if digits)
-    if quantity == "duration" and (longest > _LONGEST_UNCLEAR_DURATION or not any(cells[index] for _, cells in layout.rows)):
+    if quantity == "duration" and (
+        longest > _LONGEST_UNCLEAR_DURATION or not any(cells[index] for _, cells in layout.rows)
+    ):
         return 1.0
     units = ("s", "ms") if quantity == "period" else ("s", "min")
     raise InputError(
@@ -122,7 +132,9 @@ def _bare_factor(layout: Layout, quantity: str, index: int, path: Path) -> float
 def _decimal_mark(layout: Layout, columns: Columns) -> str:
     """The mark used by the cells that can be read only one way."""
     indices = [index for (quantity, _), (index, _) in columns.items() if quantity != "source"]
-    clear = [cells[index] for _, cells in layout.rows[:200] for index in indices if not _GROUPED.fullmatch(cells[index])]
+    clear = [
+        cells[index] for _, cells in layout.rows[:200] for index in indices if not _GROUPED.fullmatch(cells[index])
+    ]
     return "," if sum("," in cell for cell in clear) > sum("." in cell and ":" not in cell for cell in clear) else "."
 
 
@@ -133,7 +145,9 @@ def _plain_number(text: str, decimal_mark: str) -> str:
         if decimals or mark not in ".," or text.count(mark) > 1:
             text = text.replace(mark, "")
         elif mark != decimal_mark:
-            raise ValueError(f"{text!r} is ambiguous: its {mark!r} could mark decimals or thousands; write it as the other numbers")
+            raise ValueError(
+                f"{text!r} is ambiguous: its {mark!r} could mark decimals or thousands; write it as the other numbers"
+            )
     return text.replace(",", ".")
 
 
@@ -173,4 +187,6 @@ def _row(cells: list[str], columns: Columns, titles: list[str], decimal_mark: st
     if re.fullmatch(r"\d{4}[-/]\d\d?[-/]\d\d?", time):
         raise ValueError(f"the date {time!r} has no time of day, which an orbit needs")
     mjd, snr, dm = parse_mjd(_plain_number(time, decimal_mark)), cell("snr")[0], first(cell("dm"), (dm, NAN))[0]
-    return Row(mjd, cell("duration")[0], period, period_err, *accel, *jerk, snr, dm, harmonic=harmonic if harmonic > 0 else 1.0)
+    return Row(
+        mjd, cell("duration")[0], period, period_err, *accel, *jerk, snr, dm, harmonic=harmonic if harmonic > 0 else 1.0
+    )

@@ -13,7 +13,8 @@ _COMMENT = re.compile(r'\s*"?\s*(?:#+|%|//)')
 _METADATA = re.compile(r'\s*"?\s*#*\s*(name|psrj?|raj?|decj?|dm|frame)\s*[:=]\s*(.*)', re.IGNORECASE)
 _TIME_CELL = re.compile(r"""(?:^|[\s,;|"'])(?:\d{5}|24\d{5}|\d\d[,. ']\d{3}[.,]|\d{1,4}[-/.]\d\d?[-/.]\d)""")
 _SPACED_CELL = re.compile(
-    r'"[^"]*"|\d{4}-\d\d-\d\d \d\d?:\d\d\S*|\S+(?:\s+(?:\+/?-|\N{PLUS-MINUS SIGN})\s+[\d.]\S*)?(?:\s+(?:\([^)]*\)|\[[^]]*\])(?!\S))?'
+    r'"[^"]*"|\d{4}-\d\d-\d\d \d\d?:\d\d\S*'
+    r"|\S+(?:\s+(?:\+/?-|\N{PLUS-MINUS SIGN})\s+[\d.]\S*)?(?:\s+(?:\([^)]*\)|\[[^]]*\])(?!\S))?"
 )
 _HEADER_SEARCH_LINES = 200
 
@@ -68,7 +69,9 @@ def find_header(lines: list[str]) -> tuple[int, list[str], str] | None:
 def looks_like_rows(lines: list[str]) -> bool:
     """Whether most lines start with a time, as those of a table with no usable header do."""
     content = [line for line in lines[:50] if line.strip() and not _COMMENT.match(line)]
-    timed = sum(bool(re.match(r'\s*"?([3-9]\d{4}|24\d{5})([.,]\d|[\s,;])', line)) and _is_data(line) for line in content)
+    timed = sum(
+        bool(re.match(r'\s*"?([3-9]\d{4}|24\d{5})([.,]\d|[\s,;])', line)) and _is_data(line) for line in content
+    )
     return timed > 0 and timed >= len(content) / 2
 
 
@@ -125,7 +128,9 @@ def _check_widths(layout: Layout, delimiter: str, last_line: int, path: Path) ->
         counts = f"{len(cells)} cells for {width} columns"
         if any(cells[width:]):
             hint = "; decimal commas need semicolons or tabs between cells" if delimiter == "," else ""
-            raise InputError(counts + (hint if layout.header_line else "; name each in --columns, - to skip one"), path, number)
+            raise InputError(
+                counts + (hint if layout.header_line else "; name each in --columns, - to skip one"), path, number
+            )
         if len(cells) < width and delimiter == " ":
             raise InputError(f"{counts}, and spaces do not show which is empty; put - in empty cells", path, number)
         if len(cells) < width and number == last_line and all(len(row) >= width for _, row in layout.rows[:-1]):

@@ -36,7 +36,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, partial: bool = False) -> str | None:
-    """None for binary data. Text that is not Unicode is taken as Windows-1252; numbers are the same in any code page."""
+    """None for binary data. What is not Unicode is taken as Windows-1252: numbers are the same in any code page."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:200]:
         even, odd, quarter = data[0:200:2].count(0), data[1:200:2].count(0), len(data[:200]) / 4
@@ -55,7 +55,9 @@ def decode(data: bytes, partial: bool = False) -> str | None:
 
 
 def split_lines(text: str) -> list[str]:
-    return (text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).split("\n")
+    return (text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).split(
+        "\n"
+    )
 
 
 def read_lines(path: Path) -> list[str]:

@@ -66,7 +66,7 @@ def fit_ellipse(detections: Detections, *, sets: int = MONTE_CARLO_SETS, seed: i
 
 
 def _parabolas(x: Floats, y: Floats) -> Floats:
-    """Least-squares (a2, a1, a0) for every column at once, by orthogonal polynomials: an SVD each is 20 times slower."""
+    """Least-squares (a2, a1, a0) for every column at once, by orthogonal polynomials: an SVD each is far slower."""
     mean = x.mean(axis=0)
     linear = x - mean
     quadratic = linear * linear
@@ -93,7 +93,12 @@ def _unit_circle(detections: Detections, ellipse: Ellipse) -> tuple[Floats, Floa
     """cos and sin of each row's phase (equations 5 and 6), and the ellipse's semi-axes in m/s and m/s^2."""
     rate = TAU / (ellipse.pb_d * DAY_S)
     speed = rate * ellipse.a1_lts * C_MS
-    return C_MS * (detections.period_ms / ellipse.p0_ms - 1) / speed, -detections.accel_ms2 / (speed * rate), speed, speed * rate
+    return (
+        C_MS * (detections.period_ms / ellipse.p0_ms - 1) / speed,
+        -detections.accel_ms2 / (speed * rate),
+        speed,
+        speed * rate,
+    )
 
 
 def orbital_phases(detections: Detections, ellipse: Ellipse) -> tuple[Floats, Floats]:

@@ -135,7 +135,13 @@ def _tally_rows(
     data: Data, beliefs: Beliefs, size: int, inverse: Floats, work: Workspace, fit: Fit, tally: Floats
 ) -> float:
     """Sum (chi-square, count, leverage) for each error scale, and judge each row; gives the log normalisation."""
-    design, residuals, quoted, scales, group_of = work.design, work.residuals, data.weights, fit.scales, beliefs.scale_group
+    design, residuals, quoted, scales, group_of = (
+        work.design,
+        work.residuals,
+        data.weights,
+        fit.scales,
+        beliefs.scale_group,
+    )
     tally[:] = 0.0
     log_norm = 0.0
     for row in range(len(quoted)):

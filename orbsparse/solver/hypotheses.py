@@ -87,7 +87,7 @@ def isolated(measured: Measurements, priors: Priors, fit_position: bool) -> list
     """Variants with more or less spin-down, and with or without the annual term of a wrong position."""
     young = measured.period_ms > 15  # faster pulsars are all recycled: a strong trend there is an orbit
     spin_downs = ((0.8, 1.0), (0.15, 30.0), (0.05, 1000.0)) if young else ((0.9, 1.0), (0.1, 10.0))
-    offsets = ((0.9, POSITION_WIDTH_ARCMIN), (0.1, 60.0))
+    offsets: tuple[tuple[float, float], ...] = ((0.9, POSITION_WIDTH_ARCMIN), (0.1, 60.0))
     if not fit_position:
         offsets = ((0.9, 0.0), *((0.1 * share, width) for share, width in offsets))
     return [
@@ -144,7 +144,7 @@ def _log_outlier_priors(data: Data, priors: Priors, parameters: int) -> Floats:
     """Beta-binomial. At most a third of the rows may go, and the rest must still overdetermine the fit."""
     rows = len(data.days)
     richest_first = np.sort(np.count_nonzero(data.weights, axis=1))[::-1]
-    most = min(rows // 3, np.count_nonzero(richest_first.sum() - np.cumsum(richest_first) > parameters))
+    most = min(rows // 3, int(np.sum(richest_first.sum() - np.cumsum(richest_first) > parameters)))
     bad, good = _CLEAN_ROWS * priors.outlier_fraction / (1 - priors.outlier_fraction), _CLEAN_ROWS
     none = math.lgamma(rows + good) - math.lgamma(rows + good + bad) + math.lgamma(good + bad) - math.lgamma(good)
     k = np.arange(most)

@@ -147,7 +147,8 @@ def _background(values: Floats, errors: Floats, known: Flags) -> tuple[Flags, Fl
         distance = np.abs(value)  # the median velocity is zero by construction
         near = distance <= 4 * np.sort(distance)[2 * len(distance) // 3] + 5 * error
         ranges[order], full = (
-            max(np.ptp(part) if order == 0 else 2 * np.abs(part).max(), np.median(error)) for part in (value[near], value)
+            max(np.ptp(part) if order == 0 else 2 * np.abs(part).max(), np.median(error))
+            for part in (value[near], value)
         )
         tail = 0.0 if near.all() else 0.2
         density = near * (1 - tail) / np.hypot(ranges[order], 4 * error) + tail / np.hypot(full, 4 * error)

@@ -126,7 +126,7 @@ def _worth_dropping(data: Data, model: Model, beliefs: Beliefs, fit: Fit, own_be
 @kernel
 def _reclassify(data: Data, beliefs: Beliefs, fit: Fit) -> bool:
     """Let each row go to the side that explains it better; gives whether any moved."""
-    most, outliers = len(beliefs.log_outliers) - 1, len(fit.used) - np.count_nonzero(fit.used)
+    most, outliers = len(beliefs.log_outliers) - 1, len(fit.used) - int(np.count_nonzero(fit.used))
     k = min(outliers, most - 1)
     log_odds, moved = beliefs.log_outliers[k + 1] - beliefs.log_outliers[k], False
     for row in range(len(fit.used)):
@@ -154,7 +154,7 @@ def polish(data: Data, model: Model, beliefs: Beliefs, modes: Modes, rival: floa
             _keep_if_better(fit, modes, index)
             rival = max(rival, log_evidence)
 
-            outliers = rows - np.count_nonzero(fit.used)
+            outliers = rows - int(np.count_nonzero(fit.used))
             if outliers >= most or not _worth_dropping(data, model, beliefs, fit, modes.log_evidence[index], rival):
                 break
             batch = min(max(1, outliers // 2, rows // 50), most - outliers)

@@ -36,14 +36,15 @@ def _counts_of_orbits(modes: Modes, span_d: float, most: int) -> Iterator[tuple[
 
 def every_mode(measured: Measurements, posterior: Posterior, most: int) -> list[tuple[Solution, int]]:
     """The likeliest modes one by one, each with a number that those of one count of orbits share."""
-    modes = posterior.orbits.take(slice(most))
-    probability = np.exp(modes.log_evidence - posterior.log_total)
+    probability = np.exp(posterior.orbits.log_evidence - posterior.log_total)
+    modes = posterior.orbits.take(
+        slice(min(most, np.searchsorted(np.cumsum(probability), 0.999 * probability.sum()) + 1))
+    )
     values, covariance = _public_parameters(measured, modes)
     return [
         (_solution(measured, modes, mode, values[mode], covariance[mode], float(probability[mode])), count)
         for count, (members, _) in enumerate(_counts_of_orbits(modes, measured.data.span_d, most))
         for mode in members
-        if probability[mode] >= _LEAST_PROBABILITY or not mode
     ]
 
 

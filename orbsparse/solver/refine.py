@@ -111,7 +111,10 @@ def fit_periods(detections: Detections, start: Orbit) -> PeriodFit | None:
     orbit = replace(start, ecc=0.0, om_deg=0.0)
     for _ in range(30):
         observed, jacobian = orbit.linearise(detections.mjd, detections.duration_s)
-        design, pulls = jacobian[:, 0, [0, 2, 3, 4]] / errors[:, None], (detections.period_ms - observed.period_ms) / errors
+        design, pulls = (
+            jacobian[:, 0, [0, 2, 3, 4]] / errors[:, None],
+            (detections.period_ms - observed.period_ms) / errors,
+        )
         norms = np.linalg.norm(design, axis=0)
         left, singular, right = np.linalg.svd(design / np.maximum(norms, 1e-300), full_matrices=False)
         if singular[-1] < 1e-9:

@@ -87,8 +87,13 @@ def scan_circular(rows: ScanRows, frequencies: Floats, block: int) -> Singles:
                 turns = trials[j] * day
                 x = F32(turns - np.rint(turns)) * F32(math.pi)  # half the angle, where short series suffice
                 x2 = x * x
-                half_sin = x * (F32(1) + x2 * (F32(-0.16666657) + x2 * (F32(8.333025e-3) + x2 * (F32(-1.98074e-4) + x2 * F32(2.6019e-6)))))
-                half_cos = F32(1) + x2 * (F32(-0.49999932) + x2 * (F32(4.166399e-2) + x2 * (F32(-1.385593e-3) + x2 * F32(2.31944e-5))))
+                half_sin = x * (
+                    F32(1)
+                    + x2 * (F32(-0.16666657) + x2 * (F32(8.333025e-3) + x2 * (F32(-1.98074e-4) + x2 * F32(2.6019e-6))))
+                )
+                half_cos = F32(1) + x2 * (
+                    F32(-0.49999932) + x2 * (F32(4.166399e-2) + x2 * (F32(-1.385593e-3) + x2 * F32(2.31944e-5)))
+                )
                 sin, cos = F32(2) * half_sin * half_cos, F32(1) - F32(2) * half_sin * half_sin
                 # velocity goes as (cos, sin), so acceleration as (-sin, cos)
                 a_square, a_data = a2 * rates[j] * rates[j], ay * rates[j]
@@ -104,9 +109,7 @@ def scan_circular(rows: ScanRows, frequencies: Floats, block: int) -> Singles:
 
 
 @kernel
-def scan_eccentric(
-    rows: ScanRows, frequencies: Floats, block: int, bank: Singles
-) -> tuple[Singles, NDArray[np.int32]]:
+def scan_eccentric(rows: ScanRows, frequencies: Floats, block: int, bank: Singles) -> tuple[Singles, NDArray[np.int32]]:
     """The least chi-square among a band's shapes at each frequency, and (modulo SHAPES) which shape has it.
 
     bank[phase bin] holds two velocity and two acceleration templates, each over SHAPES shapes. One band is small

@@ -36,8 +36,8 @@ class Posterior:
 
     @property
     def log_total(self) -> float:
-        parts = [self.orbits.log_evidence, self.isolated.log_evidence, [self.log_unfitted, self.log_unrelated]]
-        return log_sum(np.concatenate(parts))
+        fitted = np.append(self.orbits.log_evidence, self.isolated.log_evidence)
+        return log_sum(np.append(fitted, [self.log_unfitted, self.log_unrelated]))
 
 
 def log_sum(values: Floats) -> float:
@@ -88,7 +88,9 @@ def _is_plausible_trend(theta: Floats, variants: list[Hypothesis]) -> bool:
 
 
 class _OrbitSearch:
-    def __init__(self, measured: Measurements, priors: Priors, fit_position: bool, grid: Grid, threads: Threads, effort: int):
+    def __init__(
+        self, measured: Measurements, priors: Priors, fit_position: bool, grid: Grid, threads: Threads, effort: int
+    ):
         self.data, self.priors, self.grid, self.threads = measured.data, priors, grid, threads
         self.effort, self.rival = effort, -math.inf
         self.scanned: set[bytes] = set()
@@ -136,7 +138,7 @@ class _OrbitSearch:
 
     @staticmethod
     def _allows(family: _Family, used: Flags) -> bool:
-        return np.count_nonzero(~used) <= family.hypothesis.max_outliers
+        return int(np.count_nonzero(~used)) <= family.hypothesis.max_outliers
 
     def _fit_peaks(self, family: _Family, peaks: Peaks, used: Flags, most: int) -> None:
         if not len(peaks.score):
@@ -230,7 +232,11 @@ def _trace_broad_modes(hypothesis: Hypothesis, modes: Modes) -> Modes:
             centre, stiffness = model.centre.copy(), model.stiffness.copy()
             centre[FREQUENCY] = frequency * math.exp(direction * count * step)
             stiffness[FREQUENCY] = (0.5 * step * centre[FREQUENCY]) ** -2
-            if not model.lowest_frequency <= centre[FREQUENCY] <= min(model.highest_frequency, 2 / hypothesis.data.span_d):
+            if (
+                not model.lowest_frequency
+                <= centre[FREQUENCY]
+                <= min(model.highest_frequency, 2 / hypothesis.data.span_d)
+            ):
                 break
             theta = rung.theta.copy()
             theta[0, FREQUENCY], theta[0, [XC, XS]] = centre[FREQUENCY], 0.0

@@ -48,9 +48,7 @@ def solve(
     return replace(result, ellipse=ellipse, refinement=refine(trusted, ellipse, seed) if ellipse else None)
 
 
-def weigh_hypotheses(
-    detections: Detections, priors: Priors, fit_position: bool, threads: Threads
-) -> Result:
+def weigh_hypotheses(detections: Detections, priors: Priors, fit_position: bool, threads: Threads) -> Result:
     """The joint search alone, without the paper's cross-checks."""
     if len(detections) > MAX_DETECTIONS:
         raise InputError(f"{len(detections)} detections is past the limit of {MAX_DETECTIONS}; narrow --mjd-range")
@@ -100,7 +98,9 @@ def weigh_hypotheses(
     if fit_position:
         result = replace(result, position_fit=_position_fit(detections, mode))
     elif _shows_annual_term(measured, priors, mode, best.model):
-        warnings.append("The periods show the annual term of a wrong position: try --fit-position, or better --ra/--dec.")
+        warnings.append(
+            "The periods show the annual term of a wrong position: try --fit-position, or better --ra/--dec."
+        )
     if result.position is None:
         warnings.append("No sky position is known, so the .par lacks RAJ and DECJ: give --ra and --dec.")
     return replace(result, used=used, warnings=tuple(warnings))
@@ -109,7 +109,9 @@ def weigh_hypotheses(
 def all_rivals(result: Result, most: int) -> list[tuple[Solution, int]]:
     """Search again, harder, for the many rivals behind the twenty that a Result keeps; see `every_mode`."""
     measured = measure(result.detections, result.used)
-    return every_mode(measured, search(measured, result.priors, result.position_fit is not None, Threads(1), effort=5), most)
+    return every_mode(
+        measured, search(measured, result.priors, result.position_fit is not None, Threads(1), effort=5), most
+    )
 
 
 def _too_few(detections: Detections, related: Flags, count: int) -> Result:

@@ -19,7 +19,9 @@ def judge(
 ) -> tuple[Status, list[str]]:
     """`residuals` are the best orbit's, in velocity, for the rows that it uses."""
     if probabilities["isolated"] > 0.5:
-        doubt = f"A constant period has a probability of only {percent(probabilities['isolated'])}: an orbit may yet show."
+        doubt = (
+            f"A constant period has a probability of only {percent(probabilities['isolated'])}: an orbit may yet show."
+        )
         return "isolated", [doubt] * (probabilities["isolated"] < 0.95)
     if best is None:
         return "unsolved", ["Too few detections: an orbit needs at least five measured periods and accelerations."]

@@ -35,7 +35,10 @@ class _Pointing:
 
     def is_other_beam(self, other: "_Pointing") -> bool:
         """Recorded at the same time, yet with another position, name or number."""
-        named = any(ours and theirs and ours != theirs for ours, theirs in ((self.target, other.target), (self.beam, other.beam)))
+        named = any(
+            ours and theirs and ours != theirs
+            for ours, theirs in ((self.target, other.target), (self.beam, other.beam))
+        )
         if not (named or self.separation_arcmin(other) > _SAME_POINTING_ARCMIN):
             return False
         after, before = (np.searchsorted(self.times, other.times + sign * self.reach_d) for sign in (1, -1))

@@ -120,7 +120,9 @@ class Linker:
         order = np.argsort(self.signals.rows[members, MJD], kind="stable")
         members, ratios = members[order], np.ones(len(members)) if ratios is None else ratios[order]
         log_period = np.log(self.signals.rows[members, PERIOD] * ratios)
-        return Track(members, ratios, (float(log_period.min()), float(log_period.max())), self.signals.typical_dm(members))
+        return Track(
+            members, ratios, (float(log_period.min()), float(log_period.max())), self.signals.typical_dm(members)
+        )
 
     def _add_line(self, members: Ints, reason: str) -> None:
         self.lines.append(Line(float(np.median(topocentric_hz(self.signals, members))), len(members), reason))
@@ -137,9 +139,15 @@ class Linker:
             if np.isfinite(ratio := track.harmonic_of(self.signals, group.members)):
                 if group.log_odds < 0:
                     return True
-                new = group.members[~np.isin(self.pool.observation[group.members], self.pool.observation[track.members])]
-                self.known[key] = replace(track, members=np.append(track.members, new), ratios=np.append(track.ratios, [ratio] * len(new)))
-                self.pool.claim_pulsar(replace(self._track(group.members, np.full(len(group.members), ratio)), dm=track.dm), None)
+                new = group.members[
+                    ~np.isin(self.pool.observation[group.members], self.pool.observation[track.members])
+                ]
+                self.known[key] = replace(
+                    track, members=np.append(track.members, new), ratios=np.append(track.ratios, [ratio] * len(new))
+                )
+                self.pool.claim_pulsar(
+                    replace(self._track(group.members, np.full(len(group.members), ratio)), dm=track.dm), None
+                )
                 return True
         ratios = np.array([pulsar.track.harmonic_of(self.signals, group.members) for pulsar in self.pulsars])
         if echo := bool((np.isfinite(ratios) & (ratios != 1)).any()):
@@ -168,7 +176,9 @@ class Linker:
         matches = find_matches(self.signals, background, ephemeris, track.dm, result.best.error_scale[0])
         kept, ratios = track.members[result.used], track.ratios[result.used]
         new = ~np.isin(matches.observation, self.pool.observation[kept])
-        new &= (matches.chance < _NOISE_SHARE * len(kept) / background.observations) | self.signals.strong[matches.index]
+        new &= (matches.chance < _NOISE_SHARE * len(kept) / background.observations) | self.signals.strong[
+            matches.index
+        ]
         return self._track(np.append(kept, matches.index[new]), np.append(ratios, matches.ratio[new]))
 
 
@@ -178,7 +188,9 @@ def _trusted_ephemeris(result: Result) -> Ephemeris | None:
 
 
 def _wanders(signals: Candidates, group: Group, result: Result) -> bool:
-    return result.status == "unsolved" and group.nights >= _WANDERING_NIGHTS and is_unaccelerated(signals, group.members)
+    return (
+        result.status == "unsolved" and group.nights >= _WANDERING_NIGHTS and is_unaccelerated(signals, group.members)
+    )
 
 
 def _doppler_range(orbit: Orbit) -> tuple[float, float]:

@@ -72,8 +72,15 @@ class Pool:
                 predicted = ephemeris.forecast(rows[unseen, MJD], rows[unseen, DURATION])[0]
                 period[unseen], accel[unseen] = predicted.period_ms, predicted.accel_ms2
             bins = np.abs(rows[:, PERIOD] * ratio / period - 1) / signals.bin_width[near]
-            drift = np.nan_to_num(np.abs(rows[:, ACCEL] - accel)) * signals.window_s[near] / (C_MS * signals.bin_width[near])
+            drift = (
+                np.nan_to_num(np.abs(rows[:, ACCEL] - accel))
+                * signals.window_s[near]
+                / (C_MS * signals.bin_width[near])
+            )
             loud = bright[self.observation[near]]
-            same_dm = ~(np.abs(rows[:, DM] - (np.nan if track.dm is None else track.dm)) > signals.dm_tolerance[near] * max(ratio, 1))
+            same_dm = ~(
+                np.abs(rows[:, DM] - (np.nan if track.dm is None else track.dm))
+                > signals.dm_tolerance[near] * max(ratio, 1)
+            )
             reach = _ECHO_BINS * max(1, ratio / 2) + loud * drift / 2
             self.free[near[(bins < reach) & (loud | (same_dm & (drift < 6 * max(ratio, 1))))]] = False

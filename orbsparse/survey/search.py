@@ -78,7 +78,10 @@ def find_pulsars(reading: Reading, settings: SurveySettings, workers: Workers) -
     survey, groups = Survey(), split_fields(reading.listings)
     if settings.position and len(groups) > 1:
         raise InputError(f"--ra and --dec give one position, but the input holds {len(groups)} fields")
-    fields = [barycentre(reading, listings, settings.position or commonest_position(listings), settings.site) for listings in groups]
+    fields = [
+        barycentre(reading, listings, settings.position or commonest_position(listings), settings.site)
+        for listings in groups
+    ]
     if not any(map(len, fields)):
         raise nothing_usable(reading, []) if reading.refusals else TooLittleData("the lists hold no candidates")
     fields, left_out = leave_out(fields, settings.exclude, settings.mjd_range)
@@ -88,18 +91,26 @@ def find_pulsars(reading: Reading, settings: SurveySettings, workers: Workers) -
     while fields:
         _search_field(fields.pop(0), count, settings, workers, survey)
     placed = {detections.name for _, detections in survey.known}
-    survey.warnings += [f"The known pulsar {one.name} lies in none of the fields." for one in settings.known if one.name not in placed]
+    survey.warnings += [
+        f"The known pulsar {one.name} lies in none of the fields." for one in settings.known if one.name not in placed
+    ]
     survey.pulsars.sort(key=lambda pulsar: (pulsar.false_alarm_probability, pulsar.detections.name))
     return survey
 
 
 def _unique(name: str, taken: list[str]) -> str:
     lowered = {other.lower() for other in taken}
-    return next(new for number in range(1, len(taken) + 2) if (new := name + f"_{number}" * (number > 1)).lower() not in lowered)
+    return next(
+        new for number in range(1, len(taken) + 2) if (new := name + f"_{number}" * (number > 1)).lower() not in lowered
+    )
 
 
-def _search_field(candidates: Candidates, field_count: int, settings: SurveySettings, workers: Workers, survey: Survey) -> None:
-    name = _unique(safe_name(settings.name or candidates.commonest("target") or "field")[:30], [one.name for one in survey.fields])
+def _search_field(
+    candidates: Candidates, field_count: int, settings: SurveySettings, workers: Workers, survey: Survey
+) -> None:
+    name = _unique(
+        safe_name(settings.name or candidates.commonest("target") or "field")[:30], [one.name for one in survey.fields]
+    )
     position, (signals, observation) = candidates.position, sift(candidates)
     if len(np.unique(np.round(signals.rows[:, MJD]))) < FEWEST_NIGHTS:
         survey.warnings.append(f"{name} was observed on fewer than {FEWEST_NIGHTS} days, too few to link anything.")
@@ -118,19 +129,33 @@ def _search_field(candidates: Candidates, field_count: int, settings: SurveySett
         return math.exp(np.clip(math.log(field_count) - log_odds, -690, 0))
 
     free, rng = np.flatnonzero(pool.free), np.random.default_rng(settings.seed)
-    scrambled = [scrambled_log_odds(signals, observation, free, settings.priors, workers, rng) for _ in range(settings.scrambles if linker.pulsars else 0)]
+    scrambled = [
+        scrambled_log_odds(signals, observation, free, settings.priors, workers, rng)
+        for _ in range(settings.scrambles if linker.pulsars else 0)
+    ]
     for pulsar in linker.pulsars:
         detections = signals.detections(pulsar.track.members, pulsar.track.ratios)
-        label = _unique(f"{name}_{np.median(detections.period_ms):.3f}ms", [one.detections.name for one in survey.pulsars])
+        label = _unique(
+            f"{name}_{np.median(detections.period_ms):.3f}ms", [one.detections.name for one in survey.pulsars]
+        )
         # The bound rests on a model of the noise; scrambled data that do as well overrule it.
         beaten = sum(log_odds >= pulsar.log_odds for log_odds in scrambled) / max(len(scrambled), 1)
         if beaten:
-            survey.warnings.append(f"Scrambled data matched {label} in {beaten:.0%} of trials, so it may well be noise.")
+            survey.warnings.append(
+                f"Scrambled data matched {label} in {beaten:.0%} of trials, so it may well be noise."
+            )
         survey.pulsars.append(Pulsar(name, replace(detections, name=label), max(false_alarm(pulsar.log_odds), beaten)))
     survey.interference += [(name, line) for line in sorted(linker.lines, key=lambda line: line.frequency_hz)]
-    survey.known += [(name, signals.detections(track.members, track.ratios, settings.known[index].name)) for index, track in linker.known.items()]
+    survey.known += [
+        (name, signals.detections(track.members, track.ratios, settings.known[index].name))
+        for index, track in linker.known.items()
+    ]
     strong = free[signals.strong[free]]
     for index in strong[np.argsort(-signals.rows[strong, SNR], kind="stable")[:_MOST_UNLINKED]]:
-        values = dict(zip(("mjd", "period_ms", "dm", "snr"), signals.rows[index, [MJD, PERIOD, DM, SNR]].tolist(), strict=True))
+        values = dict(
+            zip(("mjd", "period_ms", "dm", "snr"), signals.rows[index, [MJD, PERIOD, DM, SNR]].tolist(), strict=True)
+        )
         survey.unlinked.append({"field": name, **values, "source": signals.source(index)})
-    survey.fields.append(FieldSummary(name, position, int(observation.max()) + 1, len(candidates), [*map(false_alarm, scrambled)]))
+    survey.fields.append(
+        FieldSummary(name, position, int(observation.max()) + 1, len(candidates), [*map(false_alarm, scrambled)])
+    )

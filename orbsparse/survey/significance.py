@@ -50,8 +50,14 @@ def weigh_groups(
     Under noise the mean of these odds is at most 1, so 1 / odds bounds the false-alarm probability.
     """
     keys = [(group.members.tobytes(), group.log_odds > _PLAUSIBLE_LOG_ODDS) for group in groups]
-    tasks = {key: (signals.detections(group.members), key[1]) for key, group in zip(keys, groups, strict=True) if key not in solved}
-    solved |= zip(tasks, list(workers.map(partial(try_orbits, priors=priors), list(tasks.values()), label)), strict=True)
+    tasks = {
+        key: (signals.detections(group.members), key[1])
+        for key, group in zip(keys, groups, strict=True)
+        if key not in solved
+    }
+    solved |= zip(
+        tasks, list(workers.map(partial(try_orbits, priors=priors), list(tasks.values()), label)), strict=True
+    )
     return [
         (result, max(group.log_odds + math.log(priors.unrelated_fraction), group.log_odds_members + log_factor))
         for group, (result, log_factor) in zip(groups, map(solved.__getitem__, keys), strict=True)
@@ -68,5 +74,7 @@ def scrambled_log_odds(
     for column in (PERIOD, PERIOD_ERR):
         rows[background.index, column] *= stretch
     scrambled = replace(signals, rows=rows)
-    weighed = weigh_groups(scrambled, promising_groups(scrambled, observation, free), priors, workers, "Checking scrambled data", {})
+    weighed = weigh_groups(
+        scrambled, promising_groups(scrambled, observation, free), priors, workers, "Checking scrambled data", {}
+    )
     return max((log_odds for _, log_odds in weighed), default=-math.inf)
