@@ -57,10 +57,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--files", type=int, default=50_000)
     files = parser.parse_args().files
-    print(
-        "| candidates | files | seconds | candidates/s | survey / parsing | "
-        "parsing / str.split | peak MB | pulsars |\n" + "| --- " * 8 + "|"
-    )
+    titles = "candidates,files,seconds,candidates/s,survey / parsing,parsing / str.split,peak MB,pulsars".split(",")
+    print(f"| {' | '.join(titles)} |\n" + "| --- " * len(titles) + "|")
     with tempfile.TemporaryDirectory() as scratch:
         small, large = (measure(count, Path(scratch)) for count in (files // 10, files))
     print(f"\nTen times the candidates took {large / small:.1f} times as long.")

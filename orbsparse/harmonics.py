@@ -10,7 +10,6 @@ from orbsparse.detections import Detections
 from orbsparse.errors import InputError, listing
 
 # Detected frequency over true frequency.
-COMMON_RATIOS = np.array([1, 2, 1 / 2, 3, 1 / 3, 4, 1 / 4, 3 / 2, 2 / 3])
 RATIOS = np.unique([*(m / n for m in range(1, 6) for n in range(1, 6)), *range(6, 17), *(1 / n for n in range(6, 17))])
 
 

@@ -82,7 +82,7 @@ def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Backgro
 
     times = np.zeros(observation.max(initial=0) + 1)
     times[observation] = candidates.rows[:, MJD]
-    nights = np.cumsum(np.diff(times, prepend=-np.inf) > _NIGHT_GAP_D, dtype=np.int64)
+    nights = np.cumsum(np.diff(times, prepend=-np.inf) > _NIGHT_GAP_D, dtype=np.int64) - 1
     own = observation[chosen]
     return Background(
         chosen,

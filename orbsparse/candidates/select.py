@@ -16,6 +16,7 @@ from orbsparse.readers.records import PERIOD, SNR
 
 _CONVINCING_LOG_ODDS = math.log(100)
 _MOST_SIGNALS = 60
+_USUAL_RATIOS = (2, 3, 4, 1 / 2, 1 / 3, 1 / 4, 3 / 2, 2 / 3)
 
 
 class Choice(NamedTuple):
@@ -61,7 +62,9 @@ def select_pulsar(candidates: Candidates, observation: Ints, period_ms: float | 
     extra = np.flatnonzero(free & trusted & ~np.isin(observation, observation[chosen.members]))
     ratios = harmonic_ratio(candidates.rows[extra, PERIOD], chosen.period_ms)
     if len(chosen.members):
-        reach = 2 * np.ptp(np.log(candidates.rows[chosen.members, PERIOD])) + 2 * candidates.bin_width[extra] + 1e-4
+        # There are many ratios, so a harmonic must lie close to be more than a chance burst of interference.
+        reach = np.ptp(np.log(candidates.rows[chosen.members, PERIOD])) + 2 * candidates.bin_width[extra]
+        reach[~np.isin(ratios, _USUAL_RATIOS)] = 0.0
         ratios[(ratios != 1) & (np.abs(np.log(candidates.rows[extra, PERIOD] * ratios / chosen.period_ms)) > reach)] = (
             np.nan
         )

@@ -90,7 +90,9 @@ def plan_document(source: Source, site: str, windows: list[Window]) -> dict[str,
 
 def plan_text(source: Source, windows: list[Window], written: Path) -> str:
     goal = "tighten the orbit" if source.settled else "separate the rival orbits"
-    rows = [("Rank", "Start (UTC)", "Start MJD", "Middle LST", "Elevation", "Settles it", "PB error")]
+    rows = [
+        ("Rank", "Start (UTC)", "Start MJD", "Middle LST", "Elevation", "Picks true orbit", "Settles it", "PB error")
+    ]
     for rank, window in enumerate(windows, 1):
         lst = "{:02d}:{:02d}".format(*divmod(round(window.lst_h * 60) % 1440, 60))
         when = (
@@ -99,7 +101,15 @@ def plan_text(source: Source, windows: list[Window], written: Path) -> str:
             lst,
             f"{window.elevation_deg:.0f} deg",
         )
-        rows.append((str(rank), *when, percent(window.settle_probability), f"x {window.pb_error_factor:.2f}"))
+        rows.append(
+            (
+                str(rank),
+                *when,
+                percent(window.right_probability),
+                percent(window.settle_probability),
+                f"x {window.pb_error_factor:.2f}",
+            )
+        )
     title = one_line(
         f"{source.name}: the best {windows[0].duration_s:.0f} s windows to {goal}, if the pulsar is detected."
     )

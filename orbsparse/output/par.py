@@ -29,9 +29,8 @@ def par_text(result: Result, solution: Solution) -> str:
     if result.detections.dm is not None:
         lines.append(_line("DM", f"{result.detections.dm:.4f}", False))
     lines.append(_line("F0", f"{f0:.15f}", True, f0 * solution.error("p0_ms") / orbit.p0_ms))
-    if abs(orbit.pdot) > solution.error("pdot"):
-        measured = abs(orbit.pdot) > 3 * solution.error("pdot")
-        lines.append(_line("F1", f"{-orbit.pdot * f0**2:.8e}", measured, solution.error("pdot") * f0**2))
+    if abs(orbit.pdot) > 3 * solution.error("pdot"):  # a weaker one, held fixed, would bias the first timing fit
+        lines.append(_line("F1", f"{-orbit.pdot * f0**2:.8e}", True, solution.error("pdot") * f0**2))
     else:
         lines.append(_line("F1", "0.0", False))
     lines += [_line("PEPOCH", f"{orbit.pepoch_mjd:.10f}"), _line("UNITS", "TDB")]

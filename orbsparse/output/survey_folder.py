@@ -17,8 +17,10 @@ from orbsparse.survey.search import Survey
 from orbsparse.version import VERSION
 
 FORMAT_VERSION = 1
-_PULSAR_COLUMNS = ("name", "field", "p0_ms", "dm", "false_alarm_probability", "status", "detections")
-_ORBIT_COLUMNS = ("probability", "pb_d", "pb_d_err", "a1_lts", "a1_lts_err", "ecc", "tasc_mjd")
+_COLUMNS = (
+    *("name", "field", "p0_ms", "dm", "false_alarm_probability", "status", "detections"),
+    *("probability", "pb_d", "pb_d_err", "a1_lts", "a1_lts_err", "ecc", "tasc_mjd"),
+)
 
 Document = dict[str, Any]
 
@@ -113,10 +115,8 @@ def write_survey(document: Document, folder: Path, command: str, key: str) -> li
     for name in read_manifest(folder).get("pulsars", []):
         if name not in names and name == safe_name(str(name)):
             warnings += withdraw(folder / name)
-    rows = (
-        [*(pulsar[name] for name in _PULSAR_COLUMNS), *map([*pulsar["solutions"], {}][0].get, _ORBIT_COLUMNS)]
-        for pulsar in document["pulsars"]
-    )
+    flat = [{**(pulsar["solutions"] or [{}])[0], **pulsar} for pulsar in document["pulsars"]]
+    rows = ([pulsar.get(name) for name in _COLUMNS] for pulsar in flat)
     page = render(
         "index.html",
         survey=document,
@@ -126,7 +126,7 @@ def write_survey(document: Document, folder: Path, command: str, key: str) -> li
         command=command,
     )
     files = {
-        "pulsars.csv": csv_text(_PULSAR_COLUMNS + _ORBIT_COLUMNS, rows),
+        "pulsars.csv": csv_text(_COLUMNS, rows),
         "index.html": page,
         "survey.json": json_text(document),
     }

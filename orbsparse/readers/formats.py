@@ -80,7 +80,7 @@ def read_file(request: Request) -> list[Listing]:
         if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
             cause = "it is a spreadsheet or an archive; export it as CSV, or unpack it"
         elif text is None:
-            cause = "it is binary data, but no whole .cand or .pfd file"
+            cause = "it is binary data of another kind, or a .cand or .pfd file that is cut short or corrupt"
         else:
             cause = "it is not in a known format, nor a table with a time and a period column (see --columns)"
         # The name decides only how loudly to complain.

@@ -113,5 +113,5 @@ def series_of_search(request: Request, name: str) -> Series:
     wanted = _SEARCH_SUFFIX.sub("", name) + ".inf"
     path = request.beside(wanted, name.rpartition(".")[0] + ".inf")
     if path is None:
-        raise InputError(f"it gives no epoch, and {wanted} is not beside it", request.path)
+        raise InputError(f"it gives no epoch, or is cut short before it, and {wanted} is not beside it", request.path)
     return read_inf(path)

@@ -10,6 +10,7 @@ from orbsparse.solver.measurements import Measurements, complete_errors
 from orbsparse.solver.result import UNIQUE_PROBABILITY, Solution, Status
 
 _NOTABLE_SCALE = 1.5
+_CONVINCING_SPAN_D = 30.0
 _MAX_RELATIVE_SCATTER = 0.3
 _MAX_RELATIVE_PB_ERROR = 0.1
 
@@ -19,10 +20,12 @@ def judge(
 ) -> tuple[Status, list[str]]:
     """`residuals` are the best orbit's, in velocity, for the rows that it uses."""
     if probabilities["isolated"] > 0.5:
-        doubt = (
-            f"A constant period has a probability of only {percent(probabilities['isolated'])}: an orbit may yet show."
-        )
-        return "isolated", [doubt] * (probabilities["isolated"] < 0.95)
+        doubts = []
+        if probabilities["isolated"] < 0.95:
+            doubts.append(f"A constant period has a probability of only {percent(probabilities['isolated'])}.")
+        if measured.data.span_d < _CONVINCING_SPAN_D:
+            doubts.append(f"The data span only {measured.data.span_d:.2g} days, in which a wide orbit would not show.")
+        return "isolated", doubts
     if best is None:
         return "unsolved", ["Too few detections: an orbit needs at least five measured periods and accelerations."]
     # Scaling the errors can excuse any misfit, so the scatter must also be small beside the orbit's own swing.

@@ -136,19 +136,15 @@ class Linker:
     def _is_echo(self, group: Group) -> bool:
         """Claim a group that is a harmonic of a pulsar found, or a known pulsar whose ephemeris has aged."""
         for key, track in self.known.items():
-            if np.isfinite(ratio := track.harmonic_of(self.signals, group.members)):
-                if group.log_odds < 0:
-                    return True
-                new = group.members[
-                    ~np.isin(self.pool.observation[group.members], self.pool.observation[track.members])
-                ]
-                self.known[key] = replace(
-                    track, members=np.append(track.members, new), ratios=np.append(track.ratios, [ratio] * len(new))
-                )
-                self.pool.claim_pulsar(
-                    replace(self._track(group.members, np.full(len(group.members), ratio)), dm=track.dm), None
-                )
-                return True
+            ratio = track.harmonic_of(self.signals, group.members)
+            together = np.isin(self.pool.observation[group.members], self.pool.observation[track.members])
+            if np.isnan(ratio) or (ratio == 1 and together.mean() >= 0.25):  # seen beside it, so another pulsar
+                continue
+            if group.log_odds > 0:
+                new, ratios = group.members[~together], np.full(len(group.members), ratio)
+                self.known[key] = replace(track, members=np.append(track.members, new), ratios=np.append(track.ratios, ratios[~together]))
+                self.pool.claim_pulsar(replace(self._track(group.members, ratios), dm=track.dm), None)
+            return True
         ratios = np.array([pulsar.track.harmonic_of(self.signals, group.members) for pulsar in self.pulsars])
         if echo := bool((np.isfinite(ratios) & (ratios != 1)).any()):
             self.pool.free[group.members] = False

@@ -1,0 +1,75 @@
+import json
+import socket
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+import orbsparse
+from orbsparse.cli.main import main
+from tests.samples import FIXTURES, sparse_table
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_network(monkeypatch):
+    """Any look-up of another host fails the test, even where a library would swallow the error."""
+    attempts, look_up = [], socket.getaddrinfo
+
+    def only_local(host, *args, **kwargs):
+        if host not in ("127.0.0.1", "localhost", "::1", "", "0.0.0.0", None, socket.gethostname()):
+            attempts.append(host)
+            raise OSError("no network in tests")
+        return look_up(host, *args, **kwargs)
+
+    monkeypatch.setattr(socket, "getaddrinfo", only_local)
+    yield
+    assert not attempts
+
+
+class Run(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command in an empty working folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        status = main([str(word) for word in words])
+        return Run(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def unique():
+    return orbsparse.solve(orbsparse.read(FIXTURES / "presto/barycentred"))
+
+
+@pytest.fixture(scope="session")
+def ambiguous():
+    result = orbsparse.solve(sparse_table(4, seed=3))
+    assert result.status == "ambiguous"
+    return result
+
+
+@pytest.fixture
+def text_file(tmp_path):
+    def write(text, name="table.csv", encoding="utf-8") -> Path:
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(text if isinstance(text, bytes) else text.encode(encoding))
+        return path
+
+    return write
