@@ -57,7 +57,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--files", type=int, default=50_000)
     files = parser.parse_args().files
-    titles = "candidates,files,seconds,candidates/s,survey / parsing,parsing / str.split,peak MB,pulsars".split(",")
+    titles = ["candidates", "files", "seconds", "candidates/s", "survey / parsing", "parsing / str.split", "peak MB", "pulsars"]
     print(f"| {' | '.join(titles)} |\n" + "| --- " * len(titles) + "|")
     with tempfile.TemporaryDirectory() as scratch:
         small, large = (measure(count, Path(scratch)) for count in (files // 10, files))

@@ -61,7 +61,7 @@ def test_phases_and_nodes_of_a_known_orbit():
 def test_vectorised_parabolas_equal_an_svd_of_each_set():
     x, y = np.random.default_rng(0).normal(size=(2, 7, 20))
     by_svd = [np.linalg.lstsq(np.vander(x[:, k], 3), y[:, k], rcond=None)[0] for k in range(20)]
-    assert _parabolas(x, y).T == pytest.approx(np.array(by_svd))
+    assert pytest.approx(np.array(by_svd)) == _parabolas(x, y).T
 
 
 def test_the_search_answers_where_the_parabola_opens_upwards():

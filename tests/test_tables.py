@@ -17,6 +17,7 @@ CLEAN = "mjd,period_ms,period_err_ms,accel_ms2\n60001.25,4.00012,4e-7,1.5\n60003
 EXPECTED = [[60001.25, 60003.75], [4.00012, 3.99991], [4e-7, 5e-7], [1.5, np.nan]]
 PDOT, FDOT = 1.5 * 4.00012e-3 / C_MS, -1.5 / 4.00012e-3 / C_MS
 FORMS = {
+    "units twice": CLEAN.replace("ms2\n", "ms2\n-,ms,ms,m/s^2\n"),
     "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "quoted decimal commas": 'mjd,period_ms,err,acc\n"60001,25","4,00012",4e-7,"1,5"\n"60003,75","3,99991",5e-7,\n',
     "tabs, capitals, CRLF": CLEAN.upper().replace(",", "\t").replace("\n", "\r\n"),
@@ -76,6 +77,9 @@ def test_columns_name_a_missing_or_ambiguous_header(text_file):
         (CLEAN.replace("60003.75", "02/03/2023"), "line 3: .*ISO"),
         (CLEAN.replace("60003.75", "2023-03-02"), "line 3: .*no time of day"),
         (CLEAN.replace("60003.75", "NaN"), "line 3: .*MJD"),
+        (CLEAN.replace("60003.75", "#DIV/0!"), "line 3: .*MJD"),
+        (CLEAN.replace("mjd", "date").replace("6000", "4498"), "line 2: .*spreadsheet's day number"),
+        (CLEAN.replace("ms2\n", "ms2\nd,s,ms,-\n"), "line 2: the unit 's' does not go with"),
         (CLEAN.replace(".", ","), "line 2: .*decimal commas"),
         (CLEAN.replace(",", " "), "line 3: .*put - in empty cells"),
         (CLEAN.replace(",", ";").replace("1.5", "1,500"), "line 2: .*decimals or thousands"),

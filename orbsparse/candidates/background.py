@@ -9,10 +9,11 @@ from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Flags, Floats, Ints
 from orbsparse.readers.records import ACCEL, ACCEL_ERR, DM, MJD, PERIOD, SNR
 
-_NEIGHBOURS = 30  # either side, for the local density
+_SHORT_LIST = 150
+_NEIGHBOURS = 50  # either side, for the local density
 _NARROWEST = 0.01  # in log period: a pulsar's own detections must not pass for a rise in the background
 _LIKE_NOISE, _STEEPNESS = 0.5, 0.35
-_STRONG_WEIGHT = 30.0
+_STRONG_WEIGHT = 5.0
 _NIGHT_GAP_D = 0.4
 
 
@@ -55,6 +56,19 @@ def _rank_weight(values: Floats) -> Floats:
     return _LIKE_NOISE + (1 - _LIKE_NOISE) * (high**_STEEPNESS - low**_STEEPNESS) / (high - low)
 
 
+def _density(log_period: Floats) -> Floats:
+    """The higher of the densities on either side, so that the edge of a searched range is no excess."""
+    count, place, sides = len(log_period), np.arange(len(log_period)), []
+    narrowest = _NARROWEST if count >= _SHORT_LIST else 1.0  # a short list cannot show any shape
+    for sign in (-1, 1):
+        reach = np.maximum(
+            np.abs(log_period[np.clip(place + sign * _NEIGHBOURS, 0, count - 1)] - log_period), narrowest
+        )
+        beyond = np.searchsorted(log_period, log_period + sign * reach, "right" if sign > 0 else "left")
+        sides.append(np.maximum(np.abs(beyond - place), 1) / reach)
+    return np.maximum(*sides) / max(count, 1)
+
+
 def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Background:
     """The background formed by the chosen candidates."""
     chosen = chosen[np.argsort(candidates.rows[chosen, PERIOD], kind="stable")]
@@ -67,18 +81,12 @@ def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Backgro
         )
         drift[np.abs(rows[same, ACCEL]) < rows[same, ACCEL_ERR]] = 0.0
         weight[same] = _rank_weight(-np.nan_to_num(rows[same, SNR])) * _rank_weight(drift)
-    # Short lists are mostly pulsar, so rank alone undervalues a strength that noise cannot reach.
-    strong = candidates.strong[chosen]
-    weight[strong] = np.maximum(weight[strong], min(_STRONG_WEIGHT, count / max(strong.sum(), 1)))
-
-    log_period, place = np.log(rows[:, PERIOD]), np.arange(count)
-    low = np.minimum(log_period[np.maximum(place - _NEIGHBOURS, 0)], log_period - _NARROWEST)
-    high = np.maximum(log_period[np.minimum(place + _NEIGHBOURS, count - 1)], log_period + _NARROWEST)
-    if count < 4 * _NEIGHBOURS:  # too few to show any shape
-        low, high = np.minimum(low, log_period - 1), np.maximum(high, log_period + 1)
-    density = (
-        (np.searchsorted(log_period, high, "right") - np.searchsorted(log_period, low)) / (high - low) / max(count, 1)
-    )
+    if count < _SHORT_LIST:  # mostly pulsar, so rank alone undervalues a strength that noise cannot reach
+        weight[candidates.strong[chosen]] *= _STRONG_WEIGHT
+    weight /= (
+        weight.sum() / max(count, 1) or 1.0
+    )  # bursts are both strong and unaccelerated, so the ranks are not independent
+    log_period = np.log(rows[:, PERIOD])
 
     times = np.zeros(observation.max(initial=0) + 1)
     times[observation] = candidates.rows[:, MJD]
@@ -91,7 +99,7 @@ def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Backgro
         own,
         nights[own],
         weight,
-        density,
+        _density(log_period),
         np.bincount(own)[own].astype(float),
         *_quantiles(np.nan_to_num(rows[:, DM], nan=-1.0)),
         observations=len(times),

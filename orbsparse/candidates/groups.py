@@ -24,30 +24,28 @@ class Group:
 
     `log_odds` is the Bayes factor of a source in this window against noise, every trial counted;
     `log_odds_members` is the part of it in which exactly these candidates are the source.
+    `purity` is the share of them that would then be expected to be the source's and not noise.
     """
 
     members: Ints
     nights: int
     log_odds: float
     log_odds_members: float
-    log_period_range: tuple[float, float]
-    dm_quantiles: tuple[float, float]
+    purity: float
 
 
-def find_groups(background: Background, most: int, least_log_odds: float) -> list[Group]:
-    """The likeliest groups that share no candidate, best first."""
+def find_groups(background: Background, patience: int, least_log_odds: float) -> list[Group]:
+    """Groups that share no candidate, best first. The search ends after `patience` windows that favour noise."""
     if len(background.index) < 2:
         return []
     score, width, dm_share = _score_windows(background)
     seen, claimed, groups = np.zeros(len(score), bool), np.zeros(len(score), bool), []
     dm = (background.dm_low + background.dm_high) / 2
     promising = np.flatnonzero(score > least_log_odds)
-    tried = 0
     for anchor in promising[np.argsort(-score[promising], kind="stable")]:
         if seen[anchor]:
             continue
-        tried += 1
-        if tried > 2 * most:
+        if patience <= 0:
             break
         start = background.log_period[anchor]
         near = np.arange(*np.searchsorted(background.log_period, [start - width[anchor], start + 2 * width[anchor]]))
@@ -59,9 +57,10 @@ def find_groups(background: Background, most: int, least_log_odds: float) -> lis
             continue
         group, inside = _best_window(background.take(near))
         seen[near[inside]] = claimed[near[inside]] = True
+        patience -= group.log_odds < 0
         if len(group.members) >= 2 and group.log_odds > least_log_odds:
             groups.append(group)
-    return sorted(groups, key=lambda group: -group.log_odds)[:most]
+    return sorted(groups, key=lambda group: -group.log_odds)
 
 
 def _score_windows(background: Background) -> tuple[Floats, Floats, Floats]:
@@ -134,5 +133,7 @@ def _best_window(near: Background) -> tuple[Group, Flags]:
     members = order[share[order] > 0.5 * (1 - rate)]
     misses = near.observations - len(members)
     log_members = float(np.log(share[members]).sum() + misses * math.log1p(-rate) + trials[best])
+    everything = 1 - rate + np.add.reduceat(share, firsts)
+    purity = float((share[order] / everything)[np.isin(order, members)].sum() / max(len(members), 1))
     nights = len(np.unique(near.night[members]))
-    return Group(near.index[members], nights, float(log_odds[best]), log_members, box[0], box[1]), inside[best]
+    return Group(near.index[members], nights, float(log_odds[best]), log_members, purity), inside[best]

@@ -15,7 +15,7 @@ from orbsparse.harmonics import harmonic_ratio
 from orbsparse.readers.records import PERIOD, SNR
 
 _CONVINCING_LOG_ODDS = math.log(100)
-_MOST_SIGNALS = 60
+_PATIENCE = 30
 _USUAL_RATIOS = (2, 3, 4, 1 / 2, 1 / 3, 1 / 4, 3 / 2, 2 / 3)
 
 
@@ -92,7 +92,7 @@ def _signals(
     """Recurring signals, most often seen first; and the candidates that are interference."""
     background = describe(candidates, observation, np.arange(len(candidates)))
     signals, rejected, lines, hums = [], [np.empty(0, np.int64)], [], []
-    for group in find_groups(background, _MOST_SIGNALS, -3.0):
+    for group in find_groups(background, _PATIENCE, -3.0):
         strong = candidates.strong[group.members].sum() >= 2
         signal = _Signal(
             group.members,

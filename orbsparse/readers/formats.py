@@ -73,7 +73,7 @@ def read_file(request: Request) -> list[Listing]:
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", path) from None
     text = decode(head, partial=True)
-    name = _binary_format(head) if text is None else _text_format(text, request)
+    name = _binary_format(head) if text is None else _text_format("\n".join(split_lines(text)), request)
     if name == "inf":
         raise Companion("a .inf file describes an observation but holds no detections; give the search or fold", path)
     if name is None:

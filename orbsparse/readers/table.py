@@ -182,6 +182,10 @@ def _row(cells: list[str], columns: Columns, titles: list[str], decimal_mark: st
     jerk, harmonic = first(measured("jerk"), measured("fddot", per_hz)), cell("harmonic")[0]
 
     time = cells[columns["mjd", False][0]]
+    if "date" in titles[columns["mjd", False][0]].lower() and re.match(r"4\d{4}\b", time):
+        raise ValueError(
+            f"{time!r} could be a spreadsheet's day number or an MJD; write ISO dates, or name the column mjd"
+        )
     if ("clock", False) in columns:
         time += " " + cells[columns["clock", False][0]]
     if re.fullmatch(r"\d{4}[-/]\d\d?[-/]\d\d?", time):

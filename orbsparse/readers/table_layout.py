@@ -9,7 +9,7 @@ from orbsparse.errors import InputError
 from orbsparse.readers.columns import identify, is_unit
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_COMMENT = re.compile(r'\s*"?\s*(?:#+|%|//)')
+_COMMENT = re.compile(r'\s*"?\s*(?:#+(?!N/A|DIV/0!|[A-Z]+[!?]|#|\s*[,;]\s*[-\d])|%|//)')  # but not a spreadsheet's #N/A
 _METADATA = re.compile(r'\s*"?\s*#*\s*(name|psrj?|raj?|decj?|dm|frame)\s*[:=]\s*(.*)', re.IGNORECASE)
 _TIME_CELL = re.compile(r"""(?:^|[\s,;|"'])(?:\d{5}|24\d{5}|\d\d[,. ']\d{3}[.,]|\d{1,4}[-/.]\d\d?[-/.]\d)""")
 _SPACED_CELL = re.compile(
@@ -115,11 +115,24 @@ def _add_row(layout: Layout, cells: list[str], number: int, path: Path) -> None:
     if not any(cell.strip("-=:_ ") for cell in cells) or cells == layout.titles:
         return
     if not layout.rows and len(cells) == len(layout.titles) and all(map(is_unit, cells)):
-        layout.titles[:] = [f"{title} {unit}" for title, unit in zip(layout.titles, cells, strict=True)]
+        layout.titles[:] = [
+            _with_unit(title, unit, number, path) for title, unit in zip(layout.titles, cells, strict=True)
+        ]
     elif not any(re.match(r"[-+]?\.?\d", cell) for cell in cells):
         layout.warnings.append(f"{path}, line {number}: holds no numbers, so not read as a detection.")
     else:
         layout.rows.append((number, cells))
+
+
+def _with_unit(title: str, unit: str, number: int, path: Path) -> str:
+    """A title joined to the unit under it, which may only repeat it."""
+    column = identify(title)
+    if column is None or identify(f"{title} {unit}"):
+        return f"{title} {unit}"
+    stated = identify(f"{column.quantity} {unit}")
+    if stated is None or stated.factor != column.factor:
+        raise InputError(f"the unit {unit!r} does not go with column {title!r}", path, number)
+    return title
 
 
 def _check_widths(layout: Layout, delimiter: str, last_line: int, path: Path) -> None:

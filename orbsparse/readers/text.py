@@ -24,6 +24,14 @@ _PYTHON_WORDING = re.compile(r"could not convert string to float:|invalid litera
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 
 
+def _as_legacy(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("orbsparse-legacy", _as_legacy)
+
+
 def read_bytes(path: Path) -> bytes:
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
@@ -44,11 +52,10 @@ def decode(data: bytes, partial: bool = False) -> str | None:
             return None
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     try:
-        text = codecs.getincrementaldecoder(encoding)().decode(data, final=not partial)
+        errors = "orbsparse-legacy" if encoding.startswith("utf-8") else "strict"
+        text = codecs.getincrementaldecoder(encoding)(errors).decode(data, final=not partial)
     except UnicodeError:
-        if not encoding.startswith("utf-8"):
-            return None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        return None
     if "\0" in text[:200]:
         return None
     return _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text)) if not text.isascii() or "\x1a" in text else text

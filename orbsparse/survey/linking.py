@@ -142,7 +142,9 @@ class Linker:
                 continue
             if group.log_odds > 0:
                 new, ratios = group.members[~together], np.full(len(group.members), ratio)
-                self.known[key] = replace(track, members=np.append(track.members, new), ratios=np.append(track.ratios, ratios[~together]))
+                self.known[key] = replace(
+                    track, members=np.append(track.members, new), ratios=np.append(track.ratios, ratios[~together])
+                )
                 self.pool.claim_pulsar(replace(self._track(group.members, ratios), dm=track.dm), None)
             return True
         ratios = np.array([pulsar.track.harmonic_of(self.signals, group.members) for pulsar in self.pulsars])

@@ -20,7 +20,8 @@ from orbsparse.workers import Threads, Workers
 FEWEST_NIGHTS = 3  # interference can last a night, so one or two prove nothing
 _LEAST_LOG_ODDS = -12.0  # below this, not even a perfect orbit is likely to save a group
 _PLAUSIBLE_LOG_ODDS = -2.0  # above this, eccentric orbits are worth their cost
-_MOST_GROUPS = 200
+_LEAST_PURITY = 0.7  # a more diluted excess is a bump in the background, and no orbit could be drawn from it
+_MAX_ERROR_SCALE = 3.0
 _SCRAMBLE_SHIFT = 0.05  # in log period: far beyond any Doppler shift, yet too little to change the background
 
 Solves = dict[tuple[bytes, bool], tuple[Result, float]]
@@ -28,9 +29,13 @@ Solves = dict[tuple[bytes, bool], tuple[Result, float]]
 
 def promising_groups(signals: Candidates, observation: Ints, free: Ints) -> list[Group]:
     """Every plausible group, and as many of the weaker ones as the size of the survey pays for."""
-    weak = 10 + len(free) // 10_000
-    found = find_groups(describe(signals, observation, free), _MOST_GROUPS + weak, _LEAST_LOG_ODDS)
-    groups = [group for group in found if group.nights >= FEWEST_NIGHTS]
+    weak = 10 + len(free) // 25_000
+    found = find_groups(describe(signals, observation, free), 4 * weak, _LEAST_LOG_ODDS)
+    groups = [
+        group
+        for group in found
+        if group.nights >= FEWEST_NIGHTS and (group.purity >= _LEAST_PURITY or signals.strong[group.members].all())
+    ]
     return groups[: sum(group.log_odds > _PLAUSIBLE_LOG_ODDS for group in groups) + weak]
 
 
@@ -39,7 +44,10 @@ def try_orbits(task: tuple[Detections, bool], priors: Priors) -> tuple[Result, f
     detections, eccentric = task
     result = weigh_hypotheses(detections, priors if eccentric else replace(priors, ecc_max=0.0), False, Threads(1))
     unrelated = result.probabilities.get("unrelated", priors.unrelated_fraction)
-    return result, math.log(priors.unrelated_fraction / max(unrelated, 1e-300))
+    log_factor = math.log(priors.unrelated_fraction / max(unrelated, 1e-300))
+    # A fit that needs far larger errors has threaded nothing: it only shows that noise is not evenly strewn.
+    threaded = result.best is not None and result.best.error_scale[0] < _MAX_ERROR_SCALE
+    return result, log_factor if threaded else min(log_factor, 0.0)
 
 
 def weigh_groups(
