@@ -45,11 +45,9 @@ def measure(files: int, scratch: Path) -> float:
 
     periods = np.array([pulsar["p0_ms"] for pulsar in json.loads((folder / "out/survey.json").read_text())["pulsars"]])
     found = sum(bool((np.abs(periods / injection.orbit.p0_ms - 1) < 5e-4).any()) for injection in injections)
-    cells = (
-        candidates, len(paths), f"{whole:.0f}", f"{candidates / whole:.0f}", f"{whole / parsing:.1f}", f"{parsing / splitting:.1f}",
-        f"{usage.ru_maxrss / 1024:.0f}", f"{found} of {PULSARS}, {len(periods) - found} false",
-    )  # fmt: skip
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    speed = f"{whole:.0f} | {candidates / whole:.0f} | {whole / parsing:.1f} | {parsing / splitting:.1f}"
+    outcome = f"{usage.ru_maxrss / 1024:.0f} | {found} of {PULSARS}, {len(periods) - found} false"
+    print(f"| {candidates} | {len(paths)} | {speed} | {outcome} |", flush=True)
     return whole
 
 
@@ -57,8 +55,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--files", type=int, default=50_000)
     files = parser.parse_args().files
-    titles = ["candidates", "files", "seconds", "candidates/s", "survey / parsing", "parsing / str.split", "peak MB", "pulsars"]
-    print(f"| {' | '.join(titles)} |\n" + "| --- " * len(titles) + "|")
+    print("| candidates | files | seconds | candidates/s | survey / parsing | parsing / split | peak MB | pulsars |")
+    print("| --- " * 8 + "|")
     with tempfile.TemporaryDirectory() as scratch:
         small, large = (measure(count, Path(scratch)) for count in (files // 10, files))
     print(f"\nTen times the candidates took {large / small:.1f} times as long.")

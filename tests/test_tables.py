@@ -25,10 +25,14 @@ FORMS = {
     "title, comments, blanks": "Periods, 2023-02-26, by MJD\n\n"
     + CLEAN.replace("1.5\n", "1.5\n,,,\n# cloudy\n\n")
     + "\n\n",
-    "row of units": "Epoch,Period,Period error,Accel\nMJD,s,us,m/s2\n60001.25,0.00400012,4e-4,1.5\n60003.75,3.99991e-3,5e-4,n/a\n",
+    "row of units": "Epoch,Period,Period error,Accel\nMJD,s,us,m/s2\n"
+    "60001.25,0.00400012,4e-4,1.5\n60003.75,3.99991e-3,5e-4,n/a\n",
     "brackets and pdot": f"JD,P0 [ms],Pdot\n2460001.75,4.0001200(4),{PDOT}\n2460004.25,3.99991 ± 5e-7,\n",
-    "frequencies and dates": f"date,F0,F0_err,F1\n2023-02-26T06:00:00Z,{1e3 / 4.00012},{4e-4 / 4.00012**2},{FDOT}\n2023-02-28 19:00+01:00,{1e3 / 3.99991},{5e-4 / 3.99991**2},\n",
-    "date and time apart": "Date,Time,P (ms),sigma_P,a\n2023-02-26,06:00,4.00012,4e-7,1.5\n2023-02-28,18:00:00,3.99991,5e-7\n",
+    "frequencies and dates": f"date,F0,F0_err,F1\n"
+    f"2023-02-26T06:00:00Z,{1e3 / 4.00012},{4e-4 / 4.00012**2},{FDOT}\n"
+    f"2023-02-28 19:00+01:00,{1e3 / 3.99991},{5e-4 / 3.99991**2},\n",
+    "date and time apart": "Date,Time,P (ms),sigma_P,a\n"
+    "2023-02-26,06:00,4.00012,4e-7,1.5\n2023-02-28,18:00:00,3.99991,5e-7\n",
     "thousands": CLEAN.replace(",", ";").replace("6000", "60,00"),
     "repeated header, reversed": CLEAN.splitlines()[0] + "\n" + "\n".join(CLEAN.splitlines()[::-1]) + "\n",
 }
