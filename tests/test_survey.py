@@ -99,6 +99,12 @@ def test_harmonics_neighbours_and_zero_dm(tmp_path):
     assert [line.reason for _, line in survey.interference] == ["strongest at zero DM"]
 
 
+def test_a_pulsar_seen_at_many_dms_is_one_pulsar(tmp_path):
+    fast = replace(CIRCULAR, p0_ms=1.6)
+    write_survey(tmp_path, 1, 12, np.arange(22.0, 27.0), 5, (Injection(fast, 24.0, tuple(range(10)), (5.2, 5.9)),))
+    assert [len(one.detections) for one in search(tmp_path).pulsars] == [10]
+
+
 def test_beams_and_targets_are_kept_apart(tmp_path):
     beams = {
         "a": (POSITION, (0, 1, 2, 3, 4)),

@@ -77,8 +77,10 @@ class Grid:
             )
         return cls(lowest, (1 / shortest - lowest) / math.ceil(steps), math.ceil(steps) + 1)
 
-    def coarser(self) -> "Grid":
-        return Grid(self.lowest, 2 * self.step, (self.count + 1) // 2)
+    def quick(self, rows: ScanRows) -> "Grid":
+        """Every third trial, as far as the accelerations of these rows allow."""
+        count = min((self.count + 2) // 3, max((_accel_limit(rows) - self.lowest) / (3 * self.step), 32))
+        return Grid(self.lowest, 3 * self.step, int(count))
 
     def chunks(self) -> list[range]:
         return [range(start, min(start + _CHUNK, self.count)) for start in range(0, self.count, _CHUNK)]

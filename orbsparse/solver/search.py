@@ -128,8 +128,9 @@ class _OrbitSearch:
         dropped = min(max(rows - math.ceil(_SUBSET_NUMBERS / per_row), 1), self.families[0].hypothesis.max_outliers)
         if dropped < 1:
             return
-        masks, grid = _covering_masks(rows, dropped), self.grid.coarser()
-        found = [circular_peaks(scan_rows(self.data, used), grid, self.threads) for used in masks]
+        masks = _covering_masks(rows, dropped)
+        subsets = (scan_rows(self.data, used) for used in masks)
+        found = [circular_peaks(subset, self.grid.quick(subset), self.threads) for subset in subsets]
         score = np.concatenate([peaks.score[:_BATCH] for peaks in found])
         elements = np.concatenate([peaks.elements[:_BATCH] for peaks in found])
         used = np.repeat(masks, [len(peaks.score[:_BATCH]) for peaks in found], axis=0)

@@ -14,7 +14,7 @@ from orbsparse.constants import DAY_S, TAU, Floats, Ints
 from orbsparse.followup.ephemeris import Ephemeris, Source
 from orbsparse.followup.match import find_matches
 from orbsparse.orbit import Orbit
-from orbsparse.readers.records import MJD, PERIOD
+from orbsparse.readers.records import DM, MJD, PERIOD, SNR
 from orbsparse.solver.priors import Priors
 from orbsparse.solver.result import Result
 from orbsparse.survey.pool import Pool, Track
@@ -26,6 +26,7 @@ _TRUSTED_PROBABILITY = 0.9
 _NOISE_SHARE = 0.05  # the most noise that returning to the lists may add, for each detection already in hand
 _KNOWN_CHANCE = 0.01
 _WANDERING_NIGHTS = 8
+_WIDEST_SWING = 1e-3  # in log period; few binaries span more
 
 
 @dataclass(frozen=True)
@@ -112,9 +113,10 @@ class Linker:
                 self.pool.free[group.members] = False  # the leftovers of a pulsar, with no orbit of their own
             else:
                 found.append(Linked(self._track(group.members), result, log_odds))
-        for pulsar in self._return_to_lists(found):
-            self.pulsars.append(pulsar)
-            self.pool.claim_pulsar(pulsar.track, _trusted_ephemeris(pulsar.result))
+        for pulsar in self._return_to_lists(self._widen(found)):
+            if self.pool.free[pulsar.track.members].mean() > 0.5:  # or it is the same pulsar, reached from two groups
+                self.pulsars.append(pulsar)
+                self.pool.claim_pulsar(pulsar.track, _trusted_ephemeris(pulsar.result))
 
     def _track(self, members: Ints, ratios: Floats | None = None) -> Track:
         order = np.argsort(self.signals.rows[members, MJD], kind="stable")
@@ -152,19 +154,49 @@ class Linker:
             self.pool.free[group.members] = False
         return echo
 
+    def _solve_changed(self, pulsars: list[Linked], tracks: list[Track], label: str) -> list[Linked]:
+        """The pulsars with these tracks, solved again where that changes their detections."""
+        changed = [
+            index
+            for index, track in enumerate(tracks)
+            if not np.array_equal(track.members, pulsars[index].track.members)
+        ]
+        tasks = [(self.signals.detections(tracks[index].members, tracks[index].ratios), True) for index in changed]
+        solved = dict(
+            zip(changed, list(self.workers.map(partial(try_orbits, priors=self.priors), tasks, label)), strict=True)
+        )
+        return [
+            Linked(tracks[index], solved[index][0], old.log_odds) if index in solved else old
+            for index, old in enumerate(pulsars)
+        ]
+
+    def _widen(self, pulsars: list[Linked]) -> list[Linked]:
+        """A binary lingers at its extreme periods, so in dense lists a group may be only one end of its swing."""
+        tracks = [
+            one.track if one.result.status == "unique" else self._with_neighbours(one, pulsars) for one in pulsars
+        ]
+        wider = self._solve_changed(pulsars, tracks, "Widening groups")
+        return [new if _explained(new) > _explained(old) else old for old, new in zip(pulsars, wider, strict=True)]
+
+    def _with_neighbours(self, pulsar: Linked, others: list[Linked]) -> Track:
+        """Add, from other observations, the strong or grouped candidates that an orbit could reach."""
+        track, signals, observation = pulsar.track, self.signals, self.pool.observation
+        near = self.pool.between(track.log_period_range[1] - _WIDEST_SWING, track.log_period_range[0] + _WIDEST_SWING)
+        grouped = np.isin(near, np.concatenate([other.track.members for other in others]))
+        dm_offset = np.abs(signals.rows[near, DM] - (np.nan if track.dm is None else track.dm))
+        near = near[(grouped | signals.strong[near]) & ~(dm_offset > signals.dm_tolerance[near] / 2)]
+        near = near[~np.isin(observation[near], observation[track.members])]
+        near = near[np.lexsort((-signals.rows[near, SNR], observation[near]))]
+        return self._track(np.append(track.members, near[np.diff(observation[near], prepend=-1) > 0]))
+
     def _return_to_lists(self, pulsars: list[Linked]) -> list[Linked]:
         """Let each trusted orbit choose its candidate in every list, weak ones too, and solve again."""
-        background = self._background() if pulsars else None
+        if not pulsars:
+            return []
+        background = self._background()
         for _ in range(_MOST_RETURNS):
-            changed = {}
-            for index, pulsar in enumerate(pulsars):
-                track = self._rematched(pulsar, background) if background else pulsar.track
-                if not np.array_equal(track.members, pulsar.track.members):
-                    changed[index] = track
-            tasks = [(self.signals.detections(track.members, track.ratios), True) for track in changed.values()]
-            solved = self.workers.map(partial(try_orbits, priors=self.priors), tasks, "Adding weaker detections")
-            for (result, _), (index, track) in zip(solved, changed.items(), strict=True):
-                pulsars[index] = Linked(track, result, pulsars[index].log_odds)
+            tracks = [self._rematched(pulsar, background) for pulsar in pulsars]
+            pulsars = self._solve_changed(pulsars, tracks, "Adding weaker detections")
         return pulsars
 
     def _rematched(self, pulsar: Linked, background: Background) -> Track:
@@ -183,6 +215,12 @@ class Linker:
 def _trusted_ephemeris(result: Result) -> Ephemeris | None:
     best = result.best
     return Ephemeris(best.orbit, best.covariance) if best and best.probability > _TRUSTED_PROBABILITY else None
+
+
+def _explained(pulsar: Linked) -> float:
+    """How many detections lie on its solution, weighted by the chance that this is the right one."""
+    best = pulsar.result.best
+    return best.probability * np.count_nonzero(pulsar.result.used) if best else 0.0
 
 
 def _wanders(signals: Candidates, group: Group, result: Result) -> bool:

@@ -82,5 +82,6 @@ class Pool:
                 np.abs(rows[:, DM] - (np.nan if track.dm is None else track.dm))
                 > signals.dm_tolerance[near] * max(ratio, 1)
             )
+            same_dm |= ~unseen & (ratio == 1)  # the same frequency and drift at another DM is no other signal
             reach = _ECHO_BINS * max(1, ratio / 2) + loud * drift / 2
             self.free[near[(bins < reach) & (loud | (same_dm & (drift < 6 * max(ratio, 1))))]] = False
