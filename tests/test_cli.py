@@ -65,6 +65,14 @@ def test_options_reach_the_result(cli):
     assert (result["priors"]["ecc_max"], result["priors"]["outlier_fraction"]) == (0, 0.1)
 
 
+def test_inputs_may_follow_options_and_detections_spares_a_solution(cli, unique, tmp_path):
+    first, second = sorted(FIXTURES.glob("presto/barycentred/*0"))[:2]
+    assert len(cli("detections", first, "--json", second, "-o", "table").json["detections"]) == 2
+    assert len(orbsparse.read(tmp_path / "table/detections.csv")) == 2
+    orbsparse.write(unique, tmp_path / "solved", plots=False)
+    assert cli("detections", first, "-o", "solved").status == 2
+
+
 def test_an_ambiguous_solve_prints_a_plan_command_that_runs(cli, text_file, ambiguous, tmp_path):
     solved = cli("solve", text_file(detections_csv(ambiguous.detections)), "--no-plots", "-o", "my orbit")
     words = shlex.split(solved.out.splitlines()[-1].replace("TELESCOPE", "parkes"))

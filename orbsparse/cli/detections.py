@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from orbsparse.cli import arguments, console
+from orbsparse.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -13,10 +14,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from orbsparse.output.folder import publish_beside
-    from orbsparse.output.solution_json import detection_rows, position_document
+    from orbsparse.output.solution_json import FILE_NAME, detection_rows, position_document
     from orbsparse.output.tables import detections_csv, json_text
     from orbsparse.pipeline.solve_job import read_detections
 
+    if args.output and (args.output / FILE_NAME).exists():
+        raise InputError("it holds a solution, which a new table would no longer match; choose another", args.output)
     detections = read_detections(arguments.options_from(args))
     table = detections_csv(detections)
     kept = publish_beside(args.output, {"detections.csv": table}) if args.output else []

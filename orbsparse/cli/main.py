@@ -7,6 +7,7 @@ import re
 import shlex
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NoReturn
 
 from orbsparse.cli import arguments, console, detections, plan, predict, run, solve, survey
@@ -49,6 +50,16 @@ def _attach_signed_values(words: Sequence[str]) -> list[str]:
     return joined
 
 
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    """Inputs may also follow options, which argparse alone does not allow under a subcommand."""
+    args, rest = build_parser().parse_known_args(_attach_signed_values(words))
+    if rest and ("inputs" not in args or any(word.startswith("-") for word in rest)):
+        raise InputError(f"unrecognised arguments: {' '.join(rest)} (see orbsparse {args.command} --help)")
+    if rest:
+        args.inputs = [*args.inputs, *map(Path, rest)]
+    return args
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and --jobs should mean what it says
@@ -56,7 +67,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        args = build_parser().parse_args(_attach_signed_values(words))
+        args = _parse(words)
         args.command_line = shlex.join(["orbsparse", *words])
         console.warn(arguments.unused_options(args))
         console.announce_compilation()

@@ -50,7 +50,7 @@ class Pool:
     def claim_line(self, members: Ints) -> None:
         """Everything at the topocentric frequencies of this line, at any DM."""
         frequency, log_period = topocentric_hz(self.signals, members), self._log_period[members]
-        margin = 1.5 * float(np.median(self.signals.bin_width[members]))
+        margin = 1.5 * float(np.median(self.signals.bin_width[members])) + 0.25 * float(np.ptp(np.log(frequency)))
         near = self.between(log_period.min() - 2e-4 - margin, log_period.max() + 2e-4 + margin)
         own = topocentric_hz(self.signals, near)
         self.free[near[(own > frequency.min() * (1 - margin)) & (own < frequency.max() * (1 + margin))]] = False
