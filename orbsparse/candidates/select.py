@@ -16,6 +16,7 @@ from orbsparse.readers.records import PERIOD, SNR
 
 _CONVINCING_LOG_ODDS = math.log(100)
 _PATIENCE = 30
+_USUAL_SWING = 2e-4  # in log period; a few detections may cover only part of it
 _USUAL_RATIOS = (2, 3, 4, 1 / 2, 1 / 3, 1 / 4, 3 / 2, 2 / 3)
 
 
@@ -63,7 +64,7 @@ def select_pulsar(candidates: Candidates, observation: Ints, period_ms: float | 
     ratios = harmonic_ratio(candidates.rows[extra, PERIOD], chosen.period_ms)
     if len(chosen.members):
         # There are many ratios, so a harmonic must lie close to be more than a chance burst of interference.
-        reach = np.ptp(np.log(candidates.rows[chosen.members, PERIOD])) + 2 * candidates.bin_width[extra]
+        reach = np.ptp(np.log(candidates.rows[chosen.members, PERIOD])) + 2 * candidates.bin_width[extra] + _USUAL_SWING
         reach[~np.isin(ratios, _USUAL_RATIOS)] = 0.0
         ratios[(ratios != 1) & (np.abs(np.log(candidates.rows[extra, PERIOD] * ratios / chosen.period_ms)) > reach)] = (
             np.nan
