@@ -69,6 +69,13 @@ def _density(log_period: Floats) -> Floats:
     return np.maximum(*sides) / max(count, 1)
 
 
+def nights_of(candidates: Candidates, observation: Ints) -> Ints:
+    """The number of each observation's night."""
+    times = np.zeros(observation.max(initial=0) + 1)
+    times[observation] = candidates.rows[:, MJD]
+    return np.cumsum(np.diff(times, prepend=-np.inf) > _NIGHT_GAP_D, dtype=np.int64) - 1
+
+
 def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Background:
     """The background formed by the chosen candidates."""
     chosen = chosen[np.argsort(candidates.rows[chosen, PERIOD], kind="stable")]
@@ -88,9 +95,7 @@ def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Backgro
     )  # bursts are both strong and unaccelerated, so the ranks are not independent
     log_period = np.log(rows[:, PERIOD])
 
-    times = np.zeros(observation.max(initial=0) + 1)
-    times[observation] = candidates.rows[:, MJD]
-    nights = np.cumsum(np.diff(times, prepend=-np.inf) > _NIGHT_GAP_D, dtype=np.int64) - 1
+    nights = nights_of(candidates, observation)
     own = observation[chosen]
     return Background(
         chosen,
@@ -102,6 +107,6 @@ def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Backgro
         _density(log_period),
         np.bincount(own)[own].astype(float),
         *_quantiles(np.nan_to_num(rows[:, DM], nan=-1.0)),
-        observations=len(times),
+        observations=len(nights),
         log_period_range=max(float(np.ptp(log_period)) if count else 0.0, 2.0),
     )

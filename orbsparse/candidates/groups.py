@@ -10,6 +10,7 @@ import numpy as np
 
 from orbsparse.candidates.background import Background
 from orbsparse.constants import MAX_DOPPLER_RANGE, Flags, Floats, Ints
+from orbsparse.grouping import best_of_each
 
 _WIDTHS = MAX_DOPPLER_RANGE / 2 / 4.0 ** np.arange(6)  # in log period
 _EXPECTED_DETECTIONS = (3.0, 12.0)
@@ -129,7 +130,7 @@ def _best_window(near: Background) -> tuple[Group, Flags]:
 
     rate = float(rates[by_rate[:, best].argmax(), 0, 0])
     share = rate * inside[best] * odds / area[best]
-    order = np.lexsort((-share, near.observation))[firsts]
+    order = best_of_each(near.observation, -share)
     members = order[share[order] > 0.5 * (1 - rate)]
     misses = near.observations - len(members)
     log_members = float(np.log(share[members]).sum() + misses * math.log1p(-rate) + trials[best])

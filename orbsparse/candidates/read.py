@@ -13,6 +13,7 @@ from orbsparse.candidates.table import Candidates, barycentre, commonest_positio
 from orbsparse.constants import DAY_S, MAX_DOPPLER_RANGE, Floats, Ints
 from orbsparse.detections import Detections
 from orbsparse.errors import InputError, TooLittleData, listing
+from orbsparse.grouping import best_of_each
 from orbsparse.harmonics import commonest_period, harmonic_ratio, rescale_harmonics
 from orbsparse.readers.files import Paths, Reading, as_paths, nothing_usable, read_files
 from orbsparse.readers.records import DURATION, MJD, PERIOD, PERIOD_ERR
@@ -142,8 +143,7 @@ def _distinct_table_rows(candidates: Candidates, tabled: Ints) -> tuple[Ints, li
     if len(np.unique(file)) < 2:
         return tabled, []
     observation = observations(candidates.rows[tabled])
-    order = np.lexsort((candidates.rows[tabled, PERIOD_ERR], observation))
-    best = order[np.diff(observation[order], prepend=-1) > 0][observation]
+    best = best_of_each(observation, candidates.rows[tabled, PERIOD_ERR])[observation]
     # Another pulsar in the same observation is no repeat.
     same = np.isfinite(harmonic_ratio(candidates.rows[tabled, PERIOD] / candidates.rows[tabled[best], PERIOD], 1.0))
     repeats = (file != file[best]) & same

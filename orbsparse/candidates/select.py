@@ -11,6 +11,7 @@ from orbsparse.candidates.interference import interference_reason, is_mains_like
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import MAX_DOPPLER_RANGE, Floats, Ints
 from orbsparse.errors import InputError, listing
+from orbsparse.grouping import best_of_each
 from orbsparse.harmonics import harmonic_ratio
 from orbsparse.readers.records import PERIOD, SNR
 
@@ -70,8 +71,7 @@ def select_pulsar(candidates: Candidates, observation: Ints, period_ms: float | 
             np.nan
         )
     extra, ratios = extra[np.isfinite(ratios)], ratios[np.isfinite(ratios)]
-    order = np.lexsort((-strength[extra], ratios != 1, observation[extra]))
-    best = order[np.diff(observation[extra][order], prepend=-1) > 0]
+    best = best_of_each(observation[extra], ratios != 1, -strength[extra])
     members, ratios = (
         np.concatenate([chosen.members, extra[best]]),
         np.concatenate([np.ones(len(chosen.members)), ratios[best]]),

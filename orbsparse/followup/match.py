@@ -8,6 +8,7 @@ from orbsparse.candidates.background import Background
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import C_MS, DAY_S, MAX_DOPPLER_RANGE, TAU, Floats, Ints
 from orbsparse.followup.ephemeris import Ephemeris
+from orbsparse.grouping import best_of_each
 from orbsparse.readers.records import ACCEL, ACCEL_ERR, DM, DURATION, MJD, PERIOD, PERIOD_ERR
 
 _RATIOS = (1.0, 2.0, 0.5, 3.0)
@@ -61,9 +62,8 @@ def find_matches(
     accel_pull = (rows[:, ACCEL] - observed.accel_ms2) / accel_sigma
     chi2 = ((rows[:, PERIOD] * ratio - observed.period_ms) / period_sigma) ** 2 + np.nan_to_num(accel_pull) ** 2
 
-    order = np.lexsort((chi2 + _HARMONIC_PENALTY * (ratio != 1), near.observation))
-    order = order[chi2[order] < _MAX_CHI2]
-    best = order[np.diff(near.observation[order], prepend=-1) > 0]
+    fitting = np.flatnonzero(chi2 < _MAX_CHI2)
+    best = fitting[best_of_each(near.observation[fitting], (chi2 + _HARMONIC_PENALTY * (ratio != 1))[fitting])]
     radius = np.sqrt(np.maximum(chi2[best], 1.0))
     share = _accel_share(candidates, background, near.index[best], observed.accel_ms2[best], radius * accel_sigma[best])
     expected = (near.crowd * near.density * dm_share * 2 * period_sigma / observed.period_ms)[best] * radius * share

@@ -18,6 +18,7 @@ from orbsparse.constants import (
     Ints,
 )
 from orbsparse.detections import Detections
+from orbsparse.grouping import best_of_each
 from orbsparse.sky import Position
 
 SOFTENING = 0.05  # of the data's spread: keeps very precise data from falling between scan steps
@@ -94,8 +95,7 @@ def measure(detections: Detections, related: Flags) -> Measurements:
     errors, guessed = complete_errors(detections)
     rows = np.flatnonzero(related)
     moment = np.cumsum(np.diff(detections.mjd[rows], prepend=0) > 0.5 / DAY_S)
-    order = np.lexsort((errors[rows, 0], moment))
-    rows = rows[order[np.diff(moment[order], prepend=0) > 0]]
+    rows = rows[best_of_each(moment, errors[rows, 0])]
 
     mjd, period_ms = detections.mjd[rows], float(np.median(detections.period_ms[rows]))
     ratio = period_ms / detections.period_ms[rows]

@@ -13,6 +13,7 @@ from orbsparse.candidates.table import Candidates
 from orbsparse.constants import DAY_S, TAU, Floats, Ints
 from orbsparse.followup.ephemeris import Ephemeris, Source
 from orbsparse.followup.match import find_matches
+from orbsparse.grouping import best_of_each
 from orbsparse.orbit import Orbit
 from orbsparse.readers.records import DM, MJD, PERIOD, SNR
 from orbsparse.solver.priors import Priors
@@ -62,9 +63,10 @@ class Linker:
         return self.pool.signals
 
     def set_aside(self, known: dict[int, Source]) -> None:
-        background = self._background() if known else None
+        if not known:
+            return
+        background = self._background()
         for key, source in known.items():
-            assert background is not None
             ephemeris = source.rivals[0]
             matches = find_matches(self.signals, background, ephemeris, source.dm)
             real = (matches.chance < _KNOWN_CHANCE) | self.signals.strong[matches.index]
@@ -186,8 +188,8 @@ class Linker:
         dm_offset = np.abs(signals.rows[near, DM] - (np.nan if track.dm is None else track.dm))
         near = near[(grouped | signals.strong[near]) & ~(dm_offset > signals.dm_tolerance[near] / 2)]
         near = near[~np.isin(observation[near], observation[track.members])]
-        near = near[np.lexsort((-signals.rows[near, SNR], observation[near]))]
-        return self._track(np.append(track.members, near[np.diff(observation[near], prepend=-1) > 0]))
+        strongest = near[best_of_each(observation[near], -signals.rows[near, SNR])]
+        return self._track(np.append(track.members, strongest))
 
     def _return_to_lists(self, pulsars: list[Linked]) -> list[Linked]:
         """Let each trusted orbit choose its candidate in every list, weak ones too, and solve again."""

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from orbsparse.candidates.background import describe
+from orbsparse.candidates.background import describe, nights_of
 from orbsparse.candidates.groups import Group, find_groups
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Ints
@@ -76,11 +76,11 @@ def scrambled_log_odds(
     signals: Candidates, observation: Ints, free: Ints, priors: Priors, workers: Workers, rng: np.random.Generator
 ) -> float:
     """The best log odds once each night's periods are stretched by its own factor, which leaves no pulsar."""
-    background = describe(signals, observation, free)
-    stretch = np.exp(rng.uniform(-_SCRAMBLE_SHIFT, _SCRAMBLE_SHIFT, background.observations))[background.night]
+    nights = nights_of(signals, observation)
+    stretch = np.exp(rng.uniform(-_SCRAMBLE_SHIFT, _SCRAMBLE_SHIFT, len(nights)))[nights[observation[free]]]
     rows = signals.rows.copy()
     for column in (PERIOD, PERIOD_ERR):
-        rows[background.index, column] *= stretch
+        rows[free, column] *= stretch
     scrambled = replace(signals, rows=rows)
     weighed = weigh_groups(
         scrambled, promising_groups(scrambled, observation, free), priors, workers, "Checking scrambled data", {}
