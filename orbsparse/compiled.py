@@ -10,19 +10,33 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Reordering lets loops vectorise. The flags that assume no NaN or infinity stay off: both carry meaning here.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call. numba caches beside the source, or under the home folder if that is read-only."""
+    """Compile on first call, with the arithmetic exactly as written.
+
+    Each caller optimises its own copy of a kernel, and which copy runs depends on what came from the cache. With fast
+    math the copies would round differently, and a first run would not equal the next.
+    """
+    return _compile(function, fastmath=False)
+
+
+def fused_kernel(function: Function) -> Function:
+    """A kernel that may fuse multiplications with additions. No other kernel may call it: see `kernel`."""
+    return _compile(function, fastmath={"contract"})
+
+
+def _compile(function: Function, fastmath: bool | set[str]) -> Function:
+    """numba caches beside the source, or under the home folder if that is read-only."""
+    options = {**_OPTIONS, "fastmath": fastmath}
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither place is writable, as on some compute nodes
         folder = _private_temporary_folder()
     if folder:
         numba.config.CACHE_DIR = str(folder)
-    return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+    return cast(Function, numba.njit(cache=folder is not None, **options)(function))
 
 
 def _private_temporary_folder() -> Path | None:

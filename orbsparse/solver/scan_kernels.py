@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from orbsparse.compiled import kernel
+from orbsparse.compiled import fused_kernel, kernel
 from orbsparse.constants import DAY_S, TAU, Floats, Ints
 
 Singles = NDArray[np.float32]
@@ -68,7 +68,7 @@ def _chi2(sums: Singles, count: int, total_weight: float, total_chi2: float, rid
         out[j] = abs(total - (ss * yc * yc - F32(2) * cs * yc * ys + cc * ys * ys) / (cc * ss - cs * cs))
 
 
-@kernel
+@fused_kernel
 def scan_circular(rows: ScanRows, frequencies: Floats, block: int) -> Singles:
     """`block` neighbouring frequencies (at most WIDTH) share one shrinkage."""
     chi2 = np.empty(len(frequencies), F32)
@@ -108,7 +108,7 @@ def scan_circular(rows: ScanRows, frequencies: Floats, block: int) -> Singles:
     return chi2
 
 
-@kernel
+@fused_kernel
 def scan_eccentric(rows: ScanRows, frequencies: Floats, block: int, bank: Singles) -> tuple[Singles, NDArray[np.int32]]:
     """The least chi-square among a band's shapes at each frequency, and (modulo SHAPES) which shape has it.
 
