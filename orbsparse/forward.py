@@ -48,9 +48,10 @@ def _solve_kepler(
             step = 0.5 * (low + high) - angle
         angle += step
         if abs(step) < 0.15:  # a rotation by series is exact to rounding here, and much cheaper
-            square = step * step
-            turn_sin = step * (1 - square / 6 * (1 - square / 20 * (1 - square / 42 * (1 - square / 72))))
-            turn_cos = 1 - square / 2 * (1 - square / 12 * (1 - square / 30 * (1 - square / 56 * (1 - square / 90))))
+            s2 = step * step
+            s4 = s2 * s2
+            turn_sin = step * (1 - s2 * (1 / 6) + s4 * (1 / 120 - s2 * (1 / 5040) + s4 * (1 / 362880)))
+            turn_cos = 1 - s2 * 0.5 + s4 * (1 / 24 - s2 * (1 / 720) + s4 * (1 / 40320 - s2 * (1 / 3628800)))
             cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
         else:
             cos, sin = math.cos(angle), math.sin(angle)
@@ -84,7 +85,7 @@ def motion(elements: Floats, days: Floats, duration_s: Floats, values: Floats, s
     slopes[:] = 0.0
     for row in range(len(days)):
         half_rad = max(0.5 * rate * duration_s[row], _INSTANT_RAD * periastron_scale)
-        half_s = half_rad / rate
+        half_s, per_half_s = half_rad / rate, rate / half_rad
         rule = 0
         while rule < len(_NODE_LIMITS) and half_rad > _NODE_LIMITS[rule] * periastron_scale:
             rule += 1
@@ -96,14 +97,14 @@ def motion(elements: Floats, days: Floats, duration_s: Floats, values: Floats, s
             delay = on_cos * cos + on_sin * sin + offset
             per_longitude = (on_sin * cos - on_cos * sin) / (1 - k * cos - h * sin)
             emission = 1 / (1 + rate * per_longitude)
-            by_f = per_longitude * TAU * (days[row] + (half_s * _NODES[node] - delay) / DAY_S) * emission
+            by_f = per_longitude * TAU * (days[row] + (half_s * _NODES[node] - delay) * (1 / DAY_S)) * emission
             by_xc = (kk * sin + hk * cos - h) * emission
             by_xs = (hh * cos + hk * sin - k) * emission
             by_h = (cos_h * cos + sin_h * sin - xc - per_longitude * cos) * emission
             by_k = (cos_k * cos + sin_k * sin - xs + per_longitude * sin) * emission
             unit = C_MS
             for order in range(3):
-                unit /= half_s
+                unit *= per_half_s
                 weight = unit * _WEIGHTS[node, order]
                 values[row, order] += weight * delay
                 slopes[row, order, 0] += weight * by_f

@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.special import spherical_jn
 
 from orbsparse import InputError, Orbit, Priors, solve
 from orbsparse.constants import C_MS
 from orbsparse.solver.measurements import measure
 from orbsparse.solver.scan import ANOMALIES, ECCENTRICITIES, scan_rows, template_bank
-from orbsparse.solver.scan_kernels import PHASE_BINS, SHAPES, scan_circular, scan_eccentric
+from orbsparse.solver.scan_kernels import PHASE_BINS, SHAPES, WIDTH, local_minima, scan_circular, scan_eccentric
 from orbsparse.solver.search import _covering_masks
 from tests.samples import ECCENTRIC, sparse_table
 
@@ -33,9 +35,19 @@ def plain_chi2(frequency, ecc, turns):
     return np.linalg.lstsq(design, data, rcond=None)[1][0]
 
 
-def test_circular_kernel():
-    expected = [plain_chi2(frequency, 0.0, frequency * ROWS.days) for frequency in FREQUENCIES]
-    assert scan_circular(ROWS, FREQUENCIES, 1) == pytest.approx(expected, abs=2e-4 * ROWS.total_chi2)
+@pytest.mark.parametrize(
+    ("lowest", "step", "trials", "block"), [(0.003, 1.1, 28, 1), (1 / ECCENTRIC.pb_d - 0.002, 1e-5, 300, WIDTH)]
+)
+def test_circular_kernel(lowest, step, trials, block):
+    expected = [plain_chi2(frequency, 0.0, frequency * ROWS.days) for frequency in lowest + step * np.arange(trials)]
+    assert scan_circular(ROWS, lowest, step, trials, block) == pytest.approx(expected, abs=2e-4 * ROWS.total_chi2)
+
+
+@given(st.lists(st.integers(0, 3), max_size=12))
+def test_local_minima(values):
+    padded = [np.inf, *values, np.inf]
+    expected = [j for j in range(len(values)) if padded[j] > padded[j + 1] <= padded[j + 2]]
+    assert local_minima(np.array(values, np.float32)).tolist() == expected
 
 
 @pytest.mark.parametrize("band", [0, 1, 4])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from orbsparse.constants import DAY_S, TAU, Flags, Floats
+from orbsparse.constants import DAY_S, TAU, Flags, Floats, Ints
 from orbsparse.errors import InputError
 from orbsparse.solver.measurements import Data, soft_weights
 from orbsparse.solver.priors import Priors
@@ -43,10 +43,11 @@ _BANDS = (
 )
 ECCENTRICITIES = np.array([[ecc for ecc, count in band for _ in range(count)] for band in _BANDS])
 ANOMALIES = np.array([[TAU * k / count for _, count in band for k in range(count)] for band in _BANDS])
+_ECC_VECTORS = ECCENTRICITIES * np.exp(1j * ANOMALIES)  # k - ih of the forward model
 
 
 class Peaks(NamedTuple):
-    """Best first. The score is a rough log evidence, only for choosing what to fit."""
+    """Best first, once merged. The score is a rough log evidence, only for choosing what to fit."""
 
     score: Floats
     elements: Floats  # (peak, 3): f, h and k of the forward model
@@ -98,12 +99,13 @@ class Grid:
     def block(self, rows: ScanRows) -> int:
         """How many neighbouring trials can share one finite-integration factor."""
         phase_per_trial = math.pi * self.step * rows.duration_s.max() / DAY_S
-        return int(np.clip(0.02 / max(phase_per_trial, 1e-9), 1, WIDTH))
+        most = int(min(max(0.02 / max(phase_per_trial, 1e-9), 1), WIDTH))
+        return most - most % 8 or most  # whole vectors, where there is room
 
 
 def scan_rows(data: Data, used: Flags) -> ScanRows:
     weights, values = soft_weights(data.values, data.weights, used)[used], data.values[used]
-    velocity = values[:, 0] - np.average(values[:, 0], weights=weights[:, 0])
+    velocity = values[:, 0] - values[:, 0] @ weights[:, 0] / weights[:, 0].sum()
     # Accelerations set the unit when the periods hardly differ, as within one observation.
     unit = max(velocity.std(), weights[:, 0].max() ** -0.5, 600 * np.abs(values[:, 1]).mean())
     velocity, accel = velocity / unit, values[:, 1] / unit
@@ -135,14 +137,16 @@ def template_bank(band: int) -> Singles:
     return np.hstack(templates).astype(np.float32)
 
 
-def circular_peaks(rows: ScanRows, grid: Grid, threads: Threads) -> Peaks:
+def circular_peaks(rows: ScanRows, grid: Grid, threads: Threads, most: int = _KEPT_PEAKS) -> Peaks:
     block = grid.block(rows)
 
     def scan(chunk: range) -> Peaks:
-        frequencies = grid.frequencies(chunk)
-        return _peaks(rows, frequencies, scan_circular(rows, frequencies, block), None)
+        lowest = grid.lowest + grid.step * chunk.start
+        chi2 = scan_circular(rows, lowest, grid.step, len(chunk), block)
+        troughs = local_minima(chi2)
+        return _peaks(rows, lowest + grid.step * troughs, chi2[troughs], most)
 
-    return _gather(scan, grid.chunks(), threads, "Scanning circular orbits")
+    return _gather(scan, grid.chunks(), threads, "Scanning circular orbits", most)
 
 
 def eccentric_peaks(rows: ScanRows, grid: Grid, chunks: list[range], priors: Priors, threads: Threads) -> Peaks:
@@ -157,44 +161,51 @@ def eccentric_peaks(rows: ScanRows, grid: Grid, chunks: list[range], priors: Pri
             stride = 2 if band == 0 or trials[0] > _COARSE_ABOVE else 1
             frequencies = trials[: np.searchsorted(trials, highest[band]) : stride].copy()
             chi2, packed = scan_eccentric(rows, frequencies, max(block // stride, 1), template_bank(band))
-            found.append(_peaks(rows, frequencies, chi2, (band, packed)))
-        return _merge(found)
+            troughs = local_minima(chi2)
+            shape = packed[troughs] % SHAPES
+            found.append(_peaks(rows, frequencies[troughs], chi2[troughs], _KEPT_PEAKS, _ECC_VECTORS[band, shape]))
+        return _merge(found, _KEPT_PEAKS)
 
-    return _gather(scan, chunks, threads, "Scanning eccentric orbits")
+    return _gather(scan, chunks, threads, "Scanning eccentric orbits", _KEPT_PEAKS)
 
 
 def _accel_limit(rows: ScanRows) -> float:
     """The frequency beyond which velocities this spread out would need far larger accelerations than any seen."""
     known = rows.accel_weight > 0
-    if len(np.unique(np.round(rows.days[known], 1))) < 4:
+    if len(set(rows.days[known].round(1).tolist())) < 4:
         return math.inf
     largest = (np.abs(rows.accel[known]) + 2 / np.sqrt(rows.accel_weight[known])).max()
     return _ACCEL_MARGIN * largest / max(rows.velocity[known].std(), 1e-30) * DAY_S / TAU
 
 
-def _gather(scan: Callable[[range], Peaks], chunks: list[range], threads: Threads, label: str) -> Peaks:
+def _gather(scan: Callable[[range], Peaks], chunks: list[range], threads: Threads, label: str, most: int) -> Peaks:
     found = [_NO_PEAKS]
     for peaks in threads.map(scan, chunks, label):
-        found = [*found, peaks] if len(found) < 32 else [_merge([*found, peaks])]
-    return _merge(found)
+        found = [*found, peaks] if len(found) < 32 else [_merge([*found, peaks], most)]
+    return _merge(found, most)
 
 
-def _peaks(rows: ScanRows, frequencies: Floats, chi2: Singles, shapes: tuple[int, NDArray[np.int32]] | None) -> Peaks:
-    troughs = local_minima(chi2)
-    count = len(rows.days) + np.count_nonzero(rows.accel_weight)
+def _peaks(
+    rows: ScanRows, frequencies: Floats, chi2: Singles, most: int, ecc_vectors: NDArray[np.complex128] | None = None
+) -> Peaks:
+    count = len(rows.days) + int(np.count_nonzero(rows.accel_weight))
     # A Student-t form, since the errors may be too small or some rows wrong; the PB prior is log-uniform.
-    score = -count / 2 * np.log1p(chi2[troughs].astype(float) / count) - np.log(frequencies[troughs])
-    elements = np.zeros((len(troughs), 3))
-    elements[:, 0] = frequencies[troughs]
-    if shapes is not None:
-        band, shape = shapes[0], shapes[1][troughs] % SHAPES
-        ecc, anomaly = ECCENTRICITIES[band, shape], ANOMALIES[band, shape]
-        elements[:, 1], elements[:, 2] = -ecc * np.sin(anomaly), ecc * np.cos(anomaly)
-    return Peaks(score, elements)
+    score = -count / 2 * np.log(1 + chi2 / count) - np.log(frequencies, dtype=np.float32)
+    best = _highest(score, most)
+    elements = np.zeros((len(best), 3))
+    elements[:, 0] = frequencies[best]
+    if ecc_vectors is not None:
+        elements[:, 1], elements[:, 2] = -ecc_vectors[best].imag, ecc_vectors[best].real
+    return Peaks(score[best].astype(float), elements)
 
 
-def _merge(parts: list[Peaks]) -> Peaks:
+def _highest(score: Floats, most: int) -> Ints:
+    """Where the highest scores are, in no order."""
+    return np.argpartition(-score, most)[:most] if len(score) > most else np.arange(len(score))
+
+
+def _merge(parts: list[Peaks], most: int) -> Peaks:
     score = np.concatenate([part.score for part in parts])
-    best = np.argpartition(-score, min(_KEPT_PEAKS, len(score)) - 1)[:_KEPT_PEAKS] if len(score) else np.arange(0)
+    best = _highest(score, most)
     best = best[np.argsort(-score[best])]
     return Peaks(score[best], np.concatenate([part.elements for part in parts])[best])

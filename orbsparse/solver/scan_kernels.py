@@ -68,33 +68,38 @@ def _chi2(sums: Singles, count: int, total_weight: float, total_chi2: float, rid
         out[j] = abs(total - (ss * yc * yc - F32(2) * cs * yc * ys + cc * ys * ys) / (cc * ss - cs * cs))
 
 
+@kernel
+def _rotations(days: Floats, step: float, block: int) -> Singles:
+    """cos and sin of the phase that each row gains from the first trial of a block to each of the others."""
+    table = np.empty((len(days), 2, block), F32)
+    for row in range(len(days)):
+        angle = TAU * step * days[row]
+        rotation, turn = 1 + 0j, complex(math.cos(angle), math.sin(angle))
+        for j in range(block):
+            table[row, 0, j], table[row, 1, j] = rotation.real, rotation.imag
+            rotation *= turn
+    return table
+
+
 @fused_kernel
-def scan_circular(rows: ScanRows, frequencies: Floats, block: int) -> Singles:
-    """`block` neighbouring frequencies (at most WIDTH) share one shrinkage."""
-    chi2 = np.empty(len(frequencies), F32)
+def scan_circular(rows: ScanRows, lowest: float, step: float, trials: int, block: int) -> Singles:
+    """At evenly spaced frequencies, of which `block` neighbours (at most WIDTH) share one shrinkage."""
+    chi2, rotations = np.empty(trials, F32), _rotations(rows.days, step, min(block, trials))
     sums, rates, factors = np.empty(7 * WIDTH, F32), np.empty(WIDTH, F32), np.empty((len(rows.days), 5), F32)
-    for start in range(0, len(frequencies), block):
-        trials = frequencies[start : start + block]
-        count = min(len(trials), WIDTH)
-        _factors(rows, trials[count // 2], factors)
+    for start in range(0, trials, block):
+        first, count = lowest + step * start, min(trials - start, block, WIDTH)
+        _factors(rows, first + step * (count // 2), factors)
         sums[:] = 0
         for j in range(count):
-            rates[j] = trials[j] * (TAU / DAY_S)
+            rates[j] = F32(first * (TAU / DAY_S)) + F32(step * (TAU / DAY_S)) * F32(np.int32(j))
         for row in range(len(rows.days)):
-            day = rows.days[row]
+            turns = first * rows.days[row]
+            angle = F32(TAU * (turns - np.rint(turns)))
+            first_cos, first_sin = np.cos(angle), np.sin(angle)
             w1, w2, wy, a2, ay = factors[row, 0], factors[row, 1], factors[row, 2], factors[row, 3], factors[row, 4]
             for j in range(count):
-                turns = trials[j] * day
-                x = F32(turns - np.rint(turns)) * F32(math.pi)  # half the angle, where short series suffice
-                x2 = x * x
-                half_sin = x * (
-                    F32(1)
-                    + x2 * (F32(-0.16666657) + x2 * (F32(8.333025e-3) + x2 * (F32(-1.98074e-4) + x2 * F32(2.6019e-6))))
-                )
-                half_cos = F32(1) + x2 * (
-                    F32(-0.49999932) + x2 * (F32(4.166399e-2) + x2 * (F32(-1.385593e-3) + x2 * F32(2.31944e-5)))
-                )
-                sin, cos = F32(2) * half_sin * half_cos, F32(1) - F32(2) * half_sin * half_sin
+                cos = first_cos * rotations[row, 0, j] - first_sin * rotations[row, 1, j]
+                sin = first_sin * rotations[row, 0, j] + first_cos * rotations[row, 1, j]
                 # velocity goes as (cos, sin), so acceleration as (-sin, cos)
                 a_square, a_data = a2 * rates[j] * rates[j], ay * rates[j]
                 sums[_C + j] += w1 * cos
@@ -152,9 +157,10 @@ def scan_eccentric(rows: ScanRows, frequencies: Floats, block: int, bank: Single
 @kernel
 def local_minima(chi2: Singles) -> Ints:
     """Indices of the troughs; an end counts when it is lower than its neighbour."""
-    found, count, last = np.empty(len(chi2) // 2 + 1, np.int64), 0, len(chi2) - 1
-    for j in range(len(chi2)):
-        if (j == 0 or chi2[j] < chi2[j - 1]) and (j == last or chi2[j] <= chi2[j + 1]):
-            found[count] = j
-            count += 1
-    return found[:count]
+    found, count, fell = np.empty(len(chi2) // 2 + 1, np.int64), 0, True
+    for j in range(len(chi2) - 1):  # with no branch, since troughs come at random
+        found[count], falls = j, chi2[j + 1] < chi2[j]
+        count += fell & (not falls)
+        fell = falls
+    found[count] = len(chi2) - 1
+    return found[: count + (fell and len(chi2) > 0)]

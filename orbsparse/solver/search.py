@@ -130,10 +130,10 @@ class _OrbitSearch:
             return
         masks = _covering_masks(rows, dropped)
         subsets = (scan_rows(self.data, used) for used in masks)
-        found = [circular_peaks(subset, self.grid.quick(subset), self.threads) for subset in subsets]
-        score = np.concatenate([peaks.score[:_BATCH] for peaks in found])
-        elements = np.concatenate([peaks.elements[:_BATCH] for peaks in found])
-        used = np.repeat(masks, [len(peaks.score[:_BATCH]) for peaks in found], axis=0)
+        found = [circular_peaks(subset, self.grid.quick(subset), self.threads, _BATCH) for subset in subsets]
+        score = np.concatenate([peaks.score for peaks in found])
+        elements = np.concatenate([peaks.elements for peaks in found])
+        used = np.repeat(masks, [len(peaks.score) for peaks in found], axis=0)
         best = np.argsort(-score)[: 2 * _BATCH]
         self._fit(self.families[0], _starts(elements[best]), used[best])
 
