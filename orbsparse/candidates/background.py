@@ -83,9 +83,7 @@ def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Backgro
     weight, scale = np.ones(count), candidates.by_format("strong_snr")[chosen]
     for strong_snr in np.unique(scale):  # strengths compare only within one program
         same = scale == strong_snr
-        drift = np.nan_to_num(
-            np.abs(rows[same, ACCEL]) / candidates.bin_width[chosen][same] * candidates.window_s[chosen][same]
-        )
+        drift = np.nan_to_num(np.abs(rows[same, ACCEL]) * candidates.bins_per_accel[chosen[same]])
         drift[np.abs(rows[same, ACCEL]) < rows[same, ACCEL_ERR]] = 0.0
         weight[same] = _rank_weight(-np.nan_to_num(rows[same, SNR])) * _rank_weight(drift)
     if count < _SHORT_LIST:  # mostly pulsar, so rank alone undervalues a strength that noise cannot reach

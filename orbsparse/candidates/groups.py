@@ -35,6 +35,11 @@ class Group:
     purity: float
 
 
+def seen_together(observation: Ints, members: Ints, others: Ints) -> bool:
+    """Two pulsars of like period show in the same observations; two stretches of one orbit never do."""
+    return bool(np.isin(observation[members], observation[others]).mean() >= 0.25)
+
+
 def find_groups(background: Background, patience: int, least_log_odds: float) -> list[Group]:
     """Groups that share no candidate, best first. The search ends after `patience` windows that favour noise."""
     if len(background.index) < 2:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbsparse.candidates.background import describe
-from orbsparse.candidates.groups import find_groups
+from orbsparse.candidates.groups import find_groups, seen_together
 from orbsparse.candidates.interference import interference_reason, is_mains_like, topocentric_hz
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import MAX_DOPPLER_RANGE, Floats, Ints
@@ -82,9 +82,8 @@ def select_pulsar(candidates: Candidates, observation: Ints, period_ms: float | 
 
 
 def _coexist(observation: Ints, signal: _Signal, other: _Signal) -> bool:
-    """Two pulsars of like period show in the same observations; two stretches of one orbit never do."""
     alike = abs(signal.period_ms / other.period_ms - 1) < MAX_DOPPLER_RANGE
-    return alike and bool(np.isin(observation[signal.members], observation[other.members]).mean() >= 0.25)
+    return alike and seen_together(observation, signal.members, other.members)
 
 
 def _signals(

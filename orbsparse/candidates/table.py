@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from orbsparse.barycentre import Doppler, doppler, topocentric_mjd
-from orbsparse.constants import DAY_S, DISPERSION_S, Flags, Floats, Ints
+from orbsparse.constants import C_MS, DAY_S, DISPERSION_S, Flags, Floats, Ints
 from orbsparse.detections import Detections
 from orbsparse.errors import InputError
 from orbsparse.readers.files import Reading
@@ -69,6 +69,11 @@ class Candidates:
     def bin_width(self) -> Floats:
         """A Fourier bin, as a fraction of the frequency."""
         return self.rows[:, PERIOD] / 1e3 / self.window_s
+
+    @cached_property
+    def bins_per_accel(self) -> Floats:
+        """The drift in Fourier bins that 1 m/s^2 causes during the integration."""
+        return self.window_s / (self.bin_width * C_MS)
 
     @cached_property
     def dm_tolerance(self) -> Floats:

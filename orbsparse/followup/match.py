@@ -6,7 +6,7 @@ import numpy as np
 
 from orbsparse.candidates.background import Background
 from orbsparse.candidates.table import Candidates
-from orbsparse.constants import C_MS, DAY_S, MAX_DOPPLER_RANGE, TAU, Floats, Ints
+from orbsparse.constants import DAY_S, MAX_DOPPLER_RANGE, TAU, Floats, Ints
 from orbsparse.followup.ephemeris import Ephemeris
 from orbsparse.grouping import best_of_each
 from orbsparse.readers.records import ACCEL, ACCEL_ERR, DM, DURATION, MJD, PERIOD, PERIOD_ERR
@@ -75,7 +75,7 @@ def _accel_share(
     candidates: Candidates, background: Background, index: Ints, centre: Floats, half_width: Floats
 ) -> Floats:
     """The share of all candidates whose drift in Fourier bins falls in each range; a grid step is the least range."""
-    bins_per_accel = candidates.window_s / (candidates.bin_width * C_MS)
+    bins_per_accel = candidates.bins_per_accel
     sample = background.index[:: len(background.index) // 20_000 + 1]
     drifts = np.sort(np.nan_to_num(candidates.rows[sample, ACCEL] * bins_per_accel[sample]))
     middle, half = centre * bins_per_accel[index], np.maximum(half_width * bins_per_accel[index], 1.0)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from orbsparse.candidates.background import Background, describe
-from orbsparse.candidates.groups import Group
+from orbsparse.candidates.groups import Group, seen_together
 from orbsparse.candidates.interference import interference_reason, is_mains_like, is_unaccelerated, topocentric_hz
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import DAY_S, TAU, Floats, Ints
@@ -104,21 +104,26 @@ class Linker:
         for group, (result, log_odds) in zip(groups, weighed, strict=True):
             if log_odds < self.least_log_odds:
                 continue
-            solved = result.status in ("unique", "isolated")
-            if not solved and self._is_harmonic_of_line(group.members):
-                self.pool.claim_line(group.members)
-            elif not solved and is_mains_like(self.signals, group.members):
-                self._add_line(group.members, "wanders about a mains frequency")
-            elif not solved and _wanders(self.signals, group, result):
-                self._add_line(group.members, "wanders with no acceleration and no orbit")
-            elif not solved and any(one.track.harmonic_of(self.signals, group.members) == 1 for one in self.pulsars):
-                self.pool.free[group.members] = False  # the leftovers of a pulsar, with no orbit of their own
-            else:
+            if result.status in ("unique", "isolated") or not self._explain_away(group, result):
                 found.append(Linked(self._track(group.members), result, log_odds))
         for pulsar in self._return_to_lists(self._widen(found)):
             if self.pool.free[pulsar.track.members].mean() > 0.5:  # or it is the same pulsar, reached from two groups
                 self.pulsars.append(pulsar)
                 self.pool.claim_pulsar(pulsar.track, _trusted_ephemeris(pulsar.result))
+
+    def _explain_away(self, group: Group, result: Result) -> bool:
+        """Claim a group with no settled orbit if it is interference, or the leftovers of a pulsar found."""
+        if self._is_harmonic_of_line(group.members):
+            self.pool.claim_line(group.members)
+        elif is_mains_like(self.signals, group.members):
+            self._add_line(group.members, "wanders about a mains frequency")
+        elif _wanders(self.signals, group, result):
+            self._add_line(group.members, "wanders with no acceleration and no orbit")
+        elif any(one.track.harmonic_of(self.signals, group.members) == 1 for one in self.pulsars):
+            self.pool.free[group.members] = False
+        else:
+            return False
+        return True
 
     def _track(self, members: Ints, ratios: Floats | None = None) -> Track:
         order = np.argsort(self.signals.rows[members, MJD], kind="stable")
@@ -141,10 +146,10 @@ class Linker:
         """Claim a group that is a harmonic of a pulsar found, or a known pulsar whose ephemeris has aged."""
         for key, track in self.known.items():
             ratio = track.harmonic_of(self.signals, group.members)
-            together = np.isin(self.pool.observation[group.members], self.pool.observation[track.members])
-            if np.isnan(ratio) or (ratio == 1 and together.mean() >= 0.25):  # seen beside it, so another pulsar
+            if np.isnan(ratio) or (ratio == 1 and seen_together(self.pool.observation, group.members, track.members)):
                 continue
             if group.log_odds > 0:
+                together = np.isin(self.pool.observation[group.members], self.pool.observation[track.members])
                 new, ratios = group.members[~together], np.full(len(group.members), ratio)
                 self.known[key] = replace(
                     track, members=np.append(track.members, new), ratios=np.append(track.ratios, ratios[~together])

@@ -6,7 +6,7 @@ import numpy as np
 
 from orbsparse.candidates.interference import topocentric_hz
 from orbsparse.candidates.table import Candidates
-from orbsparse.constants import C_MS, Floats, Ints
+from orbsparse.constants import Floats, Ints
 from orbsparse.followup.ephemeris import Ephemeris
 from orbsparse.harmonics import RATIOS, harmonic_ratio
 from orbsparse.readers.records import ACCEL, DM, DURATION, MJD, PERIOD
@@ -72,11 +72,7 @@ class Pool:
                 predicted = ephemeris.forecast(rows[unseen, MJD], rows[unseen, DURATION])[0]
                 period[unseen], accel[unseen] = predicted.period_ms, predicted.accel_ms2
             bins = np.abs(rows[:, PERIOD] * ratio / period - 1) / signals.bin_width[near]
-            drift = (
-                np.nan_to_num(np.abs(rows[:, ACCEL] - accel))
-                * signals.window_s[near]
-                / (C_MS * signals.bin_width[near])
-            )
+            drift = np.nan_to_num(np.abs(rows[:, ACCEL] - accel)) * signals.bins_per_accel[near]
             loud = bright[self.observation[near]]
             same_dm = ~(
                 np.abs(rows[:, DM] - (np.nan if track.dm is None else track.dm))
