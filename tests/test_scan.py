@@ -35,10 +35,16 @@ def plain_chi2(frequency, ecc, turns):
     return np.linalg.lstsq(design, data, rcond=None)[1][0]
 
 
+def test_circular_kernel():
+    expected = [plain_chi2(frequency, 0.0, frequency * ROWS.days) for frequency in FREQUENCIES]
+    found = [scan_circular(ROWS, frequency, 0.0, 1, 1)[0] for frequency in FREQUENCIES]
+    assert found == pytest.approx(expected, abs=2e-4 * ROWS.total_chi2)
+
+
 @pytest.mark.parametrize(
     ("lowest", "step", "trials", "block"), [(0.003, 1.1, 28, 1), (1 / ECCENTRIC.pb_d - 0.002, 1e-5, 300, WIDTH)]
 )
-def test_circular_kernel(lowest, step, trials, block):
+def test_circular_kernel_along_a_grid(lowest, step, trials, block):
     expected = [plain_chi2(frequency, 0.0, frequency * ROWS.days) for frequency in lowest + step * np.arange(trials)]
     assert scan_circular(ROWS, lowest, step, trials, block) == pytest.approx(expected, abs=2e-4 * ROWS.total_chi2)
 
