@@ -48,7 +48,7 @@ def _solve_kepler(
             step = 0.5 * (low + high) - angle
         angle += step
         if abs(step) < 0.15:  # a rotation by series is exact to rounding here, and much cheaper
-            s2 = step * step
+            s2 = step * step  # reciprocals are written out: strict arithmetic would keep each slow division
             s4 = s2 * s2
             turn_sin = step * (1 - s2 * (1 / 6) + s4 * (1 / 120 - s2 * (1 / 5040) + s4 * (1 / 362880)))
             turn_cos = 1 - s2 * 0.5 + s4 * (1 / 24 - s2 * (1 / 720) + s4 * (1 / 40320 - s2 * (1 / 3628800)))

@@ -88,9 +88,8 @@ def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Backgro
         weight[same] = _rank_weight(-np.nan_to_num(rows[same, SNR])) * _rank_weight(drift)
     if count < _SHORT_LIST:  # mostly pulsar, so rank alone undervalues a strength that noise cannot reach
         weight[candidates.strong[chosen]] *= _STRONG_WEIGHT
-    weight /= (
-        weight.sum() / max(count, 1) or 1.0
-    )  # bursts are both strong and unaccelerated, so the ranks are not independent
+    # Bursts are both strong and unaccelerated, so the ranks are not independent.
+    weight /= weight.sum() / max(count, 1) or 1.0
     log_period = np.log(rows[:, PERIOD])
 
     nights = nights_of(candidates, observation)

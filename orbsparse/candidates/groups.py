@@ -136,10 +136,11 @@ def _best_window(near: Background) -> tuple[Group, Flags]:
     rate = float(rates[by_rate[:, best].argmax(), 0, 0])
     share = rate * inside[best] * odds / area[best]
     order = best_of_each(near.observation, -share)
-    members = order[share[order] > 0.5 * (1 - rate)]
+    likely = share[order] > 0.5 * (1 - rate)
+    members = order[likely]
     misses = near.observations - len(members)
     log_members = float(np.log(share[members]).sum() + misses * math.log1p(-rate) + trials[best])
     everything = 1 - rate + np.add.reduceat(share, firsts)
-    purity = float((share[order] / everything)[np.isin(order, members)].sum() / max(len(members), 1))
+    purity = float((share[order] / everything)[likely].sum() / max(len(members), 1))
     nights = len(np.unique(near.night[members]))
     return Group(near.index[members], nights, float(log_odds[best]), log_members, purity), inside[best]

@@ -12,7 +12,7 @@ from orbsparse.errors import InputError
 from orbsparse.readers import accel, bestprof, cand, inf, par, parfile, peasoup, per, pfd, pulsarx, sifted, table
 from orbsparse.readers.records import NUMBER, Listing, Request
 from orbsparse.readers.table_layout import find_header, looks_like_rows
-from orbsparse.readers.text import decode, split_lines
+from orbsparse.readers.text import decode, split_lines, unix_newlines
 
 _HEAD_BYTES = 16384
 _RESULT_NAME = re.compile(
@@ -73,7 +73,7 @@ def read_file(request: Request) -> list[Listing]:
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", path) from None
     text = decode(head, partial=True)
-    name = _binary_format(head) if text is None else _text_format("\n".join(split_lines(text)), request)
+    name = _binary_format(head) if text is None else _text_format(unix_newlines(text), request)
     if name == "inf":
         raise Companion("a .inf file describes an observation but holds no detections; give the search or fold", path)
     if name is None:

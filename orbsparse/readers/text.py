@@ -61,10 +61,12 @@ def decode(data: bytes, partial: bool = False) -> str | None:
     return _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text)) if not text.isascii() or "\x1a" in text else text
 
 
+def unix_newlines(text: str) -> str:
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
 def split_lines(text: str) -> list[str]:
-    return (text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).split(
-        "\n"
-    )
+    return unix_newlines(text).split("\n")
 
 
 def read_lines(path: Path) -> list[str]:

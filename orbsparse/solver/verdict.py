@@ -11,6 +11,7 @@ from orbsparse.solver.result import UNIQUE_PROBABILITY, Solution, Status
 
 _NOTABLE_SCALE = 1.5
 _CONVINCING_SPAN_D = 30.0
+MISFIT_SCALE = 3.0  # errors scaled by more than this may be excusing a wrong orbit
 _MAX_RELATIVE_SCATTER = 0.3
 _MAX_RELATIVE_PB_ERROR = 0.1
 
@@ -30,7 +31,7 @@ def judge(
         return "unsolved", ["Too few detections: an orbit needs at least five measured periods and accelerations."]
     # Scaling the errors can excuse any misfit, so the scatter must also be small beside the orbit's own swing.
     swing = np.std(measured.data.values[measured.typical, 0])
-    needs_scale = measured.guessed[0] or best.error_scale[0] > 3
+    needs_scale = measured.guessed[0] or best.error_scale[0] > MISFIT_SCALE
     if probabilities["unrelated"] > 0.5 or (needs_scale and np.std(residuals) > _MAX_RELATIVE_SCATTER * swing):
         return "unsolved", [
             "No orbit in the searched range explains the data, and neither does a constant period. Check that the "

@@ -15,7 +15,7 @@ from orbsparse.followup.ephemeris import Ephemeris, Source
 from orbsparse.followup.match import find_matches
 from orbsparse.grouping import best_of_each
 from orbsparse.orbit import Orbit
-from orbsparse.readers.records import DM, MJD, PERIOD, SNR
+from orbsparse.readers.records import MJD, PERIOD, SNR
 from orbsparse.solver.priors import Priors
 from orbsparse.solver.result import Result
 from orbsparse.survey.pool import Pool, Track
@@ -190,8 +190,7 @@ class Linker:
         track, signals, observation = pulsar.track, self.signals, self.pool.observation
         near = self.pool.between(track.log_period_range[1] - _WIDEST_SWING, track.log_period_range[0] + _WIDEST_SWING)
         grouped = np.isin(near, np.concatenate([other.track.members for other in others]))
-        dm_offset = np.abs(signals.rows[near, DM] - (np.nan if track.dm is None else track.dm))
-        near = near[(grouped | signals.strong[near]) & ~(dm_offset > signals.dm_tolerance[near] / 2)]
+        near = near[(grouped | signals.strong[near]) & track.allows_dm(signals, near, 0.5)]
         near = near[~np.isin(observation[near], observation[track.members])]
         strongest = near[best_of_each(observation[near], -signals.rows[near, SNR])]
         return self._track(np.append(track.members, strongest))
@@ -203,7 +202,9 @@ class Linker:
         background = self._background()
         for _ in range(_MOST_RETURNS):
             tracks = [self._rematched(pulsar, background) for pulsar in pulsars]
-            pulsars = self._solve_changed(pulsars, tracks, "Adding weaker detections")
+            before, pulsars = pulsars, self._solve_changed(pulsars, tracks, "Adding weaker detections")
+            if all(new is old for old, new in zip(before, pulsars, strict=True)):
+                break
         return pulsars
 
     def _rematched(self, pulsar: Linked, background: Background) -> Track:

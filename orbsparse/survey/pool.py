@@ -6,7 +6,7 @@ import numpy as np
 
 from orbsparse.candidates.interference import topocentric_hz
 from orbsparse.candidates.table import Candidates
-from orbsparse.constants import Floats, Ints
+from orbsparse.constants import Flags, Floats, Ints
 from orbsparse.followup.ephemeris import Ephemeris
 from orbsparse.harmonics import RATIOS, harmonic_ratio
 from orbsparse.readers.records import ACCEL, DM, DURATION, MJD, PERIOD
@@ -23,6 +23,11 @@ class Track:
     ratios: Floats
     log_period_range: tuple[float, float]
     dm: float | None
+
+    def allows_dm(self, signals: Candidates, members: Ints, tolerances: float) -> Flags:
+        """Which candidates lie within this many of their DM tolerances. An unknown DM rules nothing out."""
+        offset = np.abs(signals.rows[members, DM] - (np.nan if self.dm is None else self.dm))
+        return ~(offset > signals.dm_tolerance[members] * tolerances)
 
     def harmonic_of(self, signals: Candidates, members: Ints) -> float:
         """The ratio at which these candidates could be this pulsar again, or NaN."""
@@ -74,10 +79,7 @@ class Pool:
             bins = np.abs(rows[:, PERIOD] * ratio / period - 1) / signals.bin_width[near]
             drift = np.nan_to_num(np.abs(rows[:, ACCEL] - accel)) * signals.bins_per_accel[near]
             loud = bright[self.observation[near]]
-            same_dm = ~(
-                np.abs(rows[:, DM] - (np.nan if track.dm is None else track.dm))
-                > signals.dm_tolerance[near] * max(ratio, 1)
-            )
+            same_dm = track.allows_dm(signals, near, max(ratio, 1))
             same_dm |= ~unseen & (ratio == 1)  # the same frequency and drift at another DM is no other signal
             reach = _ECHO_BINS * max(1, ratio / 2) + loud * drift / 2
             self.free[near[(bins < reach) & (loud | (same_dm & (drift < 6 * max(ratio, 1))))]] = False

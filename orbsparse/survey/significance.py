@@ -15,13 +15,13 @@ from orbsparse.readers.records import PERIOD, PERIOD_ERR
 from orbsparse.solver.priors import Priors
 from orbsparse.solver.result import Result
 from orbsparse.solver.solve import weigh_hypotheses
+from orbsparse.solver.verdict import MISFIT_SCALE
 from orbsparse.workers import Threads, Workers
 
 FEWEST_NIGHTS = 3  # interference can last a night, so one or two prove nothing
 _LEAST_LOG_ODDS = -12.0  # below this, not even a perfect orbit is likely to save a group
 _PLAUSIBLE_LOG_ODDS = -2.0  # above this, eccentric orbits are worth their cost
 _LEAST_PURITY = 0.7  # a more diluted excess is a bump in the background, and no orbit could be drawn from it
-_MAX_ERROR_SCALE = 3.0
 _SCRAMBLE_SHIFT = 0.05  # in log period: far beyond any Doppler shift, yet too little to change the background
 
 Solves = dict[tuple[bytes, bool], tuple[Result, float]]
@@ -46,7 +46,7 @@ def try_orbits(task: tuple[Detections, bool], priors: Priors) -> tuple[Result, f
     unrelated = result.probabilities.get("unrelated", priors.unrelated_fraction)
     log_factor = math.log(priors.unrelated_fraction / max(unrelated, 1e-300))
     # A fit that needs far larger errors has threaded nothing: it only shows that noise is not evenly strewn.
-    threaded = result.best is not None and result.best.error_scale[0] < _MAX_ERROR_SCALE
+    threaded = result.best is not None and result.best.error_scale[0] < MISFIT_SCALE
     return result, log_factor if threaded else min(log_factor, 0.0)
 
 
