@@ -13,8 +13,8 @@ from joblib import Parallel, delayed
 
 import orbsparse
 from orbsparse import Detections, Orbit, Position, Result
-from orbsparse.barycentre import elevation_and_lst
-from orbsparse.sites import find_site
+from orbsparse.astro.barycentre import elevation_and_lst
+from orbsparse.astro.sites import find_site
 
 FIRST_MJD, SPAN_D = 60000.0, 400.0
 SITE, POSITION = "gbt", Position.parse("17:48:04.85", "-24:46:44.6")  # Terzan 5, above 10 degrees for 7 hours a day

@@ -6,8 +6,8 @@ import numpy as np
 
 import orbsparse
 from benchmarks.cases import MIN_ELEVATION_DEG, POSITION, SITE, draw, in_parallel, is_right, observe, visible_times
-from orbsparse.barycentre import doppler
-from orbsparse.sites import find_site
+from orbsparse.astro.barycentre import doppler
+from orbsparse.astro.sites import find_site
 
 RANDOM_WINDOWS = 3  # for each case
 

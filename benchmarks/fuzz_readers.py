@@ -14,11 +14,11 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(
-    include=["orbsparse.readers", "orbsparse.notation", "orbsparse.sky", "orbsparse.times"]
+    include=["orbsparse.readers", "orbsparse.text.notation", "orbsparse.astro.sky", "orbsparse.astro.times"]
 ):
     from orbsparse.errors import InputError
     from orbsparse.readers.formats import read_file
-    from orbsparse.readers.inf import read_inf
+    from orbsparse.readers.presto.inf import read_inf
     from orbsparse.readers.records import Request
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from orbsparse import Orbit, Position
-from orbsparse.barycentre import doppler
+from orbsparse.astro.barycentre import doppler
+from orbsparse.astro.sites import find_site
 from orbsparse.constants import C_MS
-from orbsparse.sites import find_site
 
 LENGTH_S, SAMPLE_S = 1048.576, 0.0005
 POSITION = Position.parse("17:48:04.85", "-24:46:44.6")

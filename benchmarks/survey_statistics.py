@@ -10,7 +10,7 @@ from benchmarks.cases import in_parallel, random_orbit
 from benchmarks.simulated_survey import Injection, write_survey
 from orbsparse.pipeline.options import Options
 from orbsparse.pipeline.survey_job import search_survey
-from orbsparse.workers import Workers
+from orbsparse.runtime.workers import Workers
 
 OBSERVATIONS, DMS = 30, np.array([24.0, 24.5])
 DENSITIES, DETECTIONS = (5, 20, 80), (3, 4, 5, 6, 8, 12)

@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from orbsparse.astro.sites import find_site, known_site
+from orbsparse.astro.sky import Position
 from orbsparse.candidates.exclude import leave_out
 from orbsparse.candidates.select import select_pulsar
 from orbsparse.candidates.sift import observations, sift
 from orbsparse.candidates.table import Candidates, barycentre, commonest_position
 from orbsparse.constants import DAY_S, MAX_DOPPLER_RANGE, Floats, Ints
-from orbsparse.detections import Detections
 from orbsparse.errors import InputError, TooLittleData, listing
 from orbsparse.grouping import best_of_each
-from orbsparse.harmonics import commonest_period, harmonic_ratio, rescale_harmonics
+from orbsparse.model.detections import Detections
+from orbsparse.model.harmonics import commonest_period, harmonic_ratio, rescale_harmonics
 from orbsparse.readers.files import Paths, Reading, as_paths, nothing_usable, read_files
 from orbsparse.readers.records import DURATION, MJD, PERIOD, PERIOD_ERR
-from orbsparse.sites import find_site, known_site
-from orbsparse.sky import Position
 
 _WIDEST_BEAM_ARCMIN = 180.0
 

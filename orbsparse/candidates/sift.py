@@ -3,9 +3,9 @@
 import numpy as np
 
 from orbsparse.candidates.table import Candidates
-from orbsparse.compiled import kernel
 from orbsparse.constants import C_MS, DAY_S, Flags, Floats, Ints
 from orbsparse.readers.records import ACCEL, DM, DURATION, MJD, PERIOD, SNR
+from orbsparse.runtime.compiled import kernel
 
 _SHARED_FRACTION = 0.25  # of the shorter of two windows, for them to be one observation
 _SAME_TIME_S = 5.0

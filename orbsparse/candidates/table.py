@@ -6,10 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from orbsparse.barycentre import Doppler, doppler, topocentric_mjd
+from orbsparse.astro.barycentre import Doppler, doppler, topocentric_mjd
+from orbsparse.astro.sites import GEOCENTRE, Site, known_site, unknown_site_message
+from orbsparse.astro.sky import Position
 from orbsparse.constants import C_MS, DAY_S, DISPERSION_S, Flags, Floats, Ints
-from orbsparse.detections import Detections
 from orbsparse.errors import InputError
+from orbsparse.model.detections import Detections
 from orbsparse.readers.files import Reading
 from orbsparse.readers.formats import FORMATS
 from orbsparse.readers.records import (
@@ -28,8 +30,6 @@ from orbsparse.readers.records import (
     Listing,
     Row,
 )
-from orbsparse.sites import GEOCENTRE, Site, known_site, unknown_site_message
-from orbsparse.sky import Position
 
 _USUAL_DURATION_S = 600.0  # stands in where only the width of a Fourier bin is needed
 _USUAL_SMEARING_MS = 1.0  # across the band, for each unit of DM

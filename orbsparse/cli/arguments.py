@@ -85,8 +85,8 @@ def _prior(text: str) -> tuple[str, float]:
 def options_from(args: Namespace) -> "Options":
     from dataclasses import fields
 
+    from orbsparse.astro.times import parse_mjd
     from orbsparse.pipeline.options import Options
-    from orbsparse.times import parse_mjd
 
     given: dict[str, Any] = vars(args) | {"plots": not args.no_plots, "priors": getattr(args, "prior", None)}
     if columns := given.get("columns"):

@@ -13,10 +13,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from orbsparse.output.folder import publish_beside
-    from orbsparse.output.solution_json import FILE_NAME, detection_rows, position_document
-    from orbsparse.output.tables import detections_csv, json_text
     from orbsparse.pipeline.solve_job import read_detections
+    from orbsparse.storage.folder import publish_beside
+    from orbsparse.storage.solution_json import FILE_NAME, detection_rows, position_document
+    from orbsparse.storage.tables import detections_csv, json_text
 
     if args.output and (args.output / FILE_NAME).exists():
         raise InputError("it holds a solution, which a new table would no longer match; choose another", args.output)

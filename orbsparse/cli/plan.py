@@ -24,12 +24,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    from orbsparse.astro.times import parse_mjd
     from orbsparse.followup.ephemeris import as_source
     from orbsparse.followup.plan import plan
-    from orbsparse.output.folder import publish_beside, safe_name
-    from orbsparse.output.followup_text import plan_document, plan_text
-    from orbsparse.output.tables import json_text
-    from orbsparse.times import parse_mjd
+    from orbsparse.report.followup_text import plan_document, plan_text
+    from orbsparse.storage.folder import publish_beside
+    from orbsparse.storage.tables import json_text
+    from orbsparse.text.names import safe_name
 
     source, options = as_source(args.solution), arguments.options_from(args)
     position, start, end = source.located(options.position()), parse_mjd(args.start), parse_mjd(args.end)
@@ -38,7 +39,7 @@ def run(args: Namespace) -> int:
     document = json_text(plan_document(source, args.site, windows))
     files: dict[str, str | bytes | None] = {"plan.json": document, "plan.png": None}
     if options.plots:
-        from orbsparse.output.plan_plot import plan_figure
+        from orbsparse.report.plan_plot import plan_figure
 
         files["plan.png"] = plan_figure(source, position, windows, start, end)
     folder = args.output or (

@@ -26,13 +26,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     from dataclasses import replace
 
+    from orbsparse.astro.times import parse_mjd
     from orbsparse.followup.ephemeris import as_source
     from orbsparse.followup.predict import predict
     from orbsparse.followup.weak import follow_up_files
-    from orbsparse.output.folder import publish_beside
-    from orbsparse.output.followup_text import prediction_document, prediction_text
-    from orbsparse.output.tables import detections_csv, json_text
-    from orbsparse.times import parse_mjd
+    from orbsparse.report.followup_text import prediction_document, prediction_text
+    from orbsparse.storage.folder import publish_beside
+    from orbsparse.storage.tables import detections_csv, json_text
 
     if not (args.mjd or args.inputs):
         raise InputError("give times with --mjd, or .inf files or candidate lists after the solution")

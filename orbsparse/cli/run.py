@@ -18,11 +18,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     from dataclasses import replace
 
-    from orbsparse.output.summary import aligned, shell_command
-    from orbsparse.output.tables import json_text
     from orbsparse.pipeline.config import load_pipeline
     from orbsparse.pipeline.run import run_targets
-    from orbsparse.workers import open_workers
+    from orbsparse.report.summary import aligned
+    from orbsparse.runtime.workers import open_workers
+    from orbsparse.storage.tables import json_text
+    from orbsparse.text.names import shell_command
 
     pipeline = load_pipeline(args.pipeline, args.output)
     given = {"pb_min": args.pb_min, "pb_max": args.pb_max, "seed": args.seed, "plots": False if args.no_plots else None}

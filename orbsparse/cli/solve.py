@@ -16,12 +16,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from orbsparse.output.folder import check_writable, safe_name
-    from orbsparse.output.solution_json import result_document
-    from orbsparse.output.solve_folder import write
-    from orbsparse.output.summary import next_step, summary_text
-    from orbsparse.output.tables import json_text
     from orbsparse.pipeline.solve_job import read_detections, solve_detections
+    from orbsparse.report.solve_folder import write
+    from orbsparse.report.summary import next_step, summary_text
+    from orbsparse.storage.folder import check_writable
+    from orbsparse.storage.solution_json import result_document
+    from orbsparse.storage.tables import json_text
+    from orbsparse.text.names import safe_name
 
     options = arguments.options_from(args)
     detections = read_detections(options)

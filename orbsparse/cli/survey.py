@@ -24,11 +24,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from orbsparse.output.folder import check_writable
-    from orbsparse.output.survey_folder import survey_summary
-    from orbsparse.output.tables import json_text
     from orbsparse.pipeline.survey_job import search_survey, write_survey_folder
-    from orbsparse.workers import open_workers
+    from orbsparse.report.survey_folder import survey_summary
+    from orbsparse.runtime.workers import open_workers
+    from orbsparse.storage.folder import check_writable
+    from orbsparse.storage.tables import json_text
 
     options, folder = arguments.options_from(args), args.output or Path("orbsparse_survey")
     check_writable(folder)

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orbsparse.astro.sky import Position
 from orbsparse.constants import DAY_S, TAU, Floats
 from orbsparse.errors import InputError, TooLittleData
-from orbsparse.orbit import PARAMETERS, Observed, Orbit
-from orbsparse.output.solution_json import load
+from orbsparse.model.orbit import PARAMETERS, Observed, Orbit
 from orbsparse.readers.parfile import ParFile
 from orbsparse.readers.text import blame
-from orbsparse.sky import Position
 from orbsparse.solver.result import UNIQUE_PROBABILITY, Result
+from orbsparse.storage.solution_json import load
 
 _YEAR_D = 365.25
 _KEPLERIAN_MODELS = ("ELL1", "ELL1H", "BT", "BTX", "DD", "DDH", "DDS", "DDK", "T2")

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbsparse.barycentre import doppler, elevation_and_lst
+from orbsparse.astro.barycentre import doppler, elevation_and_lst
+from orbsparse.astro.sites import find_site
+from orbsparse.astro.sky import Position
+from orbsparse.astro.times import iso_date
 from orbsparse.constants import C_MS, DAY_S, DRIFT_PER_BIN_ERROR, Flags, Floats, Ints
 from orbsparse.errors import InputError, TooLittleData
 from orbsparse.followup.ephemeris import Ephemeris, Solved, Source, as_source
 from orbsparse.followup.rivals import Rivals
-from orbsparse.sites import find_site
-from orbsparse.sky import Position
-from orbsparse.solver.measurements import complete_errors
-from orbsparse.times import iso_date
+from orbsparse.model.noise import complete_errors
 
 ECLIPSE_HALF_WIDTH = 0.15  # in orbits, around superior conjunction
 MAX_DAYS = 3660.0

@@ -6,16 +6,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from orbsparse.barycentre import doppler
+from orbsparse.astro.barycentre import doppler
+from orbsparse.astro.sites import find_site, known_site
+from orbsparse.astro.sky import Position
 from orbsparse.constants import C_MS, DAY_S
 from orbsparse.errors import InputError
 from orbsparse.followup.ephemeris import Solved, Source, as_source
-from orbsparse.output.summary import shell_command
-from orbsparse.readers.inf import read_inf
+from orbsparse.readers.presto.inf import read_inf
 from orbsparse.readers.records import Spin
 from orbsparse.readers.text import blame
-from orbsparse.sites import find_site, known_site
-from orbsparse.sky import Position
+from orbsparse.text.names import shell_command
 
 
 @dataclass(frozen=True)

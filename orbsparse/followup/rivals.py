@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbsparse.compiled import kernel
 from orbsparse.constants import TAU, Floats, Ints
 from orbsparse.followup.ephemeris import Ephemeris, Source
+from orbsparse.runtime.compiled import kernel
 from orbsparse.solver.result import UNIQUE_PROBABILITY
 from orbsparse.solver.solve import all_rivals
 

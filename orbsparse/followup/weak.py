@@ -11,11 +11,11 @@ from orbsparse.candidates.read import load_candidates
 from orbsparse.candidates.sift import sift
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import DAY_S
-from orbsparse.detections import Detections
 from orbsparse.errors import InputError
 from orbsparse.followup.ephemeris import Source
 from orbsparse.followup.match import find_matches
 from orbsparse.followup.predict import Prediction, predict_series
+from orbsparse.model.detections import Detections
 from orbsparse.readers.files import nothing_usable, read_files
 from orbsparse.readers.records import ACCEL, DURATION, MJD, PERIOD, SNR
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from orbsparse.astro.sky import Position
 from orbsparse.readers.files import Outcome
 from orbsparse.readers.records import Listing, Row, Setting
-from orbsparse.sky import Position
 from orbsparse.version import VERSION
 
 FILE_NAME = ".orbsparse-cache.sqlite"

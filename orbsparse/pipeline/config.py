@@ -13,13 +13,13 @@ from typing import Any
 import yaml
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
+from orbsparse.astro.sites import find_site
+from orbsparse.astro.times import parse_mjd
 from orbsparse.errors import InputError
-from orbsparse.output.folder import safe_name
 from orbsparse.pipeline.options import ADJUSTABLE_PRIORS, Options, unknown_key
 from orbsparse.readers.text import blame, read_lines
-from orbsparse.sites import find_site
-from orbsparse.times import parse_mjd
-from orbsparse.workers import BATCH_SYSTEMS
+from orbsparse.runtime.workers import BATCH_SYSTEMS
+from orbsparse.text.names import safe_name
 
 FORMAT_VERSION = 1
 _ONLY_FOR = {"period": "solve", "dm": "solve", "known": "survey", "max_false_alarm": "survey", "scrambles": "survey"}

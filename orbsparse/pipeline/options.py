@@ -5,8 +5,8 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from orbsparse.astro.sky import Position
 from orbsparse.errors import InputError
-from orbsparse.sky import Position
 from orbsparse.solver.priors import Priors
 
 ADJUSTABLE_PRIORS = tuple(

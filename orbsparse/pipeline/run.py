@@ -9,16 +9,16 @@ from functools import partial
 from pathlib import Path
 
 from orbsparse.errors import InputError, one_line
-from orbsparse.manifest import read_manifest
-from orbsparse.output.folder import check_writable, is_current, publish
-from orbsparse.output.solve_folder import solve_files
 from orbsparse.pipeline.cache import ReadCache, stamp
 from orbsparse.pipeline.config import Target
 from orbsparse.pipeline.solve_job import read_detections, solve_detections
 from orbsparse.pipeline.survey_job import search_survey, write_survey_folder
 from orbsparse.readers.files import find_files
+from orbsparse.report.solve_folder import solve_files
+from orbsparse.runtime.manifest import read_manifest
+from orbsparse.runtime.workers import Workers
+from orbsparse.storage.folder import check_writable, is_current, publish
 from orbsparse.version import VERSION
-from orbsparse.workers import Workers
 
 
 @dataclass(frozen=True)

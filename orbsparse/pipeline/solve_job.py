@@ -1,11 +1,11 @@
 """One pulsar, from its options."""
 
 from orbsparse.candidates.read import read
-from orbsparse.detections import Detections
+from orbsparse.model.detections import Detections
 from orbsparse.pipeline.options import Options
+from orbsparse.runtime.workers import Progress
 from orbsparse.solver.result import Result
 from orbsparse.solver.solve import solve
-from orbsparse.workers import Progress
 
 
 def read_detections(options: Options) -> Detections:

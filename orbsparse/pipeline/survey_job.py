@@ -5,21 +5,21 @@ import json
 from functools import partial
 from pathlib import Path
 
-from orbsparse.detections import Detections
+from orbsparse.astro.sites import find_site
 from orbsparse.followup.ephemeris import read_ephemeris
-from orbsparse.manifest import read_manifest
-from orbsparse.output.folder import is_current, note_in_manifest, publish
-from orbsparse.output.solution_json import FILE_NAME
-from orbsparse.output.solve_folder import solve_files
-from orbsparse.output.survey_folder import Document, survey_document, write_survey
-from orbsparse.output.tables import detections_csv
+from orbsparse.linking.search import Survey, SurveySettings, find_pulsars
+from orbsparse.model.detections import Detections
 from orbsparse.pipeline.options import Options
 from orbsparse.pipeline.solve_job import solve_detections
 from orbsparse.readers.files import OutcomeCache, read_files
-from orbsparse.sites import find_site
-from orbsparse.survey.search import Survey, SurveySettings, find_pulsars
+from orbsparse.report.solve_folder import solve_files
+from orbsparse.report.survey_folder import Document, survey_document, write_survey
+from orbsparse.runtime.manifest import read_manifest
+from orbsparse.runtime.workers import Workers
+from orbsparse.storage.folder import is_current, note_in_manifest, publish
+from orbsparse.storage.solution_json import FILE_NAME
+from orbsparse.storage.tables import detections_csv
 from orbsparse.version import VERSION
-from orbsparse.workers import Workers
 
 
 def search_survey(options: Options, workers: Workers, cache: OutcomeCache | None = None) -> Survey:

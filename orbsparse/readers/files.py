@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from orbsparse.errors import InputError
-from orbsparse.manifest import MANIFEST, SET_ASIDE_SUFFIX, owned_files
 from orbsparse.readers.formats import Companion, NoDetections, read_file
 from orbsparse.readers.records import Listing, Request
-from orbsparse.workers import Workers
+from orbsparse.runtime.manifest import MANIFEST, SET_ASIDE_SUFFIX, owned_files
+from orbsparse.runtime.workers import Workers
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 _BATCH = 1000  # files to a task; smaller inputs are read without starting any worker

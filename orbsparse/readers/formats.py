@@ -9,9 +9,11 @@ from typing import Literal
 import numpy as np
 
 from orbsparse.errors import InputError
-from orbsparse.readers import accel, bestprof, cand, inf, par, parfile, peasoup, per, pfd, pulsarx, sifted, table
+from orbsparse.readers import par, parfile, peasoup, per, pulsarx
+from orbsparse.readers.presto import accel, bestprof, cand, inf, pfd, sifted
 from orbsparse.readers.records import NUMBER, Listing, Request
-from orbsparse.readers.table_layout import find_header, looks_like_rows
+from orbsparse.readers.tables import table
+from orbsparse.readers.tables.layout import find_header, looks_like_rows
 from orbsparse.readers.text import decode, split_lines, unix_newlines
 
 _HEAD_BYTES = 16384

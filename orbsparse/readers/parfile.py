@@ -7,11 +7,11 @@ from pathlib import Path
 import erfa
 import numpy as np
 
+from orbsparse.astro.sky import Position
 from orbsparse.errors import InputError
-from orbsparse.notation import parse_measurement
 from orbsparse.readers.records import NAN, Spin
 from orbsparse.readers.text import blame, read_lines
-from orbsparse.sky import Position
+from orbsparse.text.notation import parse_measurement
 
 _SPIN_LINE = re.compile(r"^[ \t]*(F0?|P0?)[ \t]+[-+]?[\d.]", re.MULTILINE | re.IGNORECASE)
 _OTHER_LINE = re.compile(r"^[ \t]*(PEPOCH|PSRJ?|RAJ)[ \t]+\S", re.MULTILINE | re.IGNORECASE)

@@ -8,7 +8,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from orbsparse.constants import C_MS, DAY_S, DRIFT_PER_BIN_ERROR
 from orbsparse.errors import InputError
-from orbsparse.readers.fourier import UNIFORM_RMS
+from orbsparse.readers.presto.fourier import UNIFORM_RMS
 from orbsparse.readers.records import Listing, Request, Row, Setting, checked_rows, pointing
 from orbsparse.readers.text import blame, decode, read_bytes
 

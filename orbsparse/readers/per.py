@@ -3,9 +3,9 @@
 import re
 
 from orbsparse.errors import InputError
-from orbsparse.notation import parse_measurement
 from orbsparse.readers.records import NAN, Listing, Request, Row, Setting, checked_rows, pointing
 from orbsparse.readers.text import blame, read_lines, split_lines
+from orbsparse.text.notation import parse_measurement
 
 _POSITION = re.compile(r"#?\s*(\d{1,2}:\d\d:[\d.]+)\s+([-+]?\d{1,2}:\d\d(?::[\d.]+)?)\s*")
 _DATA = re.compile(r"\s*\d{5}(\.\d*)?\s+\S")

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orbsparse.astro.sky import Position
+from orbsparse.astro.times import MJD_RANGE
 from orbsparse.constants import C_MS, Floats
 from orbsparse.errors import InputError
-from orbsparse.sky import Position
-from orbsparse.times import MJD_RANGE
 
 NAN = math.nan
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from orbsparse.constants import C_MS, Flags, Floats
-from orbsparse.solver.evidence import Beliefs, Fit, weigh
-from orbsparse.solver.least_squares import (
+from orbsparse.solver.fit.evidence import Beliefs, Fit, weigh
+from orbsparse.solver.fit.least_squares import (
     EAST,
     ECC_H,
     ECC_K,
@@ -21,8 +21,8 @@ from orbsparse.solver.least_squares import (
     Model,
     workspace,
 )
+from orbsparse.solver.fit.polish import Modes, empty_fit, polish
 from orbsparse.solver.measurements import Data, Measurements
-from orbsparse.solver.polish import Modes, empty_fit, polish
 from orbsparse.solver.priors import Priors
 
 POSITION_WIDTH_ARCMIN = 10.0

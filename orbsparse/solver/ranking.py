@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from orbsparse.constants import C_MS, TAU, Flags, Floats, Ints
-from orbsparse.orbit import Orbit
-from orbsparse.solver.least_squares import ECC_H, ECC_K, FREQUENCY, MEAN, SIZE, SPIN_DOWN, XC, XS
+from orbsparse.model.orbit import Orbit
+from orbsparse.solver.fit.least_squares import ECC_H, ECC_K, FREQUENCY, MEAN, SIZE, SPIN_DOWN, XC, XS
+from orbsparse.solver.fit.polish import Modes
 from orbsparse.solver.measurements import Measurements
-from orbsparse.solver.polish import Modes
 from orbsparse.solver.result import Solution
 from orbsparse.solver.search import Posterior
 

@@ -6,14 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from orbsparse.barycentre import earth_state
+from orbsparse.astro.barycentre import earth_state
+from orbsparse.astro.sky import Position
 from orbsparse.constants import C_MS, TAU, Flags, Floats
-from orbsparse.detections import Detections
-from orbsparse.orbit import PARAMETERS, Orbit
-from orbsparse.sky import Position
-from orbsparse.solver.ellipse import Ellipse
+from orbsparse.ellipse.fit import Ellipse
+from orbsparse.ellipse.refine import Refinement
+from orbsparse.model.detections import Detections
+from orbsparse.model.orbit import PARAMETERS, Orbit
 from orbsparse.solver.priors import Priors
-from orbsparse.solver.refine import Refinement
 
 Status = Literal["unique", "ambiguous", "isolated", "unsolved"]
 UNIQUE_PROBABILITY = 0.99

@@ -7,14 +7,14 @@ from functools import cache
 import numpy as np
 
 from orbsparse.constants import TAU, Flags, Floats
+from orbsparse.runtime.workers import Threads
 from orbsparse.solver import hypotheses
+from orbsparse.solver.fit.least_squares import ECC_H, ECC_K, FREQUENCY, SIZE, SPIN_DOWN, XC, XS
+from orbsparse.solver.fit.polish import NEGLIGIBLE, Modes, distinct
 from orbsparse.solver.hypotheses import Hypothesis
-from orbsparse.solver.least_squares import ECC_H, ECC_K, FREQUENCY, SIZE, SPIN_DOWN, XC, XS
 from orbsparse.solver.measurements import Data, Measurements
-from orbsparse.solver.polish import NEGLIGIBLE, Modes, distinct
 from orbsparse.solver.priors import Priors
-from orbsparse.solver.scan import Grid, Peaks, circular_peaks, eccentric_peaks, scan_rows
-from orbsparse.workers import Threads
+from orbsparse.solver.scan.peaks import Grid, Peaks, circular_peaks, eccentric_peaks, scan_rows
 
 _CIRCULAR_FITS, _ECCENTRIC_FITS, _FEWEST_FITS = 300, 700, 8
 _SCORE_DEPTH = 12.0

@@ -6,21 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from orbsparse.constants import C_MS, Flags
-from orbsparse.detections import Detections
+from orbsparse.ellipse.fit import fit_ellipse
+from orbsparse.ellipse.refine import refine
 from orbsparse.errors import InputError
-from orbsparse.harmonics import rescale_harmonics
+from orbsparse.model.detections import Detections
+from orbsparse.model.harmonics import rescale_harmonics
+from orbsparse.runtime.workers import Progress, Threads
 from orbsparse.solver import hypotheses
-from orbsparse.solver.ellipse import fit_ellipse
-from orbsparse.solver.least_squares import EAST, NORTH
+from orbsparse.solver.fit.least_squares import EAST, NORTH
+from orbsparse.solver.fit.polish import Modes
 from orbsparse.solver.measurements import Measurements, measure
-from orbsparse.solver.polish import Modes
 from orbsparse.solver.priors import Priors
 from orbsparse.solver.ranking import every_mode, isolated_solution, rank_orbits
-from orbsparse.solver.refine import refine
 from orbsparse.solver.result import PositionFit, Result, Solution
 from orbsparse.solver.search import log_sum, search
 from orbsparse.solver.verdict import data_warnings, judge, used_rows
-from orbsparse.workers import Progress, Threads
 
 MAX_DETECTIONS = 20_000
 _POSITION_SPAN_D = 120.0

@@ -3,11 +3,12 @@
 import numpy as np
 
 from orbsparse.constants import C_MS, Flags, Floats
-from orbsparse.detections import Detections
 from orbsparse.errors import listing
-from orbsparse.notation import percent
-from orbsparse.solver.measurements import Measurements, complete_errors
+from orbsparse.model.detections import Detections
+from orbsparse.model.noise import complete_errors
+from orbsparse.solver.measurements import Measurements
 from orbsparse.solver.result import UNIQUE_PROBABILITY, Solution, Status
+from orbsparse.text.notation import percent
 
 _NOTABLE_SCALE = 1.5
 _CONVINCING_SPAN_D = 30.0

@@ -1,0 +1,1 @@
+"""Barycentring, observatories, sky positions and dates."""

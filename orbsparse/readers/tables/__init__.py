@@ -1,0 +1,1 @@
+"""Tables of detections, as orbsparse writes them and as people type them."""

@@ -1,0 +1,73 @@
+"""Self-contained HTML pages."""
+
+import base64
+import math
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from orbsparse.report import summary
+from orbsparse.solver.result import Result
+from orbsparse.text.notation import with_error
+from orbsparse.version import VERSION
+
+
+@cache
+def _templates() -> Environment:
+    loader = PackageLoader("orbsparse.report")
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+
+
+def render(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(version=VERSION, **values)
+
+
+def _detection_rows(result: Result) -> Sequence[Sequence[str]]:
+    def number(value: float, form: str) -> str:
+        return "" if math.isnan(value) else format(value, form)
+
+    table, (period_residual, accel_residual) = result.detections, result.residuals()
+    titles = (
+        "MJD",
+        "Period (ms)",
+        "Residual (ns)",
+        "Accel. (m/s²)",
+        "Residual (m/s²)",
+        "Length (s)",
+        "S/N",
+        "Used",
+        "Source",
+    )
+    return [titles] + [
+        (
+            f"{table.mjd[row]:.5f}",
+            with_error(table.period_ms[row], table.period_err_ms[row]),
+            number(1e6 * period_residual[row], "+.2f"),
+            "" if math.isnan(table.accel_ms2[row]) else with_error(table.accel_ms2[row], table.accel_err_ms2[row]),
+            number(accel_residual[row], "+.3f"),
+            number(table.duration_s[row], ".0f"),
+            number(table.snr[row], ".1f"),
+            "yes" if result.used[row] else "set aside",
+            table.source[row],
+        )
+        for row in range(len(table))
+    ]
+
+
+def report_html(result: Result, par: str, figures: dict[str, tuple[str, bytes]], command: str) -> str:
+    return render(
+        "report.html",
+        result=result,
+        verdict=summary.verdict(result),
+        advice=summary.next_step(result, Path(".")),
+        parameters=summary.parameter_rows(result, result.best) if result.best else [],
+        rivals=summary.rival_rows(result.solutions),
+        paper=summary.paper_rows(result),
+        figures=[(caption, base64.b64encode(image).decode()) for caption, image in figures.values()],
+        detections=_detection_rows(result),
+        par=par,
+        command=command,
+    )

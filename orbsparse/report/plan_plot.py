@@ -1,0 +1,54 @@
+"""The figure of a plan: the rivals' predicted periods, with the windows marked."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from orbsparse.astro.barycentre import earth_state
+from orbsparse.astro.sky import Position
+from orbsparse.constants import C_MS, DAY_S, Floats
+from orbsparse.errors import one_line
+from orbsparse.followup.ephemeris import Source
+from orbsparse.followup.plan import Window
+from orbsparse.report.figures import png
+from orbsparse.text.notation import percent
+
+_RIVALS_DRAWN, _CLOSE_UPS = 5, 3
+_MARK = "#E6B800"
+
+
+def plan_figure(source: Source, position: Position, windows: list[Window], start_mjd: float, end_mjd: float) -> bytes:
+    rivals, reference = source.rivals[:_RIVALS_DRAWN], source.rivals[0].orbit.p0_ms
+
+    def curves(axes: Axes, mjd: Floats, x: Floats, width: float) -> None:
+        delay_d = (earth_state(mjd[[0, -1]])[0] @ position.axes()[0] / C_MS + 69) / DAY_S
+        times = mjd + np.interp(mjd, mjd[[0, -1]], delay_d)
+        for rank, rival in enumerate(rivals):
+            orbit = rival.osculating(float(times.mean()))
+            period = orbit.observe(times, windows[0].duration_s).period_ms
+            label = f"PB {orbit.pb_d:.5f} d ({percent(rival.probability)})"
+            axes.plot(x, 1e6 * (period - reference), lw=width, label=label, zorder=10 - rank)
+
+    def draw(figure: Figure) -> None:
+        close_ups = windows[:_CLOSE_UPS]
+        grid = figure.add_gridspec(2, len(close_ups))
+        whole, mjd = figure.add_subplot(grid[0, :]), np.linspace(start_mjd, end_mjd, 6000)
+        curves(whole, mjd, mjd, 0.5)
+        for rank, window in enumerate(windows, 1):
+            whole.axvline(window.mjd, color=_MARK, lw=2, zorder=11)
+            if rank <= _CLOSE_UPS:
+                whole.annotate(str(rank), (window.mjd, 1.01), xycoords=("data", "axes fraction"), ha="center")
+        whole.set(xlabel="MJD (UTC); the planned windows are marked", xlim=(start_mjd, end_mjd))
+        whole.xaxis.set_major_locator(MaxNLocator(7))
+        for rank, window in enumerate(close_ups):
+            axes, half_h = figure.add_subplot(grid[1, rank], sharey=whole), window.duration_s / 7200
+            hours = np.linspace(-1, 1, 300) * max(min(6 * rivals[0].orbit.pb_d, 48), 3 * half_h)
+            curves(axes, window.mjd + hours / 24, hours, 1.2)
+            axes.axvspan(-half_h, half_h, color=_MARK, alpha=0.4, lw=0)
+            axes.set_title(f"{rank + 1}: {window.start_utc[:16].replace('T', ' ')} UTC", fontsize=10)
+            axes.set_xlabel("Hours from the middle")
+        figure.supylabel(f"Barycentric period - {reference:.7f} ms (ns)", fontsize=10)
+        figure.legend(*figure.axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+
+    return png(draw, one_line(f"{source.name}: predicted periods and the best windows"), (9, 6.5))

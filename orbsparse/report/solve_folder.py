@@ -1,0 +1,41 @@
+"""Everything that `solve` writes."""
+
+import os
+from pathlib import Path
+
+from orbsparse.report.pages import report_html
+from orbsparse.solver.result import Result
+from orbsparse.storage.folder import publish
+from orbsparse.storage.par import par_text
+from orbsparse.storage.solution_json import FILE_NAME, result_document
+from orbsparse.storage.tables import detections_csv, json_text
+from orbsparse.text.names import safe_name
+
+
+def write(result: Result, folder: str | os.PathLike[str], *, plots: bool = True, command: str = "") -> list[str]:
+    """Write the .par files, solution.json, detections.csv, the figures and report.html, replacing an earlier run's.
+
+    `command` is quoted in the report. Gives a warning for each earlier file that had been edited and was kept.
+    """
+    return publish(Path(folder), solve_files(result, plots, command))
+
+
+def solve_files(result: Result, plots: bool, command: str) -> dict[str, str | bytes]:
+    name, figures = safe_name(result.name), {}
+    par = par_text(result, result.best) if result.best else ""
+    files: dict[str, str | bytes] = {f"{name}.par": par} if par else {}
+    if result.status == "ambiguous":
+        files |= {
+            f"aliases/{name}_{rank:02d}.par": par_text(result, rival)
+            for rank, rival in enumerate(result.solutions[1:], 2)
+        }
+    if plots:
+        from orbsparse.report.plots import solve_figures
+
+        figures = solve_figures(result)
+    files |= {file: image for file, (_, image) in figures.items()}
+    files |= {
+        "detections.csv": detections_csv(result.detections),
+        "report.html": report_html(result, par, figures, command),
+    }
+    return files | {FILE_NAME: json_text(result_document(result))}  # last, so that its presence means the rest is there

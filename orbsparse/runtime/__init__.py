@@ -1,0 +1,1 @@
+"""Compiling kernels, running work in parallel, and recording what was written."""

@@ -1,0 +1,166 @@
+"""Chi-square against orbital frequency, for circular orbits and for a bank of eccentric shapes.
+
+At a fixed frequency and shape the model is linear in a mean velocity and two amplitudes. The loops run in single
+precision along contiguous memory so that they vectorise; tests/test_scan.py has their plain twin.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orbsparse.constants import DAY_S, TAU, Floats, Ints
+from orbsparse.runtime.compiled import fused_kernel, kernel
+
+Singles = NDArray[np.float32]
+F32 = np.float32
+
+WIDTH = 272  # the most trials held at once; each of the seven sums takes one such stretch of a flat array
+SHAPES = 64
+PHASE_BINS = 256
+_C, _S, _CC, _SS, _CS, _YC, _YS = range(0, 7 * WIDTH, WIDTH)
+
+
+class ScanRows(NamedTuple):
+    """Velocities have zero weighted mean; they and the accelerations are in units of the velocity spread."""
+
+    days: Floats
+    duration_s: Floats
+    velocity: Floats
+    velocity_weight: Floats
+    accel: Floats
+    accel_weight: Floats
+    total_weight: float
+    total_chi2: float
+    ridge: float  # a wide Gaussian prior on the amplitudes
+
+
+@kernel
+def shrinkage(u: float) -> tuple[float, float]:
+    """How integrating over a phase of 2u shrinks the swings of period and acceleration: 3 j1/u and 15 j2/u^2."""
+    if u < 0.3:
+        return 1 - u * u / 10 + u**4 / 280, 1 - u * u / 14 + u**4 / 504
+    sin, cos = math.sin(u), math.cos(u)
+    return 3 * (sin - u * cos) / u**3, 15 * ((3 - u * u) * sin - 3 * u * cos) / u**5
+
+
+@kernel
+def _factors(rows: ScanRows, frequency: float, out: Singles) -> None:
+    """What multiplies each row's templates in the sums; the acceleration's still lack the angular frequency."""
+    for row in range(len(rows.days)):
+        of_velocity, of_accel = shrinkage(math.pi * frequency * rows.duration_s[row] / DAY_S)
+        out[row, 0] = rows.velocity_weight[row] * of_velocity
+        out[row, 1] = out[row, 0] * of_velocity
+        out[row, 2] = out[row, 0] * rows.velocity[row]
+        out[row, 3] = rows.accel_weight[row] * of_accel**2
+        out[row, 4] = rows.accel_weight[row] * of_accel * rows.accel[row]
+
+
+@kernel
+def _chi2(sums: Singles, count: int, total_weight: float, total_chi2: float, ridge: float, out: Singles) -> None:
+    per_weight, total, prior = F32(1 / total_weight), F32(total_chi2), F32(ridge)
+    for j in range(count):
+        c, s, yc, ys = sums[_C + j], sums[_S + j], sums[_YC + j], sums[_YS + j]
+        cc = sums[_CC + j] * F32(1.000002) - c * c * per_weight + prior  # the margin covers rounding
+        ss = sums[_SS + j] * F32(1.000002) - s * s * per_weight + prior
+        cs = sums[_CS + j] - c * s * per_weight
+        out[j] = abs(total - (ss * yc * yc - F32(2) * cs * yc * ys + cc * ys * ys) / (cc * ss - cs * cs))
+
+
+@kernel
+def _rotations(days: Floats, step: float, block: int) -> Singles:
+    """cos and sin of the phase that each row gains from the first trial of a block to each of the others."""
+    table = np.empty((len(days), 2, block), F32)
+    for row in range(len(days)):
+        angle = TAU * step * days[row]
+        rotation, turn = 1 + 0j, complex(math.cos(angle), math.sin(angle))
+        for j in range(block):
+            table[row, 0, j], table[row, 1, j] = rotation.real, rotation.imag
+            rotation *= turn
+    return table
+
+
+@fused_kernel
+def scan_circular(rows: ScanRows, lowest: float, step: float, trials: int, block: int) -> Singles:
+    """At evenly spaced frequencies, of which `block` neighbours (at most WIDTH) share one shrinkage."""
+    chi2, rotations = np.empty(trials, F32), _rotations(rows.days, step, min(block, trials))
+    sums, rates, factors = np.empty(7 * WIDTH, F32), np.empty(WIDTH, F32), np.empty((len(rows.days), 5), F32)
+    for start in range(0, trials, block):
+        first, count = lowest + step * start, min(trials - start, block, WIDTH)
+        _factors(rows, first + step * (count // 2), factors)
+        sums[:] = 0
+        for j in range(count):
+            rates[j] = F32(first * (TAU / DAY_S)) + F32(step * (TAU / DAY_S)) * F32(np.int32(j))
+        for row in range(len(rows.days)):
+            turns = first * rows.days[row]
+            angle = F32(TAU * (turns - np.rint(turns)))
+            first_cos, first_sin = np.cos(angle), np.sin(angle)
+            w1, w2, wy, a2, ay = factors[row, 0], factors[row, 1], factors[row, 2], factors[row, 3], factors[row, 4]
+            for j in range(count):
+                cos = first_cos * rotations[row, 0, j] - first_sin * rotations[row, 1, j]
+                sin = first_sin * rotations[row, 0, j] + first_cos * rotations[row, 1, j]
+                # velocity goes as (cos, sin), so acceleration as (-sin, cos)
+                a_square, a_data = a2 * rates[j] * rates[j], ay * rates[j]
+                sums[_C + j] += w1 * cos
+                sums[_S + j] += w1 * sin
+                sums[_CC + j] += w2 * cos * cos + a_square * sin * sin
+                sums[_SS + j] += w2 * sin * sin + a_square * cos * cos
+                sums[_CS + j] += (w2 - a_square) * cos * sin
+                sums[_YC + j] += wy * cos - a_data * sin
+                sums[_YS + j] += wy * sin + a_data * cos
+        _chi2(sums, count, rows.total_weight, rows.total_chi2, rows.ridge, chi2[start : start + count])
+    return chi2
+
+
+@fused_kernel
+def scan_eccentric(rows: ScanRows, frequencies: Floats, block: int, bank: Singles) -> tuple[Singles, NDArray[np.int32]]:
+    """The least chi-square among a band's shapes at each frequency, and (modulo SHAPES) which shape has it.
+
+    bank[phase bin] holds two velocity and two acceleration templates, each over SHAPES shapes. One band is small
+    enough to stay in the processor's cache, which sets the speed.
+    """
+    packed = np.empty(len(frequencies), np.int32)
+    sums, chi2, factors = np.empty(7 * WIDTH, F32), np.empty(SHAPES, F32), np.empty((len(rows.days), 5), F32)
+    bits, days = chi2.view(np.int32), rows.days
+    for start in range(0, len(frequencies), block):
+        stop = min(start + block, len(frequencies))
+        _factors(rows, frequencies[(start + stop) // 2], factors)
+        for trial in range(start, stop):
+            rate = F32(frequencies[trial] * (TAU / DAY_S))
+            for j in range(SHAPES):
+                sums[_C + j] = sums[_S + j] = sums[_CC + j] = sums[_SS + j] = F32(0)
+                sums[_CS + j] = sums[_YC + j] = sums[_YS + j] = F32(0)
+            for row in range(len(days)):
+                phase = np.uint64(int(np.rint(frequencies[trial] * days[row] * PHASE_BINS)) & (PHASE_BINS - 1))
+                w1, w2, wy = factors[row, 0], factors[row, 1], factors[row, 2]
+                a2, ay = factors[row, 3] * rate * rate, factors[row, 4] * rate
+                for j in range(SHAPES):
+                    c, s = bank[phase, j], bank[phase, SHAPES + j]
+                    ac, as_ = bank[phase, 2 * SHAPES + j], bank[phase, 3 * SHAPES + j]
+                    sums[_C + j] += w1 * c
+                    sums[_S + j] += w1 * s
+                    sums[_CC + j] += w2 * c * c + a2 * ac * ac
+                    sums[_SS + j] += w2 * s * s + a2 * as_ * as_
+                    sums[_CS + j] += w2 * c * s + a2 * ac * as_
+                    sums[_YC + j] += wy * c + ay * ac
+                    sums[_YS + j] += wy * s + ay * as_
+            _chi2(sums, SHAPES, rows.total_weight, rows.total_chi2, rows.ridge, chi2)
+            # Positive floats order as their bits do, so the shape's number can ride in the lowest bits of a minimum.
+            least = np.int32(2**31 - 1)
+            for j in range(SHAPES):
+                least = min(least, np.int32((bits[j] & -SHAPES) | j))
+            packed[trial] = least
+    return packed.view(F32), packed
+
+
+@kernel
+def local_minima(chi2: Singles) -> Ints:
+    """Indices of the troughs; an end counts when it is lower than its neighbour."""
+    found, count, fell = np.empty(len(chi2) // 2 + 1, np.int64), 0, True
+    for j in range(len(chi2) - 1):  # with no branch, since troughs come at random
+        found[count], falls = j, chi2[j + 1] < chi2[j]
+        count += fell & (not falls)
+        fell = falls
+    found[count] = len(chi2) - 1
+    return found[: count + (fell and len(chi2) > 0)]

@@ -1,0 +1,1 @@
+"""What is kept on disk: .par files, JSON, CSV and output folders."""

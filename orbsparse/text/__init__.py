@@ -1,0 +1,1 @@
+"""Numbers, names and commands as text."""

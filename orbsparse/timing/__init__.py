@@ -1,0 +1,1 @@
+"""Phase connection: from arrival times to a timing solution."""

@@ -1,0 +1,107 @@
+import warnings
+from dataclasses import replace
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.coordinates import AltAz, EarthLocation, SkyCoord
+from astropy.time import Time
+from astropy.utils import iers
+from hypothesis import given
+from hypothesis import strategies as st
+
+import orbsparse
+from orbsparse import InputError, Position
+from orbsparse.astro.barycentre import doppler, elevation_and_lst, topocentric_mjd
+from orbsparse.astro.sites import find_site
+from orbsparse.constants import C_MS
+from orbsparse.storage.tables import detections_csv
+from tests.samples import FIXTURES, TUC, copied
+
+PRESTO_TELESCOPES = [
+    *(
+        "GBT",
+        "Arecibo",
+        "VLA",
+        "Parkes",
+        "Jodrell",
+        "Jodrell Bank",
+        "GB43m",
+        "GB 140FT",
+        "NRAO20",
+        "Nancay",
+        "Effelsberg",
+    ),
+    *("SRT", "Sardinia Radio Telescope", "FAST", "WSRT", "GMRT", "CHIME", "LOFAR", "LWA", "LWA1", "MWA", "MWA128T"),
+    *("MeerKAT", "ATA", "K7", "KAT-7", "Geocenter"),
+]
+
+
+def test_agrees_with_astropys_full_treatment():
+    site, mjd = find_site("parkes"), np.linspace(55000.1, 59000.7, 9)
+    with iers.conf.set_temp("auto_download", False):
+        place, source = EarthLocation(*site.itrf_m, unit=u.m), SkyCoord(TUC.ra_deg, TUC.dec_deg, unit="deg")
+
+        def delay_s(offset_s):
+            time = Time(mjd, offset_s / 86400, format="mjd", scale="utc", location=place)
+            return ((time.tdb.jd1 - time.jd1) + (time.tdb.jd2 - time.jd2)) * 86400 + time.light_travel_time(source).sec
+
+        before, now, after = map(delay_s, (-300.0, 0.0, 300.0))
+        time = Time(mjd, format="mjd", location=place)
+        altitude, sidereal = (
+            source.transform_to(AltAz(obstime=time, location=place)).alt.deg,
+            time.sidereal_time("mean").hour,
+        )
+    ours = doppler(mjd, np.zeros(len(mjd)), site, TUC)
+    assert ours.delay_s == pytest.approx(now, abs=1e-4)
+    assert C_MS * (ours.stretch - 1) == pytest.approx(C_MS * (after - before) / 600, abs=0.1)
+    assert ours.accel_ms2 == pytest.approx(C_MS * (after - 2 * now + before) / 300**2, abs=2e-4)
+    elevation, lst = elevation_and_lst(mjd, site, TUC)
+    assert elevation == pytest.approx(altitude, abs=0.02)
+    assert lst == pytest.approx(sidereal, abs=1e-3)
+    assert topocentric_mjd(mjd + ours.delay_s / 86400, TUC) == pytest.approx(mjd, abs=0.1 / 86400)
+
+
+def test_dates_far_past_the_bundled_tables_are_quiet():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        stretch = doppler(np.array([90000.0]), np.array([1800.0]), find_site("fast"), TUC).stretch
+    assert 0 < abs(stretch[0] - 1) < 1.1e-4
+
+
+@pytest.mark.parametrize("name", PRESTO_TELESCOPES)
+def test_every_telescope_that_presto_names_is_known(name):
+    radius = np.linalg.norm(find_site(name).itrf_m)
+    assert radius == 0 if name == "Geocenter" else 6.35e6 < radius < 6.39e6
+
+
+def test_sites_by_coordinates():
+    parkes = np.array(find_site("Parkes").itrf_m)
+    assert find_site("-32.9984,148.2635,415").itrf_m == pytest.approx(parkes, abs=50)
+    assert find_site(",".join(map(str, parkes))).itrf_m == pytest.approx(parkes)
+
+
+def test_unknown_telescope_asks_for_coordinates_and_takes_them(tmp_path):
+    path = copied("presto/topocentric/Ter5_60004*0", tmp_path)[0]
+    expected = orbsparse.read(path)
+    path.write_text(path.read_text().replace("=  GBT", "=  Backyard"))
+    with pytest.raises(InputError, match=r"Ter5_60004.*unknown telescope 'Backyard'.*--site LAT,LON"):
+        orbsparse.read(path)
+    assert orbsparse.read(path, site="38.4331,-79.8398,824").period_ms == pytest.approx(expected.period_ms, rel=1e-11)
+
+
+def test_a_better_position_redoes_the_barycentring(tmp_path):
+    """Barycentring for a wrong position and correcting it equals barycentring for the right one."""
+    right = orbsparse.read(FIXTURES / "presto/topocentric")
+    wrong = orbsparse.read(FIXTURES / "presto/topocentric", position=right.position.shifted(5, -3))
+    (tmp_path / "wrong.csv").write_text(detections_csv(replace(wrong, warnings=())))
+    mended = orbsparse.read(tmp_path / "wrong.csv", position=right.position)
+    assert np.abs(wrong.period_ms / right.period_ms - 1).max() * C_MS > 20
+    assert np.abs(mended.period_ms / right.period_ms - 1).max() * C_MS < 0.7  # a table names no telescope
+    assert mended.mjd == pytest.approx(right.mjd, abs=0.01 / 86400)
+
+
+@given(st.floats(0, 359.9999), st.floats(-90, 90))
+def test_positions_round_trip(ra, dec):
+    position = Position(ra, dec)
+    assert Position.parse(position.ra, position.dec).separation_arcmin(position) < 2e-5

@@ -1,0 +1,125 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+from scipy.special import spherical_jn
+
+from orbsparse import InputError, Orbit, period_acceleration_curve
+from orbsparse.constants import C_MS
+from orbsparse.model.orbit import PARAMETERS
+from tests.pint_reference import model_of, par_of, searched
+from tests.samples import CIRCULAR, ECCENTRIC
+
+TIMES = 60000 + np.random.default_rng(0).uniform(0, 300, 12)
+orbits = st.builds(
+    Orbit,
+    st.floats(2, 100),
+    st.floats(0.1, 50),
+    st.floats(0.01, 2),
+    st.just(60000.0),
+    st.floats(0, 0.93),
+    st.floats(0, 360),
+)
+
+
+def plain_twin(orbit, mjd, duration_s):
+    """The textbook Roemer delay at emission, and a polynomial through it."""
+
+    def delay(days):
+        mean, e, om = 2 * np.pi * (days / orbit.pb_d % 1), orbit.ecc, np.radians(orbit.om_deg)
+        anomaly = brentq(lambda x: x - e * np.sin(x) - mean, -1, 8, xtol=1e-15)
+        return orbit.a1_lts * (np.sin(om) * (np.cos(anomaly) - e) + np.sqrt(1 - e * e) * np.cos(om) * np.sin(anomaly))
+
+    nodes, weights = np.polynomial.legendre.leggauss(60)
+    since = (mjd - orbit.t0_mjd) % orbit.pb_d + nodes * duration_s / 2 / 86400
+    delays = np.zeros(len(nodes))
+    for _ in range(6):
+        delays = np.array([delay(days) for days in since - delays / 86400])
+    curve, slope, _ = np.polyfit(nodes * duration_s / 2, delays, 2, w=np.sqrt(weights))
+    cubic = np.polyfit(nodes, delays, 3, w=np.sqrt(weights))[0] / (duration_s / 2) ** 3
+    return orbit.p0_ms / (1 - slope), 2 * curve * C_MS / (1 - slope), 6 * cubic * C_MS / (1 - slope)
+
+
+@pytest.mark.parametrize(
+    "orbit", [CIRCULAR, ECCENTRIC, Orbit(2.3, 0.09, 0.3, 60000.0), Orbit(59.0, 8.0, 30.0, 60002.0, 0.88, 300.0)]
+)
+def test_agrees_with_pint(orbit):
+    period, accel = searched(model_of(par_of(orbit)), TIMES, 1800)
+    observed = orbit.observe(TIMES, 1800)
+    assert np.abs(observed.period_ms / period - 1).max() * C_MS < 0.05  # m/s; searches reach about 10
+    assert np.abs(observed.accel_ms2 - accel).max() < 1e-4
+
+
+@given(orbits, st.floats(0, 300), st.floats(0.02, 0.3))
+def test_kernel_matches_its_plain_twin(orbit, days, window):
+    duration_s = window * orbit.pb_d * 86400 * (1 - orbit.ecc) ** 1.5
+    rate = 2 * np.pi / (orbit.pb_d * 86400 * (1 - orbit.ecc) ** 1.5)
+    speed = 2 * np.pi * orbit.a1_lts / (orbit.pb_d * 86400) / np.sqrt(1 - orbit.ecc)
+    scales = orbit.p0_ms * speed, C_MS * speed * rate, 100 * C_MS * speed * rate**2
+    pairs = zip(
+        orbit.observe(60000 + days, duration_s), plain_twin(orbit, 60000 + days, duration_s), scales, strict=True
+    )
+    for ours, twin, scale in pairs:
+        assert ours[0] == pytest.approx(twin, abs=1e-4 * scale)
+
+
+def test_integration_shrinks_the_swings_by_bessel_functions():
+    orbit, u = Orbit(5.0, 0.1, 1e-4, 60000.0), 1.1
+    times = 60000 + 0.1 * np.array([0, 0.75])
+    instant, averaged = orbit.observe(times), orbit.observe(times, u * 8640 / np.pi)
+    assert (averaged.period_ms[0] - 5) / (instant.period_ms[0] - 5) == pytest.approx(3 * spherical_jn(1, u) / u, 1e-5)
+    assert averaged.accel_ms2[1] / instant.accel_ms2[1] == pytest.approx(15 * spherical_jn(2, u) / u**2, 1e-5)
+
+
+@pytest.mark.parametrize("index", range(len(PARAMETERS)))
+def test_derivatives_match_finite_differences(index):
+    def moved(step):
+        values = {name: getattr(ECCENTRIC, name) + step * (name == PARAMETERS[index]) for name in PARAMETERS}
+        eps1, eps2 = values.pop("eps1"), values.pop("eps2")
+        shape = {"ecc": np.hypot(eps1, eps2), "om_deg": np.degrees(np.arctan2(eps1, eps2))}
+        return np.transpose(replace(ECCENTRIC, pepoch_mjd=60100, **values, **shape).observe(TIMES, 1800)[:2])
+
+    step, slopes = (
+        1e-16 if index == 1 else 1e-6,
+        replace(ECCENTRIC, pepoch_mjd=60100).linearise(TIMES, 1800)[1][..., index],
+    )
+    numeric = (moved(step) - moved(-step)) / (2 * step)
+    assert (np.abs(numeric - slopes) <= 3e-3 * np.abs(numeric).max(axis=0) + 1e-5).all()
+
+
+def test_section_2_curve_is_the_track_of_the_forward_model():
+    orbit = Orbit(10.0, 1.0, 1.0, 60000.0, 0.9, 140.0)  # the paper's Figure 2
+    period, accel = period_acceleration_curve(orbit, 20001)
+    observed = orbit.observe(orbit.t0_mjd + np.linspace(-0.5, 0.5, 101) ** 3 * 4)
+    apart = np.hypot(
+        (observed.period_ms[:, None] - period) / np.ptp(period), (observed.accel_ms2[:, None] - accel) / np.ptp(accel)
+    )
+    assert apart.min(axis=1).max() < 2e-3
+
+
+def test_masses_of_the_hulse_taylor_pulsar():
+    orbit = Orbit(59.03, 0.322997, 2.34177, ecc=0.617)
+    assert orbit.mass_function_msun == pytest.approx(0.1322, abs=1e-4)
+    assert orbit.min_companion_msun**3 / (1.4 + orbit.min_companion_msun) ** 2 == pytest.approx(
+        orbit.mass_function_msun
+    )
+
+
+@given(orbits)
+def test_the_pulsar_is_pulled_towards_us_at_superior_conjunction(orbit):
+    at_conjunction = orbit.observe(
+        orbit.tasc_mjd
+        + orbit.conjunction_phase() * orbit.pb_d
+        + orbit.a1_lts * (1 - orbit.ecc**2) / (1 + orbit.eps1) / 86400
+    )
+    speed = 2 * np.pi * orbit.a1_lts / (orbit.pb_d * 86400) / np.sqrt(1 - orbit.ecc**2)
+    assert at_conjunction.accel_ms2[0] < 0
+    assert (at_conjunction.period_ms[0] / orbit.p0_ms - 1) / speed == pytest.approx(orbit.eps2, abs=1e-3)
+
+
+def test_impossible_orbits_are_refused():
+    with pytest.raises(InputError, match="ECC"):
+        Orbit(5.0, 1.0, 1.0, ecc=1.0)
