@@ -17,7 +17,10 @@ from orbsparse.astro.barycentre import elevation_and_lst
 from orbsparse.astro.sites import find_site
 
 FIRST_MJD, SPAN_D = 60000.0, 400.0
-SITE, POSITION = "gbt", Position.parse("17:48:04.85", "-24:46:44.6")  # Terzan 5, above 10 degrees for 7 hours a day
+SITE, POSITION = (
+    "gbt",
+    Position.parse("17:48:04.85", "-24:46:44.6"),
+)  # Terzan 5, above 10 degrees for 7 hours a day
 MIN_ELEVATION_DEG = 10.0
 
 
@@ -25,7 +28,8 @@ MIN_ELEVATION_DEG = 10.0
 def catalogue(eccentric: bool) -> list[Orbit]:
     lines = Path(__file__).with_name("orbits.csv").read_text().splitlines()[1:]
     orbits = [
-        Orbit(**{key: float(value) for key, value in row.items() if key != "name"}) for row in csv.DictReader(lines)
+        Orbit(**{key: float(value) for key, value in row.items() if key != "name"})
+        for row in csv.DictReader(lines)
     ]
     if eccentric:
         return [orbit for orbit in orbits if orbit.ecc > 0.05]
@@ -35,7 +39,9 @@ def catalogue(eccentric: bool) -> list[Orbit]:
 def random_orbit(rng: np.random.Generator, eccentric: bool = False) -> Orbit:
     orbit = catalogue(eccentric)[rng.integers(len(catalogue(eccentric)))]
     pb_d = orbit.pb_d * rng.uniform(0.95, 1.05)
-    return replace(orbit, pb_d=pb_d, om_deg=rng.uniform(0, 360), tasc_mjd=FIRST_MJD + rng.uniform(0, pb_d))
+    return replace(
+        orbit, pb_d=pb_d, om_deg=rng.uniform(0, 360), tasc_mjd=FIRST_MJD + rng.uniform(0, pb_d)
+    )
 
 
 def visible_times(rng: np.random.Generator, count: int, start: float, end: float) -> np.ndarray:
@@ -45,12 +51,18 @@ def visible_times(rng: np.random.Generator, count: int, start: float, end: float
     return np.sort(times[np.sort(np.unique(np.floor(times), return_index=True)[1])[:count]])
 
 
-def observe(rng: np.random.Generator, orbit: Orbit, times: np.ndarray, duration_s: float | None = None) -> Detections:
+def observe(
+    rng: np.random.Generator, orbit: Orbit, times: np.ndarray, duration_s: float | None = None
+) -> Detections:
     """Searches of 15, 30 or 60 minutes, but at most a tenth of the periastron time scale, at S/N 8 to 20."""
     longest_s = max(8640 * orbit.pb_d * (1 - orbit.ecc) ** 1.5, 300)
     duration_s = duration_s or round(min(rng.choice([900, 1800, 3600]), longest_s))
     table = orbsparse.simulate(
-        orbit, times, duration_s=duration_s, snr=rng.uniform(8, 20, len(times)), seed=int(rng.integers(2**32))
+        orbit,
+        times,
+        duration_s=duration_s,
+        snr=rng.uniform(8, 20, len(times)),
+        seed=int(rng.integers(2**32)),
     )
     return replace(table, position=POSITION)
 
@@ -60,12 +72,16 @@ def draw(group: str, rng: np.random.Generator) -> tuple[Orbit, Detections]:
     kind, count = group.split("-")
     orbit, extra = random_orbit(rng, kind == "eccentric"), 2 * (kind == "impostors")
     orbit = replace(orbit, a1_lts=0.0) if kind == "isolated" else orbit
-    table = observe(rng, orbit, visible_times(rng, int(count) + extra, FIRST_MJD, FIRST_MJD + SPAN_D))
+    table = observe(
+        rng, orbit, visible_times(rng, int(count) + extra, FIRST_MJD, FIRST_MJD + SPAN_D)
+    )
     wrong = rng.permutation(len(table))[: len(table) if kind == "unrelated" else extra]
     table.period_ms[wrong] = rng.uniform(table.period_ms.min(), table.period_ms.max(), len(wrong))
     table.accel_ms2[wrong] = np.abs(table.accel_ms2).max() * rng.uniform(-1, 1, len(wrong))
     if kind == "optimistic":
-        table = replace(table, period_err_ms=table.period_err_ms / 3, accel_err_ms2=table.accel_err_ms2 / 3)
+        table = replace(
+            table, period_err_ms=table.period_err_ms / 3, accel_err_ms2=table.accel_err_ms2 / 3
+        )
     if kind == "periods":
         table = replace(table, accel_ms2=np.empty(0), accel_err_ms2=np.empty(0))
     return orbit, table
@@ -75,7 +91,10 @@ def is_right(result: Result, truth: Orbit, rank: int = 0) -> bool:
     """Within a quarter of an orbit over the span."""
     if len(result.solutions) <= rank:
         return False
-    return abs(1 / result.solutions[rank].orbit.pb_d - 1 / truth.pb_d) * result.detections.span_d < 0.25
+    return (
+        abs(1 / result.solutions[rank].orbit.pb_d - 1 / truth.pb_d) * result.detections.span_d
+        < 0.25
+    )
 
 
 def in_parallel(task: Callable[..., Any], arguments: Sequence[tuple]) -> list:

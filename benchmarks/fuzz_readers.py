@@ -14,7 +14,12 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(
-    include=["orbsparse.readers", "orbsparse.text.notation", "orbsparse.astro.sky", "orbsparse.astro.times"]
+    include=[
+        "orbsparse.readers",
+        "orbsparse.text.notation",
+        "orbsparse.astro.sky",
+        "orbsparse.astro.times",
+    ]
 ):
     from orbsparse.errors import InputError
     from orbsparse.readers.formats import read_file
@@ -51,7 +56,13 @@ def main() -> None:
                 read_inf(path)
 
         atheris.Setup(
-            [*sys.argv, "-max_len=16000", f"-artifact_prefix={tempfile.gettempdir()}/", str(corpus)], one_input
+            [
+                *sys.argv,
+                "-max_len=16000",
+                f"-artifact_prefix={tempfile.gettempdir()}/",
+                str(corpus),
+            ],
+            one_input,
         )
         atheris.Fuzz()
 

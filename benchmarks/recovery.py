@@ -38,8 +38,21 @@ def calibration_plot(right: np.ndarray, probability: np.ndarray, path: str) -> N
     axes.plot([0, 1], [0, 1], color="grey", lw=0.8)
     for chosen in (bins == index for index in np.unique(bins)):
         share, stated = right[chosen].mean(), probability[chosen].mean()
-        axes.errorbar(stated, share, np.sqrt(stated * (1 - stated) / chosen.sum()), fmt="o", color="#0072B2", ms=4)
-        axes.annotate(str(chosen.sum()), (stated, share), xytext=(6, -10), textcoords="offset points", fontsize=8)
+        axes.errorbar(
+            stated,
+            share,
+            np.sqrt(stated * (1 - stated) / chosen.sum()),
+            fmt="o",
+            color="#0072B2",
+            ms=4,
+        )
+        axes.annotate(
+            str(chosen.sum()),
+            (stated, share),
+            xytext=(6, -10),
+            textcoords="offset points",
+            fontsize=8,
+        )
     axes.set(
         xlabel="Probability given to the best orbit",
         ylabel="Fraction right",
@@ -54,10 +67,19 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--plot", help="where to save the calibration plot")
     args, everything = parser.parse_args(), []
-    print("| group | right | unique | unique but wrong | mean probability | PB within 2 sigma |\n" + "| --- " * 6 + "|")
+    print(
+        "| group | right | unique | unique but wrong | mean probability | PB within 2 sigma |\n"
+        + "| --- " * 6
+        + "|"
+    )
     for group in GROUPS:
-        grades = np.array(in_parallel(trial, [(group, args.seed, case) for case in range(args.cases)]), float)
-        cells = ["" if mean is np.ma.masked else f"{mean:.2f}" for mean in np.ma.masked_invalid(grades).mean(axis=0)]
+        grades = np.array(
+            in_parallel(trial, [(group, args.seed, case) for case in range(args.cases)]), float
+        )
+        cells = [
+            "" if mean is np.ma.masked else f"{mean:.2f}"
+            for mean in np.ma.masked_invalid(grades).mean(axis=0)
+        ]
         print(f"| {group} | {' | '.join(cells)} |", flush=True)
         everything.append(grades[np.isfinite(grades[:, 3])])
     if args.plot:

@@ -12,9 +12,13 @@ from orbsparse.constants import C_MS
 
 LENGTH_S, SAMPLE_S = 1048.576, 0.0005
 POSITION = Position.parse("17:48:04.85", "-24:46:44.6")
-_SUMMARY = "Cand  Sigma  Power  Power  Harm  Period  Frequency  FFT 'r'  Freq Deriv  FFT 'z'  Accel  Notes\n" + "-" * 90
+_SUMMARY = (
+    "Cand  Sigma  Power  Power  Harm  Period  Frequency  FFT 'r'  Freq Deriv  FFT 'z'  Accel  Notes\n"
+    + "-" * 90
+)
 _HARMONICS = (
-    "Cand   Harm  Sigma  Loc Pow  Power  FFT 'r'  Pred 'r'  FFT 'z'  Pred 'z'  Phase  Centroid  Purity\n" + "-" * 90
+    "Cand   Harm  Sigma  Loc Pow  Power  FFT 'r'  Pred 'r'  FFT 'z'  Pred 'z'  Phase  Centroid  Purity\n"
+    + "-" * 90
 )
 
 
@@ -29,12 +33,22 @@ class Injection:
 
 
 def accel_text(
-    candidates: np.ndarray, start_mjd: float, dm: float, position: Position = POSITION, target: str = "Simulated"
+    candidates: np.ndarray,
+    start_mjd: float,
+    dm: float,
+    position: Position = POSITION,
+    target: str = "Simulated",
 ) -> str:
     """Each candidate is (sigma, harmonics, r, z, error of r)."""
     summary, harmonics = [], []
-    for number, (sigma, count, r, z, r_err) in enumerate(candidates[np.argsort(-candidates[:, 0])].tolist(), 1):
-        power, grid_r, grid_z = 18 + sigma**2 / 2, round(2 * count * r) / (2 * count), 2 * round(count * z / 2) / count
+    for number, (sigma, count, r, z, r_err) in enumerate(
+        candidates[np.argsort(-candidates[:, 0])].tolist(), 1
+    ):
+        power, grid_r, grid_z = (
+            18 + sigma**2 / 2,
+            round(2 * count * r) / (2 * count),
+            2 * round(count * z / 2) / count,
+        )
         summary.append(
             f"{number:<5} {sigma:<6.2f} {power:<7.2f} {power:<8.2f} {count:<4.0f} {1e3 * LENGTH_S / r:>14.6f}(5) "
             f"{r / LENGTH_S:>12.4f}(5) {grid_r:>12.2f}(50) {z / LENGTH_S**2 * 1e6:>8.1f}(9)x10^-6 "
@@ -81,12 +95,16 @@ def accel_text(
 def noise(rng: np.random.Generator, count: int) -> np.ndarray:
     """Half spread evenly in frequency and half in its logarithm; one in twenty is a strong one-off burst."""
     hz = np.where(
-        rng.random(count) < 0.5, rng.uniform(5, 600, count), np.exp(rng.uniform(np.log(5), np.log(600), count))
+        rng.random(count) < 0.5,
+        rng.uniform(5, 600, count),
+        np.exp(rng.uniform(np.log(5), np.log(600), count)),
     )
     burst = rng.random(count) < 0.05
     sigma = np.where(burst, rng.uniform(4, 10, count), 1 + rng.exponential(0.7, count))
     z = np.where(burst, rng.normal(0, 0.6, count), rng.uniform(-50, 50, count))
-    return np.column_stack([sigma, rng.choice([1, 2, 4], count), hz * LENGTH_S, z, rng.uniform(0.05, 0.1, count)])
+    return np.column_stack(
+        [sigma, rng.choice([1, 2, 4], count), hz * LENGTH_S, z, rng.uniform(0.05, 0.1, count)]
+    )
 
 
 def write_survey(
@@ -111,16 +129,28 @@ def write_survey(
         signals = []  # DM, or NaN for any; and the candidate
         for injection in injections:
             if index in injection.observations:
-                sigma, (period, accel, _) = rng.uniform(*injection.sigma), injection.orbit.observe(middle, LENGTH_S)
+                sigma, (period, accel, _) = (
+                    rng.uniform(*injection.sigma),
+                    injection.orbit.observe(middle, LENGTH_S),
+                )
                 r, r_err = 1e3 * LENGTH_S / period[0], 0.35 / np.hypot(sigma, 5.5)
                 z = rng.normal(-accel[0] * r * LENGTH_S / C_MS, r_err * 60**0.5)
-                signals.append((injection.dm + rng.normal(0, 1 / sigma), [sigma, 2, rng.normal(r, r_err), z, r_err]))
-        signals += [(np.nan, [8.0, 1, rng.normal(hz * LENGTH_S / stretch[index], 0.05), 0.0, 0.05]) for hz in lines_hz]
+                signals.append(
+                    (
+                        injection.dm + rng.normal(0, 1 / sigma),
+                        [sigma, 2, rng.normal(r, r_err), z, r_err],
+                    )
+                )
+        signals += [
+            (np.nan, [8.0, 1, rng.normal(hz * LENGTH_S / stretch[index], 0.05), 0.0, 0.05])
+            for hz in lines_hz
+        ]
         (folder / f"{index:04d}").mkdir(parents=True)
         for dm in dms:
             # A strong signal also shows, more weakly, in the trials beside its best.
             seen = [
-                [row[0] - 2 * np.nan_to_num(abs(dm - own) - np.abs(dms - own).min()), *row[1:]] for own, row in signals
+                [row[0] - 2 * np.nan_to_num(abs(dm - own) - np.abs(dms - own).min()), *row[1:]]
+                for own, row in signals
             ]
             rows = np.vstack([noise(rng, per_list), *(row for row in seen if row[0] >= 1)])
             text = accel_text(rows, middle - LENGTH_S / 2 / 86400, dm, **pointing)

@@ -16,19 +16,30 @@ OBSERVATIONS, DMS = 30, np.array([24.0, 24.5])
 DENSITIES, DETECTIONS = (5, 20, 80), (3, 4, 5, 6, 8, 12)
 
 
-def reported(seed: int, per_list: int, injections: tuple[Injection, ...]) -> list[tuple[float, float]]:
+def reported(
+    seed: int, per_list: int, injections: tuple[Injection, ...]
+) -> list[tuple[float, float]]:
     """Period and false-alarm probability of each pulsar, before scrambling, which can only raise the latter."""
     with tempfile.TemporaryDirectory() as folder:
         write_survey(Path(folder), seed, OBSERVATIONS, DMS, per_list, injections, lines_hz=(271.3,))
-        survey = search_survey(Options(inputs=(Path(folder),), scrambles=0, max_false_alarm=0.1), Workers(1))
-    return [(float(np.median(one.detections.period_ms)), one.false_alarm_probability) for one in survey.pulsars]
+        survey = search_survey(
+            Options(inputs=(Path(folder),), scrambles=0, max_false_alarm=0.1), Workers(1)
+        )
+    return [
+        (float(np.median(one.detections.period_ms)), one.false_alarm_probability)
+        for one in survey.pulsars
+    ]
 
 
 def recovered(seed: int, per_list: int, detections: int) -> bool:
     rng = np.random.default_rng([seed, per_list, detections])
-    injection = Injection(random_orbit(rng), 24.2, tuple(rng.choice(OBSERVATIONS, detections, replace=False)))
+    injection = Injection(
+        random_orbit(rng), 24.2, tuple(rng.choice(OBSERVATIONS, detections, replace=False))
+    )
     found = reported(int(rng.integers(2**32)), per_list, (injection,))
-    return any(abs(period / injection.orbit.p0_ms - 1) < 1e-3 and chance < 0.01 for period, chance in found)
+    return any(
+        abs(period / injection.orbit.p0_ms - 1) < 1e-3 and chance < 0.01 for period, chance in found
+    )
 
 
 def main() -> None:

@@ -8,7 +8,9 @@ class InputError(ValueError):
 
     exit_status = 2
 
-    def __init__(self, cause: str, path: str | PathLike[str] | None = None, line: int | None = None) -> None:
+    def __init__(
+        self, cause: str, path: str | PathLike[str] | None = None, line: int | None = None
+    ) -> None:
         place = "" if path is None else f"{path}: " if line is None else f"{path}, line {line}: "
         super().__init__(one_line(place + cause))
         self.path = path
@@ -22,7 +24,11 @@ class TooLittleData(InputError):
 
 def one_line(text: str) -> str:
     """Text with line breaks and terminal control codes turned into spaces."""
-    return text if text.isprintable() else "".join(char if char.isprintable() else " " for char in text)
+    return (
+        text
+        if text.isprintable()
+        else "".join(char if char.isprintable() else " " for char in text)
+    )
 
 
 def listing(names: list[str], most: int = 5) -> str:

@@ -31,7 +31,9 @@ def toas_at(mjd, **options):
     times = np.asarray(mjd, np.longdouble)
     whole = np.floor(times)
     parts = whole.astype(float), (times - whole).astype(float)
-    return get_TOAs_array(parts, "@", errors=1 * u.us, ephem="builtin", include_bipm=False, **options)
+    return get_TOAs_array(
+        parts, "@", errors=1 * u.us, ephem="builtin", include_bipm=False, **options
+    )
 
 
 def turns(model, toas):
@@ -45,5 +47,7 @@ def searched(model, mjd, duration_s):
     seconds = nodes * duration_s / 2
     times = np.asarray(mjd, np.longdouble)[:, None] + seconds / 86400
     phases = turns(model, toas_at(times.ravel())).reshape(times.shape)
-    curve, slope, _ = np.polyfit(seconds, (phases - phases[:, :1]).astype(float).T, 2, w=np.sqrt(weights))
+    curve, slope, _ = np.polyfit(
+        seconds, (phases - phases[:, :1]).astype(float).T, 2, w=np.sqrt(weights)
+    )
     return 1e3 / slope, -2 * curve * 299792458 / slope

@@ -22,7 +22,9 @@ def true_orbit(truth):
         truth = json.loads((FIXTURES / f"truth/{truth}.json").read_text())
     pb_d, om_deg = truth.get("pb_d", 1.0), truth.get("om_deg", 0.0)
     tasc_mjd = truth.get("t0_mjd", 0.0) - pb_d * om_deg / 360
-    return Orbit(truth["p0_ms"], pb_d, truth.get("a1_lts", 0.0), tasc_mjd, truth.get("ecc", 0.0), om_deg)
+    return Orbit(
+        truth["p0_ms"], pb_d, truth.get("a1_lts", 0.0), tasc_mjd, truth.get("ecc", 0.0), om_deg
+    )
 
 
 def true_rows(folder):
@@ -37,7 +39,9 @@ def sparse_table(count, seed=0, orbit=CIRCULAR, span_d=200, **options):
 
 def assert_recovers(result, truth, sigmas=4):
     for name in ("p0_ms", "pb_d", "a1_lts"):
-        assert abs(getattr(result.best.orbit, name) - getattr(truth, name)) < sigmas * result.best.error(name), name
+        assert abs(
+            getattr(result.best.orbit, name) - getattr(truth, name)
+        ) < sigmas * result.best.error(name), name
     assert abs(1 / result.best.orbit.pb_d - 1 / truth.pb_d) * result.detections.span_d < 0.25
 
 

@@ -60,7 +60,9 @@ def doppler(utc_mjd: Floats, duration_s: Floats, site: Site, position: Position)
     day = np.floor(utc_mjd)[:, None]
     day_jd = day + MJD_ZERO_JD
     utc = utc_mjd[:, None] - day + half_s * _NODES / DAY_S
-    clock_s = _tt_minus_utc_s(utc_mjd)[:, None]  # one value a window: data do not jump at a leap second
+    clock_s = _tt_minus_utc_s(utc_mjd)[
+        :, None
+    ]  # one value a window: data do not jump at a leap second
     tt = utc + clock_s / DAY_S
     einstein_s = erfa.dtdb(day_jd, tt, 0.0, 0.0, 0.0, 0.0)
     earth = erfa.ufunc.epv00(day_jd, tt + einstein_s / DAY_S)[1]["p"] * AU_M
@@ -80,6 +82,10 @@ def topocentric_mjd(tdb_mjd: Floats, position: Position) -> Floats:
 def elevation_and_lst(utc_mjd: Floats, site: Site, position: Position) -> tuple[Floats, Floats]:
     """Elevation in degrees, without refraction, and local mean sidereal time in hours."""
     longitude, latitude = site.longitude_latitude_rad()
-    zenith = erfa.s2c(longitude, latitude) @ erfa.c2t00b(MJD_ZERO_JD, utc_mjd, MJD_ZERO_JD, utc_mjd, 0.0, 0.0)
+    zenith = erfa.s2c(longitude, latitude) @ erfa.c2t00b(
+        MJD_ZERO_JD, utc_mjd, MJD_ZERO_JD, utc_mjd, 0.0, 0.0
+    )
     sidereal = erfa.gmst00(MJD_ZERO_JD, utc_mjd, MJD_ZERO_JD, utc_mjd) + longitude
-    return np.degrees(np.arcsin(np.clip(zenith @ position.axes()[0], -1, 1))), sidereal % TAU * 24 / TAU
+    return np.degrees(
+        np.arcsin(np.clip(zenith @ position.axes()[0], -1, 1))
+    ), sidereal % TAU * 24 / TAU

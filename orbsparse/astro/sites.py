@@ -56,14 +56,22 @@ def _key(name: str) -> str:
 def _known_sites() -> dict[str, Site]:
     # Reading the list as data spares PINT's import time, and its network look-up of unknown names.
     package = find_spec("pint")
-    path = Path(package.origin or "").parent / "data/runtime/observatories.json" if package else None
+    path = (
+        Path(package.origin or "").parent / "data/runtime/observatories.json" if package else None
+    )
     if path is None or not path.is_file():
-        raise InputError("PINT's observatory list is missing: install pint-pulsar, or give --site LAT,LON,HEIGHT")
+        raise InputError(
+            "PINT's observatory list is missing: install pint-pulsar, or give --site LAT,LON,HEIGHT"
+        )
     sites = dict.fromkeys(("geocenter", "geocentre", "coe"), GEOCENTRE)
     for name, entry in json.loads(path.read_text(encoding="utf-8")).items():
         if "itrf_xyz" in entry:
             site = Site(name, tuple(entry["itrf_xyz"]))
-            others = [*entry.get("aliases", []), entry.get("itoa_code") or name, *_ALIASES.get(_key(name), ())]
+            others = [
+                *entry.get("aliases", []),
+                entry.get("itoa_code") or name,
+                *_ALIASES.get(_key(name), ()),
+            ]
             sites = {_key(other): site for other in others} | sites | {_key(name): site}
     return sites
 
@@ -83,7 +91,10 @@ def find_site(text: str) -> Site:
     if len(numbers) in (2, 3):
         latitude, longitude, height = [*numbers, 0.0][:3]
         if abs(latitude) <= 90 and abs(longitude) <= 360 and abs(height) < 1e4:
-            return Site(text, tuple(erfa.gd2gc(_WGS84, math.radians(longitude), math.radians(latitude), height)))
+            return Site(
+                text,
+                tuple(erfa.gd2gc(_WGS84, math.radians(longitude), math.radians(latitude), height)),
+            )
     if site := known_site(text):
         return site
     raise InputError(unknown_site_message(text))

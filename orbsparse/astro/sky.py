@@ -9,7 +9,9 @@ import numpy as np
 from orbsparse.constants import ARCMIN_RAD, Floats
 from orbsparse.errors import InputError
 
-_FIELDS = re.compile(r"([+-]?)(\d{1,3})[:hd° ]\s*(\d{1,2}(?:\.\d*)?)(?:[:m' ]\s*(\d{1,2}(?:\.\d*)?))?[ms\"']?")
+_FIELDS = re.compile(
+    r"([+-]?)(\d{1,3})[:hd° ]\s*(\d{1,2}(?:\.\d*)?)(?:[:m' ]\s*(\d{1,2}(?:\.\d*)?))?[ms\"']?"
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,9 @@ class Position:
     @classmethod
     def towards(cls, vector: Floats) -> "Position":
         x, y, z = vector
-        return cls(math.degrees(math.atan2(y, x)) % 360, math.degrees(math.atan2(z, math.hypot(x, y))))
+        return cls(
+            math.degrees(math.atan2(y, x)) % 360, math.degrees(math.atan2(z, math.hypot(x, y)))
+        )
 
     @property
     def ra(self) -> str:
@@ -45,10 +49,17 @@ class Position:
     def axes(self) -> Floats:
         """Unit vectors, one a row: towards the source, east and north."""
         ra, dec = math.radians(self.ra_deg), math.radians(self.dec_deg)
-        outward, east = np.array([math.cos(ra), math.sin(ra), 0]), np.array([-math.sin(ra), math.cos(ra), 0])
+        outward, east = (
+            np.array([math.cos(ra), math.sin(ra), 0]),
+            np.array([-math.sin(ra), math.cos(ra), 0]),
+        )
         pole = np.array([0, 0, 1])
         return np.array(
-            [math.cos(dec) * outward + math.sin(dec) * pole, east, math.cos(dec) * pole - math.sin(dec) * outward]
+            [
+                math.cos(dec) * outward + math.sin(dec) * pole,
+                east,
+                math.cos(dec) * pole - math.sin(dec) * outward,
+            ]
         )
 
     def separation_arcmin(self, other: "Position") -> float:
@@ -56,7 +67,9 @@ class Position:
         return 2 * math.asin(min(chord / 2, 1)) / ARCMIN_RAD
 
     def shifted(self, east_arcmin: float, north_arcmin: float) -> "Position":
-        return Position.towards(np.array([1, east_arcmin * ARCMIN_RAD, north_arcmin * ARCMIN_RAD]) @ self.axes())
+        return Position.towards(
+            np.array([1, east_arcmin * ARCMIN_RAD, north_arcmin * ARCMIN_RAD]) @ self.axes()
+        )
 
 
 def _degrees(text: str, degrees_per_unit: int) -> float:
@@ -67,7 +80,9 @@ def _degrees(text: str, degrees_per_unit: int) -> float:
         if float(minutes) > 60 or float(seconds) > 60:
             return math.nan
         return (
-            (-1 if sign == "-" else 1) * degrees_per_unit * (int(whole) + float(minutes) / 60 + float(seconds) / 3600)
+            (-1 if sign == "-" else 1)
+            * degrees_per_unit
+            * (int(whole) + float(minutes) / 60 + float(seconds) / 3600)
         )
     try:
         return float(text)

@@ -21,7 +21,9 @@ def parse_mjd(text: str) -> float:
     try:
         mjd = _iso_mjd(date) if (date := _ISO.fullmatch(text)) else float(text)
     except (ValueError, OverflowError):
-        raise InputError(f"{text!r} is not an MJD, a JD or an ISO date such as 2024-03-01T12:00:00") from None
+        raise InputError(
+            f"{text!r} is not an MJD, a JD or an ISO date such as 2024-03-01T12:00:00"
+        ) from None
     return checked_mjd(mjd)
 
 
@@ -38,7 +40,9 @@ def iso_date(mjd: float) -> str:
 
 
 def _iso_mjd(date: re.Match[str]) -> float:
-    year, month, day, hour, minute, second, sign, zone_hours, zone_minutes = date.groups(default="0")
+    year, month, day, hour, minute, second, sign, zone_hours, zone_minutes = date.groups(
+        default="0"
+    )
     moment = datetime(int(year), int(month), int(day), int(hour), int(minute), tzinfo=timezone.utc)
     zone = timedelta(hours=int(zone_hours), minutes=int(zone_minutes)) * (-1 if sign == "-" else 1)
     return (moment - zone - _MJD_ZERO) / timedelta(days=1) + float(second.replace(",", ".")) / 86400

@@ -11,7 +11,9 @@ from orbsparse.readers.records import ACCEL, ACCEL_ERR, DM, MJD, PERIOD, SNR
 
 _SHORT_LIST = 150
 _NEIGHBOURS = 50  # either side, for the local density
-_NARROWEST = 0.01  # in log period: a pulsar's own detections must not pass for a rise in the background
+_NARROWEST = (
+    0.01  # in log period: a pulsar's own detections must not pass for a rise in the background
+)
 _LIKE_NOISE, _STEEPNESS = 0.5, 0.35
 _STRONG_WEIGHT = 5.0
 _NIGHT_GAP_D = 0.4
@@ -39,7 +41,9 @@ class Background:
     log_period_range: float
 
     def take(self, chosen: Flags | Ints) -> "Background":
-        arrays: dict[str, Any] = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        arrays: dict[str, Any] = {
+            name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
         return replace(self, **{name: value[chosen] for name, value in arrays.items()})
 
 
@@ -62,9 +66,12 @@ def _density(log_period: Floats) -> Floats:
     narrowest = _NARROWEST if count >= _SHORT_LIST else 1.0  # a short list cannot show any shape
     for sign in (-1, 1):
         reach = np.maximum(
-            np.abs(log_period[np.clip(place + sign * _NEIGHBOURS, 0, count - 1)] - log_period), narrowest
+            np.abs(log_period[np.clip(place + sign * _NEIGHBOURS, 0, count - 1)] - log_period),
+            narrowest,
         )
-        beyond = np.searchsorted(log_period, log_period + sign * reach, "right" if sign > 0 else "left")
+        beyond = np.searchsorted(
+            log_period, log_period + sign * reach, "right" if sign > 0 else "left"
+        )
         sides.append(np.maximum(np.abs(beyond - place), 1) / reach)
     return np.maximum(*sides) / max(count, 1)
 
@@ -86,7 +93,9 @@ def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Backgro
         drift = np.nan_to_num(np.abs(rows[same, ACCEL]) * candidates.bins_per_accel[chosen[same]])
         drift[np.abs(rows[same, ACCEL]) < rows[same, ACCEL_ERR]] = 0.0
         weight[same] = _rank_weight(-np.nan_to_num(rows[same, SNR])) * _rank_weight(drift)
-    if count < _SHORT_LIST:  # mostly pulsar, so rank alone undervalues a strength that noise cannot reach
+    if (
+        count < _SHORT_LIST
+    ):  # mostly pulsar, so rank alone undervalues a strength that noise cannot reach
         weight[candidates.strong[chosen]] *= _STRONG_WEIGHT
     # Bursts are both strong and unaccelerated, so the ranks are not independent.
     weight /= weight.sum() / max(count, 1) or 1.0

@@ -43,7 +43,9 @@ def _at_time(candidates: Candidates, text: str) -> Flags:
     if not decimals:
         return (offset >= 0) & (offset < 1)
     nearest = np.abs(offset).argmin()
-    if abs(offset[nearest]) > np.fmax(10.0**-decimals, candidates.rows[nearest, DURATION] / 2 / DAY_S):
+    if abs(offset[nearest]) > np.fmax(
+        10.0**-decimals, candidates.rows[nearest, DURATION] / 2 / DAY_S
+    ):
         return np.zeros(len(offset), bool)
     return _whole_observations(candidates, offset == offset[nearest])
 
@@ -54,15 +56,25 @@ def _from_source(candidates: Candidates, pattern: str) -> Flags:
     def matches(name: str) -> bool:
         return name == pattern or fnmatchcase(name, pattern)
 
-    files = np.array([matches(item.path.name) or matches(str(item.path)) for item in candidates.listings])
+    files = np.array(
+        [matches(item.path.name) or matches(str(item.path)) for item in candidates.listings]
+    )
     matched = files[candidates.origin[:, 0]]
-    named = np.array([bool(item.sources) or FORMATS[item.format].kind == "table" for item in candidates.listings])
+    named = np.array(
+        [bool(item.sources) or FORMATS[item.format].kind == "table" for item in candidates.listings]
+    )
     for index in np.flatnonzero(named[candidates.origin[:, 0]] | (":" in pattern)):
         source = candidates.source(int(index))
         matched[index] |= matches(source) or matches(source.rpartition(":")[0])
-    return matched if any(char in pattern for char in "*?[") else _whole_observations(candidates, matched)
+    return (
+        matched
+        if any(char in pattern for char in "*?[")
+        else _whole_observations(candidates, matched)
+    )
 
 
 def _whole_observations(candidates: Candidates, matched: Flags) -> Flags:
     observation = observations(candidates.rows)
-    return matched | (np.isin(observation, observation[matched]) & (candidates.by_format("kind") != "table"))
+    return matched | (
+        np.isin(observation, observation[matched]) & (candidates.by_format("kind") != "table")
+    )

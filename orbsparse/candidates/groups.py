@@ -54,7 +54,11 @@ def find_groups(background: Background, patience: int, least_log_odds: float) ->
         if patience <= 0:
             break
         start = background.log_period[anchor]
-        near = np.arange(*np.searchsorted(background.log_period, [start - width[anchor], start + 2 * width[anchor]]))
+        near = np.arange(
+            *np.searchsorted(
+                background.log_period, [start - width[anchor], start + 2 * width[anchor]]
+            )
+        )
         near = near[(np.abs(dm[near] - dm[anchor]) <= 1.5 * dm_share[anchor]) & ~claimed[near]]
         seen[anchor] = True
         near = near[np.argsort(-background.weight[near], kind="stable")[:_MOST_NEARBY]]
@@ -81,7 +85,10 @@ def _score_windows(background: Background) -> tuple[Floats, Floats, Floats]:
             order = np.argsort(band, kind="stable")
             key = band[order] * 100.0 + background.log_period[order]
             noise_per_width = np.bincount(band)[band[order]] * background.density[order]
-            odds, resolution = background.weight[order] / noise_per_width, background.resolution[order]
+            odds, resolution = (
+                background.weight[order] / noise_per_width,
+                background.resolution[order],
+            )
             band_best, band_width = best[order], np.zeros(count)
             for width in _WIDTHS:
                 widths = width + resolution
@@ -92,9 +99,16 @@ def _score_windows(background: Background) -> tuple[Floats, Floats, Floats]:
                     total = np.concatenate([[0.0], np.cumsum(np.log1p(expected * odds / widths))])
                     score = total[ends[starts]] - total[starts] - expected + trials
                     better = score > band_best[starts]
-                    band_best[starts[better]], band_width[starts[better]] = score[better], widths[starts[better]]
+                    band_best[starts[better]], band_width[starts[better]] = (
+                        score[better],
+                        widths[starts[better]],
+                    )
             changed = band_width > 0
-            best[order], best_width[order[changed]], best_share[order[changed]] = band_best, band_width[changed], share
+            best[order], best_width[order[changed]], best_share[order[changed]] = (
+                band_best,
+                band_width[changed],
+                share,
+            )
     return best, best_width, best_share
 
 
@@ -102,7 +116,9 @@ def _intervals(low: Floats, high: Floats, weight: Floats) -> tuple[Floats, Float
     """Trial intervals, with edges on the strongest candidates and on quantiles of the rest."""
     spread = np.argsort(low, kind="stable")[np.linspace(0, len(low) - 1, 7).astype(int)]
     edges = np.concatenate([np.argsort(-weight, kind="stable")[:_EDGES], spread])
-    starts, ends = (grid.ravel() for grid in np.meshgrid(np.unique(low[edges]), np.unique(high[edges])))
+    starts, ends = (
+        grid.ravel() for grid in np.meshgrid(np.unique(low[edges]), np.unique(high[edges]))
+    )
     return starts[ends > starts], ends[ends > starts]
 
 
@@ -113,7 +129,9 @@ def _best_window(near: Background) -> tuple[Group, Flags]:
     box = [(low.min(), high.max()) for low, high in bounds]
     firsts = np.flatnonzero(np.diff(near.observation, prepend=-1))
     odds = near.weight / (near.crowd * near.density)
-    rates = np.geomspace(min(2 / near.observations, 0.5), 0.95, 6)[:, None, None]  # of detection, per observation
+    rates = np.geomspace(min(2 / near.observations, 0.5), 0.95, 6)[
+        :, None, None
+    ]  # of detection, per observation
 
     for axis in (0, 1, 0):
         (low, high), (other_low, other_high), other = bounds[axis], bounds[1 - axis], box[1 - axis]
@@ -127,7 +145,10 @@ def _best_window(near: Background) -> tuple[Group, Flags]:
         # Edges that sit on the data are worth less the more candidates pin them.
         filled = np.maximum(np.count_nonzero(sums, axis=1), 2)
         dm_share = ends - starts if axis else other[1] - other[0]
-        trials = np.log(area / near.log_period_range / (filled * (filled - 1)) / len(rates)) - _LOG_WIDTH_CHOICES
+        trials = (
+            np.log(area / near.log_period_range / (filled * (filled - 1)) / len(rates))
+            - _LOG_WIDTH_CHOICES
+        )
         trials -= np.minimum(-np.log(dm_share), np.log(4 * filled))
         log_odds = np.logaddexp.reduce(by_rate, axis=0) + trials
         best = int(log_odds.argmax())
@@ -143,4 +164,6 @@ def _best_window(near: Background) -> tuple[Group, Flags]:
     everything = 1 - rate + np.add.reduceat(share, firsts)
     purity = float((share[order] / everything)[likely].sum() / max(len(members), 1))
     nights = len(np.unique(near.night[members]))
-    return Group(near.index[members], nights, float(log_odds[best]), log_members, purity), inside[best]
+    return Group(near.index[members], nights, float(log_odds[best]), log_members, purity), inside[
+        best
+    ]

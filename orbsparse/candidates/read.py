@@ -48,11 +48,15 @@ def read(
     candidates, notes = load_candidates(reading, paths, position, site)
     (candidates,), left_out = leave_out([candidates], exclude, mjd_range)
     detections = _one_pulsar(candidates, period_ms)
-    fallback = paths[0].resolve().name if paths[0].is_dir() else paths[0].stem if len(paths) == 1 else ""
+    fallback = (
+        paths[0].resolve().name if paths[0].is_dir() else paths[0].stem if len(paths) == 1 else ""
+    )
     return replace(
         detections,
         name=name or candidates.commonest("target") or fallback or "pulsar",
-        telescope=detections.telescope if detections.telescope and known_site(detections.telescope) else site or "",
+        telescope=detections.telescope
+        if detections.telescope and known_site(detections.telescope)
+        else site or "",
         dm=detections.dm if dm is None else dm,
         warnings=(*reading.warnings(), *notes, *left_out, *detections.warnings),
     )
@@ -63,7 +67,9 @@ def load_candidates(
 ) -> tuple[Candidates, list[str]]:
     """Everything read, barycentred for one position."""
     pointing, notes = commonest_position(reading.listings), []
-    pointings = {item.setting.position: item.path for item in reading.listings if item.setting.position}
+    pointings = {
+        item.setting.position: item.path for item in reading.listings if item.setting.position
+    }
     for own, path in pointings.items():
         if pointing and own.separation_arcmin(pointing) > _WIDEST_BEAM_ARCMIN:
             raise InputError(
@@ -71,7 +77,9 @@ def load_candidates(
                 f"at {pointing.ra} {pointing.dec}; give the files of one pulsar, or run `orbsparse survey`"
             )
     if position and pointing and (offset := position.separation_arcmin(pointing)) > 1e-3:
-        notes.append(f"Barycentred for the given position, {offset:.2f} arcmin from the files' own.")
+        notes.append(
+            f"Barycentred for the given position, {offset:.2f} arcmin from the files' own."
+        )
     elif len(pointings) > 1 and pointing and not position:
         notes.append(
             f"The files give {len(pointings)} positions; all were barycentred for {pointing.ra} {pointing.dec}."
@@ -80,7 +88,9 @@ def load_candidates(
         notes.append("--site changed no value: every file says that it is barycentric.")
     notes += reading.passed_over_note()
     refused = len(reading.refusals)
-    candidates = barycentre(reading, reading.listings, position or pointing, find_site(site) if site else None)
+    candidates = barycentre(
+        reading, reading.listings, position or pointing, find_site(site) if site else None
+    )
     if not len(candidates):
         raise (
             nothing_usable(reading, inputs)
@@ -101,32 +111,51 @@ def _one_pulsar(candidates: Candidates, period_ms: float | None) -> Detections:
                 f"Left out {np.count_nonzero(~related)} table rows whose period is not near {period_ms:g} ms."
             )
         tabled = tabled[related]
-    target_ms = period_ms or (commonest_period(candidates.rows[tabled, PERIOD]) if len(tabled) else None)
+    target_ms = period_ms or (
+        commonest_period(candidates.rows[tabled, PERIOD]) if len(tabled) else None
+    )
 
     members, ratios = tabled, np.ones(len(tabled))
     if (kind != "table").any():
-        found, found_ratios, notes = _from_lists(candidates, np.flatnonzero(kind != "table"), target_ms)
+        found, found_ratios, notes = _from_lists(
+            candidates, np.flatnonzero(kind != "table"), target_ms
+        )
         new = ~_covered(candidates.rows[found], candidates.rows[tabled])
-        members, ratios = np.concatenate([tabled, found[new]]), np.concatenate([ratios, found_ratios[new]])
+        members, ratios = (
+            np.concatenate([tabled, found[new]]),
+            np.concatenate([ratios, found_ratios[new]]),
+        )
         warnings += notes
     if not len(members):
-        raise InputError(f"no candidate lies within {MAX_DOPPLER_RANGE:.1%} of --period {period_ms:g} ms or a harmonic")
+        raise InputError(
+            f"no candidate lies within {MAX_DOPPLER_RANGE:.1%} of --period {period_ms:g} ms or a harmonic"
+        )
     # Rescaling is left to one place, which also reports it.
     detections = candidates.detections(members).warn(*warnings)
-    reference = commonest_period(candidates.rows[members, PERIOD] * ratios) if (ratios != 1).any() else None
+    reference = (
+        commonest_period(candidates.rows[members, PERIOD] * ratios) if (ratios != 1).any() else None
+    )
     return rescale_harmonics(detections, period_ms or reference)[0]
 
 
-def _from_lists(candidates: Candidates, listed: Ints, period_ms: float | None) -> tuple[Ints, Floats, list[str]]:
+def _from_lists(
+    candidates: Candidates, listed: Ints, period_ms: float | None
+) -> tuple[Ints, Floats, list[str]]:
     lists = candidates.take(listed)
     folds = np.flatnonzero(lists.by_format("kind") == "fold")
     signals, observation = sift(lists)
-    chosen, ratios, warnings = select_pulsar(signals, observation, period_ms, lists.rows[folds, PERIOD])
+    chosen, ratios, warnings = select_pulsar(
+        signals, observation, period_ms, lists.rows[folds, PERIOD]
+    )
     if missed := int(observation.max()) + 1 - len(chosen):
-        warnings.append(f"The pulsar is not among the candidates of {missed} of {missed + len(chosen)} observations.")
+        warnings.append(
+            f"The pulsar is not among the candidates of {missed} of {missed + len(chosen)} observations."
+        )
     if len(chosen):
         other = np.isnan(
-            harmonic_ratio(lists.rows[folds, PERIOD], float(np.median(signals.rows[chosen, PERIOD] * ratios)))
+            harmonic_ratio(
+                lists.rows[folds, PERIOD], float(np.median(signals.rows[chosen, PERIOD] * ratios))
+            )
         )
         if other.any():
             warnings.append(
@@ -145,7 +174,9 @@ def _distinct_table_rows(candidates: Candidates, tabled: Ints) -> tuple[Ints, li
     observation = observations(candidates.rows[tabled])
     best = best_of_each(observation, candidates.rows[tabled, PERIOD_ERR])[observation]
     # Another pulsar in the same observation is no repeat.
-    same = np.isfinite(harmonic_ratio(candidates.rows[tabled, PERIOD] / candidates.rows[tabled[best], PERIOD], 1.0))
+    same = np.isfinite(
+        harmonic_ratio(candidates.rows[tabled, PERIOD] / candidates.rows[tabled[best], PERIOD], 1.0)
+    )
     repeats = (file != file[best]) & same
     note = f"{repeats.sum()} rows repeat an observation of another file; each counted once, by its smallest error."
     return tabled[~repeats], [note] * bool(repeats.any())
@@ -154,4 +185,6 @@ def _distinct_table_rows(candidates: Candidates, tabled: Ints) -> tuple[Ints, li
 def _covered(rows: Floats, table_rows: Floats) -> np.ndarray:
     """Whether a table has a row inside each of these rows' windows."""
     times, half_d = np.sort(table_rows[:, MJD]), np.fmax(rows[:, DURATION] / 2, 5.0) / DAY_S
-    return np.searchsorted(times, rows[:, MJD] + half_d) > np.searchsorted(times, rows[:, MJD] - half_d)
+    return np.searchsorted(times, rows[:, MJD] + half_d) > np.searchsorted(
+        times, rows[:, MJD] - half_d
+    )

@@ -35,16 +35,25 @@ class _Signal(NamedTuple):
     convincing: bool
 
 
-def select_pulsar(candidates: Candidates, observation: Ints, period_ms: float | None, folded_ms: Floats) -> Choice:
+def select_pulsar(
+    candidates: Candidates, observation: Ints, period_ms: float | None, folded_ms: Floats
+) -> Choice:
     """`folded_ms` holds the periods that someone chose to fold, which breaks a tie between pulsars."""
     signals, rejected, warnings = _signals(candidates, observation, period_ms)
     chosen = (
-        _only_pulsar(signals, observation, folded_ms, warnings) if period_ms is None else _nearest(signals, period_ms)
+        _only_pulsar(signals, observation, folded_ms, warnings)
+        if period_ms is None
+        else _nearest(signals, period_ms)
     )
     free = np.ones(len(candidates), bool)
     free[rejected] = False
     for signal in signals:
-        if chosen and signal is not chosen and signal.convincing and _coexist(observation, signal, chosen):
+        if (
+            chosen
+            and signal is not chosen
+            and signal.convincing
+            and _coexist(observation, signal, chosen)
+        ):
             free[signal.members] = False
 
     strength = np.nan_to_num(candidates.rows[:, SNR]) / candidates.by_format("strong_snr")
@@ -54,9 +63,13 @@ def select_pulsar(candidates: Candidates, observation: Ints, period_ms: float | 
             strongest = int(np.where(free, strength, -np.inf).argmax())
             period_ms, free[strongest] = float(candidates.rows[strongest, PERIOD]), True
             if len(candidates) > 1:
-                warnings.append(f"No candidate recurs across observations; took the strongest, at {period_ms:.5f} ms.")
+                warnings.append(
+                    f"No candidate recurs across observations; took the strongest, at {period_ms:.5f} ms."
+                )
             if is_mains_like(candidates, np.array([strongest])):
-                warnings.append("That period is near a harmonic of the mains, so it may be interference.")
+                warnings.append(
+                    "That period is near a harmonic of the mains, so it may be interference."
+                )
         chosen = _Signal(np.empty(0, np.int64), period_ms, False)
         trusted |= np.abs(candidates.rows[:, PERIOD] / period_ms - 1) < MAX_DOPPLER_RANGE
 
@@ -65,11 +78,16 @@ def select_pulsar(candidates: Candidates, observation: Ints, period_ms: float | 
     ratios = harmonic_ratio(candidates.rows[extra, PERIOD], chosen.period_ms)
     if len(chosen.members):
         # There are many ratios, so a harmonic must lie close to be more than a chance burst of interference.
-        reach = np.ptp(np.log(candidates.rows[chosen.members, PERIOD])) + 2 * candidates.bin_width[extra] + _USUAL_SWING
-        reach[~np.isin(ratios, _USUAL_RATIOS)] = 0.0
-        ratios[(ratios != 1) & (np.abs(np.log(candidates.rows[extra, PERIOD] * ratios / chosen.period_ms)) > reach)] = (
-            np.nan
+        reach = (
+            np.ptp(np.log(candidates.rows[chosen.members, PERIOD]))
+            + 2 * candidates.bin_width[extra]
+            + _USUAL_SWING
         )
+        reach[~np.isin(ratios, _USUAL_RATIOS)] = 0.0
+        ratios[
+            (ratios != 1)
+            & (np.abs(np.log(candidates.rows[extra, PERIOD] * ratios / chosen.period_ms)) > reach)
+        ] = np.nan
     extra, ratios = extra[np.isfinite(ratios)], ratios[np.isfinite(ratios)]
     best = best_of_each(observation[extra], ratios != 1, -strength[extra])
     members, ratios = (
@@ -102,7 +120,9 @@ def _signals(
         wanted = period_ms is not None and abs(signal.period_ms / period_ms - 1) < MAX_DOPPLER_RANGE
         reason = interference_reason(candidates, group.members)
         if reason and wanted:
-            lines.append(f"The signal at {signal.period_ms:.5f} ms looks like interference: {reason}.")
+            lines.append(
+                f"The signal at {signal.period_ms:.5f} ms looks like interference: {reason}."
+            )
         if wanted or not (reason or is_mains_like(candidates, group.members)):
             signals.append(signal)
         else:
@@ -118,21 +138,37 @@ def _signals(
             )
     rejected += [signal.members for signal, _ in hums]
     named = [
-        f"{np.median(topocentric_hz(candidates, signal.members)):.3f} Hz" for signal, _ in hums if signal.convincing
+        f"{np.median(topocentric_hz(candidates, signal.members)):.3f} Hz"
+        for signal, _ in hums
+        if signal.convincing
     ]
     lines += [f"Passed over as interference: {listing(named)}."] * bool(named)
-    signals.sort(key=lambda signal: (not signal.convincing, -len(signal.members) * signal.convincing))
+    signals.sort(
+        key=lambda signal: (not signal.convincing, -len(signal.members) * signal.convincing)
+    )
     return signals, np.concatenate(rejected), lines
 
 
 def _nearest(signals: list[_Signal], period_ms: float) -> _Signal | None:
     ratios = harmonic_ratio(np.array([signal.period_ms for signal in signals]), period_ms)
-    near = [(signal, ratio) for signal, ratio in zip(signals, ratios, strict=True) if ratio in (1, 2, 0.5)]
-    near.sort(key=lambda pair: (pair[1] != 1, not pair[0].convincing, abs(pair[0].period_ms * pair[1] - period_ms)))
+    near = [
+        (signal, ratio)
+        for signal, ratio in zip(signals, ratios, strict=True)
+        if ratio in (1, 2, 0.5)
+    ]
+    near.sort(
+        key=lambda pair: (
+            pair[1] != 1,
+            not pair[0].convincing,
+            abs(pair[0].period_ms * pair[1] - period_ms),
+        )
+    )
     return near[0][0] if near and (near[0][1] == 1 or near[0][0].convincing) else None
 
 
-def _only_pulsar(signals: list[_Signal], observation: Ints, folded_ms: Floats, warnings: list[str]) -> _Signal | None:
+def _only_pulsar(
+    signals: list[_Signal], observation: Ints, folded_ms: Floats, warnings: list[str]
+) -> _Signal | None:
     pulsars: list[_Signal] = []
     for signal in signals:
         known_ms = np.array([known.period_ms for known in pulsars])
@@ -143,9 +179,15 @@ def _only_pulsar(signals: list[_Signal], observation: Ints, folded_ms: Floats, w
             pulsars.append(signal)
     if len(pulsars) < 2:
         return pulsars[0] if pulsars else None
-    folded = [signal for signal in pulsars if (np.abs(folded_ms / signal.period_ms - 1) < MAX_DOPPLER_RANGE).any()]
+    folded = [
+        signal
+        for signal in pulsars
+        if (np.abs(folded_ms / signal.period_ms - 1) < MAX_DOPPLER_RANGE).any()
+    ]
     first = folded[0] if len(folded) == 1 else pulsars[0]
-    described = [f"{signal.period_ms:.5f} ms ({len(signal.members)} observations)" for signal in pulsars]
+    described = [
+        f"{signal.period_ms:.5f} ms ({len(signal.members)} observations)" for signal in pulsars
+    ]
     if len(folded) != 1 and len(pulsars[1].members) >= len(first.members) / 2:
         raise InputError(
             f"the input holds several pulsars: {listing(described, 10)}; "

@@ -16,9 +16,13 @@ _WIDEST_TRACK_BINS = 120.0
 def observations(rows: Floats) -> Ints:
     """Number the observations in time order. Windows that share much of their data are one."""
     half_s = np.nan_to_num(rows[:, DURATION]) / 2
-    windows, window_of = np.unique(np.round(rows[:, MJD] * DAY_S - half_s) + 2j * np.round(half_s), return_inverse=True)
+    windows, window_of = np.unique(
+        np.round(rows[:, MJD] * DAY_S - half_s) + 2j * np.round(half_s), return_inverse=True
+    )
     numbers, number, end, length = np.empty(len(windows), np.int64), -1, -np.inf, 0.0
-    for index, (start, own) in enumerate(zip(windows.real.tolist(), windows.imag.tolist(), strict=True)):
+    for index, (start, own) in enumerate(
+        zip(windows.real.tolist(), windows.imag.tolist(), strict=True)
+    ):
         shorter = min(own, length)
         if end - start < (_SHARED_FRACTION * shorter if shorter else -_SAME_TIME_S):
             number, end = number + 1, -np.inf
@@ -54,8 +58,14 @@ def _absorb(
                 bins = cycles * (rows[other, PERIOD] / rows[head, PERIOD] - 1)
                 if abs(bins) > reach:
                     break
-                bins = abs(bins - drift * (rows[other, MJD] - rows[head, MJD]) * DAY_S / window_s[head])
-                apart = 0.0 if np.isnan(rows[other, ACCEL]) else abs(rows[other, ACCEL] * per_accel - drift)
+                bins = abs(
+                    bins - drift * (rows[other, MJD] - rows[head, MJD]) * DAY_S / window_s[head]
+                )
+                apart = (
+                    0.0
+                    if np.isnan(rows[other, ACCEL])
+                    else abs(rows[other, ACCEL] * per_accel - drift)
+                )
                 alike = bins < _NEAR_BINS and apart < 6
                 # A strong signal also shows wherever a trial's track crosses its own, and at any DM.
                 same = (
@@ -65,7 +75,11 @@ def _absorb(
                 )
                 if same and not taken[other]:
                     taken[other] = True
-                    if alike and rank[other] < rank[speaker] and not rows[other, SNR] < 0.3 * rows[head, SNR]:
+                    if (
+                        alike
+                        and rank[other] < rank[speaker]
+                        and not rows[other, SNR] < 0.3 * rows[head, SNR]
+                    ):
                         speaker = other
                 other += step
         speakers[count] = speaker
@@ -86,7 +100,12 @@ def sift(candidates: Candidates) -> tuple[Candidates, Ints]:
         candidates.by_format("rank"),
     )
     speakers = order[
-        _absorb(np.argsort(-strength, kind="stable"), observation[order], rows, *(array[order] for array in arrays))
+        _absorb(
+            np.argsort(-strength, kind="stable"),
+            observation[order],
+            rows,
+            *(array[order] for array in arrays),
+        )
     ]
     speakers = speakers[np.argsort(candidates.rows[speakers, PERIOD], kind="stable")]
     return candidates.take(speakers), observation[speakers]

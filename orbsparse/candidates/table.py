@@ -51,11 +51,15 @@ class Candidates:
         return len(self.rows)
 
     def take(self, chosen: Flags | Ints) -> "Candidates":
-        return replace(self, rows=self.rows[chosen], origin=self.origin[chosen], stretch=self.stretch[chosen])
+        return replace(
+            self, rows=self.rows[chosen], origin=self.origin[chosen], stretch=self.stretch[chosen]
+        )
 
     def by_format(self, attribute: str) -> np.ndarray:
         """An attribute of each candidate's Format."""
-        return np.array([getattr(FORMATS[listing.format], attribute) for listing in self.listings])[self.origin[:, 0]]
+        return np.array([getattr(FORMATS[listing.format], attribute) for listing in self.listings])[
+            self.origin[:, 0]
+        ]
 
     @cached_property
     def strong(self) -> Flags:
@@ -78,7 +82,9 @@ class Candidates:
     @cached_property
     def dm_tolerance(self) -> Floats:
         """The DM error that smears a pulse by half a period, past which it is lost."""
-        bands = np.array([(item.setting.low_mhz, item.setting.high_mhz) for item in self.listings]).reshape(-1, 2)
+        bands = np.array(
+            [(item.setting.low_mhz, item.setting.high_mhz) for item in self.listings]
+        ).reshape(-1, 2)
         known = (bands[:, 0] > 0) & (bands[:, 1] > bands[:, 0])
         smearing_ms = np.full(len(bands), _USUAL_SMEARING_MS)
         smearing_ms[known] = 1e3 * DISPERSION_S * (bands[known, 0] ** -2 - bands[known, 1] ** -2)
@@ -89,8 +95,14 @@ class Candidates:
         if listing.sources:
             return listing.sources[self.origin[index, 1]]
         # Every run of peasoup gives its file the same name.
-        name = "/".join(listing.path.parts[-2:]) if listing.format == "peasoup" else listing.path.name
-        return name if FORMATS[listing.format].kind == "fold" else f"{name}:{self.rows[index, NUMBER]:.0f}"
+        name = (
+            "/".join(listing.path.parts[-2:]) if listing.format == "peasoup" else listing.path.name
+        )
+        return (
+            name
+            if FORMATS[listing.format].kind == "fold"
+            else f"{name}:{self.rows[index, NUMBER]:.0f}"
+        )
 
     def typical_dm(self, members: Ints) -> float | None:
         dm, snr = self.rows[members][np.isfinite(self.rows[members, DM])][:, [DM, SNR]].T
@@ -102,11 +114,21 @@ class Candidates:
     def commonest(self, attribute: str, members: Ints | slice = slice(None)) -> str:
         """The target or telescope that the files name most often."""
         names = Counter(
-            getattr(self.listings[index].setting, attribute) for index in np.unique(self.origin[members, 0])
+            getattr(self.listings[index].setting, attribute)
+            for index in np.unique(self.origin[members, 0])
         )
-        return next((name for name, _ in names.most_common() if name.lower() not in ("", "unknown", "unset")), "")
+        return next(
+            (
+                name
+                for name, _ in names.most_common()
+                if name.lower() not in ("", "unknown", "unset")
+            ),
+            "",
+        )
 
-    def detections(self, members: Ints, ratios: Floats | float = 1.0, name: str = "pulsar") -> Detections:
+    def detections(
+        self, members: Ints, ratios: Floats | float = 1.0, name: str = "pulsar"
+    ) -> Detections:
         """The chosen candidates, their periods multiplied by the ratios of their harmonics."""
         rows = self.rows[members]
         return Detections(
@@ -129,11 +151,15 @@ class Candidates:
 
 
 def commonest_position(listings: list[Listing]) -> Position | None:
-    positions = Counter(listing.setting.position for listing in listings if listing.setting.position)
+    positions = Counter(
+        listing.setting.position for listing in listings if listing.setting.position
+    )
     return positions.most_common(1)[0][0] if positions else None
 
 
-def barycentre(reading: Reading, listings: list[Listing], position: Position | None, site: Site | None) -> Candidates:
+def barycentre(
+    reading: Reading, listings: list[Listing], position: Position | None, site: Site | None
+) -> Candidates:
     """Refer every row to the barycentre for this position. `site` serves files that name no known telescope."""
     frames: dict[tuple[bool, Site, Position | None], list[int]] = defaultdict(list)
     kept: list[Listing] = []
@@ -146,11 +172,15 @@ def barycentre(reading: Reading, listings: list[Listing], position: Position | N
                 cause = "it is topocentric and has no sky position; give --ra and --dec, or put its .inf beside it"
             else:
                 cause = (
-                    unknown_site_message(setting.telescope) if setting.telescope else "it is topocentric; give --site"
+                    unknown_site_message(setting.telescope)
+                    if setting.telescope
+                    else "it is topocentric; give --site"
                 )
             reading.refuse(InputError(cause, listing.path), listing.path)
         elif len(listing.rows):
-            frames[barycentric, own_site or GEOCENTRE, setting.position if barycentric else None].append(len(kept))
+            frames[
+                barycentric, own_site or GEOCENTRE, setting.position if barycentric else None
+            ].append(len(kept))
             kept.append(listing)
 
     counts = np.array([len(listing.rows) for listing in kept], np.int64)
@@ -162,11 +192,19 @@ def barycentre(reading: Reading, listings: list[Listing], position: Position | N
     for (barycentric, own_site, pointing), indices in frames.items():
         if position is None:
             continue
-        moved = pointing is not None and pointing.separation_arcmin(position) > _SAME_POSITION_ARCMIN
-        if barycentric and not moved and all(FORMATS[kept[index].format].kind == "table" for index in indices):
+        moved = (
+            pointing is not None and pointing.separation_arcmin(position) > _SAME_POSITION_ARCMIN
+        )
+        if (
+            barycentric
+            and not moved
+            and all(FORMATS[kept[index].format].kind == "table" for index in indices)
+        ):
             continue
         chosen = np.flatnonzero(np.isin(which, indices))
-        new = _doppler_by_window(rows[chosen], own_site, position, pointing or position if barycentric else None)
+        new = _doppler_by_window(
+            rows[chosen], own_site, position, pointing or position if barycentric else None
+        )
         stretch[chosen] = new.stretch
         if not barycentric:
             _apply(rows, chosen, new, 1)
@@ -178,12 +216,19 @@ def barycentre(reading: Reading, listings: list[Listing], position: Position | N
     return Candidates(kept, rows, origin, stretch, position)
 
 
-def _doppler_by_window(rows: Floats, site: Site, position: Position, barycentred_for: Position | None) -> Doppler:
+def _doppler_by_window(
+    rows: Floats, site: Site, position: Position, barycentred_for: Position | None
+) -> Doppler:
     """Computed once for each window, to the second: the DM trials of an observation all share it."""
     seconds, duration_s = np.round(rows[:, MJD] * DAY_S), np.round(np.nan_to_num(rows[:, DURATION]))
     windows, window_of = np.unique(seconds + 1j * duration_s, return_inverse=True)
     mjd = windows.real / DAY_S
-    shifts = doppler(topocentric_mjd(mjd, barycentred_for) if barycentred_for else mjd, windows.imag, site, position)
+    shifts = doppler(
+        topocentric_mjd(mjd, barycentred_for) if barycentred_for else mjd,
+        windows.imag,
+        site,
+        position,
+    )
     return Doppler(*(column[window_of] for column in shifts))
 
 

@@ -10,13 +10,22 @@ if TYPE_CHECKING:
 # Every command accepts these, so that a script can pass one set to all.
 COMMON: dict[str, dict[str, Any]] = {
     "--output": {"type": Path, "metavar": "DIR", "help": "the output folder"},
-    "--json": {"action": "store_true", "help": "print the result as JSON, and nothing else, on standard output"},
+    "--json": {
+        "action": "store_true",
+        "help": "print the result as JSON, and nothing else, on standard output",
+    },
     "--no-plots": {"action": "store_true", "help": "make no figures"},
     "--name": {"help": "the pulsar's name (default: the files')"},
-    "--ra": {"help": "J2000, hh:mm:ss.s or degrees; data barycentred for another position are corrected"},
+    "--ra": {
+        "help": "J2000, hh:mm:ss.s or degrees; data barycentred for another position are corrected"
+    },
     "--dec": {"help": "J2000, dd:mm:ss.s or degrees"},
     "--dm": {"type": float, "help": "dispersion measure (default: the files')"},
-    "--period": {"type": float, "metavar": "MS", "help": "which pulsar, when the input holds several"},
+    "--period": {
+        "type": float,
+        "metavar": "MS",
+        "help": "which pulsar, when the input holds several",
+    },
     "--pb-min": {"type": float, "metavar": "DAYS", "help": "shortest orbit (default: 45 minutes)"},
     "--pb-max": {
         "type": float,
@@ -30,9 +39,17 @@ _HARMLESS = ("--no-plots", "--seed", "--jobs")
 SITE_HELP = "a telescope's name, LAT,LON[,HEIGHT] or ITRF X,Y,Z"
 
 
-def add_common(parser: ArgumentParser, without: tuple[str, ...] = (), output: str | None = None) -> None:
+def add_common(
+    parser: ArgumentParser, without: tuple[str, ...] = (), output: str | None = None
+) -> None:
     for flag, settings in COMMON.items():
-        text = SUPPRESS if flag in without else output if flag == "--output" and output else settings["help"]
+        text = (
+            SUPPRESS
+            if flag in without
+            else output
+            if flag == "--output" and output
+            else settings["help"]
+        )
         described: dict[str, Any] = settings | {"help": text}
         parser.add_argument(*["-o"] * (flag == "--output"), flag, **described)
     parser.set_defaults(unused=[flag for flag in without if flag not in _HARMLESS])
@@ -45,10 +62,18 @@ def unused_options(args: Namespace) -> list[str]:
 
 def add_reading(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "inputs", nargs="+", type=Path, metavar="INPUT", help="files of any supported format, or folders"
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="files of any supported format, or folders",
     )
-    parser.add_argument("--site", help=f"{SITE_HELP}: declares tables topocentric, and serves unknown telescopes")
-    parser.add_argument("--columns", metavar="A,B,...", help="names for a table with no header; - skips a column")
+    parser.add_argument(
+        "--site", help=f"{SITE_HELP}: declares tables topocentric, and serves unknown telescopes"
+    )
+    parser.add_argument(
+        "--columns", metavar="A,B,...", help="names for a table with no header; - skips a column"
+    )
     parser.add_argument(
         "--exclude",
         nargs="+",
@@ -57,12 +82,25 @@ def add_reading(parser: ArgumentParser) -> None:
         metavar="WHAT",
         help="leave out by MJD, source, file name or pattern",
     )
-    parser.add_argument("--mjd-range", nargs=2, metavar=("START", "END"), help="use only these times (MJDs or dates)")
+    parser.add_argument(
+        "--mjd-range",
+        nargs=2,
+        metavar=("START", "END"),
+        help="use only these times (MJDs or dates)",
+    )
 
 
 def add_search(parser: ArgumentParser) -> None:
-    parser.add_argument("--ecc-max", type=float, metavar="E", help="largest eccentricity (default: 0.95)")
-    parser.add_argument("--circular", action="store_const", const=0.0, dest="ecc_max", help="the same as --ecc-max 0")
+    parser.add_argument(
+        "--ecc-max", type=float, metavar="E", help="largest eccentricity (default: 0.95)"
+    )
+    parser.add_argument(
+        "--circular",
+        action="store_const",
+        const=0.0,
+        dest="ecc_max",
+        help="the same as --ecc-max 0",
+    )
     parser.add_argument(
         "--prior",
         action="append",
@@ -71,7 +109,9 @@ def add_search(parser: ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="adjust a prior, such as eccentric_fraction=0.5",
     )
-    parser.add_argument("--fit-position", action="store_true", help="also fit the offset from the position used")
+    parser.add_argument(
+        "--fit-position", action="store_true", help="also fit the offset from the position used"
+    )
 
 
 def _prior(text: str) -> tuple[str, float]:
@@ -88,12 +128,24 @@ def options_from(args: Namespace) -> "Options":
     from orbsparse.astro.times import parse_mjd
     from orbsparse.pipeline.options import Options
 
-    given: dict[str, Any] = vars(args) | {"plots": not args.no_plots, "priors": getattr(args, "prior", None)}
+    given: dict[str, Any] = vars(args) | {
+        "plots": not args.no_plots,
+        "priors": getattr(args, "prior", None),
+    }
     if columns := given.get("columns"):
-        given["columns"] = [name.strip() for name in (columns.split(",") if "," in columns else columns.split())]
+        given["columns"] = [
+            name.strip() for name in (columns.split(",") if "," in columns else columns.split())
+        ]
     if given.get("mjd_range"):
         given["mjd_range"] = [parse_mjd(text) for text in args.mjd_range]
     chosen: dict[str, Any] = {
-        field.name: given[field.name] for field in fields(Options) if given.get(field.name) is not None
+        field.name: given[field.name]
+        for field in fields(Options)
+        if given.get(field.name) is not None
     }
-    return Options(**{name: tuple(value) if isinstance(value, list) else value for name, value in chosen.items()})  # type: ignore[arg-type]
+    return Options(
+        **{
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in chosen.items()
+        }
+    )  # type: ignore[arg-type]

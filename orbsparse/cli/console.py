@@ -33,7 +33,12 @@ class ProgressLine:
         if time.monotonic() >= self._due and (terminal or total > 1):
             self._due = time.monotonic() + (0.1 if terminal else 5.0)
             text = f"{label}: {done}/{total} ({done / total:.0%})"
-            print(f"\r\033[K{text}" if terminal else text, end="" if terminal else "\n", file=sys.stderr, flush=True)
+            print(
+                f"\r\033[K{text}" if terminal else text,
+                end="" if terminal else "\n",
+                file=sys.stderr,
+                flush=True,
+            )
         if terminal and done == total:
             print("\r\033[K", end="", file=sys.stderr, flush=True)
 
@@ -49,7 +54,9 @@ def announce_compilation() -> None:
 
         def on_start(self, _: object) -> None:
             if not self.told:
-                say("Compiling the search for this machine. This happens once, and takes up to a minute.")
+                say(
+                    "Compiling the search for this machine. This happens once, and takes up to a minute."
+                )
             self.told = True
 
         def on_end(self, _: object) -> None:

@@ -19,7 +19,10 @@ def run(args: Namespace) -> int:
     from orbsparse.storage.tables import detections_csv, json_text
 
     if args.output and (args.output / FILE_NAME).exists():
-        raise InputError("it holds a solution, which a new table would no longer match; choose another", args.output)
+        raise InputError(
+            "it holds a solution, which a new table would no longer match; choose another",
+            args.output,
+        )
     detections = read_detections(arguments.options_from(args))
     table = detections_csv(detections)
     kept = publish_beside(args.output, {"detections.csv": table}) if args.output else []
@@ -31,7 +34,9 @@ def run(args: Namespace) -> int:
         "dm": detections.dm,
     }
     print(
-        json_text(about | {"detections": detection_rows(detections), "warnings": detections.warnings})
+        json_text(
+            about | {"detections": detection_rows(detections), "warnings": detections.warnings}
+        )
         if args.json
         else table,
         end="",

@@ -14,7 +14,14 @@ from orbsparse.cli import arguments, console, detections, plan, predict, run, so
 from orbsparse.errors import InputError
 from orbsparse.version import VERSION
 
-COMMANDS = {"solve": solve, "detections": detections, "predict": predict, "plan": plan, "survey": survey, "run": run}
+COMMANDS = {
+    "solve": solve,
+    "detections": detections,
+    "predict": predict,
+    "plan": plan,
+    "survey": survey,
+    "run": run,
+}
 _SIGNED_OPTIONS = ("--dec", "--site", "--columns")
 
 
@@ -34,7 +41,9 @@ def build_parser() -> argparse.ArgumentParser:
     for name, module in COMMANDS.items():
         # No abbreviations: a later option would break the scripts that used them.
         module.add_arguments(
-            commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
+            commands.add_parser(
+                name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+            )
         )
     return parser
 
@@ -54,7 +63,9 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     """Inputs may also follow options, which argparse alone does not allow under a subcommand."""
     args, rest = build_parser().parse_known_args(_attach_signed_values(words))
     if rest and ("inputs" not in args or any(word.startswith("-") for word in rest)):
-        raise InputError(f"unrecognised arguments: {' '.join(rest)} (see orbsparse {args.command} --help)")
+        raise InputError(
+            f"unrecognised arguments: {' '.join(rest)} (see orbsparse {args.command} --help)"
+        )
     if rest:
         args.inputs = [*args.inputs, *map(Path, rest)]
     return args
@@ -62,7 +73,9 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and --jobs should mean what it says
+    os.environ.setdefault(
+        "OPENBLAS_NUM_THREADS", "1"
+    )  # the matrices are tiny, and --jobs should mean what it says
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -78,7 +91,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         console.say(f"error: {error}")
         return error.exit_status
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit
+        os.dup2(
+            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
+        )  # or Python complains again at exit
         return 141
     except OSError as error:
         console.say(f"error: {error}")

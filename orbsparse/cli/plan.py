@@ -8,19 +8,36 @@ from orbsparse.cli import arguments, console
 
 def add_arguments(parser: ArgumentParser) -> None:
     without = ("--name", "--dm", "--period", "--pb-min", "--pb-max", "--jobs")
-    arguments.add_common(parser, without, output="the folder for plan.png and plan.json (default: the solution's)")
-    parser.add_argument("solution", type=Path, metavar="SOLUTION", help="an output folder of solve, or a .par file")
+    arguments.add_common(
+        parser, without, output="the folder for plan.png and plan.json (default: the solution's)"
+    )
+    parser.add_argument(
+        "solution", type=Path, metavar="SOLUTION", help="an output folder of solve, or a .par file"
+    )
     parser.add_argument("--site", required=True, help=arguments.SITE_HELP)
     parser.add_argument("--start", required=True, metavar="DATE", help="UTC: an ISO date or an MJD")
-    parser.add_argument("--end", required=True, metavar="DATE", help="UTC; a bare date means its start")
     parser.add_argument(
-        "--duration", type=float, metavar="S", help="length of a window (default: that of the detections)"
+        "--end", required=True, metavar="DATE", help="UTC; a bare date means its start"
     )
     parser.add_argument(
-        "--min-elevation", type=float, default=20.0, metavar="DEG", help="throughout the window (default: 20)"
+        "--duration",
+        type=float,
+        metavar="S",
+        help="length of a window (default: that of the detections)",
     )
-    parser.add_argument("--avoid-eclipse", action="store_true", help="keep 0.15 orbits from superior conjunction")
-    parser.add_argument("--count", type=int, default=10, metavar="N", help="windows to list (default: 10)")
+    parser.add_argument(
+        "--min-elevation",
+        type=float,
+        default=20.0,
+        metavar="DEG",
+        help="throughout the window (default: 20)",
+    )
+    parser.add_argument(
+        "--avoid-eclipse", action="store_true", help="keep 0.15 orbits from superior conjunction"
+    )
+    parser.add_argument(
+        "--count", type=int, default=10, metavar="N", help="windows to list (default: 10)"
+    )
 
 
 def run(args: Namespace) -> int:
@@ -33,9 +50,26 @@ def run(args: Namespace) -> int:
     from orbsparse.text.names import safe_name
 
     source, options = as_source(args.solution), arguments.options_from(args)
-    position, start, end = source.located(options.position()), parse_mjd(args.start), parse_mjd(args.end)
-    limits = {"duration_s": args.duration, "min_elevation_deg": args.min_elevation, "avoid_eclipse": args.avoid_eclipse}
-    windows = plan(source, args.site, start, end, count=args.count, position=position, seed=options.seed, **limits)
+    position, start, end = (
+        source.located(options.position()),
+        parse_mjd(args.start),
+        parse_mjd(args.end),
+    )
+    limits = {
+        "duration_s": args.duration,
+        "min_elevation_deg": args.min_elevation,
+        "avoid_eclipse": args.avoid_eclipse,
+    }
+    windows = plan(
+        source,
+        args.site,
+        start,
+        end,
+        count=args.count,
+        position=position,
+        seed=options.seed,
+        **limits,
+    )
     document = json_text(plan_document(source, args.site, windows))
     files: dict[str, str | bytes | None] = {"plan.json": document, "plan.png": None}
     if options.plots:
@@ -43,7 +77,9 @@ def run(args: Namespace) -> int:
 
         files["plan.png"] = plan_figure(source, position, windows, start, end)
     folder = args.output or (
-        args.solution if args.solution.is_dir() else Path(f"orbsparse_{safe_name(source.name)}_plan")
+        args.solution
+        if args.solution.is_dir()
+        else Path(f"orbsparse_{safe_name(source.name)}_plan")
     )
     console.warn(publish_beside(folder, files))
     print(

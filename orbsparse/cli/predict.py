@@ -9,18 +9,36 @@ from orbsparse.errors import InputError
 
 def add_arguments(parser: ArgumentParser) -> None:
     without = ("--no-plots", "--name", "--period", "--pb-min", "--pb-max", "--seed", "--jobs")
-    arguments.add_common(parser, without, output="write DIR/extended.csv: the detections with the new matches added")
-    parser.add_argument("solution", type=Path, metavar="SOLUTION", help="an output folder of solve, or a .par file")
-    parser.add_argument(
-        "inputs", nargs="*", type=Path, metavar="INPUT", help=".inf files to predict for, and candidate lists to search"
+    arguments.add_common(
+        parser, without, output="write DIR/extended.csv: the detections with the new matches added"
     )
     parser.add_argument(
-        "--mjd", nargs="+", action="extend", default=[], help="times: MJDs or ISO dates, TDB or with --site UTC"
+        "solution", type=Path, metavar="SOLUTION", help="an output folder of solve, or a .par file"
     )
     parser.add_argument(
-        "--duration", type=float, default=0.0, metavar="S", help="integration centred on each time (default: 0)"
+        "inputs",
+        nargs="*",
+        type=Path,
+        metavar="INPUT",
+        help=".inf files to predict for, and candidate lists to search",
     )
-    parser.add_argument("--site", help=f"{arguments.SITE_HELP}: makes the times UTC and the values topocentric")
+    parser.add_argument(
+        "--mjd",
+        nargs="+",
+        action="extend",
+        default=[],
+        help="times: MJDs or ISO dates, TDB or with --site UTC",
+    )
+    parser.add_argument(
+        "--duration",
+        type=float,
+        default=0.0,
+        metavar="S",
+        help="integration centred on each time (default: 0)",
+    )
+    parser.add_argument(
+        "--site", help=f"{arguments.SITE_HELP}: makes the times UTC and the values topocentric"
+    )
 
 
 def run(args: Namespace) -> int:
@@ -35,7 +53,9 @@ def run(args: Namespace) -> int:
     from orbsparse.storage.tables import detections_csv, json_text
 
     if not (args.mjd or args.inputs):
-        raise InputError("give times with --mjd, or .inf files or candidate lists after the solution")
+        raise InputError(
+            "give times with --mjd, or .inf files or candidate lists after the solution"
+        )
     source = as_source(args.solution)
     source = replace(
         source,
@@ -50,7 +70,10 @@ def run(args: Namespace) -> int:
         warnings += publish_beside(args.output, {"extended.csv": detections_csv(found.extended)})
     console.warn(warnings)
     if args.json:
-        print(json_text(prediction_document(source.name, predictions, found.matches, warnings)), end="")
+        print(
+            json_text(prediction_document(source.name, predictions, found.matches, warnings)),
+            end="",
+        )
     else:
         print(prediction_text(predictions, found.matches, args.output))
     return 0

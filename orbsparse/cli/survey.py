@@ -7,7 +7,9 @@ from orbsparse.cli import arguments, console
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    arguments.add_common(parser, ("--dm", "--period"), output="the output folder (default: orbsparse_survey)")
+    arguments.add_common(
+        parser, ("--dm", "--period"), output="the output folder (default: orbsparse_survey)"
+    )
     arguments.add_reading(parser)
     arguments.add_search(parser)
     parser.add_argument(
@@ -18,8 +20,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="PAR",
         help="pulsars to set aside: .par files, or a folder",
     )
-    parser.add_argument("--max-false-alarm", type=float, metavar="P", help="report pulsars below this (default: 0.01)")
-    parser.add_argument("--scrambles", type=int, metavar="N", help="scrambled copies to check against (default: 5)")
+    parser.add_argument(
+        "--max-false-alarm",
+        type=float,
+        metavar="P",
+        help="report pulsars below this (default: 0.01)",
+    )
+    parser.add_argument(
+        "--scrambles", type=int, metavar="N", help="scrambled copies to check against (default: 5)"
+    )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
 

@@ -31,16 +31,25 @@ class Ellipse:
     samples: Floats = field(default_factory=lambda: np.empty((0, 3)), repr=False)
 
 
-def fit_ellipse(detections: Detections, *, sets: int = MONTE_CARLO_SETS, seed: int = 0) -> Ellipse | None:
+def fit_ellipse(
+    detections: Detections, *, sets: int = MONTE_CARLO_SETS, seed: int = 0
+) -> Ellipse | None:
     """Fit the unweighted parabola A^2 = a2 P^2 + a1 P + a0 (equation 11) to the data and to synthetic copies.
 
     None where the method does not apply: with fewer than three accelerations, or a parabola that opens upwards.
     """
     rows = np.isfinite(detections.accel_ms2)
-    period, accel, errors = detections.period_ms[rows], detections.accel_ms2[rows], complete_errors(detections)[0][rows]
+    period, accel, errors = (
+        detections.period_ms[rows],
+        detections.accel_ms2[rows],
+        complete_errors(detections)[0][rows],
+    )
     if len(np.unique(period)) < 3:
         return None
-    centre, unit = period.mean(), period.std()  # the paper's footnote: raw periods are too alike to fit
+    centre, unit = (
+        period.mean(),
+        period.std(),
+    )  # the paper's footnote: raw periods are too alike to fit
     scaled, scaled_err = (period - centre) / unit, errors[:, 0] * period / C_MS / unit
     left, singular, right = np.linalg.svd(np.vander(scaled, 3), full_matrices=False)
     if singular[-1] < 1e-9 * singular[0] or (right.T @ (left.T @ accel**2 / singular))[0] >= 0:
@@ -50,14 +59,19 @@ def fit_ellipse(detections: Detections, *, sets: int = MONTE_CARLO_SETS, seed: i
     coefficients = []
     for start in range(0, sets, chunk):
         noise = rng.standard_normal((2, len(period), min(chunk, sets - start)))
-        periods, accels = scaled[:, None] + scaled_err[:, None] * noise[0], accel[:, None] + errors[:, 1:2] * noise[1]
+        periods, accels = (
+            scaled[:, None] + scaled_err[:, None] * noise[0],
+            accel[:, None] + errors[:, 1:2] * noise[1],
+        )
         coefficients.append(_parabolas(periods, accels**2))
     a2, a1, a0 = np.concatenate(coefficients, axis=1)
     with np.errstate(all="ignore"):
         vertex = -a1 / (2 * a2)
         p0_ms = centre + unit * vertex  # equations 12 to 14
         pb_s = TAU * C_MS * unit / (p0_ms * np.sqrt(-a2))
-        samples = np.column_stack([p0_ms, pb_s / DAY_S, pb_s / (TAU * p0_ms) * unit * np.sqrt(vertex**2 - a0 / a2)])
+        samples = np.column_stack(
+            [p0_ms, pb_s / DAY_S, pb_s / (TAU * p0_ms) * unit * np.sqrt(vertex**2 - a0 / a2)]
+        )
     samples = samples[(samples > 0).all(axis=1) & np.isfinite(samples[:, 2])]
     if len(samples) < max(sets / 2, 2):
         return None
@@ -75,7 +89,9 @@ def _parabolas(x: Floats, y: Floats) -> Floats:
     quadratic -= skew * linear + variance
     a2 = (quadratic * y).sum(axis=0) / (quadratic * quadratic).sum(axis=0)
     slope = (linear * y).mean(axis=0) / variance - a2 * skew
-    return np.array([a2, slope - 2 * a2 * mean, y.mean(axis=0) - a2 * variance - slope * mean + a2 * mean**2])
+    return np.array(
+        [a2, slope - 2 * a2 * mean, y.mean(axis=0) - a2 * variance - slope * mean + a2 * mean**2]
+    )
 
 
 def _mode_and_spread(samples: Floats) -> tuple[float, float]:
@@ -84,7 +100,9 @@ def _mode_and_spread(samples: Floats) -> tuple[float, float]:
     low, median, high = ordered[(np.array([0.1587, 0.5, 0.8413]) * len(ordered)).astype(int)]
     spread = (high - low) / 2
     edges = median + spread * np.linspace(-3, 3, 241)
-    density = np.convolve(np.diff(np.searchsorted(ordered, edges)), np.exp(-0.5 * np.linspace(-3, 3, 73) ** 2), "same")
+    density = np.convolve(
+        np.diff(np.searchsorted(ordered, edges)), np.exp(-0.5 * np.linspace(-3, 3, 73) ** 2), "same"
+    )
     peak = int(density.argmax())
     return float(edges[peak] + edges[peak + 1]) / 2, float(spread)
 

@@ -63,30 +63,46 @@ class _PhasedRows:
         self.days, self.span_d = mjd - self.zero_mjd, max(float(np.ptp(mjd)), 1e-6)
         # The finite integration biases the ellipse by a few per cent, however small its errors.
         reach = 3 * ellipse.pb_d_err + 0.02 * ellipse.pb_d
-        lowest, highest = 1 / (ellipse.pb_d + reach), 1 / max(ellipse.pb_d - reach, ellipse.pb_d / 3)
-        trials = min(math.ceil((highest - lowest) * self.span_d * _TRIALS_PER_ORBIT) + 2, _MOST_TRIALS)
+        lowest, highest = (
+            1 / (ellipse.pb_d + reach),
+            1 / max(ellipse.pb_d - reach, ellipse.pb_d / 3),
+        )
+        trials = min(
+            math.ceil((highest - lowest) * self.span_d * _TRIALS_PER_ORBIT) + 2, _MOST_TRIALS
+        )
         self.lines = fit_node_lines(self.days, self.phases, np.linspace(lowest, highest, trials))
 
     def node_fit(self, line: Floats, covariance: Floats) -> NodeFit:
         _, frequency, phase = line.tolist()
         node = (round((self.middle_mjd - self.zero_mjd) * frequency + phase) - phase) / frequency
         slopes = np.array([node, 1.0]) / frequency
-        pb_err, node_err = math.sqrt(covariance[0, 0]) / frequency**2, math.sqrt(slopes @ covariance @ slopes)
+        pb_err, node_err = (
+            math.sqrt(covariance[0, 0]) / frequency**2,
+            math.sqrt(slopes @ covariance @ slopes),
+        )
         return NodeFit(1 / frequency, pb_err, float(self.zero_mjd + node), node_err)
 
     def by_nodes(self) -> NodeFit:
         line = self.lines[self.lines[:, 0].argmin()]
         variance = max(line[0] / max(len(self.days) - 2, 1), np.mean(self.errors**2))
-        return self.node_fit(line, np.diag(variance / np.array([self.days @ self.days, len(self.days)])))
+        return self.node_fit(
+            line, np.diag(variance / np.array([self.days @ self.days, len(self.days)]))
+        )
 
     def by_simplex(self, seed: int) -> NodeFit:
         count, weights = min(_SIMPLEX_STARTS, len(self.lines)), self.errors**-2
         starts = self.lines[np.argpartition(self.lines[:, 0], count - 1)[:count], 1:].copy()
-        fits = simplex_fits(self.days, np.tile(self.phases, (count, 1)), weights, starts, self.span_d)
+        fits = simplex_fits(
+            self.days, np.tile(self.phases, (count, 1)), weights, starts, self.span_d
+        )
         best = fits[fits[:, 0].argmin()]
         errors = self.errors * math.sqrt(max(best[0] / max(len(self.days) - 2, 1), 1.0))
-        synthetic = np.random.default_rng(seed).normal(self.phases, errors, (_MONTE_CARLO_SETS, len(self.days)))
-        again = simplex_fits(self.days, synthetic, weights, np.tile(best[1:], (len(synthetic), 1)), self.span_d)
+        synthetic = np.random.default_rng(seed).normal(
+            self.phases, errors, (_MONTE_CARLO_SETS, len(self.days))
+        )
+        again = simplex_fits(
+            self.days, synthetic, weights, np.tile(best[1:], (len(synthetic), 1)), self.span_d
+        )
         return self.node_fit(best, np.cov(again[:, 1:].T))
 
 
@@ -105,7 +121,10 @@ def fit_periods(detections: Detections, start: Orbit) -> PeriodFit | None:
 
     The errors grow with the scatter when chi-square exceeds its degrees of freedom. None if the fit fails.
     """
-    dof, errors = len(detections) - 4, complete_errors(detections)[0][:, 0] * detections.period_ms / C_MS
+    dof, errors = (
+        len(detections) - 4,
+        complete_errors(detections)[0][:, 0] * detections.period_ms / C_MS,
+    )
     if dof < 0:
         return None
     orbit = replace(start, ecc=0.0, om_deg=0.0)
@@ -116,17 +135,27 @@ def fit_periods(detections: Detections, start: Orbit) -> PeriodFit | None:
             (detections.period_ms - observed.period_ms) / errors,
         )
         norms = np.linalg.norm(design, axis=0)
-        left, singular, right = np.linalg.svd(design / np.maximum(norms, 1e-300), full_matrices=False)
+        left, singular, right = np.linalg.svd(
+            design / np.maximum(norms, 1e-300), full_matrices=False
+        )
         if singular[-1] < 1e-9:
             return None
         root, projected = right.T / singular / norms[:, None], left.T @ pulls
         if projected @ projected < 1e-3:
             chi2 = float(pulls @ pulls)
-            p0_err, pb_err, x_err, tasc_err = np.sqrt((root**2).sum(axis=1) * max(chi2 / max(dof, 1), 1)).tolist()
+            p0_err, pb_err, x_err, tasc_err = np.sqrt(
+                (root**2).sum(axis=1) * max(chi2 / max(dof, 1), 1)
+            ).tolist()
             spin = orbit.p0_ms, p0_err, orbit.a1_lts, x_err
             return PeriodFit(orbit.pb_d, pb_err, orbit.tasc_mjd, tasc_err, *spin, chi2, dof)
-        p0, pb, x, tasc = (root @ projected + [orbit.p0_ms, orbit.pb_d, orbit.a1_lts, orbit.tasc_mjd]).tolist()
-        if not (0 < x < 10 * start.a1_lts and abs(pb / start.pb_d - 1) < 0.5 and abs(p0 / start.p0_ms - 1) < 0.1):
+        p0, pb, x, tasc = (
+            root @ projected + [orbit.p0_ms, orbit.pb_d, orbit.a1_lts, orbit.tasc_mjd]
+        ).tolist()
+        if not (
+            0 < x < 10 * start.a1_lts
+            and abs(pb / start.pb_d - 1) < 0.5
+            and abs(p0 / start.p0_ms - 1) < 0.1
+        ):
             return None
         orbit = replace(orbit, p0_ms=p0, pb_d=pb, a1_lts=x, tasc_mjd=tasc)
     return None
@@ -134,7 +163,10 @@ def fit_periods(detections: Detections, start: Orbit) -> PeriodFit | None:
 
 def refine(detections: Detections, ellipse: Ellipse, seed: int) -> Refinement | None:
     """Both methods and the fit to the periods; None when the ellipse hardly constrains PB."""
-    if ellipse.pb_d_err > 0.5 * ellipse.pb_d or np.ptp(detections.mjd[np.isfinite(detections.accel_ms2)]) == 0:
+    if (
+        ellipse.pb_d_err > 0.5 * ellipse.pb_d
+        or np.ptp(detections.mjd[np.isfinite(detections.accel_ms2)]) == 0
+    ):
         return None
     rows = _PhasedRows(detections, ellipse)
     nodes, phases = rows.by_nodes(), rows.by_simplex(seed)

@@ -23,7 +23,11 @@ def fit_node_lines(days: Floats, phases: Floats, frequencies: Floats) -> Floats:
         for row in range(len(days)):
             residual = frequencies[trial] * days[row] - phases[row] - first
             residual -= np.rint(residual)
-            total, tilt, square = total + residual, tilt + residual * days[row], square + residual * residual
+            total, tilt, square = (
+                total + residual,
+                tilt + residual * days[row],
+                square + residual * residual,
+            )
         lines[trial, 0] = square - total**2 / len(days) - tilt**2 / moment
         lines[trial, 1] = frequencies[trial] - tilt / moment
         lines[trial, 2] = -first - total / len(days)
@@ -40,7 +44,9 @@ def _misfit(days: Floats, phases: Floats, weights: Floats, point: complex) -> fl
 
 
 @kernel
-def simplex_fits(days: Floats, phases: Floats, weights: Floats, starts: Floats, span_d: float) -> Floats:
+def simplex_fits(
+    days: Floats, phases: Floats, weights: Floats, starts: Floats, span_d: float
+) -> Floats:
     """Nelder-Mead for each set of phases from its (frequency, phase at day zero); gives lines as above.
 
     A point of the plane is held as one complex number.
@@ -64,7 +70,9 @@ def simplex_fits(days: Floats, phases: Floats, weights: Floats, starts: Floats, 
             centre = (best + middle) / 2
             trial = 2 * centre - worst
             at_trial = _misfit(days, own, weights, trial)
-            if not at_best <= at_trial < at_middle:  # expand past a new best, or contract from a poor reflection
+            if (
+                not at_best <= at_trial < at_middle
+            ):  # expand past a new best, or contract from a poor reflection
                 other = 2 * trial - centre if at_trial < at_best else (centre + worst) / 2
                 at_other = _misfit(days, own, weights, other)
                 if at_other < at_trial:
@@ -73,6 +81,9 @@ def simplex_fits(days: Floats, phases: Floats, weights: Floats, starts: Floats, 
                 worst, at_worst = trial, at_trial
             else:
                 middle, worst = (best + middle) / 2, (best + worst) / 2
-                at_middle, at_worst = _misfit(days, own, weights, middle), _misfit(days, own, weights, worst)
+                at_middle, at_worst = (
+                    _misfit(days, own, weights, middle),
+                    _misfit(days, own, weights, worst),
+                )
         fits[index, 0], fits[index, 1], fits[index, 2] = at_best, best.real, best.imag
     return fits

@@ -46,21 +46,37 @@ class Ephemeris:
             return orbit
         since_s = (mjd - orbit.pepoch_mjd) * DAY_S
         f1 = -orbit.pdot * (1e3 / orbit.p0_ms) ** 2
-        f0, f1 = 1e3 / orbit.p0_ms + f1 * since_s + drifts.f2 * since_s**2 / 2, f1 + drifts.f2 * since_s
+        f0, f1 = (
+            1e3 / orbit.p0_ms + f1 * since_s + drifts.f2 * since_s**2 / 2,
+            f1 + drifts.f2 * since_s,
+        )
 
         since_s = (mjd - drifts.epoch_mjd) * DAY_S
         advance_deg = drifts.om_deg_per_d * since_s / DAY_S
-        turns, rate = (mjd - orbit.tasc_mjd) / orbit.pb_d + advance_deg / 360, 1 / (orbit.pb_d * DAY_S)
+        turns, rate = (
+            (mjd - orbit.tasc_mjd) / orbit.pb_d + advance_deg / 360,
+            1 / (orbit.pb_d * DAY_S),
+        )
         for order, term in enumerate(drifts.orbital_frequency_terms, 1):
             rate += term * since_s**order / math.factorial(order)
             turns += term * since_s ** (order + 1) / math.factorial(order + 1)
         # The Einstein delay, gamma sin E, is indistinguishable from a change of x cos(omega).
         a1, om = orbit.a1_lts + drifts.a1_dot * since_s, math.radians(orbit.om_deg + advance_deg)
-        across, along = a1 * math.sin(om), a1 * math.cos(om) + drifts.gamma / math.sqrt(1 - orbit.ecc**2)
+        across, along = (
+            a1 * math.sin(om),
+            a1 * math.cos(om) + drifts.gamma / math.sqrt(1 - orbit.ecc**2),
+        )
         new_om, pb_d = math.atan2(across, along), 1 / (rate * DAY_S)
         tasc_mjd = mjd - (turns + (new_om - om) / TAU) % 1 * pb_d
         return Orbit(
-            1e3 / f0, pb_d, math.hypot(across, along), tasc_mjd, orbit.ecc, math.degrees(new_om), -f1 / f0**2, mjd
+            1e3 / f0,
+            pb_d,
+            math.hypot(across, along),
+            tasc_mjd,
+            orbit.ecc,
+            math.degrees(new_om),
+            -f1 / f0**2,
+            mjd,
         )
 
     def forecast(self, mjd: Floats, duration_s: Floats) -> tuple[Observed, Floats]:
@@ -72,13 +88,19 @@ class Ephemeris:
             by_phase = np.zeros((len(mjd), len(PARAMETERS)))
             by_phase[:, 2], by_phase[:, 4] = (mjd - self.orbit.tasc_mjd) / self.orbit.pb_d, 1.0
             phase_variance = (
-                np.einsum("ti,ij,tj->t", by_phase, self.covariance, by_phase) * (TAU / self.orbit.pb_d) ** 2
+                np.einsum("ti,ij,tj->t", by_phase, self.covariance, by_phase)
+                * (TAU / self.orbit.pb_d) ** 2
             )
-            spin_ms = self.orbit.p0_ms + 1e3 * self.orbit.pdot * (mjd - self.orbit.pepoch_mjd) * DAY_S
+            spin_ms = (
+                self.orbit.p0_ms + 1e3 * self.orbit.pdot * (mjd - self.orbit.pepoch_mjd) * DAY_S
+            )
             for axis, swing in enumerate((observed.period_ms - spin_ms, observed.accel_ms2)):
                 covariance[:, axis, axis] += 0.75 * (swing * np.minimum(phase_variance, 1.5)) ** 2
         if self.drifts is not None and len(mjd):
-            each = [self.osculating(time).observe(time, length) for time, length in zip(mjd, duration_s, strict=True)]
+            each = [
+                self.osculating(time).observe(time, length)
+                for time, length in zip(mjd, duration_s, strict=True)
+            ]
             observed = Observed(*np.concatenate(each, axis=1))
         return observed, covariance
 
@@ -117,7 +139,10 @@ def as_source(solved: Solved) -> Source:
         solved = load(path)
     if solved.best is None:
         raise TooLittleData(f"{solved.name} is unsolved, so there is no orbit to work from")
-    rivals = tuple(Ephemeris(one.orbit, one.covariance, one.probability) for one in solved.solutions or (solved.best,))
+    rivals = tuple(
+        Ephemeris(one.orbit, one.covariance, one.probability)
+        for one in solved.solutions or (solved.best,)
+    )
     return Source(solved.name, solved.position, solved.detections.dm, rivals, solved)
 
 
@@ -129,20 +154,33 @@ def read_ephemeris(path: Path) -> Source:
     if math.isnan(pepoch) and (f1 or f2):
         raise InputError("it has F1 but no PEPOCH", path)
     with blame(path):
-        orbit = Orbit(1e3 / spin.f0, pdot=-f1 / spin.f0**2, pepoch_mjd=0.0 if math.isnan(pepoch) else pepoch)
+        orbit = Orbit(
+            1e3 / spin.f0, pdot=-f1 / spin.f0**2, pepoch_mjd=0.0 if math.isnan(pepoch) else pepoch
+        )
         errors = [1e3 * spin_err.f0 / spin.f0**2, spin_err.f1 / spin.f0**2, 0, 0, 0, 0, 0]
         drifts = Drifts(orbit.pepoch_mjd, f2, (), 0.0, 0.0, 0.0)
         if par.text("BINARY", "A1"):
             orbit, errors[2:], drifts = _with_binary(par, orbit, f2)
-    steady = not any([drifts.f2, *drifts.orbital_frequency_terms, *drifts[3:], abs(orbit.pdot) > 1e-17])
-    ephemeris = Ephemeris(orbit, np.diag(np.nan_to_num(errors) ** 2), drifts=None if steady else drifts)
-    return Source(par.name or path.stem, par.position(), par.value("DM") if par.text("DM") else None, (ephemeris,))
+    steady = not any(
+        [drifts.f2, *drifts.orbital_frequency_terms, *drifts[3:], abs(orbit.pdot) > 1e-17]
+    )
+    ephemeris = Ephemeris(
+        orbit, np.diag(np.nan_to_num(errors) ** 2), drifts=None if steady else drifts
+    )
+    return Source(
+        par.name or path.stem,
+        par.position(),
+        par.value("DM") if par.text("DM") else None,
+        (ephemeris,),
+    )
 
 
 def _with_binary(par: ParFile, spin: Orbit, f2: float) -> tuple[Orbit, list[float], Drifts]:
     model = par.text("BINARY").upper()
     if model not in (*_KEPLERIAN_MODELS, "") or par.text("PB_2", "A1_2", "ORBWAVE_OM"):
-        raise ValueError(f"this binary model is not supported; one orbit in {', '.join(_KEPLERIAN_MODELS)} is")
+        raise ValueError(
+            f"this binary model is not supported; one orbit in {', '.join(_KEPLERIAN_MODELS)} is"
+        )
     for names in (("A1",), ("PB", "FB0"), ("T0", "TASC")):
         if not par.text(*names):
             raise ValueError(f"its binary model has no {' or '.join(names)}")
@@ -151,7 +189,10 @@ def _with_binary(par: ParFile, spin: Orbit, f2: float) -> tuple[Orbit, list[floa
         value = par.value(*names, default=0.0)
         return value * 1e-12 if abs(value) > 1e-7 else value  # tempo counts these in 1e-12
 
-    (pb_d, pb_err), (a1, a1_err) = par.measurement("PB", time_power=1), par.measurement("A1", time_power=1)
+    (pb_d, pb_err), (a1, a1_err) = (
+        par.measurement("PB", time_power=1),
+        par.measurement("A1", time_power=1),
+    )
     if par.text("FB0"):
         fb0, fb0_err = par.measurement("FB0", time_power=-1)
         pb_d, pb_err = 1 / (fb0 * DAY_S), fb0_err / (fb0**2 * DAY_S)
@@ -163,14 +204,22 @@ def _with_binary(par: ParFile, spin: Orbit, f2: float) -> tuple[Orbit, list[floa
         ecc, om_deg = math.hypot(eps1, eps2), math.degrees(math.atan2(eps1, eps2))
         errors = [par.measurement(name)[1] for name in ("TASC", "EPS1", "EPS2")]
     else:
-        epoch, ecc, om_deg = par.epoch("T0"), par.value("ECC", "E", default=0.0), par.value("OM", default=0.0)
+        epoch, ecc, om_deg = (
+            par.epoch("T0"),
+            par.value("ECC", "E", default=0.0),
+            par.value("OM", default=0.0),
+        )
         tasc = epoch - pb_d * om_deg / 360
         t0_err, ecc_err, om_err = np.nan_to_num(
             [par.measurement(*names)[1] for names in (("T0",), ("ECC", "E"), ("OM",))]
         )
         # T0 and omega err together, and the node's time is what is left.
         eps_err = math.hypot(ecc_err, ecc * math.radians(om_err)) / math.sqrt(2)
-        errors = [max(math.sqrt(abs(t0_err**2 - (pb_d * om_err / 360) ** 2)), ecc * t0_err), eps_err, eps_err]
+        errors = [
+            max(math.sqrt(abs(t0_err**2 - (pb_d * om_err / 360) ** 2)), ecc * t0_err),
+            eps_err,
+            eps_err,
+        ]
     orbit = replace(spin, pb_d=pb_d, a1_lts=a1, tasc_mjd=tasc, ecc=ecc, om_deg=om_deg)
     om_rate, gamma = par.value("OMDOT", default=0.0) / _YEAR_D, par.value("GAMMA", default=0.0)
     return (

@@ -64,16 +64,27 @@ def plan(
     duration_s, noise = _expected_measurement(source, duration_s)
     length_d = duration_s / DAY_S
     if not length_d <= end_mjd - start_mjd <= MAX_DAYS:
-        raise InputError(f"--end must follow --start by at least one observation, and by at most {MAX_DAYS:.0f} days")
+        raise InputError(
+            f"--end must follow --start by at least one observation, and by at most {MAX_DAYS:.0f} days"
+        )
     if count < 1 or not any(observatory.itrf_m):
-        raise InputError("planning needs a --count of at least 1, and a --site on the Earth's surface")
+        raise InputError(
+            "planning needs a --count of at least 1, and a --site on the Earth's surface"
+        )
     if not best.orbit.a1_lts:
         raise TooLittleData(f"{source.name} has no orbit, so any time is as good as another")
 
     # Windows start on whole minutes, as schedules do.
-    step_min = math.ceil(max(min(duration_s / 180, 10), (end_mjd - start_mjd) * 1440 / _MOST_WINDOWS))
-    starts = np.arange(math.ceil(start_mjd * 1440 - 1e-4), (end_mjd - length_d) * 1440 + 1e-4, step_min) / 1440
-    elevation, lst = elevation_and_lst(starts[:, None] + length_d * np.linspace(0, 1, 3), observatory, place)
+    step_min = math.ceil(
+        max(min(duration_s / 180, 10), (end_mjd - start_mjd) * 1440 / _MOST_WINDOWS)
+    )
+    starts = (
+        np.arange(math.ceil(start_mjd * 1440 - 1e-4), (end_mjd - length_d) * 1440 + 1e-4, step_min)
+        / 1440
+    )
+    elevation, lst = elevation_and_lst(
+        starts[:, None] + length_d * np.linspace(0, 1, 3), observatory, place
+    )
     visible = elevation.min(axis=1) >= min_elevation_deg
     if not visible.any():
         raise TooLittleData(
@@ -83,10 +94,16 @@ def plan(
     starts, elevation, lst = starts[visible], elevation[visible, 1], lst[visible, 1]
     days = np.arange(math.floor(start_mjd), end_mjd + 2, 2.0)  # the delay changes slowly
     middles = starts + length_d / 2
-    times = middles + np.interp(middles, days, doppler(days, np.zeros(len(days)), observatory, place).delay_s) / DAY_S
+    times = (
+        middles
+        + np.interp(middles, days, doppler(days, np.zeros(len(days)), observatory, place).delay_s)
+        / DAY_S
+    )
     allowed = ~_eclipsed(source, times, length_d) if avoid_eclipse else np.ones(len(times), bool)
     if not allowed.any():
-        raise TooLittleData("every visible window touches superior conjunction; shorten --duration, or widen the dates")
+        raise TooLittleData(
+            "every visible window touches superior conjunction; shorten --duration, or widen the dates"
+        )
 
     starts, times, elevation, lst = (column[allowed] for column in (starts, times, elevation, lst))
     pb_factor, information = _tightening(best, times, duration_s, noise)
@@ -129,13 +146,21 @@ def _expected_measurement(source: Source, duration_s: float | None) -> tuple[flo
     velocity_err = _USUAL_ERROR_BINS * C_MS * period_ms / 1e3 / usual_s
     if source.result and source.result.best:
         past = source.result.detections.take(source.result.used)
-        usual_s = float(np.median(past.duration_s[past.duration_s > 0])) if (past.duration_s > 0).any() else usual_s
-        velocity_err = float(np.median(complete_errors(past)[0][:, 0])) * source.result.best.error_scale[0]
+        usual_s = (
+            float(np.median(past.duration_s[past.duration_s > 0]))
+            if (past.duration_s > 0).any()
+            else usual_s
+        )
+        velocity_err = (
+            float(np.median(complete_errors(past)[0][:, 0])) * source.result.best.error_scale[0]
+        )
     duration_s = round(usual_s) if duration_s is None else duration_s
     if not 1 <= duration_s <= DAY_S:
         raise InputError("--duration must lie between 1 and 86400 seconds")
     velocity_err *= (usual_s / duration_s) ** 1.5
-    return float(duration_s), velocity_err * np.array([period_ms / C_MS, DRIFT_PER_BIN_ERROR / duration_s])
+    return float(duration_s), velocity_err * np.array(
+        [period_ms / C_MS, DRIFT_PER_BIN_ERROR / duration_s]
+    )
 
 
 def _eclipsed(source: Source, times: Floats, length_d: float) -> Flags:
@@ -146,11 +171,14 @@ def _eclipsed(source: Source, times: Floats, length_d: float) -> Flags:
         from_conjunction = np.abs((orbit.phase(times) - orbit.conjunction_phase() + 0.5) % 1 - 0.5)
         hidden.append(from_conjunction < ECLIPSE_HALF_WIDTH + length_d / 2 / orbit.pb_d)
     return hidden[0] | (
-        np.average(hidden, axis=0, weights=[rival.probability + 1e-300 for rival in source.rivals]) > 0.5
+        np.average(hidden, axis=0, weights=[rival.probability + 1e-300 for rival in source.rivals])
+        > 0.5
     )
 
 
-def _tightening(best: Ephemeris, times: Floats, duration_s: float, noise: Floats) -> tuple[Floats, Floats]:
+def _tightening(
+    best: Ephemeris, times: Floats, duration_s: float, noise: Floats
+) -> tuple[Floats, Floats]:
     """The factor on the PB error, and a merit that adds the information gained about the whole orbit."""
     durations = np.full(len(times), duration_s)
     total = best.forecast(times, durations)[1] + np.diag(noise**2)

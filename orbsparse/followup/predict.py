@@ -45,8 +45,17 @@ class Prediction:
         # A parabola's frequency exceeds the cubic's at the middle by fdotdot T^2 / 40.
         middle = middle._replace(f0=f0 - middle.f2 * self.duration_s**2 / 40)
         f, fd, fdd = middle.later(-self.duration_s / 2 - self.lead_s, 0.0)
-        values = ["-p", f"{1 / f:.15g}", "-pd", f"{-fd / f**2:.8e}", "-pdd", f"{2 * fd**2 / f**3 - fdd / f**2:.6e}"]
-        return shell_command("prepfold", *["-topo"] * (self.frame == "topocentric"), *values, Path(self.data_file))
+        values = [
+            "-p",
+            f"{1 / f:.15g}",
+            "-pd",
+            f"{-fd / f**2:.8e}",
+            "-pdd",
+            f"{2 * fd**2 / f**3 - fdd / f**2:.6e}",
+        ]
+        return shell_command(
+            "prepfold", *["-topo"] * (self.frame == "topocentric"), *values, Path(self.data_file)
+        )
 
 
 def predict(
@@ -67,7 +76,9 @@ def predict(
     durations = np.full(len(times), float(duration_s))
     delay_s, stretch, accel_shift, jerk_shift = np.outer([0.0, 1.0, 0.0, 0.0], np.ones(len(times)))
     if site:
-        delay_s, stretch, accel_shift, jerk_shift = doppler(times, durations, find_site(site), source.located(position))
+        delay_s, stretch, accel_shift, jerk_shift = doppler(
+            times, durations, find_site(site), source.located(position)
+        )
     frame, predictions = "topocentric" if site else "barycentric", []
     for rank, rival in enumerate(source.rivals, 1):
         observed, covariance = rival.forecast(times + delay_s / DAY_S, durations)
@@ -75,11 +86,24 @@ def predict(
         period_err, accel_err = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2))).T
         unit = period / (1e3 * C_MS)
         values = np.column_stack(
-            [period, period_err, accel * unit, accel_err * unit, accel, accel_err, observed.jerk_ms3 - jerk_shift]
+            [
+                period,
+                period_err,
+                accel * unit,
+                accel_err * unit,
+                accel,
+                accel_err,
+                observed.jerk_ms3 - jerk_shift,
+            ]
         )
         for index, row in enumerate(values.tolist()):
             predictions.append(
-                (index, Prediction(rank, rival.probability, float(times[index]), duration_s, frame, *row))
+                (
+                    index,
+                    Prediction(
+                        rank, rival.probability, float(times[index]), duration_s, frame, *row
+                    ),
+                )
             )
     return [prediction for _, prediction in sorted(predictions, key=lambda pair: pair[0])]
 
@@ -92,14 +116,30 @@ def predict_series(source: Source, inf: Path, site: str | None) -> list[Predicti
     own_site = setting.telescope if known_site(setting.telescope) or not site else site
     with blame(inf):
         where = None if setting.barycentric else own_site or "unnamed"
-        found = predict(source, mjd, duration_s=duration_s, site=where, position=source.position or setting.position)
+        found = predict(
+            source,
+            mjd,
+            duration_s=duration_s,
+            site=where,
+            position=source.position or setting.position,
+        )
     factor, true_position = 1.0, source.position
-    if setting.barycentric and setting.position and true_position and setting.position != true_position:
+    if (
+        setting.barycentric
+        and setting.position
+        and true_position
+        and setting.position != true_position
+    ):
         # The series was barycentred for its pointing, which leaves the Earth's motion across the offset in it.
         at_pointing, at_source = (
-            doppler(np.array([mjd]), np.array([duration_s]), find_site("geocentre"), place).stretch[0]
+            doppler(np.array([mjd]), np.array([duration_s]), find_site("geocentre"), place).stretch[
+                0
+            ]
             for place in (setting.position, true_position)
         )
         factor = float(at_pointing / at_source)
     data_file = str(inf.with_suffix(".dat"))
-    return [replace(one, period_ms=one.period_ms * factor, data_file=data_file, lead_s=series.first_s) for one in found]
+    return [
+        replace(one, period_ms=one.period_ms * factor, data_file=data_file, lead_s=series.first_s)
+        for one in found
+    ]

@@ -32,21 +32,29 @@ class Rivals:
             np.array([count for _, count in modes]),
         )
 
-    def outcomes(self, times: Floats, duration_s: float, noise: Floats, draws: int, rng: np.random.Generator) -> Floats:
+    def outcomes(
+        self, times: Floats, duration_s: float, noise: Floats, draws: int, rng: np.random.Generator
+    ) -> Floats:
         """For each time, the chances that the true orbit comes out first, and that it comes out unique.
 
         Every time gets the same draws, so that their order does not depend on luck.
         """
         probability = np.array([max(one.probability, 1e-300) for one in self.ephemerides])
         listed = min(probability.sum(), 1.0)
-        truths = np.searchsorted(np.cumsum(probability), (np.arange(draws) + 0.5) / draws * probability.sum())
+        truths = np.searchsorted(
+            np.cumsum(probability), (np.arange(draws) + 0.5) / draws * probability.sum()
+        )
         normals, parts = rng.standard_normal((draws, 2)), []
         for start in range(0, len(times), _WINDOWS_AT_ONCE):
             chunk = times[start : start + _WINDOWS_AT_ONCE]
-            shapes = np.stack([_shape(one, chunk, duration_s, noise) for one in self.ephemerides], axis=2)
+            shapes = np.stack(
+                [_shape(one, chunk, duration_s, noise) for one in self.ephemerides], axis=2
+            )
             # Orbits too weak to list could put the pulsar anywhere in the range that the others cover.
             area = np.prod(3.5 * np.sqrt(shapes[:, :2].var(axis=(0, 2)) + noise**2))
-            parts.append(_simulate(shapes, probability, self.count, truths, normals, (1 - listed) / area))
+            parts.append(
+                _simulate(shapes, probability, self.count, truths, normals, (1 - listed) / area)
+            )
         return listed * np.concatenate(parts, axis=1)
 
 
@@ -61,7 +69,12 @@ def _shape(ephemeris: Ephemeris, times: Floats, duration_s: float, noise: Floats
 
 @kernel
 def _simulate(
-    shapes: Floats, probability: Floats, count: Ints, truths: Ints, normals: Floats, elsewhere: float
+    shapes: Floats,
+    probability: Floats,
+    count: Ints,
+    truths: Ints,
+    normals: Floats,
+    elsewhere: float,
 ) -> Floats:
     outcomes = np.zeros((2, len(shapes)))
     for window in range(len(shapes)):
@@ -70,17 +83,25 @@ def _simulate(
         for draw in range(len(truths)):
             truth = truths[draw]
             seen_period = period[truth] + sigma[truth] * normals[draw, 0]
-            seen_accel = accel[truth] + tilt[truth] * normals[draw, 0] + rest[truth] * normals[draw, 1]
+            seen_accel = (
+                accel[truth] + tilt[truth] * normals[draw, 0] + rest[truth] * normals[draw, 1]
+            )
             total, best, run, run_count = 1e-300, 0.0, 0.0, -1
             for rival in range(len(period)):
                 if abs(seen_period - period[rival]) > 5 * sigma[rival]:
                     continue
                 x = (seen_period - period[rival]) / sigma[rival]
                 y = (seen_accel - accel[rival] - tilt[rival] * x) / rest[rival]
-                density = probability[rival] * math.exp(-0.5 * (x * x + y * y)) / (TAU * sigma[rival] * rest[rival])
+                density = (
+                    probability[rival]
+                    * math.exp(-0.5 * (x * x + y * y))
+                    / (TAU * sigma[rival] * rest[rival])
+                )
                 run, run_count = density + (run if count[rival] == run_count else 0.0), count[rival]
                 total, best = total + density, max(best, run)
             # The leader's share is the chance that it is the true one, with less noise than counting wins.
             outcomes[0, window] += best / total * (best > elsewhere) / len(truths)
-            outcomes[1, window] += (best / (total + elsewhere) >= UNIQUE_PROBABILITY) * best / total / len(truths)
+            outcomes[1, window] += (
+                (best / (total + elsewhere) >= UNIQUE_PROBABILITY) * best / total / len(truths)
+            )
     return outcomes

@@ -69,13 +69,23 @@ def follow_up_files(source: Source, inputs: Sequence[Path], site: str | None) ->
     return FollowUp(predictions, *_weak_detections(source, candidates), reading.warnings() + notes)
 
 
-def _weak_detections(source: Source, candidates: Candidates) -> tuple[list[WeakDetection], Detections]:
+def _weak_detections(
+    source: Source, candidates: Candidates
+) -> tuple[list[WeakDetection], Detections]:
     """Every match, and the solution's table extended by the new ones that are unlikely to be chance."""
     signals, observation = sift(candidates)
     background, result = describe(signals, observation, np.arange(len(signals))), source.result
-    known = result.detections.take(result.used) if result else Detections(np.empty(0), np.empty(0), name=source.name)
+    known = (
+        result.detections.take(result.used)
+        if result
+        else Detections(np.empty(0), np.empty(0), name=source.name)
+    )
     scale = result.best.error_scale[0] if result and result.best else 1.0
-    likely = [(rank, rival) for rank, rival in enumerate(source.rivals, 1) if rank == 1 or rival.probability > 1e-3]
+    likely = [
+        (rank, rival)
+        for rank, rival in enumerate(source.rivals, 1)
+        if rank == 1 or rival.probability > 1e-3
+    ]
     found = []
     adopted: dict[int, tuple[int, float]] = {}
     for rank, rival in likely:
@@ -84,7 +94,9 @@ def _weak_detections(source: Source, candidates: Candidates) -> tuple[list[WeakD
             *(column.tolist() for column in vars(matches).values()), strict=True
         ):
             row = signals.rows[index].tolist()
-            new = not (np.abs(known.mjd - row[MJD]) * DAY_S <= np.fmax(row[DURATION] / 2, 5.0)).any()
+            new = not (
+                np.abs(known.mjd - row[MJD]) * DAY_S <= np.fmax(row[DURATION] / 2, 5.0)
+            ).any()
             chance = 1 - (1 - chance) ** len(likely)  # every rival is one more try
             values = row[MJD], row[PERIOD] * ratio, row[ACCEL], row[SNR], ratio, chi2, chance
             found.append(WeakDetection(rank, signals.source(index), *values, new=new))
@@ -92,6 +104,8 @@ def _weak_detections(source: Source, candidates: Candidates) -> tuple[list[WeakD
                 adopted.setdefault(when, (index, ratio))
     indices, ratios = np.reshape(list(adopted.values()), (-1, 2)).T
     extended = replace(
-        signals.detections(indices.astype(np.int64), ratios).joined(known), name=source.name, dm=source.dm
+        signals.detections(indices.astype(np.int64), ratios).joined(known),
+        name=source.name,
+        dm=source.dm,
     )
     return sorted(found, key=lambda match: (match.mjd, match.rank)), extended

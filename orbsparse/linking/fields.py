@@ -41,7 +41,9 @@ class _Pointing:
         )
         if not (named or self.separation_arcmin(other) > _SAME_POINTING_ARCMIN):
             return False
-        after, before = (np.searchsorted(self.times, other.times + sign * self.reach_d) for sign in (1, -1))
+        after, before = (
+            np.searchsorted(self.times, other.times + sign * self.reach_d) for sign in (1, -1)
+        )
         return bool((after > before).any())
 
 
@@ -51,16 +53,24 @@ def split_fields(listings: list[Listing]) -> list[list[Listing]]:
     for listing in listings:
         if len(listing.rows):
             setting = listing.setting
-            by_pointing[setting.position, re.sub(r"[\s_]", "", setting.target.lower()), setting.beam].append(listing)
+            by_pointing[
+                setting.position, re.sub(r"[\s_]", "", setting.target.lower()), setting.beam
+            ].append(listing)
     fields: list[list[_Pointing]] = []
     for key, members in sorted(by_pointing.items(), key=lambda item: -len(item[1])):
         pointing = _Pointing(*key, members)
         radius = (members[0].setting.beam_arcmin or _USUAL_BEAM_ARCMIN) / 2
-        near = sorted((pointing.separation_arcmin(others[0]), index) for index, others in enumerate(fields))
+        near = sorted(
+            (pointing.separation_arcmin(others[0]), index) for index, others in enumerate(fields)
+        )
         homes = (fields[index] for apart, index in near if apart <= radius)
-        home = next((others for others in homes if not any(map(pointing.is_other_beam, others))), None)
+        home = next(
+            (others for others in homes if not any(map(pointing.is_other_beam, others))), None
+        )
         if home is None:
             fields.append([pointing])
         else:
             home.append(pointing)
-    return [[listing for pointing in pointings for listing in pointing.listings] for pointings in fields]
+    return [
+        [listing for pointing in pointings for listing in pointing.listings] for pointings in fields
+    ]

@@ -8,7 +8,12 @@ import numpy as np
 
 from orbsparse.candidates.background import Background, describe
 from orbsparse.candidates.groups import Group, seen_together
-from orbsparse.candidates.interference import interference_reason, is_mains_like, is_unaccelerated, topocentric_hz
+from orbsparse.candidates.interference import (
+    interference_reason,
+    is_mains_like,
+    is_unaccelerated,
+    topocentric_hz,
+)
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import DAY_S, TAU, Floats, Ints
 from orbsparse.followup.ephemeris import Ephemeris, Source
@@ -24,7 +29,9 @@ from orbsparse.solver.result import Result
 
 _MOST_ROUNDS, _MOST_RETURNS = 12, 3
 _TRUSTED_PROBABILITY = 0.9
-_NOISE_SHARE = 0.05  # the most noise that returning to the lists may add, for each detection already in hand
+_NOISE_SHARE = (
+    0.05  # the most noise that returning to the lists may add, for each detection already in hand
+)
 _KNOWN_CHANCE = 0.01
 _WANDERING_NIGHTS = 8
 _WIDEST_SWING = 1e-3  # in log period; few binaries span more
@@ -70,7 +77,9 @@ class Linker:
             ephemeris = source.rivals[0]
             matches = find_matches(self.signals, background, ephemeris, source.dm)
             real = (matches.chance < _KNOWN_CHANCE) | self.signals.strong[matches.index]
-            covered = _doppler_range(ephemeris.osculating(float(np.median(self.signals.rows[:, MJD]))))
+            covered = _doppler_range(
+                ephemeris.osculating(float(np.median(self.signals.rows[:, MJD])))
+            )
             self.known[key] = Track(matches.index[real], matches.ratio[real], covered, source.dm)
             self.pool.claim_pulsar(self.known[key], ephemeris)
 
@@ -87,9 +96,13 @@ class Linker:
     def _round(self) -> None:
         groups: list[Group] = []
         leaders: list[Track] = []
-        for group in promising_groups(self.signals, self.pool.observation, np.flatnonzero(self.pool.free)):
+        for group in promising_groups(
+            self.signals, self.pool.observation, np.flatnonzero(self.pool.free)
+        ):
             # The echoes of a likelier group wait for the next round, by when it may have claimed them.
-            waits = any(np.isfinite(leader.harmonic_of(self.signals, group.members)) for leader in leaders)
+            waits = any(
+                np.isfinite(leader.harmonic_of(self.signals, group.members)) for leader in leaders
+            )
             if waits or not self.pool.free[group.members].all():
                 continue
             if reason := interference_reason(self.signals, group.members):
@@ -100,14 +113,18 @@ class Linker:
                 leaders += [self._track(group.members)] * (group.log_odds > self.least_log_odds)
 
         found = []
-        weighed = weigh_groups(self.signals, groups, self.priors, self.workers, "Trying orbits", self._solved)
+        weighed = weigh_groups(
+            self.signals, groups, self.priors, self.workers, "Trying orbits", self._solved
+        )
         for group, (result, log_odds) in zip(groups, weighed, strict=True):
             if log_odds < self.least_log_odds:
                 continue
             if result.status in ("unique", "isolated") or not self._explain_away(group, result):
                 found.append(Linked(self._track(group.members), result, log_odds))
         for pulsar in self._return_to_lists(self._widen(found)):
-            if self.pool.free[pulsar.track.members].mean() > 0.5:  # or it is the same pulsar, reached from two groups
+            if (
+                self.pool.free[pulsar.track.members].mean() > 0.5
+            ):  # or it is the same pulsar, reached from two groups
                 self.pulsars.append(pulsar)
                 self.pool.claim_pulsar(pulsar.track, _trusted_ephemeris(pulsar.result))
 
@@ -130,11 +147,16 @@ class Linker:
         members, ratios = members[order], np.ones(len(members)) if ratios is None else ratios[order]
         log_period = np.log(self.signals.rows[members, PERIOD] * ratios)
         return Track(
-            members, ratios, (float(log_period.min()), float(log_period.max())), self.signals.typical_dm(members)
+            members,
+            ratios,
+            (float(log_period.min()), float(log_period.max())),
+            self.signals.typical_dm(members),
         )
 
     def _add_line(self, members: Ints, reason: str) -> None:
-        self.lines.append(Line(float(np.median(topocentric_hz(self.signals, members))), len(members), reason))
+        self.lines.append(
+            Line(float(np.median(topocentric_hz(self.signals, members))), len(members), reason)
+        )
         self._line_tracks.append(replace(self._track(members), dm=None))
         self.pool.claim_line(members)
 
@@ -146,31 +168,50 @@ class Linker:
         """Claim a group that is a harmonic of a pulsar found, or a known pulsar whose ephemeris has aged."""
         for key, track in self.known.items():
             ratio = track.harmonic_of(self.signals, group.members)
-            if np.isnan(ratio) or (ratio == 1 and seen_together(self.pool.observation, group.members, track.members)):
+            if np.isnan(ratio) or (
+                ratio == 1 and seen_together(self.pool.observation, group.members, track.members)
+            ):
                 continue
             if group.log_odds > 0:
-                together = np.isin(self.pool.observation[group.members], self.pool.observation[track.members])
+                together = np.isin(
+                    self.pool.observation[group.members], self.pool.observation[track.members]
+                )
                 new, ratios = group.members[~together], np.full(len(group.members), ratio)
                 self.known[key] = replace(
-                    track, members=np.append(track.members, new), ratios=np.append(track.ratios, ratios[~together])
+                    track,
+                    members=np.append(track.members, new),
+                    ratios=np.append(track.ratios, ratios[~together]),
                 )
-                self.pool.claim_pulsar(replace(self._track(group.members, ratios), dm=track.dm), None)
+                self.pool.claim_pulsar(
+                    replace(self._track(group.members, ratios), dm=track.dm), None
+                )
             return True
-        ratios = np.array([pulsar.track.harmonic_of(self.signals, group.members) for pulsar in self.pulsars])
+        ratios = np.array(
+            [pulsar.track.harmonic_of(self.signals, group.members) for pulsar in self.pulsars]
+        )
         if echo := bool((np.isfinite(ratios) & (ratios != 1)).any()):
             self.pool.free[group.members] = False
         return echo
 
-    def _solve_changed(self, pulsars: list[Linked], tracks: list[Track], label: str) -> list[Linked]:
+    def _solve_changed(
+        self, pulsars: list[Linked], tracks: list[Track], label: str
+    ) -> list[Linked]:
         """The pulsars with these tracks, solved again where that changes their detections."""
         changed = [
             index
             for index, track in enumerate(tracks)
             if not np.array_equal(track.members, pulsars[index].track.members)
         ]
-        tasks = [(self.signals.detections(tracks[index].members, tracks[index].ratios), True) for index in changed]
+        tasks = [
+            (self.signals.detections(tracks[index].members, tracks[index].ratios), True)
+            for index in changed
+        ]
         solved = dict(
-            zip(changed, list(self.workers.map(partial(try_orbits, priors=self.priors), tasks, label)), strict=True)
+            zip(
+                changed,
+                list(self.workers.map(partial(try_orbits, priors=self.priors), tasks, label)),
+                strict=True,
+            )
         )
         return [
             Linked(tracks[index], solved[index][0], old.log_odds) if index in solved else old
@@ -180,15 +221,21 @@ class Linker:
     def _widen(self, pulsars: list[Linked]) -> list[Linked]:
         """A binary lingers at its extreme periods, so in dense lists a group may be only one end of its swing."""
         tracks = [
-            one.track if one.result.status == "unique" else self._with_neighbours(one, pulsars) for one in pulsars
+            one.track if one.result.status == "unique" else self._with_neighbours(one, pulsars)
+            for one in pulsars
         ]
         wider = self._solve_changed(pulsars, tracks, "Widening groups")
-        return [new if _explained(new) > _explained(old) else old for old, new in zip(pulsars, wider, strict=True)]
+        return [
+            new if _explained(new) > _explained(old) else old
+            for old, new in zip(pulsars, wider, strict=True)
+        ]
 
     def _with_neighbours(self, pulsar: Linked, others: list[Linked]) -> Track:
         """Add, from other observations, the strong or grouped candidates that an orbit could reach."""
         track, signals, observation = pulsar.track, self.signals, self.pool.observation
-        near = self.pool.between(track.log_period_range[1] - _WIDEST_SWING, track.log_period_range[0] + _WIDEST_SWING)
+        near = self.pool.between(
+            track.log_period_range[1] - _WIDEST_SWING, track.log_period_range[0] + _WIDEST_SWING
+        )
         grouped = np.isin(near, np.concatenate([other.track.members for other in others]))
         near = near[(grouped | signals.strong[near]) & track.allows_dm(signals, near, 0.5)]
         near = near[~np.isin(observation[near], observation[track.members])]
@@ -202,7 +249,10 @@ class Linker:
         background = self._background()
         for _ in range(_MOST_RETURNS):
             tracks = [self._rematched(pulsar, background) for pulsar in pulsars]
-            before, pulsars = pulsars, self._solve_changed(pulsars, tracks, "Adding weaker detections")
+            before, pulsars = (
+                pulsars,
+                self._solve_changed(pulsars, tracks, "Adding weaker detections"),
+            )
             if all(new is old for old, new in zip(before, pulsars, strict=True)):
                 break
         return pulsars
@@ -211,18 +261,26 @@ class Linker:
         track, result, ephemeris = pulsar.track, pulsar.result, _trusted_ephemeris(pulsar.result)
         if ephemeris is None or result.best is None:
             return track
-        matches = find_matches(self.signals, background, ephemeris, track.dm, result.best.error_scale[0])
+        matches = find_matches(
+            self.signals, background, ephemeris, track.dm, result.best.error_scale[0]
+        )
         kept, ratios = track.members[result.used], track.ratios[result.used]
         new = ~np.isin(matches.observation, self.pool.observation[kept])
-        new &= (matches.chance < _NOISE_SHARE * len(kept) / background.observations) | self.signals.strong[
-            matches.index
-        ]
-        return self._track(np.append(kept, matches.index[new]), np.append(ratios, matches.ratio[new]))
+        new &= (
+            matches.chance < _NOISE_SHARE * len(kept) / background.observations
+        ) | self.signals.strong[matches.index]
+        return self._track(
+            np.append(kept, matches.index[new]), np.append(ratios, matches.ratio[new])
+        )
 
 
 def _trusted_ephemeris(result: Result) -> Ephemeris | None:
     best = result.best
-    return Ephemeris(best.orbit, best.covariance) if best and best.probability > _TRUSTED_PROBABILITY else None
+    return (
+        Ephemeris(best.orbit, best.covariance)
+        if best and best.probability > _TRUSTED_PROBABILITY
+        else None
+    )
 
 
 def _explained(pulsar: Linked) -> float:
@@ -233,7 +291,9 @@ def _explained(pulsar: Linked) -> float:
 
 def _wanders(signals: Candidates, group: Group, result: Result) -> bool:
     return (
-        result.status == "unsolved" and group.nights >= _WANDERING_NIGHTS and is_unaccelerated(signals, group.members)
+        result.status == "unsolved"
+        and group.nights >= _WANDERING_NIGHTS
+        and is_unaccelerated(signals, group.members)
     )
 
 

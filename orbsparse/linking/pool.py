@@ -35,8 +35,13 @@ class Track:
         reach = 0.75 * (high - low) + 2 * float(np.median(signals.bin_width[members])) + 1e-5
         ratios = harmonic_ratio(rows[:, PERIOD], float(np.exp((low + high) / 2)), reach)
         tolerance = 2 * np.median(signals.dm_tolerance[members] * np.fmax(ratios, 1))
-        elsewhere = self.dm is not None and abs((signals.typical_dm(members) or self.dm) - self.dm) > tolerance
-        return np.nan if elsewhere or np.isfinite(ratios).mean() < 0.7 else float(np.nanmedian(ratios))
+        elsewhere = (
+            self.dm is not None
+            and abs((signals.typical_dm(members) or self.dm) - self.dm) > tolerance
+        )
+        return (
+            np.nan if elsewhere or np.isfinite(ratios).mean() < 0.7 else float(np.nanmedian(ratios))
+        )
 
 
 class Pool:
@@ -55,10 +60,14 @@ class Pool:
     def claim_line(self, members: Ints) -> None:
         """Everything at the topocentric frequencies of this line, at any DM."""
         frequency, log_period = topocentric_hz(self.signals, members), self._log_period[members]
-        margin = 1.5 * float(np.median(self.signals.bin_width[members])) + 0.25 * float(np.ptp(np.log(frequency)))
+        margin = 1.5 * float(np.median(self.signals.bin_width[members])) + 0.25 * float(
+            np.ptp(np.log(frequency))
+        )
         near = self.between(log_period.min() - 2e-4 - margin, log_period.max() + 2e-4 + margin)
         own = topocentric_hz(self.signals, near)
-        self.free[near[(own > frequency.min() * (1 - margin)) & (own < frequency.max() * (1 + margin))]] = False
+        self.free[
+            near[(own > frequency.min() * (1 - margin)) & (own < frequency.max() * (1 + margin))]
+        ] = False
         self.free[members] = False
 
     def claim_pulsar(self, track: Track, ephemeris: Ephemeris | None) -> None:
@@ -68,9 +77,13 @@ class Pool:
         seen = np.full((self.observation.max() + 1, 2), np.nan)
         seen[self.observation[track.members]] = signals.rows[track.members][:, [PERIOD, ACCEL]]
         seen[self.observation[track.members], 0] *= track.ratios
-        bright = np.isin(np.arange(len(seen)), self.observation[track.members[signals.strong[track.members]]])
+        bright = np.isin(
+            np.arange(len(seen)), self.observation[track.members[signals.strong[track.members]]]
+        )
         for ratio in RATIOS:
-            near = self.between(low - np.log(ratio) - _WIDEST_ECHO, high - np.log(ratio) + _WIDEST_ECHO)
+            near = self.between(
+                low - np.log(ratio) - _WIDEST_ECHO, high - np.log(ratio) + _WIDEST_ECHO
+            )
             rows, (period, accel) = signals.rows[near], seen[self.observation[near]].T
             unseen = np.isnan(period)
             if ephemeris is not None and unseen.any():
@@ -80,6 +93,10 @@ class Pool:
             drift = np.nan_to_num(np.abs(rows[:, ACCEL] - accel)) * signals.bins_per_accel[near]
             loud = bright[self.observation[near]]
             same_dm = track.allows_dm(signals, near, max(ratio, 1))
-            same_dm |= ~unseen & (ratio == 1)  # the same frequency and drift at another DM is no other signal
+            same_dm |= ~unseen & (
+                ratio == 1
+            )  # the same frequency and drift at another DM is no other signal
             reach = _ECHO_BINS * max(1, ratio / 2) + loud * drift / 2
-            self.free[near[(bins < reach) & (loud | (same_dm & (drift < 6 * max(ratio, 1))))]] = False
+            self.free[near[(bins < reach) & (loud | (same_dm & (drift < 6 * max(ratio, 1))))]] = (
+                False
+            )

@@ -74,16 +74,26 @@ class Survey:
 
 def find_pulsars(reading: Reading, settings: SurveySettings, workers: Workers) -> Survey:
     if not (0 < settings.max_false_alarm <= 1 and settings.scrambles >= 0):
-        raise InputError("--max-false-alarm must lie between 0 and 1, and --scrambles must not be negative")
+        raise InputError(
+            "--max-false-alarm must lie between 0 and 1, and --scrambles must not be negative"
+        )
     survey, groups = Survey(), split_fields(reading.listings)
     if settings.position and len(groups) > 1:
-        raise InputError(f"--ra and --dec give one position, but the input holds {len(groups)} fields")
+        raise InputError(
+            f"--ra and --dec give one position, but the input holds {len(groups)} fields"
+        )
     fields = [
-        barycentre(reading, listings, settings.position or commonest_position(listings), settings.site)
+        barycentre(
+            reading, listings, settings.position or commonest_position(listings), settings.site
+        )
         for listings in groups
     ]
     if not any(map(len, fields)):
-        raise nothing_usable(reading, []) if reading.refusals else TooLittleData("the lists hold no candidates")
+        raise (
+            nothing_usable(reading, [])
+            if reading.refusals
+            else TooLittleData("the lists hold no candidates")
+        )
     fields, left_out = leave_out(fields, settings.exclude, settings.mjd_range)
     fields = [candidates for candidates in fields if len(candidates)]
     survey.warnings += reading.warnings() + left_out
@@ -92,7 +102,9 @@ def find_pulsars(reading: Reading, settings: SurveySettings, workers: Workers) -
         _search_field(fields.pop(0), count, settings, workers, survey)
     placed = {detections.name for _, detections in survey.known}
     survey.warnings += [
-        f"The known pulsar {one.name} lies in none of the fields." for one in settings.known if one.name not in placed
+        f"The known pulsar {one.name} lies in none of the fields."
+        for one in settings.known
+        if one.name not in placed
     ]
     survey.pulsars.sort(key=lambda pulsar: (pulsar.false_alarm_probability, pulsar.detections.name))
     return survey
@@ -101,26 +113,38 @@ def find_pulsars(reading: Reading, settings: SurveySettings, workers: Workers) -
 def _unique(name: str, taken: list[str]) -> str:
     lowered = {other.lower() for other in taken}
     return next(
-        new for number in range(1, len(taken) + 2) if (new := name + f"_{number}" * (number > 1)).lower() not in lowered
+        new
+        for number in range(1, len(taken) + 2)
+        if (new := name + f"_{number}" * (number > 1)).lower() not in lowered
     )
 
 
 def _search_field(
-    candidates: Candidates, field_count: int, settings: SurveySettings, workers: Workers, survey: Survey
+    candidates: Candidates,
+    field_count: int,
+    settings: SurveySettings,
+    workers: Workers,
+    survey: Survey,
 ) -> None:
     name = _unique(
-        safe_name(settings.name or candidates.commonest("target") or "field")[:30], [one.name for one in survey.fields]
+        safe_name(settings.name or candidates.commonest("target") or "field")[:30],
+        [one.name for one in survey.fields],
     )
     position, (signals, observation) = candidates.position, sift(candidates)
     if len(np.unique(np.round(signals.rows[:, MJD]))) < FEWEST_NIGHTS:
-        survey.warnings.append(f"{name} was observed on fewer than {FEWEST_NIGHTS} days, too few to link anything.")
+        survey.warnings.append(
+            f"{name} was observed on fewer than {FEWEST_NIGHTS} days, too few to link anything."
+        )
     pool = Pool(signals, observation)
-    linker = Linker(pool, settings.priors, workers, math.log(field_count / settings.max_false_alarm))
+    linker = Linker(
+        pool, settings.priors, workers, math.log(field_count / settings.max_false_alarm)
+    )
     linker.set_aside(
         {
             index: source
             for index, source in enumerate(settings.known)
-            if not (position and source.position) or position.separation_arcmin(source.position) < _KNOWN_WITHIN_ARCMIN
+            if not (position and source.position)
+            or position.separation_arcmin(source.position) < _KNOWN_WITHIN_ARCMIN
         }
     )
     linker.link()
@@ -136,7 +160,8 @@ def _search_field(
     for pulsar in linker.pulsars:
         detections = signals.detections(pulsar.track.members, pulsar.track.ratios)
         label = _unique(
-            f"{name}_{np.median(detections.period_ms):.3f}ms", [one.detections.name for one in survey.pulsars]
+            f"{name}_{np.median(detections.period_ms):.3f}ms",
+            [one.detections.name for one in survey.pulsars],
         )
         # The bound rests on a model of the noise; scrambled data that do as well overrule it.
         beaten = sum(log_odds >= pulsar.log_odds for log_odds in scrambled) / max(len(scrambled), 1)
@@ -144,8 +169,12 @@ def _search_field(
             survey.warnings.append(
                 f"Scrambled data matched {label} in {beaten:.0%} of trials, so it may well be noise."
             )
-        survey.pulsars.append(Pulsar(name, replace(detections, name=label), max(false_alarm(pulsar.log_odds), beaten)))
-    survey.interference += [(name, line) for line in sorted(linker.lines, key=lambda line: line.frequency_hz)]
+        survey.pulsars.append(
+            Pulsar(name, replace(detections, name=label), max(false_alarm(pulsar.log_odds), beaten))
+        )
+    survey.interference += [
+        (name, line) for line in sorted(linker.lines, key=lambda line: line.frequency_hz)
+    ]
     survey.known += [
         (name, signals.detections(track.members, track.ratios, settings.known[index].name))
         for index, track in linker.known.items()
@@ -153,9 +182,19 @@ def _search_field(
     strong = free[signals.strong[free]]
     for index in strong[np.argsort(-signals.rows[strong, SNR], kind="stable")[:_MOST_UNLINKED]]:
         values = dict(
-            zip(("mjd", "period_ms", "dm", "snr"), signals.rows[index, [MJD, PERIOD, DM, SNR]].tolist(), strict=True)
+            zip(
+                ("mjd", "period_ms", "dm", "snr"),
+                signals.rows[index, [MJD, PERIOD, DM, SNR]].tolist(),
+                strict=True,
+            )
         )
         survey.unlinked.append({"field": name, **values, "source": signals.source(index)})
     survey.fields.append(
-        FieldSummary(name, position, int(observation.max()) + 1, len(candidates), [*map(false_alarm, scrambled)])
+        FieldSummary(
+            name,
+            position,
+            int(observation.max()) + 1,
+            len(candidates),
+            [*map(false_alarm, scrambled)],
+        )
     )

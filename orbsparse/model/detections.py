@@ -71,7 +71,9 @@ class Detections:
             raise InputError("every detection needs a time and a positive period")
         if len(self.source) not in (0, len(order)):
             raise InputError(f"source has {len(self.source)} values, but mjd has {len(order)}")
-        object.__setattr__(self, "source", tuple(self.source[row] if len(self.source) else "" for row in order))
+        object.__setattr__(
+            self, "source", tuple(self.source[row] if len(self.source) else "" for row in order)
+        )
 
     def __len__(self) -> int:
         return len(self.mjd)
@@ -88,7 +90,9 @@ class Detections:
 
     def joined(self, other: "Detections") -> "Detections":
         """With the rows of another table added."""
-        columns = {name: np.append(getattr(self, name), getattr(other, name)) for name in NUMERIC_COLUMNS}
+        columns = {
+            name: np.append(getattr(self, name), getattr(other, name)) for name in NUMERIC_COLUMNS
+        }
         return replace(self, source=self.source + other.source, **cast(Any, columns))
 
     def warn(self, *sentences: str) -> "Detections":

@@ -15,7 +15,9 @@ from orbsparse.constants import C_MS, DAY_S, TAU, Floats
 from orbsparse.runtime.compiled import kernel
 
 _NODE_COUNTS = np.array([4, 6, 12, 32])
-_NODE_LIMITS = np.array([0.25, 0.8, 2.5])  # half-windows, in periastron time scales, that each count serves
+_NODE_LIMITS = np.array(
+    [0.25, 0.8, 2.5]
+)  # half-windows, in periastron time scales, that each count serves
 _NODE_STARTS = np.concatenate([[0], np.cumsum(_NODE_COUNTS)])
 _NODES = np.concatenate([derivative_weights(count)[0] for count in _NODE_COUNTS])
 _WEIGHTS = np.concatenate([derivative_weights(count)[1] for count in _NODE_COUNTS])
@@ -35,16 +37,28 @@ def _solve_kepler(
         else:
             low = max(low, angle)
         slope = 1 - p * sin + q * cos
-        step = -miss * slope / max(slope * slope + 0.5 * miss * (p * cos + q * sin), 0.5 * slope * slope)  # Halley
+        step = (
+            -miss
+            * slope
+            / max(slope * slope + 0.5 * miss * (p * cos + q * sin), 0.5 * slope * slope)
+        )  # Halley
         converged = abs(step) < 1e-5 * slope
         if not (converged or low < angle + step < high):
             step = 0.5 * (low + high) - angle
         angle += step
         if abs(step) < 0.15:  # a rotation by series is exact to rounding here, and much cheaper
-            s2 = step * step  # reciprocals are written out: strict arithmetic would keep each slow division
+            s2 = (
+                step * step
+            )  # reciprocals are written out: strict arithmetic would keep each slow division
             s4 = s2 * s2
-            turn_sin = step * (1 - s2 * (1 / 6) + s4 * (1 / 120 - s2 * (1 / 5040) + s4 * (1 / 362880)))
-            turn_cos = 1 - s2 * 0.5 + s4 * (1 / 24 - s2 * (1 / 720) + s4 * (1 / 40320 - s2 * (1 / 3628800)))
+            turn_sin = step * (
+                1 - s2 * (1 / 6) + s4 * (1 / 120 - s2 * (1 / 5040) + s4 * (1 / 362880))
+            )
+            turn_cos = (
+                1
+                - s2 * 0.5
+                + s4 * (1 / 24 - s2 * (1 / 720) + s4 * (1 / 40320 - s2 * (1 / 3628800)))
+            )
             cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
         else:
             cos, sin = math.cos(angle), math.sin(angle)
@@ -54,7 +68,9 @@ def _solve_kepler(
 
 
 @kernel
-def motion(elements: Floats, days: Floats, duration_s: Floats, values: Floats, slopes: Floats) -> None:
+def motion(
+    elements: Floats, days: Floats, duration_s: Floats, values: Floats, slopes: Floats
+) -> None:
     """Fill values (row, order) with the measured velocity, acceleration and jerk, in SI units.
 
     slopes (row, order, element) gets their derivatives with respect to the five elements.
@@ -86,11 +102,18 @@ def motion(elements: Floats, days: Floats, duration_s: Floats, values: Floats, s
         middle = TAU * (turns - math.floor(turns)) - rate * offset
         start = _solve_kepler(middle, p, q, middle, math.cos(middle), math.sin(middle))
         for node in range(_NODE_STARTS[rule], _NODE_STARTS[rule + 1]):
-            _, cos, sin = _solve_kepler(middle + half_rad * _NODES[node], p, q, start[0], start[1], start[2])
+            _, cos, sin = _solve_kepler(
+                middle + half_rad * _NODES[node], p, q, start[0], start[1], start[2]
+            )
             delay = on_cos * cos + on_sin * sin + offset
             per_longitude = (on_sin * cos - on_cos * sin) / (1 - k * cos - h * sin)
             emission = 1 / (1 + rate * per_longitude)
-            by_f = per_longitude * TAU * (days[row] + (half_s * _NODES[node] - delay) * (1 / DAY_S)) * emission
+            by_f = (
+                per_longitude
+                * TAU
+                * (days[row] + (half_s * _NODES[node] - delay) * (1 / DAY_S))
+                * emission
+            )
             by_xc = (kk * sin + hk * cos - h) * emission
             by_xs = (hh * cos + hk * sin - k) * emission
             by_h = (cos_h * cos + sin_h * sin - xc - per_longitude * cos) * emission

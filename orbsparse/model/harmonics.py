@@ -10,10 +10,18 @@ from orbsparse.errors import InputError, listing
 from orbsparse.model.detections import Detections
 
 # Detected frequency over true frequency.
-RATIOS = np.unique([*(m / n for m in range(1, 6) for n in range(1, 6)), *range(6, 17), *(1 / n for n in range(6, 17))])
+RATIOS = np.unique(
+    [
+        *(m / n for m in range(1, 6) for n in range(1, 6)),
+        *range(6, 17),
+        *(1 / n for n in range(6, 17)),
+    ]
+)
 
 
-def harmonic_ratio(period: Floats, reference: float, tolerance: float = MAX_DOPPLER_RANGE) -> Floats:
+def harmonic_ratio(
+    period: Floats, reference: float, tolerance: float = MAX_DOPPLER_RANGE
+) -> Floats:
     """The simple fraction that brings each period to the reference, or NaN where none does."""
     misses = np.abs(np.log(np.outer(period, RATIOS) / reference))
     return np.where(misses.min(axis=1) < tolerance, RATIOS[misses.argmin(axis=1)], np.nan)
@@ -27,9 +35,13 @@ def commonest_period(period: Floats) -> float:
     return float(ordered[(start + ends[start]) // 2])
 
 
-def rescale_harmonics(detections: Detections, period_ms: float | None = None) -> tuple[Detections, Flags]:
+def rescale_harmonics(
+    detections: Detections, period_ms: float | None = None
+) -> tuple[Detections, Flags]:
     """Bring harmonics to the given or the commonest period; the flags mark rows that can be this pulsar at all."""
-    ratio = harmonic_ratio(detections.period_ms, period_ms or commonest_period(detections.period_ms))
+    ratio = harmonic_ratio(
+        detections.period_ms, period_ms or commonest_period(detections.period_ms)
+    )
     related = np.isfinite(ratio)
     if period_ms is None:
         _refuse_two_pulsars(detections, related)
@@ -46,7 +58,9 @@ def rescale_harmonics(detections: Detections, period_ms: float | None = None) ->
         period_err_ms=detections.period_err_ms * ratio,
         harmonic=detections.harmonic * ratio,
     )
-    return detections.warn(f"Detected at a harmonic, so the period was multiplied: {listing(rescaled)}."), related
+    return detections.warn(
+        f"Detected at a harmonic, so the period was multiplied: {listing(rescaled)}."
+    ), related
 
 
 def _refuse_two_pulsars(detections: Detections, related: Flags) -> None:

@@ -4,7 +4,14 @@ import math
 
 import numpy as np
 
-from orbsparse.constants import C_MS, DAY_S, DRIFT_PER_BIN_ERROR, JERK_PER_DRIFT_ERROR, Flags, Floats
+from orbsparse.constants import (
+    C_MS,
+    DAY_S,
+    DRIFT_PER_BIN_ERROR,
+    JERK_PER_DRIFT_ERROR,
+    Flags,
+    Floats,
+)
 from orbsparse.model.detections import Detections
 
 _TYPICAL_ERROR_BINS = 0.05
@@ -14,13 +21,19 @@ _TYPICAL_DURATION_S = 1800.0
 def complete_errors(detections: Detections) -> tuple[Floats, Flags]:
     """Errors (row, order) in SI units with every gap filled, and whether periods and accelerations had none."""
     errors = np.column_stack(
-        [C_MS * detections.period_err_ms / detections.period_ms, detections.accel_err_ms2, detections.jerk_err_ms3]
+        [
+            C_MS * detections.period_err_ms / detections.period_ms,
+            detections.accel_err_ms2,
+            detections.jerk_err_ms3,
+        ]
     )
     errors[errors == 0] = np.nan
     errors[np.isnan(detections.accel_ms2), 1] = np.nan
     duration = np.where(detections.duration_s > 0, detections.duration_s, np.nan)
     velocity, accel, jerk = errors.T
-    _fill(velocity, np.hypot(accel * duration / DRIFT_PER_BIN_ERROR, _epoch_rounding_ms(detections)))
+    _fill(
+        velocity, np.hypot(accel * duration / DRIFT_PER_BIN_ERROR, _epoch_rounding_ms(detections))
+    )
     _fill(accel, velocity * DRIFT_PER_BIN_ERROR / duration)
     guessed = np.isnan(errors[:, :2]).all(axis=0)
     for column in errors.T:

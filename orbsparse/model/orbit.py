@@ -43,8 +43,12 @@ class Orbit:
 
     def __post_init__(self) -> None:
         finite = all(map(math.isfinite, vars(self).values()))
-        if not (finite and self.p0_ms > 0 and self.pb_d > 0 and self.a1_lts >= 0 and 0 <= self.ecc < 1):
-            raise InputError("an orbit needs finite values, positive periods, A1 >= 0 and 0 <= ECC < 1")
+        if not (
+            finite and self.p0_ms > 0 and self.pb_d > 0 and self.a1_lts >= 0 and 0 <= self.ecc < 1
+        ):
+            raise InputError(
+                "an orbit needs finite values, positive periods, A1 >= 0 and 0 <= ECC < 1"
+            )
 
     @property
     def t0_mjd(self) -> float:
@@ -78,7 +82,9 @@ class Orbit:
     def conjunction_phase(self) -> float:
         """The phase of superior conjunction, when the pulsar is behind its companion."""
         om = math.radians(self.om_deg)
-        eccentric = 2 * math.atan(math.sqrt((1 - self.ecc) / (1 + self.ecc)) * math.tan((math.pi / 2 - om) / 2))
+        eccentric = 2 * math.atan(
+            math.sqrt((1 - self.ecc) / (1 + self.ecc)) * math.tan((math.pi / 2 - om) / 2)
+        )
         return (eccentric - self.ecc * math.sin(eccentric) + om) / TAU % 1
 
     def observe(self, mjd: ArrayLike, duration_s: ArrayLike = 0.0) -> Observed:
@@ -102,9 +108,15 @@ class Orbit:
         by_f, by_xc, by_xs, by_h, by_k = np.moveaxis(slopes[:, :2], 2, 0)
         by_longitude = self.a1_lts * by_xs - self.eps2 * by_h + self.eps1 * by_k
         jacobian = np.zeros((len(times), 2, len(PARAMETERS)))
-        jacobian[..., 2:] = np.stack([-by_f / self.pb_d**2, by_xc, -TAU / self.pb_d * by_longitude, by_h, by_k], -1)
+        jacobian[..., 2:] = np.stack(
+            [-by_f / self.pb_d**2, by_xc, -TAU / self.pb_d * by_longitude, by_h, by_k], -1
+        )
         jacobian[:, 0] *= (spin_ms / C_MS)[:, None]
-        jacobian[:, 0, 0], jacobian[:, 0, 1], jacobian[:, 1, 1] = stretch, 1e3 * since_s, 1e3 * C_MS / spin_ms
+        jacobian[:, 0, 0], jacobian[:, 0, 1], jacobian[:, 1, 1] = (
+            stretch,
+            1e3 * since_s,
+            1e3 * C_MS / spin_ms,
+        )
         return observed, jacobian
 
 
@@ -115,6 +127,15 @@ def period_acceleration_curve(orbit: Orbit, points: int = 361) -> tuple[Floats, 
     """
     anomaly = np.linspace(0, TAU, points)
     e, om, rate = orbit.ecc, math.radians(orbit.om_deg), TAU / (orbit.pb_d * DAY_S)
-    velocity_c = rate * orbit.a1_lts / math.sqrt(1 - e * e) * (np.cos(om + anomaly) + e * math.cos(om))
-    accel = -(rate**2) * orbit.a1_lts * C_MS / (1 - e * e) ** 2 * (1 + e * np.cos(anomaly)) ** 2 * np.sin(om + anomaly)
+    velocity_c = (
+        rate * orbit.a1_lts / math.sqrt(1 - e * e) * (np.cos(om + anomaly) + e * math.cos(om))
+    )
+    accel = (
+        -(rate**2)
+        * orbit.a1_lts
+        * C_MS
+        / (1 - e * e) ** 2
+        * (1 + e * np.cos(anomaly)) ** 2
+        * np.sin(om + anomaly)
+    )
     return orbit.p0_ms * (1 + velocity_c), accel

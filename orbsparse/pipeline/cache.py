@@ -57,23 +57,36 @@ class ReadCache:
             entry = self._database and self._database.execute(query, [os.fsencode(path)]).fetchone()
             if not entry:
                 return None
-            about, rows = json.loads(entry[0]), np.frombuffer(entry[1]).reshape(-1, len(Row._fields))
+            about, rows = (
+                json.loads(entry[0]),
+                np.frombuffer(entry[1]).reshape(-1, len(Row._fields)),
+            )
             current = about["key"] == [VERSION, list(columns), self._stamps[path]]
             if current and all(stamp(name) == known for name, known in about["consulted"].items()):
                 parts = np.split(rows, np.cumsum([item["rows"] for item in about["listings"]])[:-1])
                 return Outcome(
-                    [_listing(path, item, part) for item, part in zip(about["listings"], parts, strict=True)], None, []
+                    [
+                        _listing(path, item, part)
+                        for item, part in zip(about["listings"], parts, strict=True)
+                    ],
+                    None,
+                    [],
                 )
         return None
 
-    def put(self, paths: Sequence[Path], columns: tuple[str, ...], outcomes: Sequence[Outcome]) -> None:
+    def put(
+        self, paths: Sequence[Path], columns: tuple[str, ...], outcomes: Sequence[Outcome]
+    ) -> None:
         entries = []
         for path, (listings, _, consulted) in zip(paths, outcomes, strict=True):
             if listings:
                 about = {
                     "key": [VERSION, columns, self._stamps[path]],
                     "consulted": {str(other): stamp(other) for other in consulted},
-                    "listings": [vars(listing) | {"path": None, "rows": len(listing.rows)} for listing in listings],
+                    "listings": [
+                        vars(listing) | {"path": None, "rows": len(listing.rows)}
+                        for listing in listings
+                    ],
                 }
                 rows = b"".join(listing.rows.tobytes() for listing in listings)
                 entries.append((os.fsencode(path), json.dumps(about, default=vars), rows))
@@ -83,5 +96,14 @@ class ReadCache:
 
 
 def _listing(path: Path, item: dict, rows: np.ndarray) -> Listing:
-    setting = item["setting"] | {"position": item["setting"]["position"] and Position(**item["setting"]["position"])}
-    return Listing(path, item["format"], Setting(**setting), rows, tuple(item["sources"]), tuple(item["warnings"]))
+    setting = item["setting"] | {
+        "position": item["setting"]["position"] and Position(**item["setting"]["position"])
+    }
+    return Listing(
+        path,
+        item["format"],
+        Setting(**setting),
+        rows,
+        tuple(item["sources"]),
+        tuple(item["warnings"]),
+    )

@@ -22,7 +22,13 @@ from orbsparse.runtime.workers import BATCH_SYSTEMS
 from orbsparse.text.names import safe_name
 
 FORMAT_VERSION = 1
-_ONLY_FOR = {"period": "solve", "dm": "solve", "known": "survey", "max_false_alarm": "survey", "scrambles": "survey"}
+_ONLY_FOR = {
+    "period": "solve",
+    "dm": "solve",
+    "known": "survey",
+    "max_false_alarm": "survey",
+    "scrambles": "survey",
+}
 
 
 @dataclass(frozen=True)
@@ -65,22 +71,29 @@ class _Parser:
         self.readers: dict[str, Callable[[Node], Any]] = {
             **dict.fromkeys(("inputs", "known"), self.paths),
             **dict.fromkeys(("name", "ra", "dec"), self.text),
-            **dict.fromkeys(("dm", "period", "pb_min", "pb_max", "ecc_max", "max_false_alarm"), self.number),
+            **dict.fromkeys(
+                ("dm", "period", "pb_min", "pb_max", "ecc_max", "max_false_alarm"), self.number
+            ),
             **dict.fromkeys(("scrambles", "seed"), self.count),
             **dict.fromkeys(("fit_position", "plots"), self.flag),
             "site": lambda node: self.converted(node, find_site) and self.text(node),
-            "columns": lambda node: tuple(name.strip() for item in self.texts(node) for name in item.split(",")),
+            "columns": lambda node: tuple(
+                name.strip() for item in self.texts(node) for name in item.split(",")
+            ),
             "exclude": self.texts,
             "mjd_range": self.time_range,
             "priors": lambda node: tuple(
-                (key, self.number(value)) for key, value in self.mapping(node, ADJUSTABLE_PRIORS).items()
+                (key, self.number(value))
+                for key, value in self.mapping(node, ADJUSTABLE_PRIORS).items()
             ),
         }
 
     def error(self, node: Node, cause: str) -> InputError:
         return InputError(cause, self.path, node.start_mark.line + 1)
 
-    def mapping(self, node: Node, known: tuple[str, ...], required: tuple[str, ...] = ()) -> dict[str, Node]:
+    def mapping(
+        self, node: Node, known: tuple[str, ...], required: tuple[str, ...] = ()
+    ) -> dict[str, Node]:
         """A key with no value counts as absent."""
         if not isinstance(node, MappingNode):
             raise self.error(node, f"expected keys such as {known[0]}: here")
@@ -125,7 +138,11 @@ class _Parser:
         return str(node.value).lower()
 
     def flag(self, node: Node) -> bool:
-        return self.choice(node, ("true", "false", "yes", "no", "on", "off")) in ("true", "yes", "on")
+        return self.choice(node, ("true", "false", "yes", "no", "on", "off")) in (
+            "true",
+            "yes",
+            "on",
+        )
 
     def time_range(self, node: Node) -> tuple[float, ...]:
         if not isinstance(node, SequenceNode) or len(node.value) != 2:
@@ -153,17 +170,26 @@ class _Parser:
         job = self.choice(entries.pop("job"), ("solve", "survey")) if "job" in entries else "solve"
         for key, value in own.items():
             if _ONLY_FOR.get(key, job) != job:
-                raise self.error(value, f"{key} applies to job: {_ONLY_FOR[key]}, but this target's job is {job}")
-        values = {key: self.readers[key](value) for key, value in entries.items() if _ONLY_FOR.get(key, job) == job}
+                raise self.error(
+                    value, f"{key} applies to job: {_ONLY_FOR[key]}, but this target's job is {job}"
+                )
+        values = {
+            key: self.readers[key](value)
+            for key, value in entries.items()
+            if _ONLY_FOR.get(key, job) == job
+        }
         with blame(self.path, node.start_mark.line + 1, f"target {values['name']}"):
             return Target(job, Options(**values), output / safe_name(values["name"]))
 
     def jobqueue(self, node: Node) -> dict[str, Any]:
-        entries = self.mapping(node, ("system", "jobs", "settings"), required=("system", "jobs", "settings"))
+        entries = self.mapping(
+            node, ("system", "jobs", "settings"), required=("system", "jobs", "settings")
+        )
         settings = self.loader.construct_document(entries["settings"])
         if not isinstance(settings, dict):
             raise self.error(
-                entries["settings"], "settings holds the arguments of the dask-jobqueue cluster, such as cores: 4"
+                entries["settings"],
+                "settings holds the arguments of the dask-jobqueue cluster, such as cores: 4",
             )
         for key, value in entries["settings"].value:
             if key.value == "walltime":
@@ -176,22 +202,32 @@ class _Parser:
 
     def pipeline(self, root: Node, output: Path | None) -> Pipeline:
         top = self.mapping(
-            root, ("targets", "version", "output", "defaults", "jobs", "scheduler", "jobqueue"), ("targets",)
+            root,
+            ("targets", "version", "output", "defaults", "jobs", "scheduler", "jobqueue"),
+            ("targets",),
         )
         if "version" in top and self.count(top["version"]) > FORMAT_VERSION:
-            raise self.error(top["version"], f"version {top['version'].value} needs a newer orbsparse")
+            raise self.error(
+                top["version"], f"version {top['version'].value} needs a newer orbsparse"
+            )
         if "scheduler" in top and "jobqueue" in top:
             raise self.error(top["jobqueue"], "give scheduler or jobqueue, not both")
         if not isinstance(top["targets"], SequenceNode) or not top["targets"].value:
             raise self.error(top["targets"], "targets is a list, each item starting with '- name:'")
         shared = tuple(key for key in ("job", *self.readers) if key not in ("name", "inputs"))
         defaults = self.mapping(top["defaults"], shared) if "defaults" in top else {}
-        output = output.absolute() if output else self.place(self.text(top["output"]) if "output" in top else "results")
+        output = (
+            output.absolute()
+            if output
+            else self.place(self.text(top["output"]) if "output" in top else "results")
+        )
         targets: dict[str, Target] = {}
         for node in top["targets"].value:
             target = self.target(node, defaults, output)
             if targets.setdefault(target.folder.name.lower(), target) is not target:
-                raise self.error(node, f"two targets would share the folder {target.folder.name}; rename one")
+                raise self.error(
+                    node, f"two targets would share the folder {target.folder.name}; rename one"
+                )
         return Pipeline(
             list(targets.values()),
             self.count(top["jobs"]) if "jobs" in top else None,

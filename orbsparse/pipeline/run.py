@@ -39,7 +39,9 @@ def run_targets(targets: list[Target], workers: Workers, command: str) -> Iterat
     """Single pulsars share the workers; each survey then has them all."""
     solves = [target for target in targets if target.job == "solve"]
     threads = workers.jobs if len(solves) == 1 else 1
-    yield from workers.map(partial(_run, workers=Workers(threads), command=command), solves, "Solving targets")
+    yield from workers.map(
+        partial(_run, workers=Workers(threads), command=command), solves, "Solving targets"
+    )
     for target in targets:
         if target.job == "survey":
             yield _run(target, workers, command)
@@ -56,20 +58,28 @@ def _run(target: Target, workers: Workers, command: str) -> Report:
         )
         if not current and target.job == "solve":
             result = solve_detections(read_detections(target.options), target.options, workers.jobs)
-            kept = publish(target.folder, solve_files(result, target.options.plots, command), key=key)
+            kept = publish(
+                target.folder, solve_files(result, target.options.plots, command), key=key
+            )
         elif not current:
             with closing(ReadCache(target.folder)) as cache:
                 survey = search_survey(target.options, workers, cache)
-            kept = write_survey_folder(survey, target.options, target.folder, workers, command, key)[1]
+            kept = write_survey_folder(
+                survey, target.options, target.folder, workers, command, key
+            )[1]
         document = json.loads(
-            (target.folder / ("solution.json" if target.job == "solve" else "survey.json")).read_bytes()
+            (
+                target.folder / ("solution.json" if target.job == "solve" else "survey.json")
+            ).read_bytes()
         )
     except InputError as error:
         return report("failed", error=str(error))
     except Exception as error:  # a fault in one target must not cost a night's work on the others
         return report("failed", error=one_line(f"internal error, {type(error).__name__}: {error}"))
     count = len(document["pulsars"]) if target.job == "survey" else None
-    return report(document.get("status", "surveyed"), current, count, warnings=(*document["warnings"], *kept))
+    return report(
+        document.get("status", "surveyed"), current, count, warnings=(*document["warnings"], *kept)
+    )
 
 
 def _fingerprint(target: Target) -> str:
@@ -78,5 +88,10 @@ def _fingerprint(target: Target) -> str:
     beside: list[Path] = []
     for folder in sorted({path.parent for path in reading.named}):
         beside += sorted([*folder.glob("*.inf"), *folder.glob("*.pfd")])
-    recipe = VERSION, target.job, target.options, [(str(path), stamp(path)) for path in files + beside]
+    recipe = (
+        VERSION,
+        target.job,
+        target.options,
+        [(str(path), stamp(path)) for path in files + beside],
+    )
     return hashlib.sha256(repr(recipe).encode("utf-8", "replace")).hexdigest()

@@ -26,4 +26,11 @@ def solve_detections(
     detections: Detections, options: Options, jobs: int | None, progress: Progress | None = None
 ) -> Result:
     priors = options.solver_priors()
-    return solve(detections, priors, fit_position=options.fit_position, seed=options.seed, jobs=jobs, progress=progress)
+    return solve(
+        detections,
+        priors,
+        fit_position=options.fit_position,
+        seed=options.seed,
+        jobs=jobs,
+        progress=progress,
+    )

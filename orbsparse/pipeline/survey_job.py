@@ -23,7 +23,11 @@ from orbsparse.version import VERSION
 
 
 def search_survey(options: Options, workers: Workers, cache: OutcomeCache | None = None) -> Survey:
-    pars = [path for given in options.known for path in (sorted(given.glob("*.par")) if given.is_dir() else [given])]
+    pars = [
+        path
+        for given in options.known
+        for path in (sorted(given.glob("*.par")) if given.is_dir() else [given])
+    ]
     settings = SurveySettings(
         priors=options.solver_priors(),
         known=[read_ephemeris(path) for path in pars],
@@ -36,7 +40,9 @@ def search_survey(options: Options, workers: Workers, cache: OutcomeCache | None
         exclude=options.exclude,
         mjd_range=options.mjd_range,
     )
-    reading = read_files([path.absolute() for path in options.inputs], options.columns, workers, cache, ignore=pars)
+    reading = read_files(
+        [path.absolute() for path in options.inputs], options.columns, workers, cache, ignore=pars
+    )
     survey = find_pulsars(reading, settings, workers)
     survey.warnings += reading.passed_over_note()
     return survey
@@ -50,14 +56,18 @@ def write_survey_folder(
     # Noted first, so that the next run can clear up after a kill.
     note_in_manifest(folder, pulsars=sorted({*read_manifest(folder).get("pulsars", []), *names}))
     task = partial(_write_pulsar, options=options, parent=folder.absolute(), command=command)
-    written = list(workers.map(task, [pulsar.detections for pulsar in survey.pulsars], "Writing reports"))
+    written = list(
+        workers.map(task, [pulsar.detections for pulsar in survey.pulsars], "Writing reports")
+    )
     document = survey_document(survey, [solution for solution, _ in written])
     return document, [sentence for _, kept in written for sentence in kept] + write_survey(
         document, folder, command, key
     )
 
 
-def _write_pulsar(detections: Detections, options: Options, parent: Path, command: str) -> tuple[Document, list[str]]:
+def _write_pulsar(
+    detections: Detections, options: Options, parent: Path, command: str
+) -> tuple[Document, list[str]]:
     folder, warnings = parent / detections.name, []
     recipe = (
         VERSION,
@@ -71,6 +81,8 @@ def _write_pulsar(detections: Detections, options: Options, parent: Path, comman
     key = hashlib.sha256(repr(recipe).encode()).hexdigest()
     if not is_current(folder, key):
         warnings = publish(
-            folder, solve_files(solve_detections(detections, options, 1), options.plots, command), key=key
+            folder,
+            solve_files(solve_detections(detections, options, 1), options.plots, command),
+            key=key,
         )
     return json.loads((folder / FILE_NAME).read_text(encoding="utf-8")), warnings

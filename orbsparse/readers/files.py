@@ -27,7 +27,9 @@ class Outcome(NamedTuple):
 
 class OutcomeCache(Protocol):
     def get(self, path: Path, columns: tuple[str, ...]) -> Outcome | None: ...
-    def put(self, paths: Sequence[Path], columns: tuple[str, ...], outcomes: Sequence[Outcome]) -> None: ...
+    def put(
+        self, paths: Sequence[Path], columns: tuple[str, ...], outcomes: Sequence[Outcome]
+    ) -> None: ...
 
 
 @dataclass
@@ -45,7 +47,9 @@ class Reading:
         self.refusals.append(error)
 
     def passed_over_note(self) -> list[str]:
-        return [f"Passed over {self.passed_over} files that hold no detections."] * bool(self.passed_over)
+        return [f"Passed over {self.passed_over} files that hold no detections."] * bool(
+            self.passed_over
+        )
 
     def warnings(self) -> list[str]:
         sentences = [f"Left out {error}." for error in self.refusals]
@@ -53,7 +57,9 @@ class Reading:
 
 
 def as_paths(inputs: Paths) -> list[Path]:
-    return [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [Path(path) for path in inputs]
+    return (
+        [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [Path(path) for path in inputs]
+    )
 
 
 def find_files(inputs: Paths, ignore: Sequence[Path] = ()) -> tuple[list[Path], Reading]:
@@ -67,7 +73,9 @@ def find_files(inputs: Paths, ignore: Sequence[Path] = ()) -> tuple[list[Path], 
             found = iter([(str(path.resolve()), path)])
             reading.named.add(path)
         else:
-            raise InputError("not an ordinary file" if path.exists() else "no such file or folder", path)
+            raise InputError(
+                "not an ordinary file" if path.exists() else "no such file or folder", path
+            )
         for key, file in found:
             files.setdefault(key, file)
     ignored = {str(path.resolve()) for path in ignore}
@@ -94,7 +102,10 @@ def _walk(folder: Path, reading: Reading, visited: set[Path]) -> Iterator[tuple[
             if not any(name.startswith(entry.name + "/") for name in ours):
                 yield from _walk(path, reading, visited)
         elif os.path.isfile(path) if entry.is_symlink() else entry.is_file():
-            yield os.path.realpath(path) if entry.is_symlink() else os.path.join(real, entry.name), path
+            yield (
+                os.path.realpath(path) if entry.is_symlink() else os.path.join(real, entry.name),
+                path,
+            )
         else:
             reading.refusals.append(InputError("a broken link, or not an ordinary file", path))
 
@@ -136,9 +147,15 @@ def read_files(
     files, reading = find_files(inputs, ignore)
     workers, names = workers or Workers(1), set(map(str, files))
     # A .cand file repeats its ACCEL file less precisely, so it is read only if that one fails.
-    twins = {path: path.with_suffix("") for path in files if path.suffix == ".cand" and str(path)[:-5] in names}
+    twins = {
+        path: path.with_suffix("")
+        for path in files
+        if path.suffix == ".cand" and str(path)[:-5] in names
+    }
     outcomes = _outcomes([path for path in files if path not in twins], columns, workers, cache)
-    outcomes |= _outcomes([path for path, text in twins.items() if outcomes[text].error], columns, workers, cache)
+    outcomes |= _outcomes(
+        [path for path, text in twins.items() if outcomes[text].error], columns, workers, cache
+    )
     companion = None
     for path in files:
         listings, error, _ = outcomes.get(path, Outcome([], None, []))
@@ -158,7 +175,9 @@ def read_files(
 def nothing_usable(reading: Reading, inputs: Paths) -> InputError:
     if reading.refusals:
         more = len(reading.refusals) - 1
-        return InputError(f"{reading.refusals[0]}" + (f" ({more} more files were refused too)" if more else ""))
+        return InputError(
+            f"{reading.refusals[0]}" + (f" ({more} more files were refused too)" if more else "")
+        )
     places = ", ".join(map(str, as_paths(inputs))) or "an empty list of inputs"
     return InputError(
         f"no detections in {places} ({reading.passed_over} files of other kinds; earlier output is not read)"

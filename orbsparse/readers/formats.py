@@ -77,7 +77,10 @@ def read_file(request: Request) -> list[Listing]:
     text = decode(head, partial=True)
     name = _binary_format(head) if text is None else _text_format(unix_newlines(text), request)
     if name == "inf":
-        raise Companion("a .inf file describes an observation but holds no detections; give the search or fold", path)
+        raise Companion(
+            "a .inf file describes an observation but holds no detections; give the search or fold",
+            path,
+        )
     if name is None:
         if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
             cause = "it is a spreadsheet or an archive; export it as CSV, or unpack it"
@@ -110,12 +113,20 @@ def _text_format(head: str, request: Request) -> str | None:
         return "table"
     if per.is_per(head, "" if request.columns else request.path.name):
         return "per"
-    tabular = request.columns and request.path.suffix.lower() in (".csv", ".tsv", ".txt", ".dat") and len(lines) > 1
+    tabular = (
+        request.columns
+        and request.path.suffix.lower() in (".csv", ".tsv", ".txt", ".dat")
+        and len(lines) > 1
+    )
     return "table" if tabular or looks_like_rows(lines) else None
 
 
 def _refuse_duplicate_rows(listing: Listing) -> None:
     seen: dict[bytes, int] = {}
-    for values, line in zip(np.nan_to_num(listing.rows[:, :NUMBER]), listing.rows[:, NUMBER].astype(int), strict=True):
+    for values, line in zip(
+        np.nan_to_num(listing.rows[:, :NUMBER]), listing.rows[:, NUMBER].astype(int), strict=True
+    ):
         if (first := seen.setdefault(values.tobytes(), line)) != line:
-            raise InputError(f"a duplicate of line {first}; remove one of the two rows", listing.path, line)
+            raise InputError(
+                f"a duplicate of line {first}; remove one of the two rows", listing.path, line
+            )

@@ -89,8 +89,13 @@ class ParFile:
             return Spin(*(value for value, _ in pairs)), Spin(*(error for _, error in pairs))
         if not self.text("P0", "P"):
             raise InputError("it has neither F0 nor P0", self.path)
-        (p0, p0_err), (p1, p1_err) = self.measurement("P0", "P", time_power=1), self.measurement("P1", "PDOT")
-        unit = 1e-15 if abs(p1) > 1e-6 or p1_err > 1e-6 else 1.0  # tempo counts P1 in 1e-15, catalogues in s/s
+        (p0, p0_err), (p1, p1_err) = (
+            self.measurement("P0", "P", time_power=1),
+            self.measurement("P1", "PDOT"),
+        )
+        unit = (
+            1e-15 if abs(p1) > 1e-6 or p1_err > 1e-6 else 1.0
+        )  # tempo counts P1 in 1e-15, catalogues in s/s
         with blame(self.path, self._line("P0", "P")):
             return Spin.from_period(p0, p1 * unit), Spin(p0_err / p0**2, p1_err * unit / p0**2)
 

@@ -28,13 +28,19 @@ def read_peasoup(request: Request) -> list[Listing]:
         root = ElementTree.fromstring((decode(read_bytes(path)) or "").lstrip(), forbid_dtd=True)
     except DefusedXmlException:
         raise InputError(
-            "it declares XML entities or a DTD, which peasoup never writes and are not expanded", path
+            "it declares XML entities or a DTD, which peasoup never writes and are not expanded",
+            path,
         ) from None
     except ParseError as error:
-        raise InputError(f"cut short or broken XML ({str(error).partition(':')[0]})", path, error.position[0]) from None
+        raise InputError(
+            f"cut short or broken XML ({str(error).partition(':')[0]})", path, error.position[0]
+        ) from None
 
     with blame(path):
-        sample_s, samples = _number(root, "header_parameters/tsamp"), _number(root, "header_parameters/nsamples")
+        sample_s, samples = (
+            _number(root, "header_parameters/tsamp"),
+            _number(root, "header_parameters/nsamples"),
+        )
         first = _number(root, "segment_parameters/segment_start_sample", 0)
         samples = _number(root, "segment_parameters/segment_nsamples", 0) or samples - first
         # Without a size, peasoup takes the largest power of two that the data fill.
@@ -43,26 +49,38 @@ def read_peasoup(request: Request) -> list[Listing]:
         length_s, duration_s = size * sample_s, min(size, samples) * sample_s
         epoch = _number(root, "segment_parameters/segment_pepoch", start_mjd + length_s / 2 / DAY_S)
         middle = start_mjd + duration_s / 2 / DAY_S
-        steps = np.diff(sorted(float(trial.text or "") for trial in root.iterfind("acceleration_trials/trial")))
+        steps = np.diff(
+            sorted(float(trial.text or "") for trial in root.iterfind("acceleration_trials/trial"))
+        )
         accel_step = float(np.median(steps)) if len(steps) else 0.0
-        searched = _number(root, "search_parameters/acc_end", 1) != _number(root, "search_parameters/acc_start", 0)
+        searched = _number(root, "search_parameters/acc_end", 1) != _number(
+            root, "search_parameters/acc_start", 0
+        )
         setting = _setting(root)
 
     rows = []
     for number, candidate in enumerate(root.iterfind("candidates/candidate")):
         with blame(path, what=f"candidate {number}"):
             if _number(candidate, "a1", 0):
-                raise ValueError("it comes from a template-bank search, so its period is not an observed one")
+                raise ValueError(
+                    "it comes from a template-bank search, so its period is not an observed one"
+                )
             period_s, accel, snr = (_number(candidate, name) for name in ("period", "acc", "snr"))
             noise_bins, harmonics = 0.8 / max(snr, 1.0), 2 ** min(_number(candidate, "nh"), 5)
             relative_err = math.hypot(
-                noise_bins * period_s / duration_s, UNIFORM_RMS * period_s / (harmonics * length_s), 3e-8
+                noise_bins * period_s / duration_s,
+                UNIFORM_RMS * period_s / (harmonics * length_s),
+                3e-8,
             )
             noise_accel = noise_bins * DRIFT_PER_BIN_ERROR * C_MS * period_s / duration_s**2
             period_ms = 1e3 * period_s * (1 + accel * (middle - epoch) * DAY_S / C_MS)
-            row = Row(middle, duration_s, period_ms, period_ms * relative_err, snr=snr, number=number)
+            row = Row(
+                middle, duration_s, period_ms, period_ms * relative_err, snr=snr, number=number
+            )
             if searched:
-                row = row._replace(accel_ms2=accel, accel_err_ms2=math.hypot(noise_accel, UNIFORM_RMS * accel_step))
+                row = row._replace(
+                    accel_ms2=accel, accel_err_ms2=math.hypot(noise_accel, UNIFORM_RMS * accel_step)
+                )
             rows.append(row._replace(dm=_number(candidate, "dm")))
     return [Listing(path, "peasoup", setting, checked_rows(rows, path))]
 

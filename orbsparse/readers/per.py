@@ -35,14 +35,30 @@ def read_per(request: Request) -> list[Listing]:
                 position = pointing(*angles.groups())
             elif cells:
                 mjd, period = parse_measurement(cells[0])[0], parse_measurement(cells[1])[0]
-                row = Row(mjd, NAN, period, parse_measurement(cells[2])[0] if cells[2:] else NAN, number=number)
+                row = Row(
+                    mjd,
+                    NAN,
+                    period,
+                    parse_measurement(cells[2])[0] if cells[2:] else NAN,
+                    number=number,
+                )
                 if len(cells) >= 8:
                     row = row._replace(dm=float(cells[3]), snr=float(cells[6]))
                 if _is_pdmp(cells):
-                    row = row._replace(accel_ms2=float(cells[-1]) or NAN)  # zero means that it was not searched
+                    row = row._replace(
+                        accel_ms2=float(cells[-1]) or NAN
+                    )  # zero means that it was not searched
                 rows.append(row)
     if not rows:
         raise InputError("it holds no periods", path)
     caveat = f"{path}: pdmp's accelerations have no errors, and are right only if the folding model had no orbit."
     warnings = (caveat,) if any(abs(row.accel_ms2) > 0 for row in rows) else ()
-    return [Listing(path, "per", Setting(True, position), checked_rows(rows, path, "line"), warnings=warnings)]
+    return [
+        Listing(
+            path,
+            "per",
+            Setting(True, position),
+            checked_rows(rows, path, "line"),
+            warnings=warnings,
+        )
+    ]

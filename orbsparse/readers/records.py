@@ -33,7 +33,9 @@ class Row(NamedTuple):
     harmonic: float = 1.0
 
 
-MJD, DURATION, PERIOD, PERIOD_ERR, ACCEL, ACCEL_ERR, JERK, JERK_ERR, SNR, DM, NUMBER, HARMONIC = range(len(Row._fields))
+MJD, DURATION, PERIOD, PERIOD_ERR, ACCEL, ACCEL_ERR, JERK, JERK_ERR, SNR, DM, NUMBER, HARMONIC = (
+    range(len(Row._fields))
+)
 
 
 class Spin(NamedTuple):
@@ -56,13 +58,17 @@ class Spin(NamedTuple):
         return cls(1 / p0_s, -p1 / p0_s**2, 2 * p1**2 / p0_s**3 - p2 / p0_s**2)
 
 
-def spin_row(mjd: float, duration_s: float, spin: Spin, errors: Spin, snr: float, dm: float, number: float) -> Row:
+def spin_row(
+    mjd: float, duration_s: float, spin: Spin, errors: Spin, snr: float, dm: float, number: float
+) -> Row:
     """A falling frequency is a positive acceleration."""
     if not spin.f0 > 0:
         raise ValueError("the frequency is not positive")
     period_ms, unit = 1e3 / spin.f0, C_MS / spin.f0
     accel, jerk = (-unit * spin.f1, unit * errors.f1), (-unit * spin.f2, unit * errors.f2)
-    return Row(mjd, duration_s, period_ms, period_ms * errors.f0 / spin.f0, *accel, *jerk, snr, dm, number)
+    return Row(
+        mjd, duration_s, period_ms, period_ms * errors.f0 / spin.f0, *accel, *jerk, snr, dm, number
+    )
 
 
 @dataclass(frozen=True)
@@ -117,10 +123,17 @@ def checked_rows(rows: Sequence[Row], path: Path, numbered: str = "candidate") -
     array = np.array(rows, float).reshape(-1, len(Row._fields))
     size = np.abs(array)
     faults = {
-        "the time is not a plausible MJD": ~((array[:, MJD] > MJD_RANGE[0]) & (array[:, MJD] < MJD_RANGE[1])),
-        "the period is missing, not positive or absurd": ~((array[:, PERIOD] > 1e-3) & (array[:, PERIOD] < 1e9)),
-        "an error or duration is negative": (array[:, [DURATION, PERIOD_ERR, ACCEL_ERR, JERK_ERR]] < 0).any(axis=1),
-        "a value is infinite or absurdly large": (size > 1e15).any(axis=1) | (array[:, DURATION] > 1e9),
+        "the time is not a plausible MJD": ~(
+            (array[:, MJD] > MJD_RANGE[0]) & (array[:, MJD] < MJD_RANGE[1])
+        ),
+        "the period is missing, not positive or absurd": ~(
+            (array[:, PERIOD] > 1e-3) & (array[:, PERIOD] < 1e9)
+        ),
+        "an error or duration is negative": (
+            array[:, [DURATION, PERIOD_ERR, ACCEL_ERR, JERK_ERR]] < 0
+        ).any(axis=1),
+        "a value is infinite or absurdly large": (size > 1e15).any(axis=1)
+        | (array[:, DURATION] > 1e9),
     }
     for cause, wrong in faults.items():
         if wrong.any():

@@ -20,7 +20,9 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _ODD_SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
-_PYTHON_WORDING = re.compile(r"could not convert string to float:|invalid literal for int\(\) with base 10:")
+_PYTHON_WORDING = re.compile(
+    r"could not convert string to float:|invalid literal for int\(\) with base 10:"
+)
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 
 
@@ -35,7 +37,9 @@ codecs.register_error("orbsparse-legacy", _as_legacy)
 def read_bytes(path: Path) -> bytes:
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"larger than the limit of {MAX_FILE_BYTES // 2**20} MB for one file", path)
+            raise InputError(
+                f"larger than the limit of {MAX_FILE_BYTES // 2**20} MB for one file", path
+            )
         if not path.is_file():
             raise InputError("not an ordinary file", path)
         return path.read_bytes()
@@ -58,11 +62,19 @@ def decode(data: bytes, partial: bool = False) -> str | None:
         return None
     if "\0" in text[:200]:
         return None
-    return _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text)) if not text.isascii() or "\x1a" in text else text
+    return (
+        _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text))
+        if not text.isascii() or "\x1a" in text
+        else text
+    )
 
 
 def unix_newlines(text: str) -> str:
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    return (
+        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if "\r" in text
+        else text
+    )
 
 
 def split_lines(text: str) -> list[str]:
@@ -79,7 +91,9 @@ def read_lines(path: Path) -> list[str]:
     lines = split_lines(text)
     if max(map(len, lines)) > MAX_LINE_LENGTH:
         number = next(number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE_LENGTH)
-        raise InputError(f"longer than the limit of {MAX_LINE_LENGTH} characters for one line", path, number)
+        raise InputError(
+            f"longer than the limit of {MAX_LINE_LENGTH} characters for one line", path, number
+        )
     return lines
 
 
@@ -88,7 +102,11 @@ def located(fault: Exception, path: Path, line: int | None = None, what: str = "
     if isinstance(fault, InputError) and fault.path is not None:
         return fault
     if isinstance(fault, ArithmeticError | IndexError):
-        cause = "the line has too few columns" if isinstance(fault, IndexError) else "the values make no sense"
+        cause = (
+            "the line has too few columns"
+            if isinstance(fault, IndexError)
+            else "the values make no sense"
+        )
     else:
         cause = _PYTHON_WORDING.sub("not a number:", str(fault))
     return InputError(f"{what}: {cause}" if what else cause, path, line)

@@ -19,7 +19,9 @@ _STYLE = {
 }
 
 
-def png(draw: Callable[[Figure], None], title: str, size: tuple[float, float] = (6.6, 4.6)) -> bytes:
+def png(
+    draw: Callable[[Figure], None], title: str, size: tuple[float, float] = (6.6, 4.6)
+) -> bytes:
     with rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=size, dpi=110, layout="constrained")

@@ -18,20 +18,26 @@ _LEAST_SHOWN = 1e-3  # the probability of a rival worth a line; the JSON has the
 
 
 def prediction_document(
-    name: str, predictions: list[Prediction], matches: list[WeakDetection] | None, warnings: list[str]
+    name: str,
+    predictions: list[Prediction],
+    matches: list[WeakDetection] | None,
+    warnings: list[str],
 ) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "name": name,
         "predictions": [
-            {k: v for k, v in vars(one).items() if k != "lead_s"} | {"prepfold": one.prepfold} for one in predictions
+            {k: v for k, v in vars(one).items() if k != "lead_s"} | {"prepfold": one.prepfold}
+            for one in predictions
         ],
         "matches": [vars(match) for match in matches or ()],
         "warnings": warnings,
     }
 
 
-def prediction_text(predictions: list[Prediction], matches: list[WeakDetection] | None, folder: Path | None) -> str:
+def prediction_text(
+    predictions: list[Prediction], matches: list[WeakDetection] | None, folder: Path | None
+) -> str:
     blocks = []
     for (mjd, frame, duration_s, _), group in groupby(
         predictions, lambda one: (one.mjd, one.frame, one.duration_s, one.data_file)
@@ -48,7 +54,10 @@ def prediction_text(predictions: list[Prediction], matches: list[WeakDetection] 
             for one in shown
         ]
         title = f"MJD {mjd:.6f}, {frame}" + f", the middle of {duration_s:.0f} s" * bool(duration_s)
-        commands = [one_line(f"  {one.prepfold}") + f"  # rank {one.rank}" * (len(shown) > 1) for one in shown]
+        commands = [
+            one_line(f"  {one.prepfold}") + f"  # rank {one.rank}" * (len(shown) > 1)
+            for one in shown
+        ]
         blocks.append("\n".join([title, *aligned(rows), *commands]))
     if matches is not None:
         blocks.append(_match_text(matches, folder))
@@ -72,7 +81,11 @@ def _match_text(matches: list[WeakDetection], folder: Path | None) -> str:
     ]
     lines = ["Candidates on the orbit:", *aligned(rows)]
     if folder:
-        lines.append(one_line(f"Solve again with them: {shell_command('orbsparse', 'solve', folder / 'extended.csv')}"))
+        lines.append(
+            one_line(
+                f"Solve again with them: {shell_command('orbsparse', 'solve', folder / 'extended.csv')}"
+            )
+        )
     elif any(map(is_adopted, matches)):
         lines.append("Add -o DIR to write the detections table with the new ones added.")
     return "\n".join(lines)
@@ -92,7 +105,16 @@ def plan_document(source: Source, site: str, windows: list[Window]) -> dict[str,
 def plan_text(source: Source, windows: list[Window], written: Path) -> str:
     goal = "tighten the orbit" if source.settled else "separate the rival orbits"
     rows = [
-        ("Rank", "Start (UTC)", "Start MJD", "Middle LST", "Elevation", "Picks true orbit", "Settles it", "PB error")
+        (
+            "Rank",
+            "Start (UTC)",
+            "Start MJD",
+            "Middle LST",
+            "Elevation",
+            "Picks true orbit",
+            "Settles it",
+            "PB error",
+        )
     ]
     for rank, window in enumerate(windows, 1):
         lst = "{:02d}:{:02d}".format(*divmod(round(window.lst_h * 60) % 1440, 60))

@@ -18,7 +18,13 @@ from orbsparse.version import VERSION
 @cache
 def _templates() -> Environment:
     loader = PackageLoader("orbsparse.report")
-    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    return Environment(
+        loader=loader,
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
 
 
 def render(template: str, **values: Any) -> str:
@@ -46,7 +52,9 @@ def _detection_rows(result: Result) -> Sequence[Sequence[str]]:
             f"{table.mjd[row]:.5f}",
             with_error(table.period_ms[row], table.period_err_ms[row]),
             number(1e6 * period_residual[row], "+.2f"),
-            "" if math.isnan(table.accel_ms2[row]) else with_error(table.accel_ms2[row], table.accel_err_ms2[row]),
+            ""
+            if math.isnan(table.accel_ms2[row])
+            else with_error(table.accel_ms2[row], table.accel_err_ms2[row]),
             number(accel_residual[row], "+.3f"),
             number(table.duration_s[row], ".0f"),
             number(table.snr[row], ".1f"),
@@ -57,7 +65,9 @@ def _detection_rows(result: Result) -> Sequence[Sequence[str]]:
     ]
 
 
-def report_html(result: Result, par: str, figures: dict[str, tuple[str, bytes]], command: str) -> str:
+def report_html(
+    result: Result, par: str, figures: dict[str, tuple[str, bytes]], command: str
+) -> str:
     return render(
         "report.html",
         result=result,
@@ -66,7 +76,9 @@ def report_html(result: Result, par: str, figures: dict[str, tuple[str, bytes]],
         parameters=summary.parameter_rows(result, result.best) if result.best else [],
         rivals=summary.rival_rows(result.solutions),
         paper=summary.paper_rows(result),
-        figures=[(caption, base64.b64encode(image).decode()) for caption, image in figures.values()],
+        figures=[
+            (caption, base64.b64encode(image).decode()) for caption, image in figures.values()
+        ],
         detections=_detection_rows(result),
         par=par,
         command=command,

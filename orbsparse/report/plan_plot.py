@@ -18,7 +18,9 @@ _RIVALS_DRAWN, _CLOSE_UPS = 5, 3
 _MARK = "#E6B800"
 
 
-def plan_figure(source: Source, position: Position, windows: list[Window], start_mjd: float, end_mjd: float) -> bytes:
+def plan_figure(
+    source: Source, position: Position, windows: list[Window], start_mjd: float, end_mjd: float
+) -> bytes:
     rivals, reference = source.rivals[:_RIVALS_DRAWN], source.rivals[0].orbit.p0_ms
 
     def curves(axes: Axes, mjd: Floats, x: Floats, width: float) -> None:
@@ -38,7 +40,9 @@ def plan_figure(source: Source, position: Position, windows: list[Window], start
         for rank, window in enumerate(windows, 1):
             whole.axvline(window.mjd, color=_MARK, lw=2, zorder=11)
             if rank <= _CLOSE_UPS:
-                whole.annotate(str(rank), (window.mjd, 1.01), xycoords=("data", "axes fraction"), ha="center")
+                whole.annotate(
+                    str(rank), (window.mjd, 1.01), xycoords=("data", "axes fraction"), ha="center"
+                )
         whole.set(xlabel="MJD (UTC); the planned windows are marked", xlim=(start_mjd, end_mjd))
         whole.xaxis.set_major_locator(MaxNLocator(7))
         for rank, window in enumerate(close_ups):
@@ -46,9 +50,13 @@ def plan_figure(source: Source, position: Position, windows: list[Window], start
             hours = np.linspace(-1, 1, 300) * max(min(6 * rivals[0].orbit.pb_d, 48), 3 * half_h)
             curves(axes, window.mjd + hours / 24, hours, 1.2)
             axes.axvspan(-half_h, half_h, color=_MARK, alpha=0.4, lw=0)
-            axes.set_title(f"{rank + 1}: {window.start_utc[:16].replace('T', ' ')} UTC", fontsize=10)
+            axes.set_title(
+                f"{rank + 1}: {window.start_utc[:16].replace('T', ' ')} UTC", fontsize=10
+            )
             axes.set_xlabel("Hours from the middle")
         figure.supylabel(f"Barycentric period - {reference:.7f} ms (ns)", fontsize=10)
-        figure.legend(*figure.axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        figure.legend(
+            *figure.axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=3
+        )
 
     return png(draw, one_line(f"{source.name}: predicted periods and the best windows"), (9, 6.5))

@@ -20,14 +20,27 @@ def solve_figures(result: Result) -> dict[str, tuple[str, bytes]]:
     """File names, each with a caption and a PNG. Only the figures that have something to show are made."""
     samples = result.ellipse.samples if result.ellipse else ()
     wanted = [
-        ("ellipse", "acceleration against period", _plane, np.isfinite(result.detections.accel_ms2).any()),
+        (
+            "ellipse",
+            "acceleration against period",
+            _plane,
+            np.isfinite(result.detections.accel_ms2).any(),
+        ),
         ("phase", "period against orbital phase", _periods, result.solutions),
-        ("periods", "period against time", _periods, len(result.detections) and not result.solutions),
+        (
+            "periods",
+            "period against time",
+            _periods,
+            len(result.detections) and not result.solutions,
+        ),
         ("probability", "probability of each orbital period", _probabilities, result.solutions),
         ("monte_carlo", "Monte Carlo fits of the ellipse", _monte_carlo, len(samples)),
     ]
     return {
-        f"{name}.png": (caption.capitalize(), png(partial(draw, result), one_line(f"{result.name}: {caption}")))
+        f"{name}.png": (
+            caption.capitalize(),
+            png(partial(draw, result), one_line(f"{result.name}: {caption}")),
+        )
         for name, caption, draw, applies in wanted
         if applies
     }
@@ -39,12 +52,20 @@ def _reference_ms(result: Result) -> float:
 
 def _errors(result: Result) -> tuple[Floats, Floats]:
     """In ns and m/s^2, with the fitted scale."""
-    errors = complete_errors(result.detections)[0][:, :2] * (result.best.error_scale if result.best else 1.0)
+    errors = complete_errors(result.detections)[0][:, :2] * (
+        result.best.error_scale if result.best else 1.0
+    )
     return 1e6 * errors[:, 0] * result.detections.period_ms / C_MS, errors[:, 1]
 
 
 def _points(
-    axes: Axes, result: Result, x: Floats, y: Floats, x_err: Floats | None, y_err: Floats, rejected: bool = True
+    axes: Axes,
+    result: Result,
+    x: Floats,
+    y: Floats,
+    x_err: Floats | None,
+    y_err: Floats,
+    rejected: bool = True,
 ) -> None:
     near = np.abs(result.detections.period_ms / _reference_ms(result) - 1) < MAX_DOPPLER_RANGE
     for rows, colour, marker, label in (
@@ -53,15 +74,33 @@ def _points(
     ):
         if rows.any():
             sideways = None if x_err is None else x_err[rows]
-            axes.errorbar(x[rows], y[rows], y_err[rows], sideways, fmt=marker, color=colour, ms=4, lw=1, label=label)
+            axes.errorbar(
+                x[rows],
+                y[rows],
+                y_err[rows],
+                sideways,
+                fmt=marker,
+                color=colour,
+                ms=4,
+                lw=1,
+                label=label,
+            )
 
 
 def _plane(result: Result, figure: Figure) -> None:
     axes, detections, reference = figure.subplots(), result.detections, _reference_ms(result)
-    _points(axes, result, 1e6 * (detections.period_ms - reference), detections.accel_ms2, *_errors(result))
+    _points(
+        axes,
+        result,
+        1e6 * (detections.period_ms - reference),
+        detections.accel_ms2,
+        *_errors(result),
+    )
     curves = [(result.solutions[0].orbit, "black", "-", "best orbit")] if result.solutions else []
     if ellipse := result.ellipse:
-        curves.append((Orbit(ellipse.p0_ms, ellipse.pb_d, ellipse.a1_lts), GREY, "--", "Appendix A ellipse"))
+        curves.append(
+            (Orbit(ellipse.p0_ms, ellipse.pb_d, ellipse.a1_lts), GREY, "--", "Appendix A ellipse")
+        )
     for orbit, colour, style, label in curves:
         period, accel = period_acceleration_curve(orbit)
         axes.plot(1e6 * (period - reference), accel, style, color=colour, lw=1, label=label)
@@ -71,7 +110,11 @@ def _plane(result: Result, figure: Figure) -> None:
 
 def _periods(result: Result, figure: Figure) -> None:
     detections, reference, errors = result.detections, _reference_ms(result), _errors(result)[0]
-    panels = figure.subplots(2, sharex=True, height_ratios=[2.5, 1]) if result.best else [figure.subplots()]
+    panels = (
+        figure.subplots(2, sharex=True, height_ratios=[2.5, 1])
+        if result.best
+        else [figure.subplots()]
+    )
     x, offsets = detections.mjd, 1e6 * (detections.period_ms - reference)
     if result.best:
         orbit = result.best.orbit
@@ -96,13 +139,19 @@ def _probabilities(result: Result, figure: Figure) -> None:
     best, floor = result.solutions[0], 5e-7
     for axes in (whole, close):
         for model, colour in (("circular", BLUE), ("eccentric", ORANGE)):
-            points = [(one.orbit.pb_d, max(one.probability, floor)) for one in result.solutions if one.model == model]
+            points = [
+                (one.orbit.pb_d, max(one.probability, floor))
+                for one in result.solutions
+                if one.model == model
+            ]
             if points:
                 pb, probability = np.array(points).T
                 axes.vlines(pb, floor, probability, color=colour, lw=1)
                 axes.plot(pb, probability, "o", color=colour, ms=4, label=model)
         axes.set_xlabel("Orbital period (d)")
-    whole.set(xscale="log", yscale="log", xlim=result.pb_range_d, ylim=(floor, 3), ylabel="Probability")
+    whole.set(
+        xscale="log", yscale="log", xlim=result.pb_range_d, ylim=(floor, 3), ylabel="Probability"
+    )
     for axis in (whole.xaxis, whole.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())
@@ -118,12 +167,20 @@ def _probabilities(result: Result, figure: Figure) -> None:
 def _monte_carlo(result: Result, figure: Figure) -> None:
     assert result.ellipse is not None
     values = vars(result.ellipse)
-    panels = (("p0_ms", "P0", "ms", 1e6, "ns"), ("pb_d", "PB", "d", 1, "d"), ("a1_lts", "x", "lt-s", 1, "lt-s"))
+    panels = (
+        ("p0_ms", "P0", "ms", 1e6, "ns"),
+        ("pb_d", "PB", "d", 1, "d"),
+        ("a1_lts", "x", "lt-s", 1, "lt-s"),
+    )
     for axes, samples, (key, symbol, unit, scale, offset_unit) in zip(
         figure.subplots(1, 3, sharey=True), result.ellipse.samples.T, panels, strict=True
     ):
         mode, spread = values[key], values[f"{key}_err"]
-        axes.hist(scale * (samples - mode), bins=scale * max(spread, 1e-12) * np.linspace(-5, 5, 51), color=BLUE)
+        axes.hist(
+            scale * (samples - mode),
+            bins=scale * max(spread, 1e-12) * np.linspace(-5, 5, 51),
+            color=BLUE,
+        )
         axes.axvline(0, color="black", lw=0.8)
         axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.set_title(f"{symbol} = {with_error(mode, spread)} {unit}", fontsize=9)

@@ -12,7 +12,9 @@ from orbsparse.storage.tables import detections_csv, json_text
 from orbsparse.text.names import safe_name
 
 
-def write(result: Result, folder: str | os.PathLike[str], *, plots: bool = True, command: str = "") -> list[str]:
+def write(
+    result: Result, folder: str | os.PathLike[str], *, plots: bool = True, command: str = ""
+) -> list[str]:
     """Write the .par files, solution.json, detections.csv, the figures and report.html, replacing an earlier run's.
 
     `command` is quoted in the report. Gives a warning for each earlier file that had been edited and was kept.
@@ -38,4 +40,6 @@ def solve_files(result: Result, plots: bool, command: str) -> dict[str, str | by
         "detections.csv": detections_csv(result.detections),
         "report.html": report_html(result, par, figures, command),
     }
-    return files | {FILE_NAME: json_text(result_document(result))}  # last, so that its presence means the rest is there
+    return files | {
+        FILE_NAME: json_text(result_document(result))
+    }  # last, so that its presence means the rest is there

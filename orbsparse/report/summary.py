@@ -53,13 +53,20 @@ def parameter_rows(result: Result, solution: Solution) -> list[tuple[str, str]]:
         else:
             rows.append(("Ascending node", f"MJD {quoted(solution, 'tasc_mjd')} (circular)"))
         rows.append(("Mass function", f"{orbit.mass_function_msun:.3g} Msun"))
-        rows.append(("Minimum companion mass", f"{orbit.min_companion_msun:.3g} Msun (for a 1.4 Msun pulsar)"))
+        rows.append(
+            (
+                "Minimum companion mass",
+                f"{orbit.min_companion_msun:.3g} Msun (for a 1.4 Msun pulsar)",
+            )
+        )
     if fit := result.position_fit:
         east, north = (
             with_error(fit.east_arcmin, fit.east_arcmin_err),
             with_error(fit.north_arcmin, fit.north_arcmin_err),
         )
-        rows.append(("Position", f"{fit.position.ra} {fit.position.dec}: {east} arcmin east, {north} north"))
+        rows.append(
+            ("Position", f"{fit.position.ra} {fit.position.dec}: {east} arcmin east, {north} north")
+        )
     return [*rows, ("Chi-square", f"{solution.chi2:.1f} for {solution.dof} degrees of freedom")]
 
 
@@ -79,19 +86,33 @@ def paper_rows(result: Result) -> list[tuple[str, str]]:
     """The steps of Freire, Kramer & Lyne (2001), where they apply."""
 
     def values(fit: object) -> str:
-        labels = {"p0_ms": "P0 {} ms", "pb_d": "PB {} d", "a1_lts": "x {} lt-s", "tasc_mjd": "Tasc {}"}
+        labels = {
+            "p0_ms": "P0 {} ms",
+            "pb_d": "PB {} d",
+            "a1_lts": "x {} lt-s",
+            "tasc_mjd": "Tasc {}",
+        }
         known = vars(fit)
         return ", ".join(
-            text.format(with_error(known[key], known[f"{key}_err"])) for key, text in labels.items() if key in known
+            text.format(with_error(known[key], known[f"{key}_err"]))
+            for key, text in labels.items()
+            if key in known
         )
 
     rows = []
     if ellipse := result.ellipse:
-        failed = f"; {ellipse.failed_sets} of {ellipse.sets} sets gave none" * bool(ellipse.failed_sets)
+        failed = f"; {ellipse.failed_sets} of {ellipse.sets} sets gave none" * bool(
+            ellipse.failed_sets
+        )
         rows.append(("Ellipse", values(ellipse) + failed))
     if refined := result.refinement:
         rows.append(("Node residuals", values(refined.nodes)))
-        rows.append(("Phase fit", values(refined.phases) + f"; the two {'agree' if refined.agree else 'disagree'}"))
+        rows.append(
+            (
+                "Phase fit",
+                values(refined.phases) + f"; the two {'agree' if refined.agree else 'disagree'}",
+            )
+        )
         if refined.periods:
             rows.append(("Fit to periods", values(refined.periods)))
     return rows
@@ -103,14 +124,18 @@ def next_step(result: Result, folder: Path, today_mjd: float | None = None) -> t
         return "Add detections, or check the input against the warnings.", ""
     if result.status != "ambiguous":
         par = folder / f"{safe_name(result.name)}.par"
-        return "Fold with this ephemeris, then start timing from it.", shell_command("prepfold", "-timing", par, "DATA")
+        return "Fold with this ephemeris, then start timing from it.", shell_command(
+            "prepfold", "-timing", par, "DATA"
+        )
     start, end = "START", "END"
     if today_mjd is not None:
         first = max(float(result.detections.mjd[-1]) + 1, today_mjd)
         start, end = iso_date(first)[:10], iso_date(first + _PLANNED_DAYS)[:10]
     words = ["--site", result.detections.telescope or "TELESCOPE", "--start", start, "--end", end]
     words += ["--ra", "RA", "--dec", "DEC"] * (result.position is None)
-    return "Find when one more detection would settle it.", shell_command("orbsparse", "plan", folder, *words)
+    return "Find when one more detection would settle it.", shell_command(
+        "orbsparse", "plan", folder, *words
+    )
 
 
 def summary_text(result: Result, folder: Path, today_mjd: float) -> str:
@@ -122,5 +147,9 @@ def summary_text(result: Result, folder: Path, today_mjd: float) -> str:
     if rows := paper_rows(result):
         lines += ["", "Freire, Kramer & Lyne (2001), for a circular orbit:", *aligned(rows)]
     advice, command = next_step(result, folder, today_mjd)
-    lines += ["", one_line(f"Wrote {folder / 'report.html'} and the files beside it."), f"Next: {advice}"]
+    lines += [
+        "",
+        one_line(f"Wrote {folder / 'report.html'} and the files beside it."),
+        f"Next: {advice}",
+    ]
     return "\n".join(lines + [f"  {one_line(command)}"] * bool(command))

@@ -49,11 +49,13 @@ def survey_document(survey: Survey, solved: list[Document]) -> Document:
         "pulsars": pulsars,
         "interference": [{**vars(line), "field": name} for name, line in survey.interference],
         "known": [
-            {"name": found.name, "field": name, "detections": detection_rows(found)} for name, found in survey.known
+            {"name": found.name, "field": name, "detections": detection_rows(found)}
+            for name, found in survey.known
         ],
         "unlinked": survey.unlinked,
         "fields": [
-            {key: value for key, value in vars(field).items() if key != "position"} | position_document(field.position)
+            {key: value for key, value in vars(field).items() if key != "position"}
+            | position_document(field.position)
             for field in survey.fields
         ],
         "warnings": survey.warnings,
@@ -62,17 +64,39 @@ def survey_document(survey: Survey, solved: list[Document]) -> Document:
 
 def _pulsar_rows(document: Document) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = [
-        ("Pulsar", "P0 (ms)", "DM", "Detections", "False alarm", "Status", "PB (d)", "x (lt-s)", "Orbit probability")
+        (
+            "Pulsar",
+            "P0 (ms)",
+            "DM",
+            "Detections",
+            "False alarm",
+            "Status",
+            "PB (d)",
+            "x (lt-s)",
+            "Orbit probability",
+        )
     ]
     for pulsar in document["pulsars"]:
         best, chance = next(iter(pulsar["solutions"]), None), pulsar["false_alarm_probability"]
-        orbit = (f"{best['pb_d']:.6f}", f"{best['a1_lts']:.4f}", percent(best["probability"])) if best else ("", "", "")
+        orbit = (
+            (f"{best['pb_d']:.6f}", f"{best['a1_lts']:.4f}", percent(best["probability"]))
+            if best
+            else ("", "", "")
+        )
         dm, alarm = (
             "" if pulsar["dm"] is None else f"{pulsar['dm']:.2f}",
             f"{chance:.1e}" if chance > 1e-30 else "<1e-30",
         )
         rows.append(
-            (pulsar["name"], f"{pulsar['p0_ms']:.7f}", dm, str(pulsar["detections"]), alarm, pulsar["status"], *orbit)
+            (
+                pulsar["name"],
+                f"{pulsar['p0_ms']:.7f}",
+                dm,
+                str(pulsar["detections"]),
+                alarm,
+                pulsar["status"],
+                *orbit,
+            )
         )
     return rows
 
@@ -88,7 +112,13 @@ def _other_tables(document: Document) -> dict[str, list[tuple[str, ...]]]:
         + [(one["name"], one["field"], str(len(one["detections"]))) for one in document["known"]],
         "Strong candidates linked to nothing": [("MJD", "Period (ms)", "DM", "S/N", "Source")]
         + [
-            (f"{one['mjd']:.4f}", f"{one['period_ms']:.6f}", f"{one['dm']:.2f}", f"{one['snr']:.1f}", one["source"])
+            (
+                f"{one['mjd']:.4f}",
+                f"{one['period_ms']:.6f}",
+                f"{one['dm']:.2f}",
+                f"{one['snr']:.1f}",
+                one["source"],
+            )
             for one in document["unlinked"]
         ],
     }
@@ -103,10 +133,20 @@ def _headline(document: Document) -> str:
 
 
 def survey_summary(document: Document, folder: Path) -> str:
-    lines = [_headline(document), *(["", *aligned(_pulsar_rows(document))] if document["pulsars"] else [])]
+    lines = [
+        _headline(document),
+        *(["", *aligned(_pulsar_rows(document))] if document["pulsars"] else []),
+    ]
     for title, rows in _other_tables(document).items():
-        lines += ["", f"{title}:", *aligned(rows[:11]), *[f"  and {len(rows) - 11} more"] * (len(rows) > 11)]
-    return "\n".join([*lines, "", one_line(f"Wrote {folder / 'index.html'}, which links each pulsar's report.")])
+        lines += [
+            "",
+            f"{title}:",
+            *aligned(rows[:11]),
+            *[f"  and {len(rows) - 11} more"] * (len(rows) > 11),
+        ]
+    return "\n".join(
+        [*lines, "", one_line(f"Wrote {folder / 'index.html'}, which links each pulsar's report.")]
+    )
 
 
 def write_survey(document: Document, folder: Path, command: str, key: str) -> list[str]:

@@ -37,23 +37,33 @@ class Workers:
             raise InputError("--jobs must be at least 1")
         self.jobs, self.progress = jobs or available_cores(), progress
 
-    def map(self, task: Callable[[Item], Outcome], items: Sequence[Item], label: str) -> Iterator[Outcome]:
+    def map(
+        self, task: Callable[[Item], Outcome], items: Sequence[Item], label: str
+    ) -> Iterator[Outcome]:
         for done, outcome in enumerate(self._run(task, items), 1):
             if self.progress:
                 self.progress(label, done, len(items))
             yield outcome
 
     def _run(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterable[Outcome]:
-        return map(task, items) if self.jobs == 1 or len(items) < 2 else self._in_parallel(task, items)
+        return (
+            map(task, items) if self.jobs == 1 or len(items) < 2 else self._in_parallel(task, items)
+        )
 
-    def _in_parallel(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
+    def _in_parallel(
+        self, task: Callable[[Item], Outcome], items: Sequence[Item]
+    ) -> Iterator[Outcome]:
         from joblib import Parallel, delayed
 
-        yield from Parallel(self.jobs, return_as="generator", max_nbytes=None)(delayed(task)(item) for item in items)
+        yield from Parallel(self.jobs, return_as="generator", max_nbytes=None)(
+            delayed(task)(item) for item in items
+        )
 
 
 class Threads(Workers):
-    def _in_parallel(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
+    def _in_parallel(
+        self, task: Callable[[Item], Outcome], items: Sequence[Item]
+    ) -> Iterator[Outcome]:
         with ThreadPoolExecutor(self.jobs) as pool:
             yield from pool.map(task, items)
 
@@ -82,7 +92,10 @@ class _Call:
 
 @contextmanager
 def open_workers(
-    jobs: int | None, scheduler: str | None, jobqueue: Mapping[str, Any] | None, progress: Progress | None
+    jobs: int | None,
+    scheduler: str | None,
+    jobqueue: Mapping[str, Any] | None,
+    progress: Progress | None,
 ) -> Iterator[Workers]:
     """Local processes, a running Dask scheduler, or workers submitted to a batch system."""
     if not (scheduler or jobqueue):
@@ -92,10 +105,16 @@ def open_workers(
         try:
             from distributed import Client
 
-            target = stack.enter_context(_batch_cluster(jobqueue)) if jobqueue and not scheduler else scheduler
+            target = (
+                stack.enter_context(_batch_cluster(jobqueue))
+                if jobqueue and not scheduler
+                else scheduler
+            )
             client = stack.enter_context(Client(target, timeout=15))
         except ImportError:
-            raise InputError('running on Dask needs the extra: pip install ".[dask]" in the checkout') from None
+            raise InputError(
+                'running on Dask needs the extra: pip install ".[dask]" in the checkout'
+            ) from None
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(
                 f"cannot use the Dask {f'scheduler at {scheduler}' if scheduler else 'jobqueue'}: {error}"

@@ -20,7 +20,9 @@ from orbsparse.model.detections import Detections
 from orbsparse.model.noise import complete_errors
 
 SOFTENING = 0.05  # of the data's spread: keeps very precise data from falling between scan steps
-_ECLIPTIC_POLE = Position(270.0, 66.56)  # both annual phases are free there, as they must be with no position
+_ECLIPTIC_POLE = Position(
+    270.0, 66.56
+)  # both annual phases are free there, as they must be with no position
 
 
 class Data(NamedTuple):
@@ -71,7 +73,9 @@ def measure(detections: Detections, related: Flags) -> Measurements:
     linear = np.zeros((len(rows), 3, 3))
     linear[:, 0, 0], linear[:, 1, 0] = (mjd - epoch_mjd) * DAY_S, 1.0
     # Barycentring for a position off by a small angle leaves the Earth's velocity across the line of sight.
-    linear[:, 0, 1:] = -ARCMIN_RAD * earth_state(mjd)[1] @ (detections.position or _ECLIPTIC_POLE).axes()[1:].T
+    linear[:, 0, 1:] = (
+        -ARCMIN_RAD * earth_state(mjd)[1] @ (detections.position or _ECLIPTIC_POLE).axes()[1:].T
+    )
 
     typical, log_background, velocity_range = _background(values, errors, known)
     data = Data(
@@ -112,7 +116,9 @@ def _background(values: Floats, errors: Floats, known: Flags) -> tuple[Flags, Fl
             for part in (value[near], value)
         )
         tail = 0.0 if near.all() else 0.2
-        density = near * (1 - tail) / np.hypot(ranges[order], 4 * error) + tail / np.hypot(full, 4 * error)
+        density = near * (1 - tail) / np.hypot(ranges[order], 4 * error) + tail / np.hypot(
+            full, 4 * error
+        )
         log_density[rows] += np.log(density)
         typical[rows] &= near
     return typical if typical.sum() >= 3 else np.ones_like(typical), log_density, float(ranges[0])

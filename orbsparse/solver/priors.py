@@ -27,21 +27,33 @@ class Priors:
 
     def __post_init__(self) -> None:
         if not 0 < self.pb_min_d < math.inf:
-            raise InputError("the shortest orbital period (--pb-min) must be a positive number of days")
+            raise InputError(
+                "the shortest orbital period (--pb-min) must be a positive number of days"
+            )
         if self.pb_max_d is not None and not self.pb_min_d < self.pb_max_d < math.inf:
-            raise InputError(f"--pb-max ({self.pb_max_d:g} d) must exceed --pb-min ({self.pb_min_d:g} d)")
+            raise InputError(
+                f"--pb-max ({self.pb_max_d:g} d) must exceed --pb-min ({self.pb_min_d:g} d)"
+            )
         if not 0 <= self.ecc_max <= 0.97:
             raise InputError("the largest eccentricity (--ecc-max) must lie between 0 and 0.97")
         for name, value in vars(self).items():
             if name.endswith("_fraction") and not 0 < value < 1:
                 raise InputError(f"the prior {name} must lie strictly between 0 and 1")
         if self.isolated_fraction + self.unrelated_fraction >= 1:
-            raise InputError("the priors isolated_fraction and unrelated_fraction leave no room for an orbit")
+            raise InputError(
+                "the priors isolated_fraction and unrelated_fraction leave no room for an orbit"
+            )
         if not (self.min_periastron_minutes >= 0 and (self.pdot is None or 0 < self.pdot < 1)):
-            raise InputError("the priors min_periastron_minutes and pdot must be positive, and pdot below 1")
+            raise InputError(
+                "the priors min_periastron_minutes and pdot must be positive, and pdot below 1"
+            )
         for mixture in (self.mass_function, self.eccentric_mass_function):
-            if not mixture or not all(len(part) == 3 and part[0] > 0 and part[2] > 0 for part in mixture):
-                raise InputError("a mass-function prior is a list of (weight, mean, sigma), weight and sigma positive")
+            if not mixture or not all(
+                len(part) == 3 and part[0] > 0 and part[2] > 0 for part in mixture
+            ):
+                raise InputError(
+                    "a mass-function prior is a list of (weight, mean, sigma), weight and sigma positive"
+                )
 
     def pb_range_d(self, span_d: float) -> tuple[float, float]:
         return self.pb_min_d, self.pb_max_d or max(10 * span_d, 1000.0, 10 * self.pb_min_d)

@@ -7,7 +7,16 @@ import numpy as np
 
 from orbsparse.constants import C_MS, TAU, Flags, Floats, Ints
 from orbsparse.model.orbit import Orbit
-from orbsparse.solver.fit.least_squares import ECC_H, ECC_K, FREQUENCY, MEAN, SIZE, SPIN_DOWN, XC, XS
+from orbsparse.solver.fit.least_squares import (
+    ECC_H,
+    ECC_K,
+    FREQUENCY,
+    MEAN,
+    SIZE,
+    SPIN_DOWN,
+    XC,
+    XS,
+)
 from orbsparse.solver.fit.polish import Modes
 from orbsparse.solver.measurements import Measurements
 from orbsparse.solver.result import Solution
@@ -34,7 +43,9 @@ def _counts_of_orbits(modes: Modes, span_d: float, most: int) -> Iterator[tuple[
         yield members, distance[members] < SAME_COUNT
 
 
-def every_mode(measured: Measurements, posterior: Posterior, most: int) -> list[tuple[Solution, int]]:
+def every_mode(
+    measured: Measurements, posterior: Posterior, most: int
+) -> list[tuple[Solution, int]]:
     """The likeliest modes one by one, each with a number that those of one count of orbits share."""
     probability = np.exp(posterior.orbits.log_evidence - posterior.log_total)
     modes = posterior.orbits.take(
@@ -42,7 +53,12 @@ def every_mode(measured: Measurements, posterior: Posterior, most: int) -> list[
     )
     values, covariance = _public_parameters(measured, modes)
     return [
-        (_solution(measured, modes, mode, values[mode], covariance[mode], float(probability[mode])), count)
+        (
+            _solution(
+                measured, modes, mode, values[mode], covariance[mode], float(probability[mode])
+            ),
+            count,
+        )
         for count, (members, _) in enumerate(_counts_of_orbits(modes, measured.data.span_d, most))
         for mode in members
     ]
@@ -53,9 +69,13 @@ def rank_orbits(measured: Measurements, posterior: Posterior) -> list[tuple[Solu
     modes = posterior.orbits
     probability = np.exp(modes.log_evidence - posterior.log_total)
     counts = _counts_of_orbits(modes, measured.data.span_d, 2 * MOST_SOLUTIONS)
-    groups = [(float(probability[members[vouching]].sum()), members) for members, vouching in counts]
+    groups = [
+        (float(probability[members[vouching]].sum()), members) for members, vouching in counts
+    ]
     groups.sort(key=lambda group: -group[0])
-    groups = [group for group in groups[:MOST_SOLUTIONS] if group[0] >= _LEAST_PROBABILITY] or groups[:1]
+    groups = [
+        group for group in groups[:MOST_SOLUTIONS] if group[0] >= _LEAST_PROBABILITY
+    ] or groups[:1]
 
     values, covariance = _public_parameters(measured, modes)
     ranked = []
@@ -63,7 +83,12 @@ def rank_orbits(measured: Measurements, posterior: Posterior) -> list[tuple[Solu
         weights = np.exp(modes.log_evidence[members] - modes.log_evidence[members[0]])
         members = members[: np.searchsorted(np.cumsum(weights), _ERROR_SHARE * weights.sum()) + 1]
         spread = _spread_about_first(values, covariance, members, weights[: len(members)])
-        ranked.append((_solution(measured, modes, members[0], values[members[0]], spread, total), int(members[0])))
+        ranked.append(
+            (
+                _solution(measured, modes, members[0], values[members[0]], spread, total),
+                int(members[0]),
+            )
+        )
     return ranked
 
 
@@ -74,9 +99,13 @@ def isolated_solution(measured: Measurements, posterior: Posterior, probability:
     return _solution(measured, best, 0, values[0], covariance[0], probability)
 
 
-def _spread_about_first(values: Floats, covariance: Floats, members: Ints, weights: Floats) -> Floats:
+def _spread_about_first(
+    values: Floats, covariance: Floats, members: Ints, weights: Floats
+) -> Floats:
     offsets = values[members] - values[members[0]]
-    offsets[:, 4] -= np.round(offsets[:, 4] / values[members, 2]) * values[members, 2]  # to the same ascending node
+    offsets[:, 4] -= (
+        np.round(offsets[:, 4] / values[members, 2]) * values[members, 2]
+    )  # to the same ascending node
     moments = covariance[members] + offsets[:, :, None] * offsets[:, None, :]
     return np.einsum("m,mij->ij", weights / weights.sum(), moments)
 
@@ -84,7 +113,12 @@ def _spread_about_first(values: Floats, covariance: Floats, members: Ints, weigh
 def _public_parameters(measured: Measurements, modes: Modes) -> tuple[Floats, Floats]:
     """Every mode's values and covariance, in the order of orbit.PARAMETERS."""
     mean, frequency, xc, xs, h, k, spin_down = modes.theta.T[: SPIN_DOWN + 1]
-    p0, pb, x, longitude = measured.period_ms / (1 - mean / C_MS), 1 / frequency, np.hypot(xc, xs), np.arctan2(xs, xc)
+    p0, pb, x, longitude = (
+        measured.period_ms / (1 - mean / C_MS),
+        1 / frequency,
+        np.hypot(xc, xs),
+        np.arctan2(xs, xc),
+    )
     cos, sin = np.cos(longitude), np.sin(longitude)
     eps1, eps2, pdot_unit = h * cos + k * sin, k * cos - h * sin, p0 / (1e3 * C_MS)
     tasc = measured.epoch_mjd - longitude * pb / TAU
@@ -95,13 +129,23 @@ def _public_parameters(measured: Measurements, modes: Modes) -> tuple[Floats, Fl
     slopes[:, 2, FREQUENCY], slopes[:, 4, FREQUENCY] = -(pb**2), longitude * pb**2 / TAU
     slopes[:, 3, XC], slopes[:, 3, XS] = cos, sin
     slopes[:, 4:, XC], slopes[:, 4:, XS] = -sin[:, None] * by_longitude, cos[:, None] * by_longitude
-    slopes[:, 5, ECC_H], slopes[:, 5, ECC_K], slopes[:, 6, ECC_H], slopes[:, 6, ECC_K] = cos, sin, -sin, cos
+    slopes[:, 5, ECC_H], slopes[:, 5, ECC_K], slopes[:, 6, ECC_H], slopes[:, 6, ECC_K] = (
+        cos,
+        sin,
+        -sin,
+        cos,
+    )
     values = np.column_stack([p0, spin_down * pdot_unit, pb, x, tasc, eps1, eps2])
     return values, slopes @ modes.covariance @ slopes.transpose(0, 2, 1)
 
 
 def _solution(
-    measured: Measurements, modes: Modes, mode: int, values: Floats, covariance: Floats, probability: float
+    measured: Measurements,
+    modes: Modes,
+    mode: int,
+    values: Floats,
+    covariance: Floats,
+    probability: float,
 ) -> Solution:
     p0, pdot, pb, x, tasc, eps1, eps2 = values.tolist()
     variances = np.diagonal(modes.covariance[mode])

@@ -72,7 +72,9 @@ class Result:
     used: Flags
     solutions: tuple[Solution, ...] = ()
     isolated: Solution | None = None
-    probabilities: dict[str, float] = field(default_factory=dict)  # of "binary", "isolated" and "unrelated"
+    probabilities: dict[str, float] = field(
+        default_factory=dict
+    )  # of "binary", "isolated" and "unrelated"
     priors: Priors = field(default_factory=Priors)
     pb_range_d: tuple[float, float] | None = None
     ellipse: Ellipse | None = None

@@ -19,7 +19,9 @@ from orbsparse.solver.scan.peaks import Grid, Peaks, circular_peaks, eccentric_p
 _CIRCULAR_FITS, _ECCENTRIC_FITS, _FEWEST_FITS = 300, 700, 8
 _SCORE_DEPTH = 12.0
 _BATCH = 50  # fits to a task; fixed, so that results do not depend on the number of threads
-_DENSE_EPOCHS = 24  # with more nights (in a repeat scan, rows) the circular scan shows an eccentric orbit too
+_DENSE_EPOCHS = (
+    24  # with more nights (in a repeat scan, rows) the circular scan shows an eccentric orbit too
+)
 _SPARSE_ROWS = 30  # with fewer, a wrong row or two can hide the true peak
 _SUBSET_NUMBERS = 11  # a subset with fewer measured numbers fits too many orbits to be of use
 _DECISIVE = 15.0
@@ -58,7 +60,9 @@ class _Family:
         return self.found[0]
 
 
-def search(measured: Measurements, priors: Priors, fit_position: bool, threads: Threads, effort: int = 1) -> Posterior:
+def search(
+    measured: Measurements, priors: Priors, fit_position: bool, threads: Threads, effort: int = 1
+) -> Posterior:
     """`effort` multiplies the number of circular peaks that may be fitted."""
     data = measured.data
     grid, everything = Grid.covering(data, priors), np.ones(len(data.days), bool)
@@ -73,14 +77,25 @@ def search(measured: Measurements, priors: Priors, fit_position: bool, threads: 
     orbits.scan(everything)
     orbits.scan(measured.typical)
     detrended = data.values - data.linear @ isolated.theta[0, SPIN_DOWN:]
-    if np.std(detrended[:, 0]) < 0.6 * np.std(data.values[:, 0]) and _is_plausible_trend(isolated.theta[0], variants):
-        orbits.scan(everything, data._replace(values=detrended))  # a weak orbit can hide under such a trend
+    if np.std(detrended[:, 0]) < 0.6 * np.std(data.values[:, 0]) and _is_plausible_trend(
+        isolated.theta[0], variants
+    ):
+        orbits.scan(
+            everything, data._replace(values=detrended)
+        )  # a weak orbit can hide under such a trend
     if 4 < len(data.days) <= _SPARSE_ROWS and orbits.rival < log_unrelated + _DECISIVE:
         orbits.scan_subsets()
-    for _ in range(2):  # the rivals of an orbit that sets rows aside show only in a scan without those rows
+    for _ in range(
+        2
+    ):  # the rivals of an orbit that sets rows aside show only in a scan without those rows
         orbits.scan(orbits.best().used[0])
     log_unfitted = log_sum(np.array([family.log_unfitted for family in orbits.families]))
-    return Posterior(_ranked([_finish(family) for family in orbits.families]), isolated, log_unfitted, log_unrelated)
+    return Posterior(
+        _ranked([_finish(family) for family in orbits.families]),
+        isolated,
+        log_unfitted,
+        log_unrelated,
+    )
 
 
 def _is_plausible_trend(theta: Floats, variants: list[Hypothesis]) -> bool:
@@ -89,7 +104,13 @@ def _is_plausible_trend(theta: Floats, variants: list[Hypothesis]) -> bool:
 
 class _OrbitSearch:
     def __init__(
-        self, measured: Measurements, priors: Priors, fit_position: bool, grid: Grid, threads: Threads, effort: int
+        self,
+        measured: Measurements,
+        priors: Priors,
+        fit_position: bool,
+        grid: Grid,
+        threads: Threads,
+        effort: int,
     ):
         self.data, self.priors, self.grid, self.threads = measured.data, priors, grid, threads
         self.effort, self.rival = effort, -math.inf
@@ -115,22 +136,35 @@ class _OrbitSearch:
             chunks = self.grid.chunks()
             epochs = rows.days if len(self.scanned) > 1 else np.unique(np.round(rows.days))
             if len(epochs) > _DENSE_EPOCHS:
-                chunks = self.grid.around(np.outer(peaks.elements[:100, 0], [1, 1 / 2, 1 / 3]).ravel())
+                chunks = self.grid.around(
+                    np.outer(peaks.elements[:100, 0], [1, 1 / 2, 1 / 3]).ravel()
+                )
             nearly_circular = circular.modes().take(slice(_BATCH))
-            starts = nearly_circular.used.sum(axis=1) >= len(used) - eccentric.hypothesis.max_outliers
+            starts = (
+                nearly_circular.used.sum(axis=1) >= len(used) - eccentric.hypothesis.max_outliers
+            )
             self._fit(eccentric, nearly_circular.theta[starts], nearly_circular.used[starts])
             shapes = eccentric_peaks(rows, self.grid, chunks, self.priors, self.threads)
             self._fit_peaks(eccentric, shapes, used, min(100 * (len(used) - 2), _ECCENTRIC_FITS))
 
     def scan_subsets(self) -> None:
         """Circular scans with rows left out, so that one of them is free of any two wrong rows."""
-        rows, per_row = len(self.data.days), np.count_nonzero(self.data.weights) / len(self.data.days)
-        dropped = min(max(rows - math.ceil(_SUBSET_NUMBERS / per_row), 1), self.families[0].hypothesis.max_outliers)
+        rows, per_row = (
+            len(self.data.days),
+            np.count_nonzero(self.data.weights) / len(self.data.days),
+        )
+        dropped = min(
+            max(rows - math.ceil(_SUBSET_NUMBERS / per_row), 1),
+            self.families[0].hypothesis.max_outliers,
+        )
         if dropped < 1:
             return
         masks = _covering_masks(rows, dropped)
         subsets = (scan_rows(self.data, used) for used in masks)
-        found = [circular_peaks(subset, self.grid.quick(subset), self.threads, _BATCH) for subset in subsets]
+        found = [
+            circular_peaks(subset, self.grid.quick(subset), self.threads, _BATCH)
+            for subset in subsets
+        ]
         score = np.concatenate([peaks.score for peaks in found])
         elements = np.concatenate([peaks.elements for peaks in found])
         used = np.repeat(masks, [len(peaks.score) for peaks in found], axis=0)
@@ -144,15 +178,27 @@ class _OrbitSearch:
     def _fit_peaks(self, family: _Family, peaks: Peaks, used: Flags, most: int) -> None:
         if not len(peaks.score):
             return
-        count = int(np.clip(np.count_nonzero(peaks.score > peaks.score[0] - _SCORE_DEPTH), _FEWEST_FITS, most))
+        count = int(
+            np.clip(
+                np.count_nonzero(peaks.score > peaks.score[0] - _SCORE_DEPTH), _FEWEST_FITS, most
+            )
+        )
         theta = _starts(peaks.elements[:count])
         modes = self._fit(family, theta, np.broadcast_to(used, (len(theta), len(used))))
         if count == most:
             # The weaker half of the fits tells what a unit of scan score is worth in evidence, if the peak is new.
             order = np.argsort(-modes.log_evidence, kind="stable")
-            new = np.isin(np.arange(count), order[distinct(modes.take(order), self.data.span_d)])[count // 2 :]
-            weaker = np.sort(modes.log_evidence[count // 2 :][new])[:-2]  # the top two may be flukes, or the answer
-            rest = log_sum(weaker) - log_sum(peaks.score[count // 2 : count]) + log_sum(peaks.score[count:])
+            new = np.isin(np.arange(count), order[distinct(modes.take(order), self.data.span_d)])[
+                count // 2 :
+            ]
+            weaker = np.sort(modes.log_evidence[count // 2 :][new])[
+                :-2
+            ]  # the top two may be flukes, or the answer
+            rest = (
+                log_sum(weaker)
+                - log_sum(peaks.score[count // 2 : count])
+                + log_sum(peaks.score[count:])
+            )
             family.log_unfitted = max(family.log_unfitted, rest)
 
     def _fit(self, family: _Family, theta: Floats, used: Flags) -> Modes:
@@ -162,7 +208,9 @@ class _OrbitSearch:
         # The best few go first: what they achieve spares the rest most of their trials of wrong rows.
         first = fit(slice(_FEWEST_FITS))
         self.rival = float(first.log_evidence.max(initial=self.rival))
-        batches = [slice(start, start + _BATCH) for start in range(_FEWEST_FITS, len(theta), _BATCH)]
+        batches = [
+            slice(start, start + _BATCH) for start in range(_FEWEST_FITS, len(theta), _BATCH)
+        ]
         modes = Modes.joined([first, *self.threads.map(fit, batches, "Fitting peaks")])
         self.rival = float(modes.log_evidence.max(initial=self.rival))
         family.found.append(modes)
@@ -195,7 +243,9 @@ def _starts(elements: Floats) -> Floats:
 def _ranked(parts: list[Modes]) -> Modes:
     modes = Modes.joined(parts)
     order = np.argsort(-modes.log_evidence, kind="stable")
-    return modes.take(order[modes.log_evidence[order] >= modes.log_evidence.max(initial=-np.inf) - 2 * NEGLIGIBLE])
+    return modes.take(
+        order[modes.log_evidence[order] >= modes.log_evidence.max(initial=-np.inf) - 2 * NEGLIGIBLE]
+    )
 
 
 def _finish(family: _Family) -> Modes:
@@ -213,7 +263,9 @@ def _finish(family: _Family) -> Modes:
 
 def _is_broad(modes: Modes, span_d: float) -> Flags:
     frequency = modes.theta[:, FREQUENCY]
-    return (frequency * span_d < 2) & (modes.covariance[:, FREQUENCY, FREQUENCY] > (0.02 * frequency) ** 2)
+    return (frequency * span_d < 2) & (
+        modes.covariance[:, FREQUENCY, FREQUENCY] > (0.02 * frequency) ** 2
+    )
 
 
 def _trace_broad_modes(hypothesis: Hypothesis, modes: Modes) -> Modes:
@@ -241,7 +293,11 @@ def _trace_broad_modes(hypothesis: Hypothesis, modes: Modes) -> Modes:
                 break
             theta = rung.theta.copy()
             theta[0, FREQUENCY], theta[0, [XC, XS]] = centre[FREQUENCY], 0.0
-            pinned = Hypothesis(hypothesis.data, model._replace(centre=centre, stiffness=stiffness), windowed.beliefs)
+            pinned = Hypothesis(
+                hypothesis.data,
+                model._replace(centre=centre, stiffness=stiffness),
+                windowed.beliefs,
+            )
             rung = pinned.polish(theta, rung.used, rival=modes.log_evidence[0])
             rungs.append(rung)
             best = max(best, rung.log_evidence[0])
@@ -250,5 +306,9 @@ def _trace_broad_modes(hypothesis: Hypothesis, modes: Modes) -> Modes:
     if not rungs:
         return modes
     ladder = Modes.joined(rungs)
-    traced = np.clip(modes.theta[:, FREQUENCY], *np.percentile(ladder.theta[:, FREQUENCY], [0, 100]))
-    return _ranked([modes.take(~(broad & np.isclose(traced, modes.theta[:, FREQUENCY], rtol=step))), ladder])
+    traced = np.clip(
+        modes.theta[:, FREQUENCY], *np.percentile(ladder.theta[:, FREQUENCY], [0, 100])
+    )
+    return _ranked(
+        [modes.take(~(broad & np.isclose(traced, modes.theta[:, FREQUENCY], rtol=step))), ladder]
+    )

@@ -45,15 +45,23 @@ def solve(
         return result
     trusted = result.detections.take(result.used)
     ellipse = fit_ellipse(trusted, seed=seed)
-    return replace(result, ellipse=ellipse, refinement=refine(trusted, ellipse, seed) if ellipse else None)
+    return replace(
+        result, ellipse=ellipse, refinement=refine(trusted, ellipse, seed) if ellipse else None
+    )
 
 
-def weigh_hypotheses(detections: Detections, priors: Priors, fit_position: bool, threads: Threads) -> Result:
+def weigh_hypotheses(
+    detections: Detections, priors: Priors, fit_position: bool, threads: Threads
+) -> Result:
     """The joint search alone, without the paper's cross-checks."""
     if len(detections) > MAX_DETECTIONS:
-        raise InputError(f"{len(detections)} detections is past the limit of {MAX_DETECTIONS}; narrow --mjd-range")
+        raise InputError(
+            f"{len(detections)} detections is past the limit of {MAX_DETECTIONS}; narrow --mjd-range"
+        )
     if fit_position and detections.position is None:
-        raise InputError("--fit-position needs the position that the data were barycentred for: give --ra and --dec")
+        raise InputError(
+            "--fit-position needs the position that the data were barycentred for: give --ra and --dec"
+        )
     if len(detections) == 0:
         return _too_few(detections, np.ones(0, bool), 0)
     detections, related = rescale_harmonics(detections)
@@ -63,15 +71,21 @@ def weigh_hypotheses(detections: Detections, priors: Priors, fit_position: bool,
 
     warnings = list(detections.warnings)
     if repeats := np.count_nonzero(related) - len(measured.rows):
-        warnings.append(f"{repeats} rows repeat the time of another; each observation counted once, by its best row.")
+        warnings.append(
+            f"{repeats} rows repeat the time of another; each observation counted once, by its best row."
+        )
     if fit_position and measured.data.span_d < _POSITION_SPAN_D:
-        warnings.append(f"The position was not fitted: that needs a span of {_POSITION_SPAN_D:.0f} days.")
+        warnings.append(
+            f"The position was not fitted: that needs a span of {_POSITION_SPAN_D:.0f} days."
+        )
         fit_position = False
 
     posterior = search(measured, priors, fit_position, threads)
     log_total = posterior.log_total
     probabilities = {
-        "binary": math.exp(np.logaddexp(log_sum(posterior.orbits.log_evidence), posterior.log_unfitted) - log_total),
+        "binary": math.exp(
+            np.logaddexp(log_sum(posterior.orbits.log_evidence), posterior.log_unfitted) - log_total
+        ),
         "isolated": math.exp(log_sum(posterior.isolated.log_evidence) - log_total),
         "unrelated": math.exp(posterior.log_unrelated - log_total),
     }
@@ -80,7 +94,9 @@ def weigh_hypotheses(detections: Detections, priors: Priors, fit_position: bool,
     if ranked:
         best, mode = ranked[0][0], posterior.orbits.take([ranked[0][1]])
         rows = detections.take(measured.rows[mode.used[0]])
-        residuals = C_MS * (rows.period_ms / best.orbit.observe(rows.mjd, rows.duration_s).period_ms - 1)
+        residuals = C_MS * (
+            rows.period_ms / best.orbit.observe(rows.mjd, rows.duration_s).period_ms - 1
+        )
         residuals -= measured.data.linear[mode.used[0], 0, 1:] @ mode.theta[0, EAST:]
     status, reasons = judge(measured, probabilities, best, residuals)
     result = Result(status, detections, related, probabilities=probabilities, priors=priors)
@@ -89,7 +105,10 @@ def weigh_hypotheses(detections: Detections, priors: Priors, fit_position: bool,
         return replace(result, warnings=(*warnings, *reasons))
 
     if status == "isolated" or best is None:
-        best, mode = isolated_solution(measured, posterior, probabilities["isolated"]), posterior.isolated.take([0])
+        best, mode = (
+            isolated_solution(measured, posterior, probabilities["isolated"]),
+            posterior.isolated.take([0]),
+        )
         result = replace(result, isolated=best)
     else:
         result = replace(result, solutions=tuple(solution for solution, _ in ranked))
@@ -102,7 +121,9 @@ def weigh_hypotheses(detections: Detections, priors: Priors, fit_position: bool,
             "The periods show the annual term of a wrong position: try --fit-position, or better --ra/--dec."
         )
     if result.position is None:
-        warnings.append("No sky position is known, so the .par lacks RAJ and DECJ: give --ra and --dec.")
+        warnings.append(
+            "No sky position is known, so the .par lacks RAJ and DECJ: give --ra and --dec."
+        )
     return replace(result, used=used, warnings=tuple(warnings))
 
 
@@ -110,7 +131,9 @@ def all_rivals(result: Result, most: int) -> list[tuple[Solution, int]]:
     """Search again, harder, for the many rivals behind the twenty that a Result keeps; see `every_mode`."""
     measured = measure(result.detections, result.used)
     return every_mode(
-        measured, search(measured, result.priors, result.position_fit is not None, Threads(1), effort=5), most
+        measured,
+        search(measured, result.priors, result.position_fit is not None, Threads(1), effort=5),
+        most,
     )
 
 
@@ -129,5 +152,7 @@ def _position_fit(detections: Detections, mode: Modes) -> PositionFit:
 def _shows_annual_term(measured: Measurements, priors: Priors, mode: Modes, model: str) -> bool:
     if model == "isolated":
         return bool(mode.covariance[0, EAST, EAST])
-    with_offset = hypotheses.binary(measured, priors, model == "eccentric", fit_position=True).refit(mode)
+    with_offset = hypotheses.binary(
+        measured, priors, model == "eccentric", fit_position=True
+    ).refit(mode)
     return bool(with_offset.log_evidence[0] > mode.log_evidence[0] + math.log(100))

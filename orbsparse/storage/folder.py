@@ -24,7 +24,9 @@ def check_writable(folder: Path) -> None:
 
 
 def _unwritable(folder: Path, error: OSError) -> InputError:
-    return InputError(f"cannot write the output folder: {error.strerror}; choose another with -o", folder)
+    return InputError(
+        f"cannot write the output folder: {error.strerror}; choose another with -o", folder
+    )
 
 
 def _checksum(content: bytes) -> str:
@@ -42,25 +44,40 @@ def is_current(folder: Path, key: str) -> bool:
         return False
 
 
-def publish(folder: Path, files: Mapping[str, str | bytes], keep: Collection[str] = (), **record: Any) -> list[str]:
+def publish(
+    folder: Path, files: Mapping[str, str | bytes], keep: Collection[str] = (), **record: Any
+) -> list[str]:
     """Write these files and remove the earlier run's others; gives a warning for each edited file that was kept.
 
     Everything is written aside first, and a failure while moving it in puts the earlier files back.
     """
     contents = {
-        name: text.encode("utf-8", "replace") if isinstance(text, str) else text for name, text in files.items()
+        name: text.encode("utf-8", "replace") if isinstance(text, str) else text
+        for name, text in files.items()
     }
     try:
         folder.mkdir(parents=True, exist_ok=True)
         owned = owned_files(folder)
         for name, content in contents.items():
             path = folder / name
-            if name not in owned and os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
+            if (
+                name not in owned
+                and os.path.lexists(path)
+                and not (path.is_file() and path.read_bytes() == content)
+            ):
                 raise InputError(
-                    "orbsparse did not write this file and will not replace it; choose another folder with -o", path
+                    "orbsparse did not write this file and will not replace it; choose another folder with -o",
+                    path,
                 )
         with tempfile.TemporaryDirectory(prefix=".orbsparse-", dir=folder) as staging:
-            return _swap(folder, Path(staging), contents, owned, keep, read_manifest(folder) if keep else record)
+            return _swap(
+                folder,
+                Path(staging),
+                contents,
+                owned,
+                keep,
+                read_manifest(folder) if keep else record,
+            )
     except OSError as error:
         raise _unwritable(folder, error) from None
 
@@ -74,18 +91,26 @@ def _swap(
     record: dict[str, Any],
 ) -> list[str]:
     def write_manifest(files: dict[str, list[str]], extra: dict[str, Any]) -> None:
-        (staging / "manifest").write_text(json.dumps({**extra, "files": files}, indent=1), encoding="utf-8")
+        (staging / "manifest").write_text(
+            json.dumps({**extra, "files": files}, indent=1), encoding="utf-8"
+        )
         os.replace(staging / "manifest", folder / MANIFEST)
 
     moves, warnings = [], []
     for index, name in enumerate(reversed(owned)):
         path = folder / name
-        if name in keep or not path.is_file() or not path.parent.resolve().is_relative_to(folder.resolve()):
+        if (
+            name in keep
+            or not path.is_file()
+            or not path.parent.resolve().is_relative_to(folder.resolve())
+        ):
             continue
         if _checksum(path.read_bytes()) in owned[name]:
             moves.append((path, staging / f"old-{index}"))
         else:
-            spares = (path.with_name(f"{path.name}{SET_ASIDE_SUFFIX}{number}") for number in count(1))
+            spares = (
+                path.with_name(f"{path.name}{SET_ASIDE_SUFFIX}{number}") for number in count(1)
+            )
             kept = next(spare for spare in spares if not os.path.lexists(spare))
             moves.append((path, kept))
             warnings.append(f"{path} had been edited, so it was kept as {kept.name}.")
@@ -117,7 +142,9 @@ def _swap(
 def publish_beside(folder: Path, files: Mapping[str, str | bytes | None]) -> list[str]:
     """Add files to what a folder holds, or with None remove them. The next solve there clears them as stale."""
     return publish(
-        folder, {name: text for name, text in files.items() if text is not None}, set(owned_files(folder)) - set(files)
+        folder,
+        {name: text for name, text in files.items() if text is not None},
+        set(owned_files(folder)) - set(files),
     )
 
 

@@ -13,20 +13,35 @@ import numpy as np
 from orbsparse.errors import one_line
 from orbsparse.model.detections import Detections
 
-_ALWAYS = ("mjd", "period_ms", "period_err_ms", "accel_ms2", "accel_err_ms2", "duration_s", "snr", "source")
+_ALWAYS = (
+    "mjd",
+    "period_ms",
+    "period_err_ms",
+    "accel_ms2",
+    "accel_err_ms2",
+    "duration_s",
+    "snr",
+    "source",
+)
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, str):
         # A spreadsheet would run such a cell as a formula.
         return one_line("'" + value if re.match(r"'*[=+\-@]", value) else value)
-    return "" if value is None or math.isnan(value) else repr(value.item() if isinstance(value, np.generic) else value)
+    return (
+        ""
+        if value is None or math.isnan(value)
+        else repr(value.item() if isinstance(value, np.generic) else value)
+    )
 
 
 def csv_text(columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
     """Numbers keep every digit, so that reading them back changes nothing."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([columns, *([_cell(value) for value in row] for row in rows)])
+    csv.writer(text, lineterminator="\n").writerows(
+        [columns, *([_cell(value) for value in row] for row in rows)]
+    )
     return text.getvalue()
 
 
@@ -39,8 +54,12 @@ def detections_csv(detections: Detections) -> str:
     columns = [*_ALWAYS]
     columns += ["jerk_ms3", "jerk_err_ms3"] * bool(np.isfinite(detections.jerk_ms3).any())
     columns += ["harmonic"] * bool((detections.harmonic != 1).any())
-    header = "".join(f"# {key}: {value}\n" for key, value in (about | {"frame": "barycentric"}).items())
-    return header + csv_text(columns, zip(*(getattr(detections, name) for name in columns), strict=True))
+    header = "".join(
+        f"# {key}: {value}\n" for key, value in (about | {"frame": "barycentric"}).items()
+    )
+    return header + csv_text(
+        columns, zip(*(getattr(detections, name) for name in columns), strict=True)
+    )
 
 
 def _plain(value: Any) -> Any:

@@ -27,7 +27,9 @@ def parse_measurement(text: str) -> tuple[float, float]:
     if error is None:
         return value, math.nan
     # (13) counts in the last digits; (1.3) is in the value's own unit.
-    return value, float(f"{error}e{power if '.' in error else power - len(digits.partition('.')[2])}")
+    return value, float(
+        f"{error}e{power if '.' in error else power - len(digits.partition('.')[2])}"
+    )
 
 
 def with_error(value: float, error: float) -> str:
@@ -46,4 +48,10 @@ def with_error(value: float, error: float) -> str:
 
 def percent(probability: float) -> str:
     """Never rounds to certainty."""
-    return ">99.9%" if probability > 0.999 else "<0.1%" if probability < 0.001 else f"{probability:.1%}"
+    return (
+        ">99.9%"
+        if probability > 0.999
+        else "<0.1%"
+        if probability < 0.001
+        else f"{probability:.1%}"
+    )

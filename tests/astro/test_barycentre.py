@@ -32,7 +32,19 @@ PRESTO_TELESCOPES = [
         "Nancay",
         "Effelsberg",
     ),
-    *("SRT", "Sardinia Radio Telescope", "FAST", "WSRT", "GMRT", "CHIME", "LOFAR", "LWA", "LWA1", "MWA", "MWA128T"),
+    *(
+        "SRT",
+        "Sardinia Radio Telescope",
+        "FAST",
+        "WSRT",
+        "GMRT",
+        "CHIME",
+        "LOFAR",
+        "LWA",
+        "LWA1",
+        "MWA",
+        "MWA128T",
+    ),
     *("MeerKAT", "ATA", "K7", "KAT-7", "Geocenter"),
 ]
 
@@ -40,11 +52,16 @@ PRESTO_TELESCOPES = [
 def test_agrees_with_astropys_full_treatment():
     site, mjd = find_site("parkes"), np.linspace(55000.1, 59000.7, 9)
     with iers.conf.set_temp("auto_download", False):
-        place, source = EarthLocation(*site.itrf_m, unit=u.m), SkyCoord(TUC.ra_deg, TUC.dec_deg, unit="deg")
+        place, source = (
+            EarthLocation(*site.itrf_m, unit=u.m),
+            SkyCoord(TUC.ra_deg, TUC.dec_deg, unit="deg"),
+        )
 
         def delay_s(offset_s):
             time = Time(mjd, offset_s / 86400, format="mjd", scale="utc", location=place)
-            return ((time.tdb.jd1 - time.jd1) + (time.tdb.jd2 - time.jd2)) * 86400 + time.light_travel_time(source).sec
+            return (
+                (time.tdb.jd1 - time.jd1) + (time.tdb.jd2 - time.jd2)
+            ) * 86400 + time.light_travel_time(source).sec
 
         before, now, after = map(delay_s, (-300.0, 0.0, 300.0))
         time = Time(mjd, format="mjd", location=place)
@@ -85,9 +102,13 @@ def test_unknown_telescope_asks_for_coordinates_and_takes_them(tmp_path):
     path = copied("presto/topocentric/Ter5_60004*0", tmp_path)[0]
     expected = orbsparse.read(path)
     path.write_text(path.read_text().replace("=  GBT", "=  Backyard"))
-    with pytest.raises(InputError, match=r"Ter5_60004.*unknown telescope 'Backyard'.*--site LAT,LON"):
+    with pytest.raises(
+        InputError, match=r"Ter5_60004.*unknown telescope 'Backyard'.*--site LAT,LON"
+    ):
         orbsparse.read(path)
-    assert orbsparse.read(path, site="38.4331,-79.8398,824").period_ms == pytest.approx(expected.period_ms, rel=1e-11)
+    assert orbsparse.read(path, site="38.4331,-79.8398,824").period_ms == pytest.approx(
+        expected.period_ms, rel=1e-11
+    )
 
 
 def test_a_better_position_redoes_the_barycentring(tmp_path):
@@ -97,7 +118,9 @@ def test_a_better_position_redoes_the_barycentring(tmp_path):
     (tmp_path / "wrong.csv").write_text(detections_csv(replace(wrong, warnings=())))
     mended = orbsparse.read(tmp_path / "wrong.csv", position=right.position)
     assert np.abs(wrong.period_ms / right.period_ms - 1).max() * C_MS > 20
-    assert np.abs(mended.period_ms / right.period_ms - 1).max() * C_MS < 0.7  # a table names no telescope
+    assert (
+        np.abs(mended.period_ms / right.period_ms - 1).max() * C_MS < 0.7
+    )  # a table names no telescope
     assert mended.mjd == pytest.approx(right.mjd, abs=0.01 / 86400)
 
 

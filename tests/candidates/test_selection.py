@@ -14,11 +14,22 @@ DMS = np.array([24.0, 24.5, 25.0])
 
 
 def test_a_weak_pulsar_under_interference_and_bursts(tmp_path):
-    write_survey(tmp_path, 2, 10, DMS, 12, (Injection(CIRCULAR, 24.5, tuple(range(8)), (3, 5)),), lines_hz=(271.3,))
+    write_survey(
+        tmp_path,
+        2,
+        10,
+        DMS,
+        12,
+        (Injection(CIRCULAR, 24.5, tuple(range(8)), (3, 5)),),
+        lines_hz=(271.3,),
+    )
     table = orbsparse.read(tmp_path)
     assert len(table) == 8
     assert (
-        np.abs((table.period_ms - CIRCULAR.observe(table.mjd, table.duration_s).period_ms) / table.period_err_ms).max()
+        np.abs(
+            (table.period_ms - CIRCULAR.observe(table.mjd, table.duration_s).period_ms)
+            / table.period_err_ms
+        ).max()
         < 4
     )
     assert any("interference: 271.300 Hz" in sentence for sentence in table.warnings)
@@ -27,7 +38,9 @@ def test_a_weak_pulsar_under_interference_and_bursts(tmp_path):
 
 def test_a_harmonic_stands_in_where_the_fundamental_is_missing(tmp_path):
     harmonic = Injection(Orbit(2.1, 1.37, 1.6, 60000.3), 24.5, (0, 1, 6, 7), (12, 14))
-    write_survey(tmp_path, 1, 8, DMS, 3, (Injection(CIRCULAR, 24.5, tuple(range(6)), (7, 9)), harmonic))
+    write_survey(
+        tmp_path, 1, 8, DMS, 3, (Injection(CIRCULAR, 24.5, tuple(range(6)), (7, 9)), harmonic)
+    )
     assert list(orbsparse.read(tmp_path).harmonic) == [1] * 6 + [2] * 2
 
 
@@ -42,7 +55,8 @@ def test_several_pulsars_need_period():
 
 def test_two_pulsars_in_tables_or_two_targets_are_refused(text_file):
     paths = [
-        text_file(detections_csv(sparse_table(5, seed, Orbit(p0))), f"{seed}.csv") for seed, p0 in enumerate((4.2, 7.7))
+        text_file(detections_csv(sparse_table(5, seed, Orbit(p0))), f"{seed}.csv")
+        for seed, p0 in enumerate((4.2, 7.7))
     ]
     with pytest.raises(InputError, match=r"two pulsars.*--period"):
         orbsparse.read(paths)
@@ -56,15 +70,26 @@ def test_an_observation_counts_once(tmp_path, text_file):
     copied("presto/barycentred/*", tmp_path / "copy")
     for name in ("a.csv", "b.csv"):
         text_file(detections_csv(table.take(np.arange(3))), name)
-    assert list(orbsparse.read([BARYCENTRED, tmp_path, BARYCENTRED]).period_ms) == list(table.period_ms)
+    assert list(orbsparse.read([BARYCENTRED, tmp_path, BARYCENTRED]).period_ms) == list(
+        table.period_ms
+    )
 
 
 @pytest.mark.parametrize(
     "what",
-    ["60039", "60039.0098", "60039.009", "47Tuc_60039_DM24.40_ACCEL_100:1", "47Tuc_60039_DM24.40_ACCEL_100", "*60039*"],
+    [
+        "60039",
+        "60039.0098",
+        "60039.009",
+        "47Tuc_60039_DM24.40_ACCEL_100:1",
+        "47Tuc_60039_DM24.40_ACCEL_100",
+        "*60039*",
+    ],
 )
 def test_exclude(what):
-    assert list(orbsparse.read(BARYCENTRED, exclude=[what]).mjd) == list(orbsparse.read(BARYCENTRED).mjd[1:])
+    assert list(orbsparse.read(BARYCENTRED, exclude=[what]).mjd) == list(
+        orbsparse.read(BARYCENTRED).mjd[1:]
+    )
 
 
 def test_a_wildcard_leaves_the_other_files_of_an_observation():
@@ -72,6 +97,9 @@ def test_a_wildcard_leaves_the_other_files_of_an_observation():
 
 
 def test_mjd_range_and_an_exclusion_that_matches_nothing():
-    assert np.floor(orbsparse.read(BARYCENTRED, mjd_range=(60050, 60100)).mjd).tolist() == [60059, 60091]
+    assert np.floor(orbsparse.read(BARYCENTRED, mjd_range=(60050, 60100)).mjd).tolist() == [
+        60059,
+        60091,
+    ]
     with pytest.raises(InputError, match="matches no"):
         orbsparse.read(BARYCENTRED, exclude=["59000"])

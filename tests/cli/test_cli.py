@@ -29,7 +29,10 @@ def test_summary(cli):
     run = cli("solve", FIXTURES / "paper/47TucS.csv", "--no-plots")
     assert run.status == 0
     assert re.search(r"Orbital period +1\.20172\d+\(\d\d\) d", run.out)
-    assert all(words in run.out for words in ("unique", "Minimum companion", "prepfold -timing orbsparse_J0024-7204S/"))
+    assert all(
+        words in run.out
+        for words in ("unique", "Minimum companion", "prepfold -timing orbsparse_J0024-7204S/")
+    )
 
 
 @pytest.mark.parametrize("folder", ["topocentric", "jerk"])
@@ -37,7 +40,12 @@ def test_solving_the_printed_table_gives_the_same_answer(cli, text_file, tmp_pat
     direct = cli("solve", FIXTURES / "presto" / folder, "--json", "--no-plots", "-o", "a")
     assert direct.out == (tmp_path / "a/solution.json").read_text()
     assert (
-        cli("solve", text_file(cli("detections", FIXTURES / "presto" / folder).out), "--json", "--no-plots").out
+        cli(
+            "solve",
+            text_file(cli("detections", FIXTURES / "presto" / folder).out),
+            "--json",
+            "--no-plots",
+        ).out
         == direct.out
     )
 
@@ -59,9 +67,20 @@ def test_options_reach_the_result(cli):
         "--circular",
     )
     result = cli(
-        "solve", FIXTURES / "paper/47TucS.csv", *options, "--prior", "outlier_fraction=0.1", "--json", "--no-plots"
+        "solve",
+        FIXTURES / "paper/47TucS.csv",
+        *options,
+        "--prior",
+        "outlier_fraction=0.1",
+        "--json",
+        "--no-plots",
     ).json
-    assert [result[key] for key in ("name", "dec", "dm", "pb_range_d")] == ["X", "-72:04:42.0000", 25, [1, 2]]
+    assert [result[key] for key in ("name", "dec", "dm", "pb_range_d")] == [
+        "X",
+        "-72:04:42.0000",
+        25,
+        [1, 2],
+    ]
     assert (result["priors"]["ecc_max"], result["priors"]["outlier_fraction"]) == (0, 0.1)
 
 
@@ -74,26 +93,39 @@ def test_inputs_may_follow_options_and_detections_spares_a_solution(cli, unique,
 
 
 def test_an_ambiguous_solve_prints_a_plan_command_that_runs(cli, text_file, ambiguous, tmp_path):
-    solved = cli("solve", text_file(detections_csv(ambiguous.detections)), "--no-plots", "-o", "my orbit")
+    solved = cli(
+        "solve", text_file(detections_csv(ambiguous.detections)), "--no-plots", "-o", "my orbit"
+    )
     words = shlex.split(solved.out.splitlines()[-1].replace("TELESCOPE", "parkes"))
     assert words[:3] == ["orbsparse", "plan", "my orbit"]
     planned = cli(*words[1:])
-    assert planned.status == 0 and all(title in planned.out for title in ("UTC", "MJD", "LST", "Settles"))
+    assert planned.status == 0 and all(
+        title in planned.out for title in ("UTC", "MJD", "LST", "Settles")
+    )
     assert (tmp_path / "my orbit/plan.png").read_bytes().startswith(b"\x89PNG")
     assert orbsparse.load(tmp_path / "my orbit").status == "ambiguous"
 
 
 def test_kernels_are_cached_when_nothing_but_the_temporary_folder_is_writable(tmp_path):
     """A file in the place of each cache folder blocks it even for root."""
-    shutil.copytree(ROOT / "orbsparse", tmp_path / "orbsparse", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        ROOT / "orbsparse", tmp_path / "orbsparse", ignore=shutil.ignore_patterns("__pycache__")
+    )
     for blocked in ("orbsparse/__pycache__", "home"):
         (tmp_path / blocked).touch()
     (tmp_path / "tmp").mkdir()
-    environment = {key: value for key, value in os.environ.items() if not key.startswith(("NUMBA", "XDG"))}
+    environment = {
+        key: value for key, value in os.environ.items() if not key.startswith(("NUMBA", "XDG"))
+    }
     environment |= {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path / "tmp")}
     code = "import orbsparse; print(orbsparse.Orbit(4.0).observe(6e4).period_ms[0])"
     run = subprocess.run(
-        [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True, check=True
+        [sys.executable, "-c", code],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+        check=True,
     )
     assert run.stdout == "4.0\n"
     assert list((tmp_path / "tmp").rglob("forward.motion*.nbi"))
@@ -102,8 +134,14 @@ def test_kernels_are_cached_when_nothing_but_the_temporary_folder_is_writable(tm
 def test_the_manual_names_every_option_and_public_name():
     manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
     for command in COMMANDS:
-        parser = next(action for action in build_parser()._actions if action.choices).choices[command]
-        assert [flag for flag in re.findall(r"--[a-z-]+", parser.format_usage()) if flag not in manual] == []
+        parser = next(action for action in build_parser()._actions if action.choices).choices[
+            command
+        ]
+        assert [
+            flag for flag in re.findall(r"--[a-z-]+", parser.format_usage()) if flag not in manual
+        ] == []
     assert [
-        name for name in orbsparse.__all__ if not getattr(orbsparse, name).__doc__ or f"`{name}" not in manual
+        name
+        for name in orbsparse.__all__
+        if not getattr(orbsparse, name).__doc__ or f"`{name}" not in manual
     ] == []

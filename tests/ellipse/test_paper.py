@@ -13,12 +13,17 @@ TABLE_2 = {
     "S": {"p0_ms": (2.830407, 8e-6), "pb_d": (1.24, 0.14), "a1_lts": (0.79, 0.14)},
     "T": {"p0_ms": (7.588476, 4e-6), "pb_d": (1.12, 0.03), "a1_lts": (1.33, 0.04)},
 }
-TIMED = {"S": (1.2017242354, 1e-5, 0.7662686, 51000.9649), "T": (1.126176771, 4e-5, 1.338501, 51000.3173)}
+TIMED = {
+    "S": (1.2017242354, 1e-5, 0.7662686, 51000.9649),
+    "T": (1.126176771, 4e-5, 1.338501, 51000.3173),
+}
 
 
 @pytest.fixture(scope="module", params="ST")
 def pulsar(request):
-    return request.param, orbsparse.solve(orbsparse.read(FIXTURES / f"paper/47Tuc{request.param}.csv"))
+    return request.param, orbsparse.solve(
+        orbsparse.read(FIXTURES / f"paper/47Tuc{request.param}.csv")
+    )
 
 
 def test_ellipse_reproduces_table_2(pulsar):
@@ -53,9 +58,13 @@ def test_joint_search_finds_the_timed_orbit(pulsar):
 def test_phases_and_nodes_of_a_known_orbit():
     table = sparse_table(12, snr=3000)
     ellipse = orbsparse.fit_ellipse(table)
-    wrapped = (orbsparse.orbital_phases(table, ellipse)[0] - CIRCULAR.phase(table.mjd) + 0.5) % 1 - 0.5
+    wrapped = (
+        orbsparse.orbital_phases(table, ellipse)[0] - CIRCULAR.phase(table.mjd) + 0.5
+    ) % 1 - 0.5
     assert np.abs(wrapped).max() < 2e-3
-    assert np.abs((CIRCULAR.phase(orbsparse.node_times(table, ellipse)) + 0.5) % 1 - 0.5).max() < 2e-3
+    assert (
+        np.abs((CIRCULAR.phase(orbsparse.node_times(table, ellipse)) + 0.5) % 1 - 0.5).max() < 2e-3
+    )
 
 
 def test_vectorised_parabolas_equal_an_svd_of_each_set():

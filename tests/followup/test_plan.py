@@ -16,15 +16,31 @@ def with_detection(result, orbit, utc, seed):
 def test_the_best_window_tells_the_rivals_apart(ambiguous):
     window = plan(ambiguous, "parkes", 60200, 60215)[0]
     assert window.right_probability > ambiguous.best.probability
-    for seed, truth in enumerate([CIRCULAR, *(one.orbit for one in ambiguous.solutions if one.probability > 0.05)]):
-        assert with_detection(ambiguous, truth, window.mjd, seed).best.orbit.pb_d == pytest.approx(truth.pb_d, rel=1e-3)
+    for seed, truth in enumerate(
+        [CIRCULAR, *(one.orbit for one in ambiguous.solutions if one.probability > 0.05)]
+    ):
+        assert with_detection(ambiguous, truth, window.mjd, seed).best.orbit.pb_d == pytest.approx(
+            truth.pb_d, rel=1e-3
+        )
 
 
 def test_windows_are_visible_in_range_and_apart(ambiguous):
-    windows = plan(ambiguous, "parkes", 60200, 60204, duration_s=3600, min_elevation_deg=40, count=6)
+    windows = plan(
+        ambiguous, "parkes", 60200, 60204, duration_s=3600, min_elevation_deg=40, count=6
+    )
     starts = np.sort([window.start_mjd for window in windows])
-    assert len(windows) == 6 and starts[0] >= 60200 and starts[-1] <= 60204 - 1 / 24 and np.diff(starts).min() > 0.0416
-    assert elevation_and_lst(starts[:, None] + np.linspace(0, 1 / 24, 9), find_site("parkes"), TUC)[0].min() >= 40
+    assert (
+        len(windows) == 6
+        and starts[0] >= 60200
+        and starts[-1] <= 60204 - 1 / 24
+        and np.diff(starts).min() > 0.0416
+    )
+    assert (
+        elevation_and_lst(starts[:, None] + np.linspace(0, 1 / 24, 9), find_site("parkes"), TUC)[
+            0
+        ].min()
+        >= 40
+    )
 
 
 def test_a_unique_orbit_is_tightened_as_promised(unique):
@@ -37,7 +53,9 @@ def test_a_unique_orbit_is_tightened_as_promised(unique):
     )
     after = orbsparse.solve(unique.detections.joined(extra))
     assert window.pb_error_factor < 0.5
-    assert after.best.error("pb_d") / unique.best.error("pb_d") == pytest.approx(window.pb_error_factor, rel=0.3)
+    assert after.best.error("pb_d") / unique.best.error("pb_d") == pytest.approx(
+        window.pb_error_factor, rel=0.3
+    )
 
 
 def test_superior_conjunction_can_be_avoided(unique):
@@ -50,7 +68,8 @@ def test_superior_conjunction_can_be_avoided(unique):
 
 
 @pytest.mark.parametrize(
-    ("site", "end", "cause"), [("effelsberg", 60205, "never above"), ("parkes", 60199, "must follow")]
+    ("site", "end", "cause"),
+    [("effelsberg", 60205, "never above"), ("parkes", 60199, "must follow")],
 )
 def test_impossible_plans(unique, site, end, cause):
     with pytest.raises(InputError, match=cause):

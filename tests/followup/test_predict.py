@@ -33,8 +33,13 @@ def test_foreign_par_agrees_with_pint(kind, text_file):
     text = HEADER + SPIN + FOREIGN[kind]
     period, accel = searched(model_of(text), TIMES, 600)
     predicted = orbsparse.predict(text_file(text, "psr.par"), TIMES, duration_s=600)
-    tolerance_ms = 15 if kind == "DD" else 0.5  # the advance of periastron is held still within one window
-    assert np.abs(np.array([one.period_ms for one in predicted]) / period - 1).max() * C_MS < tolerance_ms
+    tolerance_ms = (
+        15 if kind == "DD" else 0.5
+    )  # the advance of periastron is held still within one window
+    assert (
+        np.abs(np.array([one.period_ms for one in predicted]) / period - 1).max() * C_MS
+        < tolerance_ms
+    )
     assert [one.accel_ms2 for one in predicted] == pytest.approx(accel, rel=1e-3, abs=1e-3)
 
 
@@ -51,14 +56,20 @@ def test_ecliptic_coordinates(text_file):
 
 def test_unsupported_par_is_refused(text_file):
     with pytest.raises(InputError, match="no PB or FB0"):
-        orbsparse.predict(text_file(HEADER + SPIN + "BINARY BT\nA1 1\nT0 57000\n", "psr.par"), 60000)
+        orbsparse.predict(
+            text_file(HEADER + SPIN + "BINARY BT\nA1 1\nT0 57000\n", "psr.par"), 60000
+        )
 
 
-@pytest.mark.parametrize(("folder", "frame"), [("topocentric", "topo"), ("barycentred", "bary"), ("padded", "bary")])
+@pytest.mark.parametrize(
+    ("folder", "frame"), [("topocentric", "topo"), ("barycentred", "bary"), ("padded", "bary")]
+)
 def test_the_command_for_an_inf_matches_what_prepfold_found(cli, tmp_path, folder, frame):
     cli("solve", FIXTURES / "presto" / folder, "-o", "out", "--no-plots")
     bestprof = next(FIXTURES.glob(f"presto/{folder}/*.bestprof"))
-    inf = copied(f"presto/{folder}/{bestprof.name.partition('_ACCEL')[0]}.inf", tmp_path / "it's here")[0]
+    inf = copied(
+        f"presto/{folder}/{bestprof.name.partition('_ACCEL')[0]}.inf", tmp_path / "it's here"
+    )[0]
     words = shlex.split(cli("predict", "out", inf, "--json").json["predictions"][0]["prepfold"])
     period, pdot, _ = parse_bestprof(Request(bestprof), (frame,)).periods
     assert words[-1] == str(inf.with_suffix(".dat")) and ("-topo" in words) == (frame == "topo")
@@ -68,10 +79,14 @@ def test_the_command_for_an_inf_matches_what_prepfold_found(cli, tmp_path, folde
 
 def test_the_prepfold_polynomial_follows_the_pulse(text_file):
     text, seconds = HEADER + SPIN + FOREIGN["ELL1 with FB0"], np.linspace(0, 900, 19)
-    words = orbsparse.predict(text_file(text, "psr.par"), 60000.3, duration_s=900)[0].prepfold.split()
+    words = orbsparse.predict(text_file(text, "psr.par"), 60000.3, duration_s=900)[
+        0
+    ].prepfold.split()
     p, pd, pdd = (float(words[words.index(flag) + 1]) for flag in ("-p", "-pd", "-pdd"))
     true = turns(model_of(text), toas_at(np.longdouble(60000.3) + (seconds - 450) / 86400))
-    folded = seconds / p - pd / p**2 * seconds**2 / 2 + (2 * pd**2 / p**3 - pdd / p**2) * seconds**3 / 6
+    folded = (
+        seconds / p - pd / p**2 * seconds**2 / 2 + (2 * pd**2 / p**3 - pdd / p**2) * seconds**3 / 6
+    )
     assert np.ptp((true - true[0]).astype(float) - folded) < 1e-3
 
 
@@ -82,11 +97,14 @@ def test_intervals_cover_the_truth():
 
 def test_each_rival_gets_a_prediction(cli, ambiguous, tmp_path):
     orbsparse.write(ambiguous, tmp_path / "out", plots=False)
-    predictions = cli("predict", "out", "--mjd", "60300.5", "2024-01-01T00:00", "--site", "parkes", "--json").json[
-        "predictions"
-    ]
+    predictions = cli(
+        "predict", "out", "--mjd", "60300.5", "2024-01-01T00:00", "--site", "parkes", "--json"
+    ).json["predictions"]
     assert [one["rank"] for one in predictions] == [*range(1, len(ambiguous.solutions) + 1)] * 2
-    assert {(one["frame"], one["mjd"]) for one in predictions} == {("topocentric", 60300.5), ("topocentric", 60310)}
+    assert {(one["frame"], one["mjd"]) for one in predictions} == {
+        ("topocentric", 60300.5),
+        ("topocentric", 60310),
+    }
     assert "prepfold" in cli("predict", "out/simulated.par", "--mjd", "60300").out
 
 
@@ -96,8 +114,14 @@ def test_weak_candidates_on_the_orbit_are_picked_out_and_solve_again(cli, tmp_pa
         Injection(CIRCULAR, 24.0, (1, 5, 9), (1.1, 1.5)),
     )
     write_survey(tmp_path / "lists", 3, 16, np.array([24.0]), 40, (strong, weak))
-    cli("solve", *(f"lists/{index:04d}" for index in strong.observations), "-o", "out", "--no-plots")
-    new = [one for one in cli("predict", "out", "lists", "-o", "out", "--json").json["matches"] if one["new"]]
+    cli(
+        "solve", *(f"lists/{index:04d}" for index in strong.observations), "-o", "out", "--no-plots"
+    )
+    new = [
+        one
+        for one in cli("predict", "out", "lists", "-o", "out", "--json").json["matches"]
+        if one["new"]
+    ]
     assert [int(one["source"][4:8]) for one in new] == [1, 5, 9]
     assert all(0 < one["chance_probability"] < 1e-3 for one in new)
     again = cli("solve", "out/extended.csv", "--json", "--no-plots").json

@@ -31,7 +31,9 @@ def plain_twin(orbit, mjd, duration_s):
     def delay(days):
         mean, e, om = 2 * np.pi * (days / orbit.pb_d % 1), orbit.ecc, np.radians(orbit.om_deg)
         anomaly = brentq(lambda x: x - e * np.sin(x) - mean, -1, 8, xtol=1e-15)
-        return orbit.a1_lts * (np.sin(om) * (np.cos(anomaly) - e) + np.sqrt(1 - e * e) * np.cos(om) * np.sin(anomaly))
+        return orbit.a1_lts * (
+            np.sin(om) * (np.cos(anomaly) - e) + np.sqrt(1 - e * e) * np.cos(om) * np.sin(anomaly)
+        )
 
     nodes, weights = np.polynomial.legendre.leggauss(60)
     since = (mjd - orbit.t0_mjd) % orbit.pb_d + nodes * duration_s / 2 / 86400
@@ -44,12 +46,20 @@ def plain_twin(orbit, mjd, duration_s):
 
 
 @pytest.mark.parametrize(
-    "orbit", [CIRCULAR, ECCENTRIC, Orbit(2.3, 0.09, 0.3, 60000.0), Orbit(59.0, 8.0, 30.0, 60002.0, 0.88, 300.0)]
+    "orbit",
+    [
+        CIRCULAR,
+        ECCENTRIC,
+        Orbit(2.3, 0.09, 0.3, 60000.0),
+        Orbit(59.0, 8.0, 30.0, 60002.0, 0.88, 300.0),
+    ],
 )
 def test_agrees_with_pint(orbit):
     period, accel = searched(model_of(par_of(orbit)), TIMES, 1800)
     observed = orbit.observe(TIMES, 1800)
-    assert np.abs(observed.period_ms / period - 1).max() * C_MS < 0.05  # m/s; searches reach about 10
+    assert (
+        np.abs(observed.period_ms / period - 1).max() * C_MS < 0.05
+    )  # m/s; searches reach about 10
     assert np.abs(observed.accel_ms2 - accel).max() < 1e-4
 
 
@@ -60,7 +70,10 @@ def test_kernel_matches_its_plain_twin(orbit, days, window):
     speed = 2 * np.pi * orbit.a1_lts / (orbit.pb_d * 86400) / np.sqrt(1 - orbit.ecc)
     scales = orbit.p0_ms * speed, C_MS * speed * rate, 100 * C_MS * speed * rate**2
     pairs = zip(
-        orbit.observe(60000 + days, duration_s), plain_twin(orbit, 60000 + days, duration_s), scales, strict=True
+        orbit.observe(60000 + days, duration_s),
+        plain_twin(orbit, 60000 + days, duration_s),
+        scales,
+        strict=True,
     )
     for ours, twin, scale in pairs:
         assert ours[0] == pytest.approx(twin, abs=1e-4 * scale)
@@ -70,17 +83,26 @@ def test_integration_shrinks_the_swings_by_bessel_functions():
     orbit, u = Orbit(5.0, 0.1, 1e-4, 60000.0), 1.1
     times = 60000 + 0.1 * np.array([0, 0.75])
     instant, averaged = orbit.observe(times), orbit.observe(times, u * 8640 / np.pi)
-    assert (averaged.period_ms[0] - 5) / (instant.period_ms[0] - 5) == pytest.approx(3 * spherical_jn(1, u) / u, 1e-5)
-    assert averaged.accel_ms2[1] / instant.accel_ms2[1] == pytest.approx(15 * spherical_jn(2, u) / u**2, 1e-5)
+    assert (averaged.period_ms[0] - 5) / (instant.period_ms[0] - 5) == pytest.approx(
+        3 * spherical_jn(1, u) / u, 1e-5
+    )
+    assert averaged.accel_ms2[1] / instant.accel_ms2[1] == pytest.approx(
+        15 * spherical_jn(2, u) / u**2, 1e-5
+    )
 
 
 @pytest.mark.parametrize("index", range(len(PARAMETERS)))
 def test_derivatives_match_finite_differences(index):
     def moved(step):
-        values = {name: getattr(ECCENTRIC, name) + step * (name == PARAMETERS[index]) for name in PARAMETERS}
+        values = {
+            name: getattr(ECCENTRIC, name) + step * (name == PARAMETERS[index])
+            for name in PARAMETERS
+        }
         eps1, eps2 = values.pop("eps1"), values.pop("eps2")
         shape = {"ecc": np.hypot(eps1, eps2), "om_deg": np.degrees(np.arctan2(eps1, eps2))}
-        return np.transpose(replace(ECCENTRIC, pepoch_mjd=60100, **values, **shape).observe(TIMES, 1800)[:2])
+        return np.transpose(
+            replace(ECCENTRIC, pepoch_mjd=60100, **values, **shape).observe(TIMES, 1800)[:2]
+        )
 
     step, slopes = (
         1e-16 if index == 1 else 1e-6,
@@ -95,7 +117,8 @@ def test_section_2_curve_is_the_track_of_the_forward_model():
     period, accel = period_acceleration_curve(orbit, 20001)
     observed = orbit.observe(orbit.t0_mjd + np.linspace(-0.5, 0.5, 101) ** 3 * 4)
     apart = np.hypot(
-        (observed.period_ms[:, None] - period) / np.ptp(period), (observed.accel_ms2[:, None] - accel) / np.ptp(accel)
+        (observed.period_ms[:, None] - period) / np.ptp(period),
+        (observed.accel_ms2[:, None] - accel) / np.ptp(accel),
     )
     assert apart.min(axis=1).max() < 2e-3
 
@@ -117,7 +140,9 @@ def test_the_pulsar_is_pulled_towards_us_at_superior_conjunction(orbit):
     )
     speed = 2 * np.pi * orbit.a1_lts / (orbit.pb_d * 86400) / np.sqrt(1 - orbit.ecc**2)
     assert at_conjunction.accel_ms2[0] < 0
-    assert (at_conjunction.period_ms[0] / orbit.p0_ms - 1) / speed == pytest.approx(orbit.eps2, abs=1e-3)
+    assert (at_conjunction.period_ms[0] / orbit.p0_ms - 1) / speed == pytest.approx(
+        orbit.eps2, abs=1e-3
+    )
 
 
 def test_impossible_orbits_are_refused():

@@ -26,7 +26,9 @@ def campaign(tmp_path, text_file):
     return text_file(SURVEY, "survey.yaml")
 
 
-@pytest.mark.parametrize(("name", "status"), [("one_pulsar", "unique"), ("cluster_survey", "surveyed")])
+@pytest.mark.parametrize(
+    ("name", "status"), [("one_pulsar", "unique"), ("cluster_survey", "surveyed")]
+)
 def test_the_examples_run(cli, name, status):
     run = cli("run", ROOT / f"pipelines/{name}.yaml", "-o", "out", "--json", "--no-plots")
     assert (run.status, [target["status"] for target in run.json["targets"]]) == (0, [status])
@@ -54,9 +56,15 @@ def test_the_slurm_example_makes_a_job_script():
         ("targets:\n  - {name: a, inputs: x, dm: 1, dm: 2}\n", "line 2: .*given twice"),
         ("targets:\n  - {name: a, inputs: x, job: servey}\n", "did you mean 'survey'"),
         ("targets:\n  - {name: a, inputs: x, known: y}\n", "applies to job: survey"),
-        ("targets:\n  - {name: a, inputs: x, pb_min: 2, pb_max: 1}\n", "line 2: target a: .*must exceed"),
+        (
+            "targets:\n  - {name: a, inputs: x, pb_min: 2, pb_max: 1}\n",
+            "line 2: target a: .*must exceed",
+        ),
         ("targets:\n  - {name: a, inputs: x, site: parks}\n", "did you mean parkes"),
-        ("targets:\n  - {name: a b, inputs: x}\n  - {name: a/b, inputs: x}\n", "line 3: two targets"),
+        (
+            "targets:\n  - {name: a b, inputs: x}\n  - {name: a/b, inputs: x}\n",
+            "line 3: two targets",
+        ),
         ("version: 2\ntargets: [{name: a, inputs: x}]\n", "newer orbsparse"),
         ("targets: [\n", "not valid YAML"),
         ("", "empty"),
@@ -77,12 +85,17 @@ def test_values_are_read_as_typed_and_paths_from_the_file(text_file, tmp_path):
         "-24:46:44",
         0.1,
     )
-    assert (first.options.inputs, first.folder) == ((tmp_path / "sub/p.yaml",), tmp_path / "sub/results/012")
+    assert (first.options.inputs, first.folder) == (
+        (tmp_path / "sub/p.yaml",),
+        tmp_path / "sub/results/012",
+    )
 
 
 def test_one_failing_target_does_not_stop_the_others_and_reruns_skip(cli, text_file):
     good = f"{{name: good, inputs: '{FIXTURES / 'paper/47TucS.csv'}', plots: no"
-    path = text_file(f"jobs: 1\ntargets:\n  - {{name: bad, inputs: nowhere}}\n  - {good}}}\n", "p.yaml")
+    path = text_file(
+        f"jobs: 1\ntargets:\n  - {{name: bad, inputs: nowhere}}\n  - {good}}}\n", "p.yaml"
+    )
 
     def outcomes(*words):
         run = cli("run", path, "--json", *words)
@@ -102,9 +115,13 @@ def test_one_more_night_redoes_only_what_changed(cli, campaign, tmp_path, monkey
     cli("run", campaign, "-o", "rerun")
     shutil.move(tmp_path / "later", tmp_path / "lists/0011")
     parsed, solved, read, solve = [], [], files.read_file, survey_job.solve_detections
-    monkeypatch.setattr(files, "read_file", lambda request: parsed.append(request.path.parent.name) or read(request))
     monkeypatch.setattr(
-        survey_job, "solve_detections", lambda table, *rest: solved.append(table.name) or solve(table, *rest)
+        files, "read_file", lambda request: parsed.append(request.path.parent.name) or read(request)
+    )
+    monkeypatch.setattr(
+        survey_job,
+        "solve_detections",
+        lambda table, *rest: solved.append(table.name) or solve(table, *rest),
     )
     cli("run", campaign, "-o", "rerun")
     assert (parsed, solved) == (["0011"] * 2, ["C_4.200ms"])

@@ -32,7 +32,9 @@ def test_wrong_kind_of_file(cli, text_file, content, cause):
     assert_refused(cli("solve", text_file(content)), 2, "table.csv", cause)
 
 
-@pytest.mark.parametrize("path", [*PRESTO, FIXTURES / "formats/overview.xml"], ids=lambda path: path.name[-12:])
+@pytest.mark.parametrize(
+    "path", [*PRESTO, FIXTURES / "formats/overview.xml"], ids=lambda path: path.name[-12:]
+)
 def test_truncated_file(cli, text_file, path):
     assert_refused(
         cli("solve", text_file(path.read_bytes()[: path.stat().st_size * 3 // 10], path.name)),
@@ -80,20 +82,30 @@ def test_unwritable_output(cli, text_file):
 def test_one_bad_file_in_a_folder_is_a_warning(cli, tmp_path, text_file):
     first = copied("presto/barycentred/*0", tmp_path / "in")[0]
     first.write_bytes(first.read_bytes()[:500])
-    for name, content in (("in/empty_ACCEL_20", ""), ("in/search.log", "done\n"), ("in/plot.png", b"\x89PNG\0\0\0")):
+    for name, content in (
+        ("in/empty_ACCEL_20", ""),
+        ("in/search.log", "done\n"),
+        ("in/plot.png", b"\x89PNG\0\0\0"),
+    ):
         text_file(content, name)
     os.mkfifo(tmp_path / "in/pipe")
     (tmp_path / "in/loop").symlink_to(tmp_path / "in")
     run = cli("solve", "in", "--json", "--no-plots")
     assert (run.status, len(run.json["detections"])) == (0, 7)
-    assert all(words in run.err for words in (first.name, "empty_ACCEL_20", "pipe", "Passed over 2 files"))
+    assert all(
+        words in run.err for words in (first.name, "empty_ACCEL_20", "pipe", "Passed over 2 files")
+    )
 
 
 def test_limits(cli, text_file):
     path = text_file(TABLE.read_text())
     os.truncate(path, text.MAX_FILE_BYTES + 1)
     assert_refused(cli("solve", path), 2, "limit of 64 MB")
-    assert_refused(cli("solve", text_file("mjd,period_ms\n" + "60000.5,4.2\n" * 100_001)), 2, "limit of 100000 rows")
+    assert_refused(
+        cli("solve", text_file("mjd,period_ms\n" + "60000.5,4.2\n" * 100_001)),
+        2,
+        "limit of 100000 rows",
+    )
 
 
 @settings(max_examples=150)

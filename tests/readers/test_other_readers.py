@@ -38,7 +38,10 @@ def test_par_agrees_with_pint_in_the_middle_of_its_toas(parse, units):
     )
     row = parse(text)[1][0]
     period, accel = searched(model_of(text), [row.mjd], row.duration_s)
-    assert (row.period_ms, row.accel_ms2) == (pytest.approx(period[0], rel=1e-11), pytest.approx(accel[0], rel=1e-5))
+    assert (row.period_ms, row.accel_ms2) == (
+        pytest.approx(period[0], rel=1e-11),
+        pytest.approx(accel[0], rel=1e-5),
+    )
     assert (row.mjd - 60001.61) * 86400 == pytest.approx(0 if units == "TDB" else -22.58, abs=0.01)
     assert row.period_err_ms == pytest.approx(2.5e-2 * np.sqrt(1.3e-6**2 - 864e-9**2), rel=1e-3)
 
@@ -52,21 +55,29 @@ def test_par_round_trip(parse, mjd, period_ms, accel, style):
         "tempo": f"P {p0:.17E} 1\nP1 {p1 * 1e15:.17E} 1",
     }
     row = parse(f"PSRJ J1\n{spin[style].replace('E', 'D')}\nPEPOCH {mjd!r}\n")[1][0]
-    assert (row.mjd, row.period_ms, row.accel_ms2) == pytest.approx((mjd, period_ms, C_MS * p1 / p0), rel=1e-12)
+    assert (row.mjd, row.period_ms, row.accel_ms2) == pytest.approx(
+        (mjd, period_ms, C_MS * p1 / p0), rel=1e-12
+    )
 
 
 def test_par_with_a_fixed_f1_or_an_orbit(parse):
-    assert np.isnan(parse(sample("observation.par").replace("-1.0D-06         1", "0.0 0"))[1][0].accel_ms2)
+    assert np.isnan(
+        parse(sample("observation.par").replace("-1.0D-06         1", "0.0 0"))[1][0].accel_ms2
+    )
     with pytest.raises(InputError, match="binary model"):
         parse(sample("observation.par") + "BINARY BT\n")
 
 
 @given(st.lists(st.tuples(mjds, periods_ms, accels), min_size=1, max_size=5, unique=True))
 def test_pdmp_round_trip(parse, rows):
-    setting, found = parse("".join(f"{t!r}\t{p!r} 1e-6 30 0.1 0.5 12.5 a.ar 0 1 0  {a!r}\n" for t, p, a in rows))
+    setting, found = parse(
+        "".join(f"{t!r}\t{p!r} 1e-6 30 0.1 0.5 12.5 a.ar 0 1 0  {a!r}\n" for t, p, a in rows)
+    )
     assert setting.barycentric
     expected = [(t, p, a or np.nan) for t, p, a in rows]
-    np.testing.assert_array_equal([(row.mjd, row.period_ms, row.accel_ms2) for row in found], expected)
+    np.testing.assert_array_equal(
+        [(row.mjd, row.period_ms, row.accel_ms2) for row in found], expected
+    )
 
 
 def test_fitorbit_position_line_and_ragged_columns(parse):
@@ -83,7 +94,11 @@ def test_three_bare_columns_need_the_per_suffix(parse):
 
 @given(mjds, periods_ms, accels)
 def test_peasoup_round_trip(parse, mjd, period_ms, accel):
-    text = sample("overview.xml").replace("60001.6", repr(mjd)).replace("0.00616325", repr(period_ms / 1e3))
+    text = (
+        sample("overview.xml")
+        .replace("60001.6", repr(mjd))
+        .replace("0.00616325", repr(period_ms / 1e3))
+    )
     setting, (row, _) = parse(text.replace("<acc>4<", f"<acc>{accel!r}<"))
     assert (setting.barycentric, setting.telescope, setting.position) == (False, "GBT", TER5)
     assert (row.mjd, row.period_ms, row.accel_ms2) == pytest.approx(
@@ -108,7 +123,9 @@ def test_peasoup_segments(parse):
 
 
 def test_xml_entities_are_not_expanded(parse):
-    text = sample("overview.xml").replace("<peasoup_search>", '<!DOCTYPE a [<!ENTITY x "y">]><peasoup_search>')
+    text = sample("overview.xml").replace(
+        "<peasoup_search>", '<!DOCTYPE a [<!ENTITY x "y">]><peasoup_search>'
+    )
     with pytest.raises(InputError, match="entities"):
         parse(text.replace("Simulated", "&x;"))
 
@@ -123,7 +140,9 @@ def test_pulsarx_round_trip(parse, period_ms, accel):
     )
     setting, (row, _) = parse(text)
     assert (setting.barycentric, setting.telescope, setting.beam) == (False, "MeerKAT", "12")
-    assert (row.mjd, row.period_ms, row.accel_ms2, row.duration_s) == pytest.approx((60001.61, period_ms, accel, 1728))
+    assert (row.mjd, row.period_ms, row.accel_ms2, row.duration_s) == pytest.approx(
+        (60001.61, period_ms, accel, 1728)
+    )
 
 
 @pytest.mark.parametrize(

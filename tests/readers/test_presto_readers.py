@@ -16,12 +16,20 @@ from orbsparse.readers.records import Request, Row
 from tests.samples import FIXTURES, copied, true_orbit, true_rows
 
 FOLDERS = ["barycentred", "topocentric", "padded", "jerk", "eccentric", "isolated"]
-FOLDED = {"barycentred": "47Tuc_60039", "topocentric": "Ter5_60001", "padded": "M62_60145", "jerk": "47Tuc_60062"}
+FOLDED = {
+    "barycentred": "47Tuc_60039",
+    "topocentric": "Ter5_60001",
+    "padded": "M62_60145",
+    "jerk": "47Tuc_60062",
+}
 
 
 def pulls(table, truth):
     return np.array(
-        [(table.period_ms - truth[:, 1]) / table.period_err_ms, (table.accel_ms2 - truth[:, 2]) / table.accel_err_ms2]
+        [
+            (table.period_ms - truth[:, 1]) / table.period_err_ms,
+            (table.accel_ms2 - truth[:, 2]) / table.accel_err_ms2,
+        ]
     )
 
 
@@ -30,7 +38,9 @@ def first_row(path):
 
 
 def test_searches_match_the_truth_with_honest_errors():
-    tables = [(orbsparse.read(FIXTURES / "presto" / folder), true_rows(folder)) for folder in FOLDERS]
+    tables = [
+        (orbsparse.read(FIXTURES / "presto" / folder), true_rows(folder)) for folder in FOLDERS
+    ]
     for table, truth in tables:
         assert table.mjd == pytest.approx(truth[:, 0], abs=2 / 86400)
         assert table.duration_s == pytest.approx(truth[:, 3], abs=0.1)
@@ -46,7 +56,9 @@ def test_jerks_match_the_true_orbit():
 
 
 @pytest.mark.parametrize("folder", FOLDED)
-@pytest.mark.parametrize("kinds", [(".cand", ".inf"), (".bestprof", ".inf"), (".pfd",), (".pfd", ".bestprof")])
+@pytest.mark.parametrize(
+    "kinds", [(".cand", ".inf"), (".bestprof", ".inf"), (".pfd",), (".pfd", ".bestprof")]
+)
 def test_each_kind_of_file_alone(folder, kinds, tmp_path):
     for kind in kinds:
         copied(f"presto/{folder}/{FOLDED[folder]}*{kind}", tmp_path)
@@ -62,11 +74,15 @@ def test_formats_are_recognised_by_content(tmp_path):
     for kind in ("_ACCEL_100", ".pfd", ".bestprof"):
         original = copied(f"presto/barycentred/47Tuc_60039*{kind}", tmp_path / kind)[0]
         expected = orbsparse.read(original).period_ms
-        assert orbsparse.read(original.rename(original.with_name("renamed.txt"))).period_ms == expected
+        assert (
+            orbsparse.read(original.rename(original.with_name("renamed.txt"))).period_ms == expected
+        )
 
 
 def test_the_inf_may_be_beside_or_missing(tmp_path):
-    path, inf = (copied(f"presto/barycentred/47Tuc_60059*{kind}", tmp_path)[0] for kind in ("0", ".inf"))
+    path, inf = (
+        copied(f"presto/barycentred/47Tuc_60059*{kind}", tmp_path)[0] for kind in ("0", ".inf")
+    )
     expected = first_row(path)
     path.write_text(path.read_text().partition(" Data file name")[0])
     assert first_row(path) == pytest.approx(expected, nan_ok=True)
@@ -85,11 +101,18 @@ def test_cut_cells_and_wandering_harmonics_are_passed_over(text_file):
     )
     assert damaged.count("800009") == damaged.count(")x1 ") == 1
     row = first_row(text_file(damaged))
-    assert (row.period_ms, row.accel_ms2) == pytest.approx((clean.period_ms, clean.accel_ms2), rel=1e-9)
+    assert (row.period_ms, row.accel_ms2) == pytest.approx(
+        (clean.period_ms, clean.accel_ms2), rel=1e-9
+    )
     assert row.period_err_ms == pytest.approx(2 * clean.period_err_ms, rel=0.02)
 
 
-@given(st.floats(5e3, 8e5), st.floats(-200, 200), st.sampled_from([1, 2, 4, 8]), st.floats(50000, 70000))
+@given(
+    st.floats(5e3, 8e5),
+    st.floats(-200, 200),
+    st.sampled_from([1, 2, 4, 8]),
+    st.floats(50000, 70000),
+)
 def test_accel_round_trip(tmp_path_factory, r, z, harmonics, start):
     path = tmp_path_factory.getbasetemp() / "round_trip"
     path.write_text(accel_text(np.array([[9.0, harmonics, r, z, 0.03]]), start, 24))
@@ -99,12 +122,16 @@ def test_accel_round_trip(tmp_path_factory, r, z, harmonics, start):
     assert row.mjd == pytest.approx(start + LENGTH_S / 2 / 86400, abs=1e-9)
 
 
-BESTPROF = (FIXTURES / "presto/barycentred/47Tuc_60039_DM24.40_ACCEL_Cand_1.pfd.bestprof").read_text()
+BESTPROF = (
+    FIXTURES / "presto/barycentred/47Tuc_60039_DM24.40_ACCEL_Cand_1.pfd.bestprof"
+).read_text()
 
 
 def with_fields(text, fields):
     for label, value in fields.items():
-        text, count = re.subn(rf"(?m)^([# ]+{re.escape(label)}[^=\n]*=).*", rf"\g<1>  {value}", text)
+        text, count = re.subn(
+            rf"(?m)^([# ]+{re.escape(label)}[^=\n]*=).*", rf"\g<1>  {value}", text
+        )
         assert count == 1
     return text
 
@@ -116,13 +143,19 @@ def test_bestprof_round_trip_moves_to_the_middle(tmp_path_factory, period_ms, pd
     path.write_text(
         with_fields(
             BESTPROF,
-            {"P_bary": f"{period_ms!r} +/- 1e-6", "P'_bary": f"{pdot!r} +/- 1e-12", "P''_bary": f"{pddot!r} +/- 1e-14"},
+            {
+                "P_bary": f"{period_ms!r} +/- 1e-6",
+                "P'_bary": f"{pdot!r} +/- 1e-12",
+                "P''_bary": f"{pddot!r} +/- 1e-14",
+            },
         )
     )
     row = first_row(path)
     # prepfold's phase is a cubic from the first sample; a parabola through it gives the middle's values.
     (nodes, weights), p = np.polynomial.legendre.leggauss(8), period_ms / 1e3
-    phase = np.polyval([(2 * pdot**2 / p**3 - pddot / p**2) / 6, -pdot / p**2 / 2, 1 / p, 0], half_s * (nodes + 1))
+    phase = np.polyval(
+        [(2 * pdot**2 / p**3 - pddot / p**2) / 6, -pdot / p**2 / 2, 1 / p, 0], half_s * (nodes + 1)
+    )
     curve, slope, _ = np.polyfit(half_s * nodes, phase, 2, w=np.sqrt(weights))
     assert row.period_ms == pytest.approx(1e3 / slope, rel=1e-11)
     assert row.accel_ms2 == pytest.approx(-2 * curve * C_MS / slope, rel=1e-6, abs=1e-5)
@@ -130,7 +163,9 @@ def test_bestprof_round_trip_moves_to_the_middle(tmp_path_factory, period_ms, pd
 
 
 def test_folds_made_with_an_ephemeris_or_an_orbit(text_file):
-    assert np.isnan(first_row(text_file(with_fields(BESTPROF, {"Candidate": "PSR_0024-7204"}))).accel_ms2)
+    assert np.isnan(
+        first_row(text_file(with_fields(BESTPROF, {"Candidate": "PSR_0024-7204"}))).accel_ms2
+    )
     with pytest.raises(InputError, match="binary orbit"):
         first_row(text_file(with_fields(BESTPROF, {"P_orb": "8000"})))
 
@@ -148,9 +183,13 @@ def test_sifted_list_round_trip(tmp_path_factory, r, z):
     folder = tmp_path_factory.getbasetemp() / "sifted"
     copied("presto/barycentred/47Tuc_60039*.inf", folder)
     text = (FIXTURES / "formats/sifted.txt").read_text()
-    (folder / "list").write_text(text.replace("5.188699   323341.50      3.50", f"{1677721.6 / r:.6f} {r!r} {z!r}"))
+    (folder / "list").write_text(
+        text.replace("5.188699   323341.50      3.50", f"{1677721.6 / r:.6f} {r!r} {z!r}")
+    )
     row = first_row(folder / "list")
-    assert (1677721.6 / row.period_ms, -row.accel_ms2 * r * 1677.7216 / C_MS) == pytest.approx((r, z))
+    assert (1677721.6 / row.period_ms, -row.accel_ms2 * r * 1677.7216 / C_MS) == pytest.approx(
+        (r, z)
+    )
 
 
 def test_sifted_list_takes_its_epochs_from_the_searches(tmp_path):
@@ -164,7 +203,9 @@ def test_sifted_list_takes_its_epochs_from_the_searches(tmp_path):
 @given(st.floats(40000, 70000), st.integers(100, 10**9), st.floats(1e-6, 1e-2), st.randoms())
 def test_inf_round_trip_in_any_order(tmp_path_factory, start, bins, width, random):
     fields = {"Epoch": repr(start), "Number of bins": bins, "Width": repr(width)}
-    lines = with_fields((FIXTURES / "formats/xray.inf").read_text(), fields).splitlines(keepends=True)
+    lines = with_fields((FIXTURES / "formats/xray.inf").read_text(), fields).splitlines(
+        keepends=True
+    )
     random.shuffle(lines)
     (path := tmp_path_factory.getbasetemp() / "round_trip").write_text("".join(lines))
     series = read_inf(path)

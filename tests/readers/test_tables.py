@@ -34,12 +34,17 @@ FORMS = {
     "date and time apart": "Date,Time,P (ms),sigma_P,a\n"
     "2023-02-26,06:00,4.00012,4e-7,1.5\n2023-02-28,18:00:00,3.99991,5e-7\n",
     "thousands": CLEAN.replace(",", ";").replace("6000", "60,00"),
-    "repeated header, reversed": CLEAN.splitlines()[0] + "\n" + "\n".join(CLEAN.splitlines()[::-1]) + "\n",
+    "repeated header, reversed": CLEAN.splitlines()[0]
+    + "\n"
+    + "\n".join(CLEAN.splitlines()[::-1])
+    + "\n",
 }
 
 
 def assert_expected(table):
-    np.testing.assert_allclose([table.mjd, table.period_ms, table.period_err_ms, table.accel_ms2], EXPECTED, rtol=1e-12)
+    np.testing.assert_allclose(
+        [table.mjd, table.period_ms, table.period_err_ms, table.accel_ms2], EXPECTED, rtol=1e-12
+    )
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -47,9 +52,13 @@ def test_ordinary_forms_equal_the_clean_one(form, text_file):
     assert_expected(orbsparse.read(text_file(FORMS[form])))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
 def test_encodings(encoding, text_file):
-    table = orbsparse.read(text_file("# name: Nançay\n" + CLEAN.replace("accel_ms2", "A (m/s²)"), encoding=encoding))
+    table = orbsparse.read(
+        text_file("# name: Nançay\n" + CLEAN.replace("accel_ms2", "A (m/s²)"), encoding=encoding)
+    )
     assert_expected(table)
     assert table.name == "Nançay"
 
@@ -65,7 +74,9 @@ def test_columns_name_a_missing_or_ambiguous_header(text_file):
     names = ["mjd", "period_ms", "err", "accel"]
     assert_expected(orbsparse.read(text_file(CLEAN.partition("\n")[2]), columns=names))
     assert_expected(orbsparse.read(text_file(CLEAN.replace("period_ms", "period")), columns=names))
-    assert np.isnan(orbsparse.read(text_file(CLEAN.partition("\n")[2]), columns=[*names[:3], "-"]).accel_ms2).all()
+    assert np.isnan(
+        orbsparse.read(text_file(CLEAN.partition("\n")[2]), columns=[*names[:3], "-"]).accel_ms2
+    ).all()
 
 
 @pytest.mark.parametrize(
@@ -82,7 +93,10 @@ def test_columns_name_a_missing_or_ambiguous_header(text_file):
         (CLEAN.replace("60003.75", "2023-03-02"), "line 3: .*no time of day"),
         (CLEAN.replace("60003.75", "NaN"), "line 3: .*MJD"),
         (CLEAN.replace("60003.75", "#DIV/0!"), "line 3: .*MJD"),
-        (CLEAN.replace("mjd", "date").replace("6000", "4498"), "line 2: .*spreadsheet's day number"),
+        (
+            CLEAN.replace("mjd", "date").replace("6000", "4498"),
+            "line 2: .*spreadsheet's day number",
+        ),
         (CLEAN.replace("ms2\n", "ms2\nd,s,ms,-\n"), "line 2: the unit 's' does not go with"),
         (CLEAN.replace(".", ","), "line 2: .*decimal commas"),
         (CLEAN.replace(",", " "), "line 3: .*put - in empty cells"),
@@ -103,11 +117,15 @@ def test_faults_name_file_line_and_cause(text, message, text_file):
 def test_site_declares_a_table_topocentric_but_not_our_own(text_file):
     table = orbsparse.read(text_file(CLEAN), site="parkes", position=TUC)
     assert 1e-6 < abs(table.period_ms[0] / 4.00012 - 1) < 1e-4
-    assert list(orbsparse.read(text_file(detections_csv(table)), site="parkes").period_ms) == list(table.period_ms)
+    assert list(orbsparse.read(text_file(detections_csv(table)), site="parkes").period_ms) == list(
+        table.period_ms
+    )
 
 
 optional = st.floats(1e-9, 1e3) | st.just(np.nan)
-labels = st.text(st.characters(categories=["L", "N", "P", "S"]) | st.just(" "), max_size=12).map(str.strip)
+labels = st.text(st.characters(categories=["L", "N", "P", "S"]) | st.just(" "), max_size=12).map(
+    str.strip
+)
 
 
 @given(
@@ -121,9 +139,19 @@ labels = st.text(st.characters(categories=["L", "N", "P", "S"]) | st.just(" "), 
 def test_our_own_csv_round_trips_exactly(tmp_path_factory, rows):
     mjd, period, error, accel, source = zip(*rows, strict=True)
     table = Detections(
-        mjd, period, error, accel, duration_s=error, source=source, jerk_ms3=accel, position=TUC, dm=24.4
+        mjd,
+        period,
+        error,
+        accel,
+        duration_s=error,
+        source=source,
+        jerk_ms3=accel,
+        position=TUC,
+        dm=24.4,
     )
-    (path := tmp_path_factory.getbasetemp() / "own.csv").write_text(detections_csv(table), encoding="utf-8")
+    (path := tmp_path_factory.getbasetemp() / "own.csv").write_text(
+        detections_csv(table), encoding="utf-8"
+    )
     again = orbsparse.read(path)
     for name in NUMERIC_COLUMNS:
         np.testing.assert_array_equal(getattr(again, name), getattr(table, name))

@@ -30,14 +30,19 @@ def dask_cluster(tmp_path):
                 "127.0.0.1:0",
             ]
             process = stack.enter_context(
-                subprocess.Popen([*command, "--scheduler-file", file], cwd=tmp_path, stderr=subprocess.DEVNULL)
+                subprocess.Popen(
+                    [*command, "--scheduler-file", file], cwd=tmp_path, stderr=subprocess.DEVNULL
+                )
             )
             stack.callback(process.kill)
             return process
 
         file = str(tmp_path / "scheduler.json")
         start("scheduler", "--port", "0")
-        workers = {name: start("worker", "--nthreads", "1", "--no-nanny", "--name", name) for name in ("one", "two")}
+        workers = {
+            name: start("worker", "--nthreads", "1", "--no-nanny", "--name", name)
+            for name in ("one", "two")
+        }
         client = stack.enter_context(Client(scheduler_file=file, timeout=60, set_as_default=False))
         client.wait_for_workers(2, timeout=60)
         yield client, workers
@@ -53,10 +58,15 @@ def kill_a_busy_worker(client, workers, killed):
         time.sleep(0.01)
 
 
-def test_results_equal_the_local_ones_also_when_a_worker_is_killed(cli, dask_cluster, text_file, tmp_path):
+def test_results_equal_the_local_ones_also_when_a_worker_is_killed(
+    cli, dask_cluster, text_file, tmp_path
+):
     targets = [
         {"name": "cluster", "job": "survey", "inputs": str(FIXTURES / "cluster"), "scrambles": 1},
-        *({"name": name, "inputs": str(FIXTURES / "presto" / name)} for name in ("padded", "isolated")),
+        *(
+            {"name": name, "inputs": str(FIXTURES / "presto" / name)}
+            for name in ("padded", "isolated")
+        ),
     ]
     pipeline = text_file(json.dumps({"defaults": {"plots": False}, "targets": targets}), "p.yaml")
     (client, workers), killed = dask_cluster, []
@@ -67,7 +77,11 @@ def test_results_equal_the_local_ones_also_when_a_worker_is_killed(cli, dask_clu
     status = cli("run", pipeline, "-o", "wounded", "--scheduler", client.scheduler.address).status
     killer.join()
     assert (status, len(killed), len(client.nthreads())) == (0, 1, 1)
-    assert contents(tmp_path / "whole") == contents(tmp_path / "wounded") == contents(tmp_path / "local")
+    assert (
+        contents(tmp_path / "whole")
+        == contents(tmp_path / "wounded")
+        == contents(tmp_path / "local")
+    )
     surveyed = cli(
         "survey",
         FIXTURES / "cluster",

@@ -9,7 +9,14 @@ from scipy.special import spherical_jn
 from orbsparse import InputError, Orbit, Priors, solve
 from orbsparse.constants import C_MS
 from orbsparse.solver.measurements import measure
-from orbsparse.solver.scan.kernels import PHASE_BINS, SHAPES, WIDTH, local_minima, scan_circular, scan_eccentric
+from orbsparse.solver.scan.kernels import (
+    PHASE_BINS,
+    SHAPES,
+    WIDTH,
+    local_minima,
+    scan_circular,
+    scan_eccentric,
+)
 from orbsparse.solver.scan.peaks import ANOMALIES, ECCENTRICITIES, scan_rows, template_bank
 from orbsparse.solver.search import _covering_masks
 from tests.samples import ECCENTRIC, sparse_table
@@ -24,13 +31,15 @@ def plain_chi2(frequency, ecc, turns):
     u, columns = np.pi * frequency * ROWS.duration_s / 86400, [np.repeat([1.0, 0.0], 9)]
     speed = 2 * np.pi * frequency / 86400 * 1e-3 * C_MS
     for om_deg in (0, 90):
-        period, accel, _ = Orbit(1.0, 1 / frequency, 1e-3, -om_deg / 360 / frequency, ecc, om_deg).observe(
-            turns / frequency
-        )
+        period, accel, _ = Orbit(
+            1.0, 1 / frequency, 1e-3, -om_deg / 360 / frequency, ecc, om_deg
+        ).observe(turns / frequency)
         velocity = C_MS * (1 - 1 / period) * 3 * spherical_jn(1, u) / u
         columns.append(np.append(velocity, accel * 15 * spherical_jn(2, u) / u**2) / speed)
     roots = np.sqrt(np.append(ROWS.velocity_weight, ROWS.accel_weight))
-    design = np.vstack([np.transpose(columns) * roots[:, None], np.sqrt(ROWS.ridge) * np.eye(3)[1:]])
+    design = np.vstack(
+        [np.transpose(columns) * roots[:, None], np.sqrt(ROWS.ridge) * np.eye(3)[1:]]
+    )
     data = np.append(np.append(ROWS.velocity, ROWS.accel) * roots, [0, 0])
     return np.linalg.lstsq(design, data, rcond=None)[1][0]
 
@@ -42,11 +51,17 @@ def test_circular_kernel():
 
 
 @pytest.mark.parametrize(
-    ("lowest", "step", "trials", "block"), [(0.003, 1.1, 28, 1), (1 / ECCENTRIC.pb_d - 0.002, 1e-5, 300, WIDTH)]
+    ("lowest", "step", "trials", "block"),
+    [(0.003, 1.1, 28, 1), (1 / ECCENTRIC.pb_d - 0.002, 1e-5, 300, WIDTH)],
 )
 def test_circular_kernel_along_a_grid(lowest, step, trials, block):
-    expected = [plain_chi2(frequency, 0.0, frequency * ROWS.days) for frequency in lowest + step * np.arange(trials)]
-    assert scan_circular(ROWS, lowest, step, trials, block) == pytest.approx(expected, abs=2e-4 * ROWS.total_chi2)
+    expected = [
+        plain_chi2(frequency, 0.0, frequency * ROWS.days)
+        for frequency in lowest + step * np.arange(trials)
+    ]
+    assert scan_circular(ROWS, lowest, step, trials, block) == pytest.approx(
+        expected, abs=2e-4 * ROWS.total_chi2
+    )
 
 
 @given(st.lists(st.integers(0, 3), max_size=12))
@@ -63,8 +78,12 @@ def test_eccentric_kernel(band):
     for frequency, least, shape in zip(frequencies, chi2, packed % SHAPES, strict=True):
         binned = np.rint(frequency * ROWS.days * PHASE_BINS) / PHASE_BINS
         shapes = zip(ECCENTRICITIES[band], ANOMALIES[band], strict=True)
-        expected = [plain_chi2(frequency, ecc, binned + anomaly / (2 * np.pi)) for ecc, anomaly in shapes]
-        assert [least, expected[shape]] == pytest.approx([min(expected)] * 2, abs=5e-4 * ROWS.total_chi2)
+        expected = [
+            plain_chi2(frequency, ecc, binned + anomaly / (2 * np.pi)) for ecc, anomaly in shapes
+        ]
+        assert [least, expected[shape]] == pytest.approx(
+            [min(expected)] * 2, abs=5e-4 * ROWS.total_chi2
+        )
 
 
 @pytest.mark.parametrize(("rows", "dropped"), [(8, 2), (10, 3), (30, 10)])

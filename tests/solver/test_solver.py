@@ -10,7 +10,15 @@ from orbsparse.astro.barycentre import doppler
 from orbsparse.astro.sites import GEOCENTRE
 from orbsparse.storage.solution_json import result_document
 from orbsparse.storage.tables import json_text
-from tests.samples import CIRCULAR, ECCENTRIC, FIXTURES, TUC, assert_recovers, sparse_table, true_orbit
+from tests.samples import (
+    CIRCULAR,
+    ECCENTRIC,
+    FIXTURES,
+    TUC,
+    assert_recovers,
+    sparse_table,
+    true_orbit,
+)
 
 NONE = np.empty(0)
 
@@ -22,20 +30,27 @@ def said(result, words):
 @pytest.mark.parametrize("folder", ["barycentred", "topocentric", "padded", "jerk", "eccentric"])
 def test_presto_folders(folder):
     result, truth = solve(orbsparse.read(FIXTURES / "presto" / folder)), true_orbit(folder)
-    assert (result.status, result.best.model) == ("unique", "eccentric" if truth.ecc else "circular")
+    assert (result.status, result.best.model) == (
+        "unique",
+        "eccentric" if truth.ecc else "circular",
+    )
     assert_recovers(result, truth)
     assert result.used.all()
     if truth.ecc:
         assert abs(result.best.orbit.ecc - truth.ecc) < 4 * result.best.error("ecc")
         assert abs(result.best.orbit.om_deg - truth.om_deg) < 4 * result.best.error("om_deg")
-    offset_d = (result.best.orbit.t0_mjd - truth.t0_mjd + truth.pb_d / 2) % truth.pb_d - truth.pb_d / 2
+    offset_d = (
+        result.best.orbit.t0_mjd - truth.t0_mjd + truth.pb_d / 2
+    ) % truth.pb_d - truth.pb_d / 2
     assert abs(offset_d) < 4 * result.best.error("t0_mjd")
 
 
 def test_isolated_folder():
     result = solve(orbsparse.read(FIXTURES / "presto/isolated"))
     assert (result.status, result.solutions) == ("isolated", ())
-    assert abs(result.best.orbit.p0_ms - true_orbit("isolated").p0_ms) < 4 * result.best.error("p0_ms")
+    assert abs(result.best.orbit.p0_ms - true_orbit("isolated").p0_ms) < 4 * result.best.error(
+        "p0_ms"
+    )
 
 
 @pytest.mark.parametrize(
@@ -44,7 +59,10 @@ def test_isolated_folder():
         (replace(ECCENTRIC, ecc=0.88, pb_d=12.0, a1_lts=20.0), {}),
         (Orbit(1.9, 0.04, 0.01, 60000.0), {"duration_s": 400, "snr": 30}),  # ultracompact
         (Orbit(6.2, 25.0, 2e-3, 60000.0), {"snr": 3e4}),  # a planet
-        (Orbit(930.0, 51.0, 174.0, 60000.0, 0.8, 115.0, 4e-15, 60100.0), {"snr": 300}),  # a slow pulsar and a B star
+        (
+            Orbit(930.0, 51.0, 174.0, 60000.0, 0.8, 115.0, 4e-15, 60100.0),
+            {"snr": 300},
+        ),  # a slow pulsar and a B star
     ],
 )
 def test_priors_shut_out_no_kind_of_binary(orbit, options):
@@ -52,7 +70,11 @@ def test_priors_shut_out_no_kind_of_binary(orbit, options):
     assert result.status == "unique"
     assert_recovers(
         result,
-        replace(orbit, p0_ms=orbit.p0_ms + 86.4e6 * orbit.pdot * (result.best.orbit.pepoch_mjd - orbit.pepoch_mjd)),
+        replace(
+            orbit,
+            p0_ms=orbit.p0_ms
+            + 86.4e6 * orbit.pdot * (result.best.orbit.pepoch_mjd - orbit.pepoch_mjd),
+        ),
     )
 
 
@@ -78,7 +100,9 @@ def test_jerks_are_used():
 
 def test_a_dense_run_in_one_observation():
     orbit = Orbit(4.2, 0.13, 0.1, 60000.0)
-    result = solve(orbsparse.simulate(orbit, 60000 + np.arange(30) * 300 / 86400, duration_s=300, snr=20))
+    result = solve(
+        orbsparse.simulate(orbit, 60000 + np.arange(30) * 300 / 86400, duration_s=300, snr=20)
+    )
     assert result.status == "unique"
     assert_recovers(result, orbit)
 
@@ -112,7 +136,11 @@ def test_small_errors_are_scaled():
     table = sparse_table(14)
     honest, result = (
         solve(table),
-        solve(replace(table, period_err_ms=table.period_err_ms / 8, accel_err_ms2=table.accel_err_ms2 / 8)),
+        solve(
+            replace(
+                table, period_err_ms=table.period_err_ms / 8, accel_err_ms2=table.accel_err_ms2 / 8
+            )
+        ),
     )
     assert result.best.error_scale[0] == pytest.approx(8, rel=0.4)
     assert result.best.error("pb_d") == pytest.approx(honest.best.error("pb_d"), rel=0.5)
@@ -126,7 +154,9 @@ def test_only_the_accelerations_errors_may_be_wrong():
 
 
 def test_missing_errors_are_fitted():
-    result = solve(replace(sparse_table(12, snr=60), period_err_ms=NONE, accel_err_ms2=NONE, duration_s=NONE))
+    result = solve(
+        replace(sparse_table(12, snr=60), period_err_ms=NONE, accel_err_ms2=NONE, duration_s=NONE)
+    )
     assert result.status == "unique"
     assert said(result, "No period errors")
     assert_recovers(result, CIRCULAR)
@@ -140,18 +170,25 @@ def test_spin_down_is_no_orbit():
 
 def barycentred_for_wrong_position(table, east, north):
     true, used = (
-        doppler(table.mjd, table.duration_s, GEOCENTRE, place).stretch for place in (TUC.shifted(east, north), TUC)
+        doppler(table.mjd, table.duration_s, GEOCENTRE, place).stretch
+        for place in (TUC.shifted(east, north), TUC)
     )
     return replace(table, period_ms=table.period_ms * used / true)
 
 
 @pytest.mark.parametrize("orbit", [Orbit(4.2), CIRCULAR])
 def test_a_wrong_position_is_no_orbit_and_can_be_fitted(orbit):
-    table = barycentred_for_wrong_position(sparse_table(16, orbit=orbit, span_d=600, snr=300), 4.0, -6.0)
+    table = barycentred_for_wrong_position(
+        sparse_table(16, orbit=orbit, span_d=600, snr=300), 4.0, -6.0
+    )
     plain, fitted = solve(table), solve(table, fit_position=True)
     assert plain.status == fitted.status == ("unique" if orbit.a1_lts else "isolated")
     assert said(plain, "--fit-position")
-    assert fitted.position.separation_arcmin(TUC.shifted(4.0, -6.0)) < 4 * fitted.position_fit.east_arcmin_err < 1
+    assert (
+        fitted.position.separation_arcmin(TUC.shifted(4.0, -6.0))
+        < 4 * fitted.position_fit.east_arcmin_err
+        < 1
+    )
     assert np.abs(fitted.residuals()[0] / table.period_err_ms).max() < 4
 
 
@@ -161,7 +198,9 @@ def test_position_is_not_fitted_on_a_short_span():
 
 
 def test_unrelated_rows_are_never_unique():
-    statuses = [solve(draw("unrelated-12", np.random.default_rng(seed))[1]).status for seed in range(5)]
+    statuses = [
+        solve(draw("unrelated-12", np.random.default_rng(seed))[1]).status for seed in range(5)
+    ]
     assert "unique" not in statuses
     assert statuses.count("unsolved") >= 3
 
@@ -169,8 +208,12 @@ def test_unrelated_rows_are_never_unique():
 def test_probabilities_are_calibrated():
     cases = [draw("circular-4", np.random.default_rng([9, seed])) for seed in range(60)]
     results = [solve(table) for _, table in cases]
-    right = np.array([is_right(result, truth) for result, (truth, _) in zip(results, cases, strict=True)])
-    stated = np.array([result.solutions[0].probability if result.solutions else 0 for result in results])
+    right = np.array(
+        [is_right(result, truth) for result, (truth, _) in zip(results, cases, strict=True)]
+    )
+    stated = np.array(
+        [result.solutions[0].probability if result.solutions else 0 for result in results]
+    )
     assert abs(right.sum() - stated.sum()) < 3 * np.sqrt((stated * (1 - stated)).sum())
     assert right[stated >= 0.99].all()
 
@@ -183,7 +226,9 @@ def test_rivals_are_distinct_counts_of_orbits_in_order(ambiguous):
 
 
 def test_results_repeat_exactly_on_any_number_of_threads():
-    first, second = (json_text(result_document(solve(sparse_table(5), seed=4, jobs=jobs))) for jobs in (1, 3))
+    first, second = (
+        json_text(result_document(solve(sparse_table(5), seed=4, jobs=jobs))) for jobs in (1, 3)
+    )
     assert first == second
 
 
@@ -196,7 +241,10 @@ def test_repeating_rows_adds_no_certainty(ambiguous):
 def test_priors_are_adjustable():
     table = sparse_table(10, orbit=ECCENTRIC)
     assert all(one.model == "circular" for one in solve(table, Priors(ecc_max=0)).solutions)
-    assert all(5 <= one.orbit.pb_d <= 50 for one in solve(sparse_table(4), Priors(pb_min_d=5, pb_max_d=50)).solutions)
+    assert all(
+        5 <= one.orbit.pb_d <= 50
+        for one in solve(sparse_table(4), Priors(pb_min_d=5, pb_max_d=50)).solutions
+    )
     with pytest.raises(InputError, match="pb-max"):
         Priors(pb_min_d=2, pb_max_d=1)
 

@@ -14,10 +14,16 @@ TOAS_EACH = 12
 
 @pytest.mark.parametrize("folder", ["barycentred", "topocentric", "jerk", "eccentric"])
 def test_the_par_folds_every_observation_and_starts_a_fit(folder):
-    result, truth = orbsparse.solve(orbsparse.read(FIXTURES / "presto" / folder)), true_orbit(folder)
+    result, truth = (
+        orbsparse.solve(orbsparse.read(FIXTURES / "presto" / folder)),
+        true_orbit(folder),
+    )
     table, true_model = result.detections, model_of(par_of(truth))
     spread_d = table.duration_s[:, None] * np.linspace(-0.5, 0.5, TOAS_EACH) / 86400
-    times, turn_d = (table.mjd[:, None] + spread_d).ravel().astype(np.longdouble), truth.p0_ms / 86.4e6
+    times, turn_d = (
+        (table.mjd[:, None] + spread_d).ravel().astype(np.longdouble),
+        truth.p0_ms / 86.4e6,
+    )
     for _ in range(3):
         times -= ((turns(true_model, toas_at(times)) + 0.5) % 1 - 0.5) * turn_d
     toas = toas_at(times + np.random.default_rng(0).normal(0, 1e-6 / 86400, len(times)))
@@ -40,5 +46,7 @@ def test_the_par_folds_every_observation_and_starts_a_fit(folder):
         {"ECC": truth.ecc, "OM": truth.om_deg} if truth.ecc else {}
     )
     for name, value in expected.items():
-        assert abs(float(fitter.model[name].value) - value) < 4 * fitter.model[name].uncertainty_value, name
+        assert (
+            abs(float(fitter.model[name].value) - value) < 4 * fitter.model[name].uncertainty_value
+        ), name
     assert fitter.model.PB.uncertainty_value < 0.1 * result.best.error("pb_d")

@@ -69,28 +69,58 @@ def test_pint_loads_the_par_without_a_warning(make, binary):
 def test_the_files_and_keys_of_the_interface(unique, tmp_path):
     orbsparse.write(unique, tmp_path)
     figures = {"ellipse.png", "phase.png", "probability.png", "monte_carlo.png"}
-    assert set(contents(tmp_path)) == {"47Tuc.par", "solution.json", "detections.csv", "report.html", *figures}
+    assert set(contents(tmp_path)) == {
+        "47Tuc.par",
+        "solution.json",
+        "detections.csv",
+        "report.html",
+        *figures,
+    }
     document = json.loads((tmp_path / "solution.json").read_text())
     values = ["p0_ms", "pb_d", "a1_lts", "tasc_mjd", "ecc", "om_deg", "t0_mjd"]
 
     def with_twins(names):
         return {*names, *(f"{name}_err" for name in names)}
 
-    assert (document["format_version"], document["name"], document["status"]) == (1, "47Tuc", "unique")
-    assert document["solutions"][0].keys() >= with_twins(values) | {"probability", "model", "chi2", "dof"}
+    assert (document["format_version"], document["name"], document["status"]) == (
+        1,
+        "47Tuc",
+        "unique",
+    )
+    assert document["solutions"][0].keys() >= with_twins(values) | {
+        "probability",
+        "model",
+        "chi2",
+        "dof",
+    }
     assert document["ellipse"].keys() >= with_twins(values[:3])
-    assert all(document["refinement"][way].keys() == with_twins(["pb_d", "tasc_mjd"]) for way in ("nodes", "phases"))
+    assert all(
+        document["refinement"][way].keys() == with_twins(["pb_d", "tasc_mjd"])
+        for way in ("nodes", "phases")
+    )
     assert [row["used"] for row in document["detections"]] == [True] * 8
     page = (tmp_path / "report.html").read_text()
     assert page.count("data:image/png") == 4 and not re.search(r"https?:|<script|<link", page)
-    assert all(words in page for words in ("Unique.", "BINARY", "Node residuals", unique.detections.source[3]))
+    assert all(
+        words in page
+        for words in ("Unique.", "BINARY", "Node residuals", unique.detections.source[3])
+    )
 
 
 def test_solution_json_round_trips(unique, ambiguous, tmp_path):
-    for result in (unique, ambiguous, orbsparse.solve(sparse_table(9, orbit=orbsparse.Orbit(4.2)), fit_position=True)):
+    for result in (
+        unique,
+        ambiguous,
+        orbsparse.solve(sparse_table(9, orbit=orbsparse.Orbit(4.2)), fit_position=True),
+    ):
         orbsparse.write(result, tmp_path, plots=False)
-        first, again = (json.loads(json_text(result_document(one))) for one in (result, orbsparse.load(tmp_path)))
-        assert again.pop("detections") == [pytest.approx(row, abs=1e-11) for row in first.pop("detections")]
+        first, again = (
+            json.loads(json_text(result_document(one)))
+            for one in (result, orbsparse.load(tmp_path))
+        )
+        assert again.pop("detections") == [
+            pytest.approx(row, abs=1e-11) for row in first.pop("detections")
+        ]
         assert again == first
 
 
@@ -115,7 +145,10 @@ def test_a_rerun_clears_its_own_files_and_no_others(unique, ambiguous, tmp_path)
     (kept,) = orbsparse.write(unique, tmp_path, plots=False)
     assert "simulated.par.edited-1" in kept
     files = contents(tmp_path)
-    assert (files.pop("aliases/mine.par"), files.pop("simulated.par.edited-1")) == (b"mine", b"refitted by tempo")
+    assert (files.pop("aliases/mine.par"), files.pop("simulated.par.edited-1")) == (
+        b"mine",
+        b"refitted by tempo",
+    )
     assert set(files) == {"47Tuc.par", "solution.json", "detections.csv", "report.html"}
 
 
@@ -127,7 +160,9 @@ def test_a_foreign_file_is_not_replaced(unique, tmp_path):
 
 
 @pytest.mark.parametrize("failing_move", [2, 10, 25])
-def test_a_failed_write_leaves_the_earlier_output_whole(unique, ambiguous, tmp_path, monkeypatch, failing_move):
+def test_a_failed_write_leaves_the_earlier_output_whole(
+    unique, ambiguous, tmp_path, monkeypatch, failing_move
+):
     orbsparse.write(ambiguous, tmp_path, plots=False)
     before, move, moves = contents(tmp_path), os.replace, iter(range(1000))
 

@@ -31,14 +31,18 @@ def assert_holds(new, old, place=""):
 
 def test_solution_json():
     result = orbsparse.load(STORED)
-    assert_holds(json.loads(json_text(result_document(result))), json.loads((STORED / "solution.json").read_text()))
+    assert_holds(
+        json.loads(json_text(result_document(result))),
+        json.loads((STORED / "solution.json").read_text()),
+    )
     assert orbsparse.predict(STORED, 60100)[0].period_err_ms > 0
 
 
 def test_detections_csv():
     table, stored = orbsparse.read(STORED / "detections.csv"), orbsparse.load(STORED).detections
     np.testing.assert_array_equal(
-        [table.mjd, table.period_ms, table.jerk_ms3], [stored.mjd, stored.period_ms, stored.jerk_ms3]
+        [table.mjd, table.period_ms, table.jerk_ms3],
+        [stored.mjd, stored.period_ms, stored.jerk_ms3],
     )
     assert (table.name, table.position, table.dm, table.source) == (
         stored.name,
@@ -50,7 +54,11 @@ def test_detections_csv():
 
 def test_pipeline_yaml():
     one, survey = load_pipeline(STORED / "pipeline.yaml").targets
-    assert (one.options.period, one.options.mjd_range, survey.options.scrambles) == (6.846, (60000, 60310), 2)
+    assert (one.options.period, one.options.mjd_range, survey.options.scrambles) == (
+        6.846,
+        (60000, 60310),
+        2,
+    )
 
 
 def test_a_newer_or_damaged_solution_is_refused(text_file):

@@ -15,7 +15,9 @@ _LEAST_HARMONIC_SIGMA = 3.0
 _THRESHOLD_SIGMA = 4.5
 _JERK_REFINEMENT = 0.25  # a jerk search optimises on a grid this much finer than its own
 
-Harmonic = tuple[int, Bins, Bins]  # its number, and the fundamental's values and errors as it measures them
+Harmonic = tuple[
+    int, Bins, Bins
+]  # its number, and the fundamental's values and errors as it measures them
 
 
 def is_accel(head: str) -> bool:
@@ -30,7 +32,9 @@ def read_accel(request: Request) -> list[Listing]:
     jerk = any("FFT 'w'" in line for line in lines[: starts[0]])
     harmonics, end = _read_harmonics(lines, starts[1], jerk, path)
     embedded = any(line.strip() for line in lines[end:])
-    series = parse_inf(lines[end:], path, end + 1) if embedded else series_of_search(request, path.name)
+    series = (
+        parse_inf(lines[end:], path, end + 1) if embedded else series_of_search(request, path.name)
+    )
 
     rows = []
     for number, line in enumerate(lines[starts[0] : starts[1]], starts[0] + 1):
@@ -38,11 +42,21 @@ def read_accel(request: Request) -> list[Listing]:
         if not cells:
             break
         try:
-            candidate, sigma, power, count = int(cells[0]), float(cells[1]), float(cells[2]), int(cells[4])
-            grid = Bins(_cell(cells[7])[0], _cell(cells[9])[0], _cell(cells[10])[0] if jerk else NAN)
+            candidate, sigma, power, count = (
+                int(cells[0]),
+                float(cells[1]),
+                float(cells[2]),
+                int(cells[4]),
+            )
+            grid = Bins(
+                _cell(cells[7])[0], _cell(cells[9])[0], _cell(cells[10])[0] if jerk else NAN
+            )
             if candidate not in harmonics:
                 raise ValueError(f"the file is cut short: candidate {candidate} has no harmonics")
-            value, error = _optimised(series, grid, harmonics[candidate]) or (grid, grid_errors(series, power, count))
+            value, error = _optimised(series, grid, harmonics[candidate]) or (
+                grid,
+                grid_errors(series, power, count),
+            )
             if value is not grid and sigma < _THRESHOLD_SIGMA:
                 error = Bins(*(part * _threshold_factor(sigma) for part in error))
             if jerk and value is not grid:
@@ -65,7 +79,9 @@ def _cell(text: str) -> tuple[float, float]:
     if not tail:
         if not closed:
             return float(digits), NAN
-        return float(digits), float(error) if "." in error else float(error) / 10 ** len(digits.partition(".")[2])
+        return float(digits), float(error) if "." in error else float(error) / 10 ** len(
+            digits.partition(".")[2]
+        )
     try:
         return parse_measurement(text)
     except ValueError:
@@ -73,7 +89,9 @@ def _cell(text: str) -> tuple[float, float]:
         return 10 * float(digits), NAN
 
 
-def _read_harmonics(lines: list[str], start: int, jerk: bool, path: Path) -> tuple[dict[int, list[Harmonic]], int]:
+def _read_harmonics(
+    lines: list[str], start: int, jerk: bool, path: Path
+) -> tuple[dict[int, list[Harmonic]], int]:
     """Each candidate's significant harmonics, and the index of the line after the table."""
     harmonics: dict[int, list[Harmonic]] = {}
     current: list[Harmonic] = []
@@ -102,7 +120,10 @@ def _optimised(series: Series, grid: Bins, harmonics: list[Harmonic]) -> tuple[B
     padding = series.length_s / (series.last_s - series.first_s)
     r_weight = z_weight = r = z = w = 0.0
     for k, value, error in harmonics:
-        if abs(value.r - grid.r) < 0.25 + 0.75 * padding**2 / k and abs(value.z - grid.z) < 1 + 5 * padding**2 / k:
+        if (
+            abs(value.r - grid.r) < 0.25 + 0.75 * padding**2 / k
+            and abs(value.z - grid.z) < 1 + 5 * padding**2 / k
+        ):
             on_r, on_z = error.r**-2, error.z**-2
             r_weight, z_weight = r_weight + on_r, z_weight + on_z
             r, z, w = r + on_r * value.r, z + on_z * value.z, w + on_z * value.w

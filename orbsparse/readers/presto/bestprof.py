@@ -24,7 +24,11 @@ def read_bestprof(request: Request) -> list[Listing]:
     if request.path.suffix == ".bestprof" and (twin := request.beside(request.path.stem)):
         with suppress(InputError):
             full = read_fold(twin)
-            fold = replace(fold, setting=replace(fold.setting, position=full.setting.position), real_s=full.real_s)
+            fold = replace(
+                fold,
+                setting=replace(fold.setting, position=full.setting.position),
+                real_s=full.real_s,
+            )
     return [fold_listing(request, "bestprof", fold)]
 
 
@@ -49,12 +53,19 @@ def parse_bestprof(request: Request, frames: tuple[str, ...] = ("bary", "topo"))
             return float(text(label).split("+/-")[part])
 
     blocks: dict[str, Periods] = {
-        frame: (value(f"P_{frame}") / 1e3, value(f"P'_{frame}"), value(f"P''_{frame}")) for frame in ("bary", "topo")
+        frame: (value(f"P_{frame}") / 1e3, value(f"P'_{frame}"), value(f"P''_{frame}"))
+        for frame in ("bary", "topo")
     }
-    blocks = {frame: block for frame, block in blocks.items() if block[0] > 0 and value(f"Epoch_{frame}") > 0}
+    blocks = {
+        frame: block
+        for frame, block in blocks.items()
+        if block[0] > 0 and value(f"Epoch_{frame}") > 0
+    }
     frame = next((frame for frame in frames if frame in blocks), None)
     if frame is None:
-        raise InputError("neither block gives an epoch and a positive period", path, fields["P_topo"][1])
+        raise InputError(
+            "neither block gives an epoch and a positive period", path, fields["P_topo"][1]
+        )
     folded_s, sigma = value("Data Folded") * value("T_sample"), _SIGMA.search("\n".join(lines[:40]))
     with blame(path):
         excess = (value("Reduced chi-sqr") - 1) * (value("Profile Bins") - 1)

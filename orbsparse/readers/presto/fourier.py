@@ -39,14 +39,26 @@ def noise_errors(series: Series, real_bins: float) -> Bins:
 def grid_errors(series: Series, summed_power: float, harmonics: int) -> Bins:
     """For values still on the search grid. Its highest harmonics are often too weak to pick the nearest point."""
     return with_grid_errors(
-        series, noise_errors(series, bin_error(summed_power) / math.sqrt(harmonics)), 1.1 / harmonics**0.65
+        series,
+        noise_errors(series, bin_error(summed_power) / math.sqrt(harmonics)),
+        1.1 / harmonics**0.65,
     )
 
 
 def fourier_row(series: Series, value: Bins, error: Bins, snr: float, number: int) -> Row:
-    length, middle_s, duration_s = series.length_s, (series.first_s + series.last_s) / 2, series.last_s - series.first_s
+    length, middle_s, duration_s = (
+        series.length_s,
+        (series.first_s + series.last_s) / 2,
+        series.last_s - series.first_s,
+    )
     # With a jerk the average frequency is not the midpoint's.
     r = value.r if math.isnan(value.w) else value.r - value.w / 24
-    spin = Spin(r / length, value.z / length**2, value.w / length**3).later(middle_s - length / 2, duration_s)
-    errors = Spin(error.r / length, error.z / length**2, NAN if math.isnan(value.w) else error.w / length**3)
-    return spin_row(series.start_mjd + middle_s / DAY_S, duration_s, spin, errors, snr, series.dm, number)
+    spin = Spin(r / length, value.z / length**2, value.w / length**3).later(
+        middle_s - length / 2, duration_s
+    )
+    errors = Spin(
+        error.r / length, error.z / length**2, NAN if math.isnan(value.w) else error.w / length**3
+    )
+    return spin_row(
+        series.start_mjd + middle_s / DAY_S, duration_s, spin, errors, snr, series.dm, number
+    )

@@ -57,7 +57,9 @@ def parse_inf(lines: list[str], path: Path, first_line: int = 1) -> Series:
     for key, name in _REQUIRED.items():
         if key not in fields:
             raise InputError(f"the .inf text is cut short: it has no {name} line", path)
-    if lines[-1].strip() and "type of obs" not in fields:  # the cut may have taken digits, or the on/off pairs
+    if (
+        lines[-1].strip() and "type of obs" not in fields
+    ):  # the cut may have taken digits, or the on/off pairs
         raise InputError("the .inf text is cut short", path, first_line + len(lines) - 1)
 
     def text(key: str) -> str:
@@ -88,7 +90,14 @@ def parse_inf(lines: list[str], path: Path, first_line: int = 1) -> Series:
         low_mhz=low,
         high_mhz=low + number_of("total bandw") - number_of("channel bandw"),
     )
-    return Series(setting, number_of("epoch"), bins * bin_s, first * bin_s, last * bin_s, number_of("dispersion", NAN))
+    return Series(
+        setting,
+        number_of("epoch"),
+        bins * bin_s,
+        first * bin_s,
+        last * bin_s,
+        number_of("dispersion", NAN),
+    )
 
 
 def _real_bins(pairs: list[tuple[str, int]], bins: float, path: Path) -> tuple[float, float]:
@@ -98,7 +107,9 @@ def _real_bins(pairs: list[tuple[str, int]], bins: float, path: Path) -> tuple[f
             on, off = (float(part) for part in text.split(","))
         if off > on:  # a pair of no length only marks the end of the padding
             spans.append((on, min(off + 1, bins)))
-    first, last = (min(on for on, _ in spans), max(off for _, off in spans)) if spans else (0.0, bins)
+    first, last = (
+        (min(on for on, _ in spans), max(off for _, off in spans)) if spans else (0.0, bins)
+    )
     if not 0 <= first < last:
         raise InputError("the on/off pairs lie outside the time series", path, pairs[0][1])
     return first, last
@@ -113,5 +124,8 @@ def series_of_search(request: Request, name: str) -> Series:
     wanted = _SEARCH_SUFFIX.sub("", name) + ".inf"
     path = request.beside(wanted, name.rpartition(".")[0] + ".inf")
     if path is None:
-        raise InputError(f"it gives no epoch, or is cut short before it, and {wanted} is not beside it", request.path)
+        raise InputError(
+            f"it gives no epoch, or is cut short before it, and {wanted} is not beside it",
+            request.path,
+        )
     return read_inf(path)

@@ -15,14 +15,20 @@ from orbsparse.readers.text import blame, read_bytes
 
 _MAX_COUNT = 100_000
 _MAX_NAME = 4096
-_SEARCH_LOSS = 1.35  # prepfold shifts profiles by whole bins; measured on its folds of simulated pulsars
+_SEARCH_LOSS = (
+    1.35  # prepfold shifts profiles by whole bins; measured on its folds of simulated pulsars
+)
 _PADDING_VARIANCE = 1e-3  # of the typical variance: padding is a constant
 
 
 def _byte_order(head: bytes) -> str | None:
     for order in "<>" if len(head) >= 52 else "":
         *counts, name_length = struct.unpack_from(order + "13i", head)
-        if all(0 <= count <= _MAX_COUNT for count in counts[:7]) and all(counts[3:6]) and 0 < name_length <= _MAX_NAME:
+        if (
+            all(0 <= count <= _MAX_COUNT for count in counts[:7])
+            and all(counts[3:6])
+            and 0 < name_length <= _MAX_NAME
+        ):
             return order
     return None
 
@@ -44,7 +50,8 @@ class _Cursor:
     def take(self, size: int) -> bytes:
         if not 0 <= size <= len(self.data) - self.offset:
             raise InputError(
-                f"cut short or corrupt: {size} bytes are wanted at byte {self.offset} of {len(self.data)}", self.path
+                f"cut short or corrupt: {size} bytes are wanted at byte {self.offset} of {len(self.data)}",
+                self.path,
             )
         self.offset += size
         return self.data[self.offset - size : self.offset]
@@ -56,7 +63,11 @@ class _Cursor:
         return np.frombuffer(self.take(8 * math.prod(shape)), self.order + "f8").reshape(shape)
 
     def text(self, size: int | None = None) -> str:
-        return self.take(self.numbers("i")[0] if size is None else size).partition(b"\0")[0].decode("latin-1")
+        return (
+            self.take(self.numbers("i")[0] if size is None else size)
+            .partition(b"\0")[0]
+            .decode("latin-1")
+        )
 
 
 def read_fold(path: Path) -> Fold:
@@ -64,7 +75,9 @@ def read_fold(path: Path) -> Fold:
     dms, periods, pdots, bands, parts, bins, channels, *_ = file.numbers("12i")
     data_file, candidate, telescope, _ = (file.text() for _ in range(4))
     peek = file.data[file.offset : file.offset + 16]
-    has_position = peek.startswith(b"Unknown") or (peek[:1].isdigit() and b":" in peek[:3])  # old files have none
+    has_position = peek.startswith(b"Unknown") or (
+        peek[:1].isdigit() and b":" in peek[:3]
+    )  # old files have none
     ra, dec = (file.text(16), file.text(16)) if has_position else ("", "")
     sample_s, _, _, topo_mjd, bary_mjd, _, low_mhz, channel_mhz, dm = file.numbers("9d")
     topo, bary, folded = (file.numbers("8x3d") for _ in range(3))
@@ -91,7 +104,9 @@ def read_fold(path: Path) -> Fold:
             folded_s=folded_s,
             real_s=_real_length_s(lengths_s, variance),
             periods=best,
-            jerk_searched=jerk_was_searched([block for block in (topo, bary) if block[0] > 0], folded_s),
+            jerk_searched=jerk_was_searched(
+                [block for block in (topo, bary) if block[0] > 0], folded_s
+            ),
             error_turns=_SEARCH_LOSS * math.hypot(ideal_turns, UNIFORM_RMS / bins),
             snr=math.sqrt(2 * power.sum()),
             dm=dm if dm > 0 or channels > 1 else NAN,
@@ -110,7 +125,12 @@ def _real_length_s(lengths_s: Floats, variance: Floats) -> float:
 
 
 def _harmonic_powers(
-    profiles: Floats, stats: Floats, lengths_s: Floats, delays_s: Floats, best: Periods, folded: Spin
+    profiles: Floats,
+    stats: Floats,
+    lengths_s: Floats,
+    delays_s: Floats,
+    best: Periods,
+    folded: Spin,
 ) -> Floats:
     """The normalised power in each significant harmonic of the profile, once aligned at the best period and DM."""
     spin, middle_s = Spin.from_period(*best), np.cumsum(lengths_s) - lengths_s / 2
@@ -118,7 +138,9 @@ def _harmonic_powers(
     drift += (spin.f2 - folded.f2) * middle_s**3 / 6 if best[2] else 0.0
     harmonic = np.arange(1, min(profiles.shape[2] // 2, 32) + 1)
     turns = (drift[:, None] - folded.f0 * delays_s)[:, :, None] * harmonic
-    amplitude = (np.fft.rfft(profiles)[:, :, harmonic] * np.exp(-2j * np.pi * turns)).sum(axis=(0, 1))
+    amplitude = (np.fft.rfft(profiles)[:, :, harmonic] * np.exp(-2j * np.pi * turns)).sum(
+        axis=(0, 1)
+    )
     power = np.abs(amplitude) ** 2 / (profiles.shape[2] * stats[:, :, 5].sum())
     return np.where(power > 4, power - 1, 0.0)
 

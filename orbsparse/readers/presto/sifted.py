@@ -23,16 +23,28 @@ def read_sifted(request: Request) -> list[Listing]:
         with blame(path, number):
             label, *cells = line.rsplit(maxsplit=10)
             name, _, candidate = label.strip().rpartition(":")
-            dm, _, sigma, harmonics, power, _, period_ms, r, z = (float(cells[column]) for column in range(9))
+            dm, _, sigma, harmonics, power, _, period_ms, r, z = (
+                float(cells[column]) for column in range(9)
+            )
             if name not in searches:
                 searches[name] = _series(request, name), []
             series, rows = searches[name]
             if abs(1e3 * series.length_s / r - period_ms) > 1e-4 * period_ms + 1e-6:
-                raise InputError(f"the period and bin do not match the length in the .inf of {name}")
+                raise InputError(
+                    f"the period and bin do not match the length in the .inf of {name}"
+                )
             errors = grid_errors(series, power, round(harmonics))
-            rows.append(fourier_row(replace(series, dm=dm), Bins(r, z), errors, sigma, int(candidate)))
+            rows.append(
+                fourier_row(replace(series, dm=dm), Bins(r, z), errors, sigma, int(candidate))
+            )
     return [
-        Listing(path, "sifted", series.setting, checked_rows(rows, path), tuple(f"{name}:{row.number}" for row in rows))
+        Listing(
+            path,
+            "sifted",
+            series.setting,
+            checked_rows(rows, path),
+            tuple(f"{name}:{row.number}" for row in rows),
+        )
         for name, (series, rows) in searches.items()
     ]
 

@@ -24,7 +24,8 @@ _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0}
 # Factors to the units of Row; the empty unit stands where leaving it out is no ambiguity.
 _UNITS: dict[str, dict[str, float]] = {
     "mjd": dict.fromkeys(["", "d", "day", "days", "mjd", "jd", "utc", "tdb", "iso"], 1.0),
-    "period": {"ms": 1.0, "msec": 1.0, "milliseconds": 1.0, "us": 1e-3, "ns": 1e-6} | dict.fromkeys(_SECONDS, 1e3),
+    "period": {"ms": 1.0, "msec": 1.0, "milliseconds": 1.0, "us": 1e-3, "ns": 1e-6}
+    | dict.fromkeys(_SECONDS, 1e3),
     "frequency": {"": 1.0, "hz": 1.0, "s1": 1.0, "1s": 1.0},
     "accel": {"": 1.0, "ms2": 1.0, "mss": 1.0, "mps2": 1.0, "cms2": 0.01, "kms2": 1e3},
     "pdot": {"": 1.0, "ss": 1.0, "ss1": 1.0},
@@ -37,7 +38,9 @@ _UNITS: dict[str, dict[str, float]] = {
     "dm": {"": 1.0, "pccm3": 1.0, "pccc": 1.0, "cm3pc": 1.0},
 }
 _ERROR_WORDS = ("uncertainty", "error", "sigma", "err", "unc", "sig", "pm", "e", "d")
-_FRAME_WORDS = re.compile(r"barycent(?:ric|red|ered)|topocentric|bary|topo|middle|mid|observed|best")
+_FRAME_WORDS = re.compile(
+    r"barycent(?:ric|red|ered)|topocentric|bary|topo|middle|mid|observed|best"
+)
 _SPELLINGS = {
     "\N{PLUS-MINUS SIGN}": "pm",
     "+/-": "pm",
@@ -80,7 +83,12 @@ def identify(title: str) -> Column | None:
             if text[:length] in ("t", "time") and unit in _UNITS["duration"]:
                 return Column("duration", is_error, _UNITS["duration"][unit])
             if quantity and (unit in units or not unit):
-                return Column(quantity, is_error, units.get(unit) if unit or not is_error else None, topocentric)
+                return Column(
+                    quantity,
+                    is_error,
+                    units.get(unit) if unit or not is_error else None,
+                    topocentric,
+                )
     return None
 
 

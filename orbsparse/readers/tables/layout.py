@@ -9,9 +9,15 @@ from orbsparse.errors import InputError
 from orbsparse.readers.tables.columns import identify, is_unit
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_COMMENT = re.compile(r'\s*"?\s*(?:#+(?!N/A|DIV/0!|[A-Z]+[!?]|#|\s*[,;]\s*[-\d])|%|//)')  # but not a spreadsheet's #N/A
-_METADATA = re.compile(r'\s*"?\s*#*\s*(name|psrj?|raj?|decj?|dm|frame)\s*[:=]\s*(.*)', re.IGNORECASE)
-_TIME_CELL = re.compile(r"""(?:^|[\s,;|"'])(?:\d{5}|24\d{5}|\d\d[,. ']\d{3}[.,]|\d{1,4}[-/.]\d\d?[-/.]\d)""")
+_COMMENT = re.compile(
+    r'\s*"?\s*(?:#+(?!N/A|DIV/0!|[A-Z]+[!?]|#|\s*[,;]\s*[-\d])|%|//)'
+)  # but not a spreadsheet's #N/A
+_METADATA = re.compile(
+    r'\s*"?\s*#*\s*(name|psrj?|raj?|decj?|dm|frame)\s*[:=]\s*(.*)', re.IGNORECASE
+)
+_TIME_CELL = re.compile(
+    r"""(?:^|[\s,;|"'])(?:\d{5}|24\d{5}|\d\d[,. ']\d{3}[.,]|\d{1,4}[-/.]\d\d?[-/.]\d)"""
+)
 _SPACED_CELL = re.compile(
     r'"[^"]*"|\d{4}-\d\d-\d\d \d\d?:\d\d\S*'
     r"|\S+(?:\s+(?:\+/?-|\N{PLUS-MINUS SIGN})\s+[\d.]\S*)?(?:\s+(?:\([^)]*\)|\[[^]]*\])(?!\S))?"
@@ -32,13 +38,20 @@ def split_cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+        return [
+            cell.strip()
+            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        ]
     except csv.Error:
         return [line]
 
 
 def _as_header(line: str) -> tuple[list[str], str] | None:
-    text = _COMMENT.sub("", line, count=1) if _COMMENT.match(line) and not line.lstrip().startswith('"') else line
+    text = (
+        _COMMENT.sub("", line, count=1)
+        if _COMMENT.match(line) and not line.lstrip().startswith('"')
+        else line
+    )
     for delimiter in _DELIMITERS:
         if delimiter in text and len(text) < 2000:
             titles = split_cells(text, delimiter)
@@ -52,7 +65,12 @@ def _is_data(line: str) -> bool:
     """Data have a time, and more digits than a title with a date in it."""
     numbers = len(re.findall(r"\d[.,]\d|\d{5}", line))
     words = len(re.findall(r"(?:^|[\s,;])[A-Za-z]{2,}(?=$|[\s,;:])", line))
-    return not _COMMENT.match(line) and bool(_TIME_CELL.search(line)) and numbers >= 2 and words <= numbers
+    return (
+        not _COMMENT.match(line)
+        and bool(_TIME_CELL.search(line))
+        and numbers >= 2
+        and words <= numbers
+    )
 
 
 def find_header(lines: list[str]) -> tuple[int, list[str], str] | None:
@@ -70,7 +88,8 @@ def looks_like_rows(lines: list[str]) -> bool:
     """Whether most lines start with a time, as those of a table with no usable header do."""
     content = [line for line in lines[:50] if line.strip() and not _COMMENT.match(line)]
     timed = sum(
-        bool(re.match(r'\s*"?([3-9]\d{4}|24\d{5})([.,]\d|[\s,;])', line)) and _is_data(line) for line in content
+        bool(re.match(r'\s*"?([3-9]\d{4}|24\d{5})([.,]\d|[\s,;])', line)) and _is_data(line)
+        for line in content
     )
     return timed > 0 and timed >= len(content) / 2
 
@@ -81,27 +100,42 @@ def lay_out(lines: list[str], names: tuple[str, ...], path: Path) -> Layout:
     if names and not (header and _is_clear(header[1])):
         start = next((index for index, line in enumerate(lines) if _is_data(line)), len(lines))
         first = lines[start] if start < len(lines) else ""
-        fitting = [mark for mark in _DELIMITERS if len(split_cells(first, mark)) >= max(len(names), 2)]
+        fitting = [
+            mark for mark in _DELIMITERS if len(split_cells(first, mark)) >= max(len(names), 2)
+        ]
         if not fitting:
-            raise InputError(f"it does not have the {len(names)} columns that --columns names", path, start + 1)
+            raise InputError(
+                f"it does not have the {len(names)} columns that --columns names", path, start + 1
+            )
         exact = [mark for mark in fitting if len(split_cells(first, mark)) == len(names)]
         titles, delimiter, header_line = list(names), (exact or fitting)[0], None
     elif header:
         start, titles, delimiter, header_line = header[0] + 1, header[1], header[2], header[0] + 1
     else:
         raise InputError(
-            "no line names both a time and a period column; add a header such as mjd,period_ms, or give --columns", path
+            "no line names both a time and a period column; add a header such as mjd,period_ms, or give --columns",
+            path,
         )
 
     layout = Layout(titles, header_line, [], {}, [])
     for number, line in enumerate(lines, 1):
         if (entry := _METADATA.match(line)) and (number <= start or _COMMENT.match(line)):
-            layout.metadata[entry[1].lower().rstrip("j").replace("psr", "name")] = entry[2].strip(' \t,;"'), number
+            layout.metadata[entry[1].lower().rstrip("j").replace("psr", "name")] = (
+                entry[2].strip(' \t,;"'),
+                number,
+            )
         elif number <= start:
             if _is_data(line) and header_line and number < header_line:
-                layout.warnings.append(f"{path}, line {number}: above the header, so not read as a detection.")
+                layout.warnings.append(
+                    f"{path}, line {number}: above the header, so not read as a detection."
+                )
         elif not _COMMENT.match(line):
-            _add_row(layout, split_cells(line if '"' in line else line.partition(" #")[0], delimiter), number, path)
+            _add_row(
+                layout,
+                split_cells(line if '"' in line else line.partition(" #")[0], delimiter),
+                number,
+                path,
+            )
     _check_widths(layout, delimiter, len(lines), path)
     return layout
 
@@ -116,10 +150,13 @@ def _add_row(layout: Layout, cells: list[str], number: int, path: Path) -> None:
         return
     if not layout.rows and len(cells) == len(layout.titles) and all(map(is_unit, cells)):
         layout.titles[:] = [
-            _with_unit(title, unit, number, path) for title, unit in zip(layout.titles, cells, strict=True)
+            _with_unit(title, unit, number, path)
+            for title, unit in zip(layout.titles, cells, strict=True)
         ]
     elif not any(re.match(r"[-+]?\.?\d", cell) for cell in cells):
-        layout.warnings.append(f"{path}, line {number}: holds no numbers, so not read as a detection.")
+        layout.warnings.append(
+            f"{path}, line {number}: holds no numbers, so not read as a detection."
+        )
     else:
         layout.rows.append((number, cells))
 
@@ -140,12 +177,25 @@ def _check_widths(layout: Layout, delimiter: str, last_line: int, path: Path) ->
     for number, cells in layout.rows:
         counts = f"{len(cells)} cells for {width} columns"
         if any(cells[width:]):
-            hint = "; decimal commas need semicolons or tabs between cells" if delimiter == "," else ""
+            hint = (
+                "; decimal commas need semicolons or tabs between cells" if delimiter == "," else ""
+            )
             raise InputError(
-                counts + (hint if layout.header_line else "; name each in --columns, - to skip one"), path, number
+                counts
+                + (hint if layout.header_line else "; name each in --columns, - to skip one"),
+                path,
+                number,
             )
         if len(cells) < width and delimiter == " ":
-            raise InputError(f"{counts}, and spaces do not show which is empty; put - in empty cells", path, number)
-        if len(cells) < width and number == last_line and all(len(row) >= width for _, row in layout.rows[:-1]):
+            raise InputError(
+                f"{counts}, and spaces do not show which is empty; put - in empty cells",
+                path,
+                number,
+            )
+        if (
+            len(cells) < width
+            and number == last_line
+            and all(len(row) >= width for _, row in layout.rows[:-1])
+        ):
             raise InputError(f"the file is cut short: {counts}", path, number)
         cells += [""] * (width - len(cells))

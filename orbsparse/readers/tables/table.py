@@ -15,8 +15,25 @@ from orbsparse.readers.text import blame, read_lines
 from orbsparse.text.notation import parse_measurement
 
 MAX_ROWS = 100_000
-_EMPTY = {"", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "*", "?", "n/a", "#n/a", "na", "nan", "none", "null"}
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([., '\N{RIGHT SINGLE QUOTATION MARK}])\d{3})(?:\1\d{3})*(?!\1)([.,]\d+)?")
+_EMPTY = {
+    "",
+    "-",
+    "--",
+    "---",
+    "\N{EN DASH}",
+    "\N{EM DASH}",
+    "*",
+    "?",
+    "n/a",
+    "#n/a",
+    "na",
+    "nan",
+    "none",
+    "null",
+}
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?:([., '\N{RIGHT SINGLE QUOTATION MARK}])\d{3})(?:\1\d{3})*(?!\1)([.,]\d+)?"
+)
 _CLOCK = re.compile(r"\d\d?:\d\d(:[\d.,]+)?")
 _LONGEST_UNCLEAR_DURATION = 240.0  # up to here a duration with no unit could as well be minutes
 _MAX_ACCEL_MS2 = 1e6
@@ -41,7 +58,9 @@ def read_table(request: Request) -> list[Listing]:
     decimal_mark, rows = _decimal_mark(layout, columns), []
     for number, cells in layout.rows:
         with blame(path, number):
-            rows.append(_row(cells, columns, layout.titles, decimal_mark, dm)._replace(number=number))
+            rows.append(
+                _row(cells, columns, layout.titles, decimal_mark, dm)._replace(number=number)
+            )
     source = columns.get(("source", False))
     sources = tuple(_unescaped(cells[source[0]]) for _, cells in layout.rows) if source else ()
     array = checked_rows(rows, path, "line")
@@ -79,14 +98,20 @@ def _assign_columns(layout: Layout, path: Path) -> Columns:
                 f"--columns has the unknown name {title!r}; use names such as mjd, period_ms, or - to skip"
             )
         if column is not None:
-            found.setdefault((column.quantity or previous, column.is_error), []).append((index, column))
+            found.setdefault((column.quantity or previous, column.is_error), []).append(
+                (index, column)
+            )
         elif title.strip("-_") and layout.header_line:
             ignored.append(repr(title))
         previous = column.quantity if column else ""
     if ignored:
-        layout.warnings.append(f"{path}: columns not understood, and not used: {listing(ignored, 8)}.")
+        layout.warnings.append(
+            f"{path}: columns not understood, and not used: {listing(ignored, 8)}."
+        )
     if ("mjd", False) not in found or not {("period", False), ("frequency", False)} & found.keys():
-        raise InputError("--columns must name a time (mjd) and a period (period_ms, period_s or f0)")
+        raise InputError(
+            "--columns must name a time (mjd) and a period (period_ms, period_s or f0)"
+        )
 
     columns: Columns = {}
     for (quantity, is_error), choices in sorted(found.items(), key=lambda item: item[0][1]):
@@ -94,15 +119,28 @@ def _assign_columns(layout: Layout, path: Path) -> Columns:
             choices = _time_columns(layout, choices, columns)
         choices = [choice for choice in choices if not choice[1].topocentric] or choices
         index, column = choices[0]
-        if any(other.factor == column.factor for _, other in choices[1:]) and quantity not in ("source", "snr", ""):
+        if any(other.factor == column.factor for _, other in choices[1:]) and quantity not in (
+            "source",
+            "snr",
+            "",
+        ):
             twins = " and ".join(repr(layout.titles[place]) for place, _ in choices)
-            raise InputError(f"columns {twins} give the same quantity; remove or rename one", path, layout.header_line)
+            raise InputError(
+                f"columns {twins} give the same quantity; remove or rename one",
+                path,
+                layout.header_line,
+            )
         inherited = columns.get((quantity, False), (0, 1.0))[1] if is_error else None
-        columns[quantity, is_error] = index, column.factor or inherited or _bare_factor(layout, quantity, index, path)
+        columns[quantity, is_error] = (
+            index,
+            column.factor or inherited or _bare_factor(layout, quantity, index, path),
+        )
     return columns
 
 
-def _time_columns(layout: Layout, choices: list[tuple[int, Column]], columns: Columns) -> list[tuple[int, Column]]:
+def _time_columns(
+    layout: Layout, choices: list[tuple[int, Column]], columns: Columns
+) -> list[tuple[int, Column]]:
     """An MJD beats a date beside it, and a column of clock times completes a date."""
     first = layout.rows[0][1]
     clocks = [choice for choice in choices if _CLOCK.fullmatch(first[choice[0]])]
@@ -133,9 +171,17 @@ def _decimal_mark(layout: Layout, columns: Columns) -> str:
     """The mark used by the cells that can be read only one way."""
     indices = [index for (quantity, _), (index, _) in columns.items() if quantity != "source"]
     clear = [
-        cells[index] for _, cells in layout.rows[:200] for index in indices if not _GROUPED.fullmatch(cells[index])
+        cells[index]
+        for _, cells in layout.rows[:200]
+        for index in indices
+        if not _GROUPED.fullmatch(cells[index])
     ]
-    return "," if sum("," in cell for cell in clear) > sum("." in cell and ":" not in cell for cell in clear) else "."
+    return (
+        ","
+        if sum("," in cell for cell in clear)
+        > sum("." in cell and ":" not in cell for cell in clear)
+        else "."
+    )
 
 
 def _plain_number(text: str, decimal_mark: str) -> str:
@@ -151,7 +197,9 @@ def _plain_number(text: str, decimal_mark: str) -> str:
     return text.replace(",", ".")
 
 
-def _row(cells: list[str], columns: Columns, titles: list[str], decimal_mark: str, dm: float) -> Row:
+def _row(
+    cells: list[str], columns: Columns, titles: list[str], decimal_mark: str, dm: float
+) -> Row:
     def cell(quantity: str, is_error: bool = False) -> tuple[float, float]:
         index, factor = columns.get((quantity, is_error), (None, 1.0))
         if index is None or cells[index].lower() in _EMPTY:
@@ -164,7 +212,9 @@ def _row(cells: list[str], columns: Columns, titles: list[str], decimal_mark: st
 
     def measured(quantity: str, unit: float = 1.0) -> tuple[float, float]:
         (value, inline), error = cell(quantity), cell(quantity, True)[0]
-        return value * unit, (inline if math.isnan(error) else error) * abs(unit) if math.isfinite(value) else NAN
+        return value * unit, (inline if math.isnan(error) else error) * abs(unit) if math.isfinite(
+            value
+        ) else NAN
 
     def first(*readings: tuple[float, float]) -> tuple[float, float]:
         return next((reading for reading in readings if math.isfinite(reading[0])), (NAN, NAN))
@@ -172,13 +222,23 @@ def _row(cells: list[str], columns: Columns, titles: list[str], decimal_mark: st
     period, period_err = measured("period")
     if ("period", False) not in columns:
         frequency, frequency_err = measured("frequency")
-        period, period_err = (1e3 / frequency, 1e3 * frequency_err / frequency**2) if frequency else (0.0, NAN)
+        period, period_err = (
+            (1e3 / frequency, 1e3 * frequency_err / frequency**2) if frequency else (0.0, NAN)
+        )
     if not period > 0:
-        raise ValueError("the period is missing or NaN" if math.isnan(period) else "the period is negative or zero")
+        raise ValueError(
+            "the period is missing or NaN"
+            if math.isnan(period)
+            else "the period is negative or zero"
+        )
     per_hz = -C_MS * period / 1e3
-    accel = first(measured("accel"), measured("pdot", 1e3 * C_MS / period), measured("fdot", per_hz))
+    accel = first(
+        measured("accel"), measured("pdot", 1e3 * C_MS / period), measured("fdot", per_hz)
+    )
     if abs(accel[0]) > _MAX_ACCEL_MS2:
-        raise ValueError(f"an acceleration of {accel[0]:.3g} m/s^2 is impossible; give Pdot in s/s and F1 in Hz/s")
+        raise ValueError(
+            f"an acceleration of {accel[0]:.3g} m/s^2 is impossible; give Pdot in s/s and F1 in Hz/s"
+        )
     jerk, harmonic = first(measured("jerk"), measured("fddot", per_hz)), cell("harmonic")[0]
 
     time = cells[columns["mjd", False][0]]
@@ -190,7 +250,19 @@ def _row(cells: list[str], columns: Columns, titles: list[str], decimal_mark: st
         time += " " + cells[columns["clock", False][0]]
     if re.fullmatch(r"\d{4}[-/]\d\d?[-/]\d\d?", time):
         raise ValueError(f"the date {time!r} has no time of day, which an orbit needs")
-    mjd, snr, dm = parse_mjd(_plain_number(time, decimal_mark)), cell("snr")[0], first(cell("dm"), (dm, NAN))[0]
+    mjd, snr, dm = (
+        parse_mjd(_plain_number(time, decimal_mark)),
+        cell("snr")[0],
+        first(cell("dm"), (dm, NAN))[0],
+    )
     return Row(
-        mjd, cell("duration")[0], period, period_err, *accel, *jerk, snr, dm, harmonic=harmonic if harmonic > 0 else 1.0
+        mjd,
+        cell("duration")[0],
+        period,
+        period_err,
+        *accel,
+        *jerk,
+        snr,
+        dm,
+        harmonic=harmonic if harmonic > 0 else 1.0,
     )

@@ -57,7 +57,9 @@ class Fit(NamedTuple):
 
 
 @kernel
-def _scale_evidence(chi2: float, dof: float, guessed: bool, beliefs: Beliefs) -> tuple[float, float, float]:
+def _scale_evidence(
+    chi2: float, dof: float, guessed: bool, beliefs: Beliefs
+) -> tuple[float, float, float]:
     """log of the integral of s^-dof exp(-chi2 / 2 s^2) over the prior of s; the mean and variance of log s."""
     nodes = 16
     # The priors act like one more degree of freedom, which locates the peak even when there is none to spare.
@@ -66,10 +68,16 @@ def _scale_evidence(chi2: float, dof: float, guessed: bool, beliefs: Beliefs) ->
     floor = -3 * _GUESSED_LOG_SCALE if guessed else 0.0
     peak = min(max(peak, floor), beliefs.max_log_scale)
     low = max(peak - min(4 * width, 1.5), floor)
-    high = min(max(peak + 6 * width, 3.0 if guessed and dof < 2 else -math.inf), beliefs.max_log_scale)
+    high = min(
+        max(peak + 6 * width, 3.0 if guessed and dof < 2 else -math.inf), beliefs.max_log_scale
+    )
     step = (high - low) / nodes
     top = -dof * peak - 0.5 * chi2 * math.exp(-2 * peak)
-    total = 1e-300 if guessed else beliefs.honest_fraction * math.exp(min(-0.5 * chi2 - top, 50.0)) + 1e-300
+    total = (
+        1e-300
+        if guessed
+        else beliefs.honest_fraction * math.exp(min(-0.5 * chi2 - top, 50.0)) + 1e-300
+    )
     first = second = 0.0
     for node in range(nodes):
         log_scale = low + (node + 0.5) * step
@@ -103,16 +111,24 @@ def _log_orbit_prior(model: Model, beliefs: Beliefs, theta: Floats, covariance: 
     log_mass = math.log10(MASS_FUNCTION_MSUN * x_square**1.5 * frequency**2)
     mass_density = _mixture_density(beliefs.mass_function, log_mass)
     log_prior = -math.log(frequency * math.log(model.highest_frequency / model.lowest_frequency))
-    log_prior -= max(log_mass - 1.5, 0.0) ** 2 / 0.5  # companions beyond tens of solar masses fade out
+    log_prior -= (
+        max(log_mass - 1.5, 0.0) ** 2 / 0.5
+    )  # companions beyond tens of solar masses fade out
     if model.eccentric:
         ecc = math.hypot(theta[ECC_H], theta[ECC_K])
         blurred = math.sqrt(ecc**2 + 0.5 * (covariance[ECC_H, ECC_H] + covariance[ECC_K, ECC_K]))
         # Half uniform, half log-uniform.
-        density = 0.5 / model.ecc_max + 0.5 / ((blurred + _SMALLEST_ECC) * math.log1p(model.ecc_max / _SMALLEST_ECC))
+        density = 0.5 / model.ecc_max + 0.5 / (
+            (blurred + _SMALLEST_ECC) * math.log1p(model.ecc_max / _SMALLEST_ECC)
+        )
         log_prior += math.log(density / (TAU * blurred))
-        log_prior -= 20 * max(math.log(beliefs.min_periastron_d * frequency / (1 - ecc) ** 1.5 + 1e-30), 0.0)
+        log_prior -= 20 * max(
+            math.log(beliefs.min_periastron_d * frequency / (1 - ecc) ** 1.5 + 1e-30), 0.0
+        )
         share = ecc / (ecc + 0.05)
-        mass_density += share * (_mixture_density(beliefs.eccentric_mass_function, log_mass) - mass_density)
+        mass_density += share * (
+            _mixture_density(beliefs.eccentric_mass_function, log_mass) - mass_density
+        )
     return log_prior + math.log(3 / math.log(10) * mass_density / (TAU * x_square))
 
 
@@ -132,7 +148,13 @@ def _invert(data: Data, model: Model, theta: Floats, work: Workspace, inverse: F
 
 @kernel
 def _tally_rows(
-    data: Data, beliefs: Beliefs, size: int, inverse: Floats, work: Workspace, fit: Fit, tally: Floats
+    data: Data,
+    beliefs: Beliefs,
+    size: int,
+    inverse: Floats,
+    work: Workspace,
+    fit: Fit,
+    tally: Floats,
 ) -> float:
     """Sum (chi-square, count, leverage) for each error scale, and judge each row; gives the log normalisation."""
     design, residuals, quoted, scales, group_of = (
@@ -167,23 +189,37 @@ def _tally_rows(
                 share = 1 / (1 + max(leverage, 0.0))
                 surprise += chi2 * share
             held_out_norm *= weight * share / TAU
-        fit.surprise[row], fit.log_density[row] = surprise, 0.5 * (math.log(held_out_norm) - surprise)
+        fit.surprise[row], fit.log_density[row] = (
+            surprise,
+            0.5 * (math.log(held_out_norm) - surprise),
+        )
         log_norm += 0.5 * math.log(norm) if fit.used[row] else data.log_background[row]
     return log_norm
 
 
 @kernel
-def weigh(data: Data, model: Model, beliefs: Beliefs, fit: Fit, work: Workspace, hopeless: float) -> float:
+def weigh(
+    data: Data, model: Model, beliefs: Beliefs, fit: Fit, work: Workspace, hopeless: float
+) -> float:
     """Fit the used rows and their error scales, starting from what `fit` holds, and fill it; gives log evidence.
 
     Below the log evidence `hopeless` the result may be rough.
     """
     size, rows, theta, scales = len(model.free), len(data.days), fit.theta, fit.scales
-    weights, inverse, tally, wanted = np.empty((rows, 3)), np.empty((SIZE, SIZE)), np.empty((2, 3)), np.ones(2)
+    weights, inverse, tally, wanted = (
+        np.empty((rows, 3)),
+        np.empty((SIZE, SIZE)),
+        np.empty((2, 3)),
+        np.ones(2),
+    )
     for _ in range(5):
         for row in range(rows):
             for order in range(3):
-                weights[row, order] = fit.used[row] * data.weights[row, order] / scales[beliefs.scale_group[order]] ** 2
+                weights[row, order] = (
+                    fit.used[row]
+                    * data.weights[row, order]
+                    / scales[beliefs.scale_group[order]] ** 2
+                )
         cost = minimise(data, weights, model, theta, work, 0.003)
         log_evidence = 0.5 * size * math.log(TAU) - _invert(data, model, theta, work, inverse)
         log_evidence += _tally_rows(data, beliefs, size, inverse, work, fit, tally)
@@ -191,8 +227,13 @@ def weigh(data: Data, model: Model, beliefs: Beliefs, fit: Fit, work: Workspace,
         inflation = chi2 = change = 0.0
         for group in range(2):
             if tally[group, 1] > 0:
-                quoted_chi2, dof = tally[group, 0] * scales[group] ** 2, max(tally[group, 1] - tally[group, 2], 0.0)
-                log_integral, mean, variance = _scale_evidence(quoted_chi2, dof, beliefs.guessed[group], beliefs)
+                quoted_chi2, dof = (
+                    tally[group, 0] * scales[group] ** 2,
+                    max(tally[group, 1] - tally[group, 2], 0.0),
+                )
+                log_integral, mean, variance = _scale_evidence(
+                    quoted_chi2, dof, beliefs.guessed[group], beliefs
+                )
                 log_evidence += log_integral + dof * math.log(scales[group])
                 wanted[group] = math.exp(mean)
                 inflation += tally[group, 2] * math.exp(2 * (mean + variance)) / scales[group] ** 2
@@ -205,11 +246,16 @@ def weigh(data: Data, model: Model, beliefs: Beliefs, fit: Fit, work: Workspace,
             if model.free[i] >= SPIN_DOWN:
                 log_evidence += 0.5 * math.log(model.stiffness[model.free[i]] / TAU)
             for j in range(size):
-                fit.covariance[model.free[i], model.free[j]] = inverse[i, j] * inflation / (tally[0, 2] + tally[1, 2])
+                fit.covariance[model.free[i], model.free[j]] = (
+                    inverse[i, j] * inflation / (tally[0, 2] + tally[1, 2])
+                )
         if model.binary:
             log_evidence += _log_orbit_prior(model, beliefs, theta, fit.covariance)
         log_evidence += beliefs.log_weight + beliefs.log_outliers[rows - np.count_nonzero(fit.used)]
-        fit.summary[0], fit.summary[1] = log_evidence if math.isfinite(log_evidence) else -math.inf, chi2
+        fit.summary[0], fit.summary[1] = (
+            log_evidence if math.isfinite(log_evidence) else -math.inf,
+            chi2,
+        )
         if change < 0.3 or (log_evidence < hopeless and not beliefs.scale_group[1]):
             break
     return fit.summary[0]

@@ -87,7 +87,13 @@ def solve_factorised(factor: Floats, vector: Floats, size: int) -> None:
 @kernel
 def linearise(data: Data, weights: Floats, model: Model, theta: Floats, work: Workspace) -> float:
     """Fill the workspace at theta; gives chi-square plus the penalties."""
-    free, orbital, slopes, linear, values = model.free, work.orbital, work.slopes, data.linear, data.values
+    free, orbital, slopes, linear, values = (
+        model.free,
+        work.orbital,
+        work.slopes,
+        data.linear,
+        data.values,
+    )
     residuals, design, hessian, gradient = work.residuals, work.design, work.hessian, work.gradient
     measured, size, gain = data.weights, len(free), 0.0
     if model.binary:
@@ -103,7 +109,11 @@ def linearise(data: Data, weights: Floats, model: Model, theta: Floats, work: Wo
         for order in range(3):
             if measured[row, order] == 0:
                 continue
-            residual = values[row, order] - gain * orbital[row, order] - (theta[MEAN] if order == 0 else 0.0)
+            residual = (
+                values[row, order]
+                - gain * orbital[row, order]
+                - (theta[MEAN] if order == 0 else 0.0)
+            )
             for term in range(3):
                 residual -= linear[row, order, term] * theta[SPIN_DOWN + term]
             residuals[row, order] = residual
@@ -162,7 +172,9 @@ def solve_linear(model: Model, theta: Floats, work: Workspace) -> float:
 
 
 @kernel
-def minimise(data: Data, weights: Floats, model: Model, theta: Floats, work: Workspace, tolerance: float) -> float:
+def minimise(
+    data: Data, weights: Floats, model: Model, theta: Floats, work: Workspace, tolerance: float
+) -> float:
     """Move theta to the nearest minimum, leaving the workspace filled there; gives the cost."""
     size, free, rows = len(model.free), model.free, len(data.days)
     trial, step, gradient = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE)

@@ -42,7 +42,14 @@ class Modes(NamedTuple):
         count = len(theta)
         masks = np.array(np.broadcast_to(used, (count, used.shape[-1])), order="C")
         unfitted = np.full(count, -np.inf)
-        return cls(theta.copy(), np.zeros((count, SIZE, SIZE)), masks, np.ones((count, 2)), unfitted, np.zeros(count))
+        return cls(
+            theta.copy(),
+            np.zeros((count, SIZE, SIZE)),
+            masks,
+            np.ones((count, 2)),
+            unfitted,
+            np.zeros(count),
+        )
 
     @classmethod
     def joined(cls, parts: list["Modes"]) -> "Modes":
@@ -81,7 +88,9 @@ def _drop_worst(used: Flags, badness: Floats, count: int) -> None:
 
 
 @kernel
-def _soft_fit(data: Data, model: Model, used: Flags, theta: Floats, work: Workspace, badness: Floats) -> float:
+def _soft_fit(
+    data: Data, model: Model, used: Flags, theta: Floats, work: Workspace, badness: Floats
+) -> float:
     """Fit with softened errors, whose basins are wide; gives chi-square for each spare number."""
     weights, spare = data.soft_weights.copy(), -len(model.free) + 1
     for row in range(len(used)):
@@ -100,16 +109,24 @@ def _soft_fit(data: Data, model: Model, used: Flags, theta: Floats, work: Worksp
 
 
 @kernel
-def _worth_dropping(data: Data, model: Model, beliefs: Beliefs, fit: Fit, own_best: float, rival: float) -> bool:
+def _worth_dropping(
+    data: Data, model: Model, beliefs: Beliefs, fit: Fit, own_best: float, rival: float
+) -> bool:
     """Whether setting more rows aside could matter, judged by optimistic estimates of what that would win."""
     if beliefs.guessed[0]:
-        return fit.summary[0] > rival - 3 * NEGLIGIBLE  # with no error scale to compare with, nothing is bounded
+        return (
+            fit.summary[0] > rival - 3 * NEGLIGIBLE
+        )  # with no error scale to compare with, nothing is bounded
     spare, worst, cheapest, outliers = 1.0 - len(model.free), 0.0, math.inf, 0
     for row in range(len(fit.used)):
         if fit.used[row]:
-            spare += (data.weights[row, 0] > 0) + (data.weights[row, 1] > 0) + (data.weights[row, 2] > 0)
+            spare += (
+                (data.weights[row, 0] > 0) + (data.weights[row, 1] > 0) + (data.weights[row, 2] > 0)
+            )
             worst = max(worst, fit.surprise[row])
-            cheapest = min(cheapest, fit.log_density[row] + 0.5 * fit.surprise[row] - data.log_background[row])
+            cheapest = min(
+                cheapest, fit.log_density[row] + 0.5 * fit.surprise[row] - data.log_background[row]
+            )
         else:
             outliers += 1
     scale = max(fit.scales[0], 1.0)
@@ -138,7 +155,15 @@ def _reclassify(data: Data, beliefs: Beliefs, fit: Fit) -> bool:
 
 
 @kernel
-def polish(data: Data, model: Model, beliefs: Beliefs, modes: Modes, rival: float, fit: Fit, work: Workspace) -> None:
+def polish(
+    data: Data,
+    model: Model,
+    beliefs: Beliefs,
+    modes: Modes,
+    rival: float,
+    fit: Fit,
+    work: Workspace,
+) -> None:
     """Fit every mode in place from its theta and used rows. `rival` is the best log evidence known elsewhere."""
     rows, most = len(data.days), len(beliefs.log_outliers) - 1
     badness, theta = np.empty(rows), np.empty(SIZE)
@@ -155,12 +180,18 @@ def polish(data: Data, model: Model, beliefs: Beliefs, modes: Modes, rival: floa
             rival = max(rival, log_evidence)
 
             outliers = rows - int(np.count_nonzero(fit.used))
-            if outliers >= most or not _worth_dropping(data, model, beliefs, fit, modes.log_evidence[index], rival):
+            if outliers >= most or not _worth_dropping(
+                data, model, beliefs, fit, modes.log_evidence[index], rival
+            ):
                 break
             batch = min(max(1, outliers // 2, rows // 50), most - outliers)
             _drop_worst(fit.used, badness if misfit > 1 else fit.surprise, batch)
 
-        if most > 0 and modes.log_evidence[index] > rival - 2 * NEGLIGIBLE and not modes.used[index].all():
+        if (
+            most > 0
+            and modes.log_evidence[index] > rival - 2 * NEGLIGIBLE
+            and not modes.used[index].all()
+        ):
             copy_into(fit.theta, modes.theta[index])
             copy_into(fit.scales, modes.scales[index])
             for row in range(rows):
@@ -179,12 +210,21 @@ def distinct(modes: Modes, span_d: float) -> Flags:
     keep = np.ones(len(theta), np.bool_)
     for later in range(len(theta)):
         for earlier in range(later):
-            if not keep[earlier] or abs(theta[later, FREQUENCY] - theta[earlier, FREQUENCY]) * span_d > 0.5:
+            if (
+                not keep[earlier]
+                or abs(theta[later, FREQUENCY] - theta[earlier, FREQUENCY]) * span_d > 0.5
+            ):
                 continue
             same = True
             for parameter in (FREQUENCY, ECC_H, ECC_K):
-                variance = covariance[later, parameter, parameter] + covariance[earlier, parameter, parameter]
-                same = same and (theta[later, parameter] - theta[earlier, parameter]) ** 2 <= 3 * variance
+                variance = (
+                    covariance[later, parameter, parameter]
+                    + covariance[earlier, parameter, parameter]
+                )
+                same = (
+                    same
+                    and (theta[later, parameter] - theta[earlier, parameter]) ** 2 <= 3 * variance
+                )
             for row in range(modes.used.shape[1]):
                 same = same and modes.used[later, row] == modes.used[earlier, row]
             if same:

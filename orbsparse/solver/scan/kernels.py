@@ -58,14 +58,20 @@ def _factors(rows: ScanRows, frequency: float, out: Singles) -> None:
 
 
 @kernel
-def _chi2(sums: Singles, count: int, total_weight: float, total_chi2: float, ridge: float, out: Singles) -> None:
+def _chi2(
+    sums: Singles, count: int, total_weight: float, total_chi2: float, ridge: float, out: Singles
+) -> None:
     per_weight, total, prior = F32(1 / total_weight), F32(total_chi2), F32(ridge)
     for j in range(count):
         c, s, yc, ys = sums[_C + j], sums[_S + j], sums[_YC + j], sums[_YS + j]
-        cc = sums[_CC + j] * F32(1.000002) - c * c * per_weight + prior  # the margin covers rounding
+        cc = (
+            sums[_CC + j] * F32(1.000002) - c * c * per_weight + prior
+        )  # the margin covers rounding
         ss = sums[_SS + j] * F32(1.000002) - s * s * per_weight + prior
         cs = sums[_CS + j] - c * s * per_weight
-        out[j] = abs(total - (ss * yc * yc - F32(2) * cs * yc * ys + cc * ys * ys) / (cc * ss - cs * cs))
+        out[j] = abs(
+            total - (ss * yc * yc - F32(2) * cs * yc * ys + cc * ys * ys) / (cc * ss - cs * cs)
+        )
 
 
 @kernel
@@ -85,7 +91,11 @@ def _rotations(days: Floats, step: float, block: int) -> Singles:
 def scan_circular(rows: ScanRows, lowest: float, step: float, trials: int, block: int) -> Singles:
     """At evenly spaced frequencies, of which `block` neighbours (at most WIDTH) share one shrinkage."""
     chi2, rotations = np.empty(trials, F32), _rotations(rows.days, step, min(block, trials))
-    sums, rates, factors = np.empty(7 * WIDTH, F32), np.empty(WIDTH, F32), np.empty((len(rows.days), 5), F32)
+    sums, rates, factors = (
+        np.empty(7 * WIDTH, F32),
+        np.empty(WIDTH, F32),
+        np.empty((len(rows.days), 5), F32),
+    )
     for start in range(0, trials, block):
         first, count = lowest + step * start, min(trials - start, block, WIDTH)
         _factors(rows, first + step * (count // 2), factors)
@@ -96,7 +106,13 @@ def scan_circular(rows: ScanRows, lowest: float, step: float, trials: int, block
             turns = first * rows.days[row]
             angle = F32(TAU * (turns - np.rint(turns)))
             first_cos, first_sin = np.cos(angle), np.sin(angle)
-            w1, w2, wy, a2, ay = factors[row, 0], factors[row, 1], factors[row, 2], factors[row, 3], factors[row, 4]
+            w1, w2, wy, a2, ay = (
+                factors[row, 0],
+                factors[row, 1],
+                factors[row, 2],
+                factors[row, 3],
+                factors[row, 4],
+            )
             for j in range(count):
                 cos = first_cos * rotations[row, 0, j] - first_sin * rotations[row, 1, j]
                 sin = first_sin * rotations[row, 0, j] + first_cos * rotations[row, 1, j]
@@ -109,19 +125,27 @@ def scan_circular(rows: ScanRows, lowest: float, step: float, trials: int, block
                 sums[_CS + j] += (w2 - a_square) * cos * sin
                 sums[_YC + j] += wy * cos - a_data * sin
                 sums[_YS + j] += wy * sin + a_data * cos
-        _chi2(sums, count, rows.total_weight, rows.total_chi2, rows.ridge, chi2[start : start + count])
+        _chi2(
+            sums, count, rows.total_weight, rows.total_chi2, rows.ridge, chi2[start : start + count]
+        )
     return chi2
 
 
 @fused_kernel
-def scan_eccentric(rows: ScanRows, frequencies: Floats, block: int, bank: Singles) -> tuple[Singles, NDArray[np.int32]]:
+def scan_eccentric(
+    rows: ScanRows, frequencies: Floats, block: int, bank: Singles
+) -> tuple[Singles, NDArray[np.int32]]:
     """The least chi-square among a band's shapes at each frequency, and (modulo SHAPES) which shape has it.
 
     bank[phase bin] holds two velocity and two acceleration templates, each over SHAPES shapes. One band is small
     enough to stay in the processor's cache, which sets the speed.
     """
     packed = np.empty(len(frequencies), np.int32)
-    sums, chi2, factors = np.empty(7 * WIDTH, F32), np.empty(SHAPES, F32), np.empty((len(rows.days), 5), F32)
+    sums, chi2, factors = (
+        np.empty(7 * WIDTH, F32),
+        np.empty(SHAPES, F32),
+        np.empty((len(rows.days), 5), F32),
+    )
     bits, days = chi2.view(np.int32), rows.days
     for start in range(0, len(frequencies), block):
         stop = min(start + block, len(frequencies))
@@ -132,7 +156,9 @@ def scan_eccentric(rows: ScanRows, frequencies: Floats, block: int, bank: Single
                 sums[_C + j] = sums[_S + j] = sums[_CC + j] = sums[_SS + j] = F32(0)
                 sums[_CS + j] = sums[_YC + j] = sums[_YS + j] = F32(0)
             for row in range(len(days)):
-                phase = np.uint64(int(np.rint(frequencies[trial] * days[row] * PHASE_BINS)) & (PHASE_BINS - 1))
+                phase = np.uint64(
+                    int(np.rint(frequencies[trial] * days[row] * PHASE_BINS)) & (PHASE_BINS - 1)
+                )
                 w1, w2, wy = factors[row, 0], factors[row, 1], factors[row, 2]
                 a2, ay = factors[row, 3] * rate * rate, factors[row, 4] * rate
                 for j in range(SHAPES):

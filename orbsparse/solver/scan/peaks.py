@@ -42,7 +42,9 @@ _BANDS = (
     ((0.89, 64),),
 )
 ECCENTRICITIES = np.array([[ecc for ecc, count in band for _ in range(count)] for band in _BANDS])
-ANOMALIES = np.array([[TAU * k / count for _, count in band for k in range(count)] for band in _BANDS])
+ANOMALIES = np.array(
+    [[TAU * k / count for _, count in band for k in range(count)] for band in _BANDS]
+)
 _ECC_VECTORS = ECCENTRICITIES * np.exp(1j * ANOMALIES)  # k - ih of the forward model
 
 
@@ -67,7 +69,9 @@ class Grid:
     @classmethod
     def covering(cls, data: Data, priors: Priors) -> "Grid":
         shortest, longest = priors.pb_range_d(data.span_d)
-        lowest = max(1 / longest, min(0.02 / data.span_d, 0.5 / shortest))  # longer orbits are reached by fitting
+        lowest = max(
+            1 / longest, min(0.02 / data.span_d, 0.5 / shortest)
+        )  # longer orbits are reached by fitting
         steps = max((1 / shortest - lowest) * data.span_d * STEPS_PER_PEAK, 32)
         allowed = min(MAX_TRIALS, MAX_ROW_TRIALS / len(data.days))
         if steps > allowed:
@@ -80,18 +84,28 @@ class Grid:
 
     def quick(self, rows: ScanRows) -> "Grid":
         """Every third trial, as far as the accelerations of these rows allow."""
-        count = min((self.count + 2) // 3, max((_accel_limit(rows) - self.lowest) / (3 * self.step), 32))
+        count = min(
+            (self.count + 2) // 3, max((_accel_limit(rows) - self.lowest) / (3 * self.step), 32)
+        )
         return Grid(self.lowest, 3 * self.step, int(count))
 
     def chunks(self) -> list[range]:
-        return [range(start, min(start + _CHUNK, self.count)) for start in range(0, self.count, _CHUNK)]
+        return [
+            range(start, min(start + _CHUNK, self.count)) for start in range(0, self.count, _CHUNK)
+        ]
 
     def around(self, frequencies: Floats) -> list[range]:
         """One peak's width of trials either side of each frequency."""
-        cells = np.unique(((frequencies - self.lowest) / self.step // STEPS_PER_PEAK)[:, None] + [-1, 0, 1]).astype(int)
+        cells = np.unique(
+            ((frequencies - self.lowest) / self.step // STEPS_PER_PEAK)[:, None] + [-1, 0, 1]
+        ).astype(int)
         cells = cells[(cells >= 0) & (cells * STEPS_PER_PEAK < self.count)]
         runs = np.split(cells, np.flatnonzero(np.diff(cells) > 1) + 1)
-        return [range(r[0] * STEPS_PER_PEAK, min((r[-1] + 1) * STEPS_PER_PEAK, self.count)) for r in runs if len(r)]
+        return [
+            range(r[0] * STEPS_PER_PEAK, min((r[-1] + 1) * STEPS_PER_PEAK, self.count))
+            for r in runs
+            if len(r)
+        ]
 
     def frequencies(self, chunk: range) -> Floats:
         return self.lowest + self.step * np.arange(chunk.start, chunk.stop, dtype=float)
@@ -126,14 +140,25 @@ def scan_rows(data: Data, used: Flags) -> ScanRows:
 @cache
 def template_bank(band: int) -> Singles:
     """Line-of-sight velocity and acceleration along both axes of a band's shapes, at every binned phase."""
-    ecc, mean = ECCENTRICITIES[band], (TAU * np.arange(PHASE_BINS)[:, None] / PHASE_BINS + ANOMALIES[band]) % TAU
+    ecc, mean = (
+        ECCENTRICITIES[band],
+        (TAU * np.arange(PHASE_BINS)[:, None] / PHASE_BINS + ANOMALIES[band]) % TAU,
+    )
     samples = np.linspace(0, TAU, 4096)
     eccentric = np.column_stack(
-        [np.interp(column, samples - e * np.sin(samples), samples) for e, column in zip(ecc, mean.T, strict=True)]
+        [
+            np.interp(column, samples - e * np.sin(samples), samples)
+            for e, column in zip(ecc, mean.T, strict=True)
+        ]
     )
     sin, cos, minor = np.sin(eccentric), np.cos(eccentric), np.sqrt(1 - ecc**2)
     radius = 1 - ecc * cos
-    templates = [-sin / radius, minor * cos / radius, (ecc - cos) / radius**3, -minor * sin / radius**3]
+    templates = [
+        -sin / radius,
+        minor * cos / radius,
+        (ecc - cos) / radius**3,
+        -minor * sin / radius**3,
+    ]
     return np.hstack(templates).astype(np.float32)
 
 
@@ -149,9 +174,13 @@ def circular_peaks(rows: ScanRows, grid: Grid, threads: Threads, most: int = _KE
     return _gather(scan, grid.chunks(), threads, "Scanning circular orbits", most)
 
 
-def eccentric_peaks(rows: ScanRows, grid: Grid, chunks: list[range], priors: Priors, threads: Threads) -> Peaks:
+def eccentric_peaks(
+    rows: ScanRows, grid: Grid, chunks: list[range], priors: Priors, threads: Threads
+) -> Peaks:
     block, mildest = grid.block(rows), ECCENTRICITIES[:, 0]
-    highest = np.minimum(1440 * (1 - mildest) ** 1.5 / max(priors.min_periastron_minutes, 1e-9), _accel_limit(rows))
+    highest = np.minimum(
+        1440 * (1 - mildest) ** 1.5 / max(priors.min_periastron_minutes, 1e-9), _accel_limit(rows)
+    )
     bands = [band for band, ecc in enumerate(mildest) if ecc <= priors.ecc_max]
 
     def scan(chunk: range) -> Peaks:
@@ -160,10 +189,20 @@ def eccentric_peaks(rows: ScanRows, grid: Grid, chunks: list[range], priors: Pri
             # Every second trial will do for the smoothest shapes, and for orbits too short to be very eccentric.
             stride = 2 if band == 0 or trials[0] > _COARSE_ABOVE else 1
             frequencies = trials[: np.searchsorted(trials, highest[band]) : stride].copy()
-            chi2, packed = scan_eccentric(rows, frequencies, max(block // stride, 1), template_bank(band))
+            chi2, packed = scan_eccentric(
+                rows, frequencies, max(block // stride, 1), template_bank(band)
+            )
             troughs = local_minima(chi2)
             shape = packed[troughs] % SHAPES
-            found.append(_peaks(rows, frequencies[troughs], chi2[troughs], _KEPT_PEAKS, _ECC_VECTORS[band, shape]))
+            found.append(
+                _peaks(
+                    rows,
+                    frequencies[troughs],
+                    chi2[troughs],
+                    _KEPT_PEAKS,
+                    _ECC_VECTORS[band, shape],
+                )
+            )
         return _merge(found, _KEPT_PEAKS)
 
     return _gather(scan, chunks, threads, "Scanning eccentric orbits", _KEPT_PEAKS)
@@ -178,7 +217,9 @@ def _accel_limit(rows: ScanRows) -> float:
     return _ACCEL_MARGIN * largest / max(rows.velocity[known].std(), 1e-30) * DAY_S / TAU
 
 
-def _gather(scan: Callable[[range], Peaks], chunks: list[range], threads: Threads, label: str, most: int) -> Peaks:
+def _gather(
+    scan: Callable[[range], Peaks], chunks: list[range], threads: Threads, label: str, most: int
+) -> Peaks:
     found = [_NO_PEAKS]
     for peaks in threads.map(scan, chunks, label):
         found = [*found, peaks] if len(found) < 32 else [_merge([*found, peaks], most)]
@@ -186,7 +227,11 @@ def _gather(scan: Callable[[range], Peaks], chunks: list[range], threads: Thread
 
 
 def _peaks(
-    rows: ScanRows, frequencies: Floats, chi2: Singles, most: int, ecc_vectors: NDArray[np.complex128] | None = None
+    rows: ScanRows,
+    frequencies: Floats,
+    chi2: Singles,
+    most: int,
+    ecc_vectors: NDArray[np.complex128] | None = None,
 ) -> Peaks:
     count = len(rows.days) + int(np.count_nonzero(rows.accel_weight))
     # A Student-t form, since the errors may be too small or some rows wrong; the PB prior is log-uniform.
