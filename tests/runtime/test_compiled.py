@@ -17,10 +17,10 @@ for table in (sparse_table(4, seed=3), sparse_table(6), sparse_table(8, orbit=EC
 
 
 def test_the_first_run_equals_the_next(tmp_path):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    environment = os.environ | {"ORBSPARSE_CACHE_DIR": str(tmp_path)}
     first, second = (
         subprocess.check_output([sys.executable, "-c", SOLVE], cwd=ROOT, env=environment)
         for _ in range(2)
     )
-    assert list(tmp_path.rglob("*.nbi")) and b"Orbit(" in first
+    assert list(tmp_path.rglob("polish-*")) and b"Orbit(" in first
     assert first == second
