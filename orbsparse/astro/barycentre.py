@@ -4,9 +4,6 @@ The Earth's orbit is astropy's built-in ephemeris, called through its ERFA layer
 motion as zero, which costs at most 0.03 m/s and needs no Earth-orientation table for any date.
 """
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import erfa
@@ -14,6 +11,7 @@ import numpy as np
 
 from orbsparse.astro.sites import Site
 from orbsparse.astro.sky import Position
+from orbsparse.astro.times import offline
 from orbsparse.astro.windows import derivative_weights
 from orbsparse.constants import AU_M, C_MS, DAY_S, MJD_ZERO_JD, TAU, Floats
 
@@ -30,16 +28,6 @@ class Doppler(NamedTuple):
     jerk_ms3: Floats
 
 
-@contextmanager
-def _offline() -> Iterator[None]:
-    """Dates past the bundled leap seconds are at worst a second off, which is no reason to warn or download."""
-    from astropy.utils import iers
-
-    with warnings.catch_warnings(), iers.conf.set_temp("auto_download", False):
-        warnings.simplefilter("ignore")
-        yield
-
-
 def earth_state(tdb_mjd: Floats) -> tuple[Floats, Floats]:
     """The geocentre's barycentric position (m) and velocity (m/s)."""
     _, state, _ = erfa.ufunc.epv00(MJD_ZERO_JD, tdb_mjd)
@@ -49,7 +37,7 @@ def earth_state(tdb_mjd: Floats) -> tuple[Floats, Floats]:
 def _tt_minus_utc_s(utc_mjd: Floats) -> Floats:
     from astropy.time import Time
 
-    with _offline():
+    with offline():
         utc = Time(np.floor(utc_mjd), format="mjd", scale="utc")
         return ((utc.tt.jd1 - utc.jd1) + (utc.tt.jd2 - utc.jd2)) * DAY_S
 

@@ -3,9 +3,12 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from orbsparse.astro.quantities import as_items, as_number, is_astropy
+from orbsparse.astro.times import offline
 from orbsparse.constants import ARCMIN_RAD, Floats
 from orbsparse.errors import InputError
 
@@ -70,6 +73,35 @@ class Position:
         return Position.towards(
             np.array([1, east_arcmin * ARCMIN_RAD, north_arcmin * ARCMIN_RAD]) @ self.axes()
         )
+
+
+def as_position(value: Any, name: str = "position") -> Position | None:
+    """From a Position, a SkyCoord in any frame, a pair (ra, dec), or the two in one string.
+
+    Each of a pair is sexagesimal text, degrees or an angle Quantity. None stays None.
+    """
+    if value is None or isinstance(value, Position):
+        return value
+    if is_astropy(value, "SkyCoord") or is_astropy(value, "BaseCoordinateFrame"):
+        from astropy.coordinates import SkyCoord
+
+        with offline():
+            icrs = SkyCoord(value).icrs.spherical
+        return Position(as_number(icrs.lon, "deg", name), as_number(icrs.lat, "deg", name))
+    parts = _halves(value) if isinstance(value, str) else as_items(value)
+    if len(parts) != 2:
+        raise InputError(f"{name} must be a Position, a SkyCoord or a pair (ra, dec)")
+    ra, dec = (
+        part if isinstance(part, str) else repr(as_number(part, "deg", name)) for part in parts
+    )
+    return Position.parse(ra, dec)
+
+
+def _halves(text: str) -> tuple[str, ...]:
+    words = text.replace(",", " ").split()
+    if len(words) != 6:
+        return tuple(words)
+    return " ".join(words[:3]), " ".join(words[3:])
 
 
 def _degrees(text: str, degrees_per_unit: int) -> float:

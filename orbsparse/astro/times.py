@@ -1,9 +1,16 @@
-"""Dates as people type them."""
+"""Dates as people type them.
+
+astropy.time is not used to read them: importing it would add a quarter of a second to every
+command, and it refuses the slashes, decimal commas and time zones that spreadsheets write.
+"""
 
 import re
-from datetime import datetime, timedelta, timezone
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, datetime, timedelta, timezone
 
-from orbsparse.constants import MJD_ZERO_JD
+from orbsparse.constants import DAY_S, MJD_ZERO_JD
 from orbsparse.errors import InputError
 
 MJD_RANGE = (30000.0, 100000.0)  # 1941 to 2132
@@ -19,7 +26,7 @@ def parse_mjd(text: str) -> float:
     """An MJD from an MJD, a JD or an ISO date. The time scale is left as it is."""
     text = text.strip()
     try:
-        mjd = _iso_mjd(date) if (date := _ISO.fullmatch(text)) else float(text)
+        mjd = _iso_mjd(fields) if (fields := _ISO.fullmatch(text)) else float(text)
     except (ValueError, OverflowError):
         raise InputError(
             f"{text!r} is not an MJD, a JD or an ISO date such as 2024-03-01T12:00:00"
@@ -35,14 +42,38 @@ def checked_mjd(number: float) -> float:
     return mjd
 
 
+def datetime_mjd(moment: date) -> float:
+    """The MJD of a datetime, or of a date's start. A time zone's offset is removed."""
+    if not isinstance(moment, datetime):
+        moment = datetime(moment.year, moment.month, moment.day)
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=timezone.utc)
+    return (moment - _MJD_ZERO) / timedelta(days=1)
+
+
+@contextmanager
+def offline() -> Iterator[None]:
+    """For astropy's time scales, with no download and no warning.
+
+    A date past the bundled leap seconds is at worst a second off, which moves no orbit.
+    """
+    from astropy.utils import iers
+
+    with warnings.catch_warnings(), iers.conf.set_temp("auto_download", False):
+        warnings.simplefilter("ignore")
+        yield
+
+
 def iso_date(mjd: float) -> str:
-    return (_MJD_ZERO + timedelta(seconds=round(mjd * 86400))).strftime("%Y-%m-%dT%H:%M:%S")
+    """The date and time of an MJD, to the second."""
+    return (_MJD_ZERO + timedelta(seconds=round(mjd * DAY_S))).strftime("%Y-%m-%dT%H:%M:%S")
 
 
-def _iso_mjd(date: re.Match[str]) -> float:
-    year, month, day, hour, minute, second, sign, zone_hours, zone_minutes = date.groups(
-        default="0"
-    )
-    moment = datetime(int(year), int(month), int(day), int(hour), int(minute), tzinfo=timezone.utc)
-    zone = timedelta(hours=int(zone_hours), minutes=int(zone_minutes)) * (-1 if sign == "-" else 1)
-    return (moment - zone - _MJD_ZERO) / timedelta(days=1) + float(second.replace(",", ".")) / 86400
+def _iso_mjd(fields: re.Match[str]) -> float:
+    *clock, second, sign, zone_hours, zone_minutes = fields.groups(default="0")
+    year, month, day, hour, minute = map(int, clock)
+    zone = timedelta(hours=int(zone_hours), minutes=int(zone_minutes))
+    if sign == "-":
+        zone = -zone
+    whole_minutes = datetime(year, month, day, hour, minute) - zone
+    return datetime_mjd(whole_minutes) + float(second.replace(",", ".")) / DAY_S

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from orbsparse.astro.quantities import as_texts
 from orbsparse.astro.sky import Position
 from orbsparse.constants import Flags, Floats, Ints
 from orbsparse.errors import InputError
@@ -22,6 +23,8 @@ NUMERIC_COLUMNS = (
     "jerk_err_ms3",
     "harmonic",
 )
+_NUMBERS = (*NUMERIC_COLUMNS, "doubt")
+TEXT_COLUMNS = ("source", "instrument")
 _NEVER_NEGATIVE = ("period_err_ms", "accel_err_ms2", "jerk_err_ms3", "duration_s")
 
 
@@ -54,10 +57,12 @@ class Detections:
     dm: float | None = None
     warnings: tuple[str, ...] = ()
     telescope: str = ""  # the one most used, for suggesting the next observation
+    doubt: Floats = field(default_factory=_absent)  # the probability that the row is noise
+    instrument: tuple[str, ...] = ()  # the errors of each get their own scale
 
     def __post_init__(self) -> None:
         order = np.argsort(np.atleast_1d(np.asarray(self.mjd, float)), kind="stable")
-        for name in NUMERIC_COLUMNS:
+        for name in _NUMBERS:
             column = np.asarray(getattr(self, name), float)
             if column.size == 0:
                 column = np.array(1.0 if name == "harmonic" else math.nan)
@@ -69,11 +74,15 @@ class Detections:
             object.__setattr__(self, name, column)
         if np.isnan(self.mjd).any() or not (self.period_ms > 0).all():
             raise InputError("every detection needs a time and a positive period")
-        if len(self.source) not in (0, len(order)):
-            raise InputError(f"source has {len(self.source)} values, but mjd has {len(order)}")
-        object.__setattr__(
-            self, "source", tuple(self.source[row] if len(self.source) else "" for row in order)
-        )
+        if (self.doubt < 0).any() or (self.doubt > 1).any():
+            raise InputError("doubt is a probability, from 0 to 1")
+        for name in TEXT_COLUMNS:
+            texts = as_texts(getattr(self, name))
+            if not any(texts):
+                texts = ("",) * len(order)
+            if len(texts) != len(order):
+                raise InputError(f"{name} has {len(texts)} values, but mjd has {len(order)}")
+            object.__setattr__(self, name, tuple(texts[row] for row in order))
 
     def __len__(self) -> int:
         return len(self.mjd)
@@ -85,15 +94,17 @@ class Detections:
     def take(self, rows: Flags | Ints) -> "Detections":
         """The chosen rows."""
         chosen = np.arange(len(self))[rows]
-        columns = {name: getattr(self, name)[chosen] for name in NUMERIC_COLUMNS}
-        return replace(self, source=tuple(self.source[row] for row in chosen), **columns)
+        columns = {name: getattr(self, name)[chosen] for name in _NUMBERS}
+        for name in TEXT_COLUMNS:
+            columns[name] = tuple(getattr(self, name)[row] for row in chosen)
+        return replace(self, **columns)
 
     def joined(self, other: "Detections") -> "Detections":
         """With the rows of another table added."""
-        columns = {
-            name: np.append(getattr(self, name), getattr(other, name)) for name in NUMERIC_COLUMNS
-        }
-        return replace(self, source=self.source + other.source, **cast(Any, columns))
+        columns = {name: np.append(getattr(self, name), getattr(other, name)) for name in _NUMBERS}
+        for name in TEXT_COLUMNS:
+            columns[name] = getattr(self, name) + getattr(other, name)
+        return replace(self, **cast(Any, columns))
 
     def warn(self, *sentences: str) -> "Detections":
         """A copy with more warnings."""

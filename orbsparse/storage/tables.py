@@ -52,8 +52,14 @@ def detections_csv(detections: Detections) -> str:
     if detections.dm is not None:
         about["dm"] = repr(detections.dm)
     columns = [*_ALWAYS]
-    columns += ["jerk_ms3", "jerk_err_ms3"] * bool(np.isfinite(detections.jerk_ms3).any())
-    columns += ["harmonic"] * bool((detections.harmonic != 1).any())
+    if np.isfinite(detections.jerk_ms3).any():
+        columns += ["jerk_ms3", "jerk_err_ms3"]
+    if (detections.harmonic != 1).any():
+        columns.append("harmonic")
+    if np.isfinite(detections.doubt).any():
+        columns.append("doubt")
+    if any(detections.instrument):
+        columns.append("instrument")
     header = "".join(
         f"# {key}: {value}\n" for key, value in (about | {"frame": "barycentric"}).items()
     )
