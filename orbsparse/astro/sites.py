@@ -8,10 +8,12 @@ from difflib import get_close_matches
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import erfa
 import numpy as np
 
+from orbsparse.astro.quantities import as_number, is_astropy
 from orbsparse.errors import InputError
 
 # Names that PRESTO, sigproc and the telescopes' own headers use and PINT does not.
@@ -32,11 +34,15 @@ _ALIASES = {
     "nancay": ("nan\N{LATIN SMALL LETTER C WITH CEDILLA}ay", "nrt"),
     "de601": ("effelsberglofar",),
 }
-_WGS84 = 1
+_WGS84 = 1  # ERFA's number for this ellipsoid
+_EARTH_RADIUS_M = (6.3e6, 6.4e6)  # it is 6357 km at the poles and 6378 km at the equator
+_HIGHEST_M = 1e4
 
 
 @dataclass(frozen=True)
 class Site:
+    """`find_site` finds it again by its `name`."""
+
     name: str
     itrf_m: tuple[float, float, float]
 
@@ -81,26 +87,40 @@ def known_site(name: str) -> Site | None:
 
 
 def find_site(text: str) -> Site:
-    """A site by name, by LAT,LON[,HEIGHT] in degrees (east positive) and metres, or by ITRF X,Y,Z in metres."""
+    """By name, by LAT,LON[,HEIGHT] in degrees (east positive) and metres, or by ITRF X,Y,Z in m."""
     try:
         numbers = [float(part) for part in text.split(",")]
     except ValueError:
         numbers = []
-    if len(numbers) == 3 and 6.3e6 < math.hypot(*numbers) < 6.4e6:
+    if len(numbers) == 3 and _EARTH_RADIUS_M[0] < math.hypot(*numbers) < _EARTH_RADIUS_M[1]:
         return Site(text, (numbers[0], numbers[1], numbers[2]))
     if len(numbers) in (2, 3):
         latitude, longitude, height = [*numbers, 0.0][:3]
-        if abs(latitude) <= 90 and abs(longitude) <= 360 and abs(height) < 1e4:
-            return Site(
-                text,
-                tuple(erfa.gd2gc(_WGS84, math.radians(longitude), math.radians(latitude), height)),
-            )
+        if abs(latitude) <= 90 and abs(longitude) <= 360 and abs(height) < _HIGHEST_M:
+            itrf_m = erfa.gd2gc(_WGS84, math.radians(longitude), math.radians(latitude), height)
+            return Site(text, tuple(itrf_m))
     if site := known_site(text):
         return site
     raise InputError(unknown_site_message(text))
 
 
+def as_site(value: Any) -> Site | None:
+    """From a Site, an astropy EarthLocation, or what `find_site` takes, as text or as numbers."""
+    if value is None or isinstance(value, Site):
+        return value
+    if is_astropy(value, "EarthLocation"):
+        value = [as_number(axis, "m", "site") for axis in value.geocentric]
+    if isinstance(value, list | tuple) and all(isinstance(part, int | float) for part in value):
+        value = ",".join(map(str, value))
+    if not isinstance(value, str):
+        raise InputError("site must be a name, an EarthLocation, LAT,LON[,HEIGHT] or ITRF X,Y,Z")
+    return find_site(value)
+
+
 def unknown_site_message(name: str) -> str:
     close = get_close_matches(_key(name), _known_sites(), n=1, cutoff=0.75)
     hint = f" (did you mean {close[0]}?)" if close else ""
-    return f"unknown telescope {name!r}{hint}; give --site NAME or --site LAT,LON,HEIGHT (degrees, east positive; m)"
+    return (
+        f"unknown telescope {name!r}{hint}; "
+        "give --site NAME or --site LAT,LON,HEIGHT (degrees, east positive; m)"
+    )

@@ -1,5 +1,6 @@
 """Warnings and progress, which go to standard error."""
 
+import logging
 import sys
 import time
 from collections.abc import Iterable
@@ -43,23 +44,13 @@ class ProgressLine:
             print("\r\033[K", end="", file=sys.stderr, flush=True)
 
 
-def announce_compilation() -> None:
-    """On a terminal, explain the one pause that the first run has."""
-    if not sys.stderr.isatty():
-        return
-    from numba.core import event
+class _SayRecords(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
 
-    class Once(event.Listener):
-        told = False
 
-        def on_start(self, _: object) -> None:
-            if not self.told:
-                say(
-                    "Compiling the search for this machine. This happens once, and takes up to a minute."
-                )
-            self.told = True
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    event.register("numba:compile", Once())
+def show_library_notes() -> None:
+    """Print what the library logs, such as why the first run pauses to compile."""
+    log = logging.getLogger("orbsparse")
+    log.setLevel(logging.INFO)
+    log.handlers = [_SayRecords()]

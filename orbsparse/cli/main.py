@@ -83,7 +83,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = _parse(words)
         args.command_line = shlex.join(["orbsparse", *words])
         console.warn(arguments.unused_options(args))
-        console.announce_compilation()
+        console.show_library_notes()
         status: int = COMMANDS[args.command].run(args)
         sys.stdout.flush()
         return status

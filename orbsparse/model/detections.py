@@ -1,44 +1,73 @@
 """The table of barycentred measurements of one pulsar."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from orbsparse.astro.quantities import as_texts
-from orbsparse.astro.sky import Position
-from orbsparse.constants import Flags, Floats, Ints
+from orbsparse.astro.quantities import as_mjds, as_numbers, as_optional_number, as_texts, is_astropy
+from orbsparse.astro.sky import Position, as_position
+from orbsparse.constants import Floats, Ints
 from orbsparse.errors import InputError
+from orbsparse.model.columns import DM_UNIT, TEXT_COLUMNS, UNITS, table_arguments
+from orbsparse.text.html import html_table
 
-NUMERIC_COLUMNS = (
-    "mjd",
-    "period_ms",
-    "period_err_ms",
-    "accel_ms2",
-    "accel_err_ms2",
-    "duration_s",
-    "snr",
-    "jerk_ms3",
-    "jerk_err_ms3",
-    "harmonic",
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+# Those that every solution.json holds.
+NUMERIC_COLUMNS = tuple(name for name in UNITS if name != "doubt")
+_COLUMNS = (*UNITS, *TEXT_COLUMNS)
+_ALWAYS_SHOWN = (
+    *("mjd", "period_ms", "period_err_ms", "accel_ms2", "accel_err_ms2"),
+    *("duration_s", "snr", "source"),
 )
-_NUMBERS = (*NUMERIC_COLUMNS, "doubt")
-TEXT_COLUMNS = ("source", "instrument")
-_NEVER_NEGATIVE = ("period_err_ms", "accel_err_ms2", "jerk_err_ms3", "duration_s")
+_NEVER_NEGATIVE = ("period_err_ms", "accel_err_ms2", "jerk_err_ms3", "duration_s", "harmonic")
+_SAME_POSITION_ARCMIN = 0.01  # an offset of this size moves a velocity by at most 0.09 m/s
+_ROWS_SHOWN_AT_EACH_END = 10
+_UTC_WARNING = (
+    "The times were given in UTC. They were converted to TDB, but neither they nor the periods "
+    "were barycentred. If they are barycentric already, make the Time with scale='tdb'."
+)
 
 
 def _absent() -> Floats:
     return np.empty(0)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Detections:
-    """One row a detection, kept in time order. NaN means "not measured"; a single number fills its column.
+    """The barycentred measurements of one pulsar: one row a detection, kept in time order.
 
-    `mjd` is TDB at the barycentre, in the middle of the data. `accel_ms2` is c Pdot / P and `jerk_ms3` its rate
-    of change. `harmonic` is the factor by which a detected period was multiplied to give `period_ms`.
-    `warnings` holds what reading had to say; `solve` passes it on.
+    Only `mjd` and `period_ms` are needed. Each column takes a list, an array, a Quantity or a
+    table's column, and is kept as a plain array in the unit of its name. A single value fills its
+    column. NaN, None and a masked cell mean "not measured".
+
+    - `mjd`: TDB at the barycentre, in the middle of the data. It takes MJDs, JDs, ISO dates or a
+      Time. A Time is converted to TDB, but nothing is barycentred here: `read` does that.
+    - `period_ms`, `period_err_ms`: the spin period, in milliseconds.
+    - `accel_ms2`, `accel_err_ms2`: c Pdot / P in m/s^2, positive while the period grows.
+    - `jerk_ms3`, `jerk_err_ms3`: its rate of change, in m/s^3.
+    - `duration_s`, `snr`: the length of the data in seconds, and the signal-to-noise ratio.
+    - `harmonic`: the factor by which the detected period was multiplied to give `period_ms`.
+    - `doubt`: the probability, from 0 to 1, that the row is noise.
+    - `source`, `instrument`: text. `solve` fits one scale to the errors of each instrument.
+
+    `name`, `position` (a Position or a SkyCoord) and `dm` (pc/cm^3) describe the pulsar.
+    `telescope` is the one suggested for the next observation. `warnings` holds what reading had to
+    say, which `solve` passes on.
+
+    Indexing with a number, a slice or a mask gives those rows, counted in time order. Indexing with
+    a column's name gives the column.
+
+    >>> from astropy import units as u
+    >>> table = orbsparse.Detections([60012.5, 60003.1], [4.2003e-3, 4.1998e-3] * u.s, snr=[12, 8])
+    >>> table
+    <Detections of pulsar: 2 rows near 4.2 ms, MJD 60003.10 to 60012.50>
+    >>> table[table.snr > 10].period_ms
+    array([4.2003])
     """
 
     mjd: Floats
@@ -56,55 +85,155 @@ class Detections:
     position: Position | None = None
     dm: float | None = None
     warnings: tuple[str, ...] = ()
-    telescope: str = ""  # the one most used, for suggesting the next observation
-    doubt: Floats = field(default_factory=_absent)  # the probability that the row is noise
-    instrument: tuple[str, ...] = ()  # the errors of each get their own scale
+    telescope: str = ""
+    doubt: Floats = field(default_factory=_absent)
+    instrument: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        order = np.argsort(np.atleast_1d(np.asarray(self.mjd, float)), kind="stable")
-        for name in _NUMBERS:
-            column = np.asarray(getattr(self, name), float)
-            if column.size == 0:
-                column = np.array(1.0 if name == "harmonic" else math.nan)
-            if column.shape not in ((), order.shape):
-                raise InputError(f"{name} has {column.size} values, but mjd has {len(order)}")
-            column = np.broadcast_to(column, order.shape)[order]
-            if np.isinf(column).any() or (name in _NEVER_NEGATIVE and (column < 0).any()):
-                raise InputError(f"{name} holds an infinite or negative value")
-            object.__setattr__(self, name, column)
-        if np.isnan(self.mjd).any() or not (self.period_ms > 0).all():
-            raise InputError("every detection needs a time and a positive period")
-        if (self.doubt < 0).any() or (self.doubt > 1).any():
-            raise InputError("doubt is a probability, from 0 to 1")
+        times = np.atleast_1d(as_mjds(self.mjd, "tdb", "mjd"))
+        if times.ndim > 1:
+            raise InputError(f"mjd must be one column, but has the shape {times.shape}")
+        order = np.argsort(times, kind="stable")
+        converted = self._description()
+        for name in UNITS:
+            given = times if name == "mjd" else getattr(self, name)
+            converted[name] = _number_column(name, given, len(times))[order]
         for name in TEXT_COLUMNS:
-            texts = as_texts(getattr(self, name))
-            if not any(texts):
-                texts = ("",) * len(order)
-            if len(texts) != len(order):
-                raise InputError(f"{name} has {len(texts)} values, but mjd has {len(order)}")
-            object.__setattr__(self, name, tuple(texts[row] for row in order))
+            converted[name] = _text_column(name, getattr(self, name), order)
+        for name, value in converted.items():
+            object.__setattr__(self, name, value)
+
+    def _description(self) -> dict[str, Any]:
+        dm = as_optional_number(self.dm, DM_UNIT, "dm")
+        warnings = as_texts(self.warnings)
+        if is_astropy(self.mjd, "Time") and getattr(self.mjd, "scale", "") == "utc":
+            warnings += (_UTC_WARNING,)
+        return {
+            "name": "pulsar" if self.name is None else str(self.name),
+            "position": as_position(self.position),
+            "dm": None if dm is None or math.isnan(dm) else dm,
+            "warnings": warnings,
+        }
+
+    @classmethod
+    def from_table(
+        cls, table: Any, columns: Mapping[str, str] | None = None, **given: Any
+    ) -> "Detections":
+        """From an astropy Table, a DataFrame, a structured array or a dict of columns.
+
+        A column is known by our name for it, such as `period_ms`, or by that name without its
+        unit, such as `period`, when it carries a unit itself. The times may also be called `time`,
+        `epoch`, `jd` or `date`. `columns` maps our names to any other titles. A warning lists the
+        columns that were not used. The name, position and DM come from the table's `meta` or
+        `attrs`. Other keywords go to Detections, and win over the table.
+
+        >>> rows = {"when": ["2023-03-01", "2023-03-09"], "period_ms": [4.2003, 4.1998]}
+        >>> orbsparse.Detections.from_table(rows, columns={"mjd": "when"}, name="A").mjd
+        array([60004., 60012.])
+        """
+        return cls(**table_arguments(table, columns or {}) | given)
+
+    def to_table(self) -> "Table":
+        """An astropy Table with units, which `from_table` turns back into these Detections.
+
+        >>> table = orbsparse.Detections(60003.1, 4.2, duration_s=1800).to_table()
+        >>> print(table["duration_s"].to("min"))
+        [30.] min
+        """
+        from astropy.table import Column, Table
+
+        meta: dict[str, Any] = {"name": self.name}
+        if self.position:
+            meta |= {"ra_deg": self.position.ra_deg, "dec_deg": self.position.dec_deg}
+        if self.dm is not None:
+            meta["dm"] = self.dm
+        if self.telescope:
+            meta["telescope"] = self.telescope
+        if self.warnings:
+            meta["warnings"] = list(self.warnings)
+        columns = [
+            Column(self[name], name, float if name in UNITS else str, unit=UNITS.get(name) or None)
+            for name in self.column_names()
+        ]
+        return Table(columns, meta=meta)
+
+    def column_names(self) -> list[str]:
+        """The usual columns, and those of the others that hold anything."""
+        names = [*_ALWAYS_SHOWN]
+        if np.isfinite(self.jerk_ms3).any():
+            names += ["jerk_ms3", "jerk_err_ms3"]
+        if (self.harmonic != 1).any():
+            names.append("harmonic")
+        if np.isfinite(self.doubt).any():
+            names.append("doubt")
+        if any(self.instrument):
+            names.append("instrument")
+        return names
 
     def __len__(self) -> int:
         return len(self.mjd)
 
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, str):
+            return self.take(key)
+        if key not in _COLUMNS:
+            raise KeyError(f"{key!r} is none of the columns {', '.join(_COLUMNS)}")
+        return getattr(self, key)
+
+    def __repr__(self) -> str:
+        return f"<{self._headline()}>"
+
+    def _headline(self) -> str:
+        if not len(self):
+            return f"Detections of {self.name}: no rows"
+        rows = "1 row" if len(self) == 1 else f"{len(self)} rows"
+        return (
+            f"Detections of {self.name}: {rows} near {np.median(self.period_ms):.4g} ms, "
+            f"MJD {self.mjd[0]:.2f} to {self.mjd[-1]:.2f}"
+        )
+
+    def _repr_html_(self) -> str:
+        names, end = self.column_names(), _ROWS_SHOWN_AT_EACH_END
+        rows = [[_shown(name, self[name][row]) for name in names] for row in range(len(self))]
+        if len(rows) > 2 * end:
+            rows[end:-end] = [["..."] * len(names)]
+        return html_table(self._headline(), names, rows)
+
     @property
     def span_d(self) -> float:
+        """The days from the first row to the last."""
         return float(self.mjd[-1] - self.mjd[0]) if len(self) else 0.0
 
-    def take(self, rows: Flags | Ints) -> "Detections":
-        """The chosen rows."""
-        chosen = np.arange(len(self))[rows]
-        columns = {name: getattr(self, name)[chosen] for name in _NUMBERS}
+    def take(self, rows: Any) -> "Detections":
+        """The rows chosen by a number, a slice, a list of numbers or a mask, in time order."""
+        if np.ma.isMaskedArray(rows) and rows.dtype == bool:
+            rows = rows.filled(False)
+        chosen = np.atleast_1d(np.arange(len(self))[rows])
+        columns = {name: self[name][chosen] for name in UNITS}
         for name in TEXT_COLUMNS:
-            columns[name] = tuple(getattr(self, name)[row] for row in chosen)
+            columns[name] = tuple(self[name][row] for row in chosen)
         return replace(self, **columns)
 
-    def joined(self, other: "Detections") -> "Detections":
-        """With the rows of another table added."""
-        columns = {name: np.append(getattr(self, name), getattr(other, name)) for name in _NUMBERS}
-        for name in TEXT_COLUMNS:
-            columns[name] = getattr(self, name) + getattr(other, name)
-        return replace(self, **cast(Any, columns))
+    def joined(self, other: Any) -> "Detections":
+        """With the rows of another table added. Its position and DM serve where these have none."""
+        other = as_detections(other)
+        merged: dict[str, Any] = {name: np.append(self[name], other[name]) for name in UNITS}
+        merged |= {name: self[name] + other[name] for name in TEXT_COLUMNS}
+        warnings = [*self.warnings, *(new for new in other.warnings if new not in self.warnings)]
+        if self.position and other.position:
+            apart_arcmin = self.position.separation_arcmin(other.position)
+            if apart_arcmin > _SAME_POSITION_ARCMIN:
+                warnings.append(
+                    f"The joined tables were barycentred for positions {apart_arcmin:.3g} arcmin "
+                    "apart. Read their files together, which corrects them to one position."
+                )
+        return replace(
+            self,
+            position=self.position or other.position,
+            dm=other.dm if self.dm is None else self.dm,
+            warnings=tuple(warnings),
+            **merged,
+        )
 
     def warn(self, *sentences: str) -> "Detections":
         """A copy with more warnings."""
@@ -112,4 +241,52 @@ class Detections:
 
     def label(self, row: int) -> str:
         """How messages name a row."""
-        return f"MJD {self.mjd[row]:.4f}" + (f" ({self.source[row]})" if self.source[row] else "")
+        time = f"MJD {self.mjd[row]:.4f}"
+        return f"{time} ({self.source[row]})" if self.source[row] else time
+
+
+def as_detections(value: Any) -> Detections:
+    """Detections as they are, or from anything that `Detections.from_table` takes."""
+    return value if isinstance(value, Detections) else Detections.from_table(value)
+
+
+def _number_column(name: str, given: Any, count: int) -> Floats:
+    """Checked, and still in the order given, so that a message can name the row."""
+    column = as_numbers(given, UNITS[name], name)
+    if column.shape != (count,):
+        # An empty column fits any table, which lets `replace` change the number of rows.
+        if column.ndim and not np.isnan(column).all():
+            raise InputError(f"{name} has {column.size} values, but mjd has {count}")
+        column = np.full(count, math.nan if column.ndim else column)
+    wrong, cause = np.isinf(column), "it must be finite"
+    if name == "mjd":
+        wrong, cause = ~np.isfinite(column), "every detection needs a time"
+    elif name == "period_ms":
+        wrong, cause = wrong | ~(column > 0), "every detection needs a positive period"
+    elif name == "doubt":
+        wrong, cause = (column < 0) | (column > 1), "it is a probability, from 0 to 1"
+    elif name in _NEVER_NEGATIVE:
+        wrong, cause = wrong | (column < 0), "it cannot be infinite or negative"
+    if wrong.any():
+        row = wrong.argmax()
+        raise InputError(f"{name}[{row}] is {column[row]:g}, but {cause}")
+    return np.nan_to_num(column, nan=1.0) if name == "harmonic" else column
+
+
+def _text_column(name: str, given: Any, order: Ints) -> tuple[str, ...]:
+    texts = as_texts(given)
+    if not any(texts):
+        return ("",) * len(order)
+    if isinstance(given, str):
+        return texts * len(order)
+    if len(texts) != len(order):
+        raise InputError(f"{name} has {len(texts)} values, but mjd has {len(order)}")
+    return tuple(texts[row] for row in order)
+
+
+def _shown(name: str, value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if math.isnan(value):
+        return ""
+    return f"{value:.11g}" if name in ("mjd", "period_ms") else f"{value:.4g}"

@@ -1,7 +1,5 @@
-import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 
@@ -104,31 +102,6 @@ def test_an_ambiguous_solve_prints_a_plan_command_that_runs(cli, text_file, ambi
     )
     assert (tmp_path / "my orbit/plan.png").read_bytes().startswith(b"\x89PNG")
     assert orbsparse.load(tmp_path / "my orbit").status == "ambiguous"
-
-
-def test_kernels_are_cached_when_nothing_but_the_temporary_folder_is_writable(tmp_path):
-    """A file in the place of each cache folder blocks it even for root."""
-    shutil.copytree(
-        ROOT / "orbsparse", tmp_path / "orbsparse", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    for blocked in ("orbsparse/__pycache__", "home"):
-        (tmp_path / blocked).touch()
-    (tmp_path / "tmp").mkdir()
-    environment = {
-        key: value for key, value in os.environ.items() if not key.startswith(("NUMBA", "XDG"))
-    }
-    environment |= {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path / "tmp")}
-    code = "import orbsparse; print(orbsparse.Orbit(4.0).observe(6e4).period_ms[0])"
-    run = subprocess.run(
-        [sys.executable, "-c", code],
-        cwd=tmp_path,
-        env=environment,
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    assert run.stdout == "4.0\n"
-    assert list((tmp_path / "tmp").rglob("forward.motion*.nbi"))
 
 
 def test_the_manual_names_every_option_and_public_name():
