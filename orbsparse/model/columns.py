@@ -64,6 +64,13 @@ def table_arguments(table: Any, chosen: Mapping[str, str]) -> dict[str, Any]:
     return arguments
 
 
+def as_yes_or_no(value: Any, name: str) -> bool:
+    """From a bool, or from the word that a comment line holds."""
+    if _plain(value) not in ("yes", "true", "1", "no", "false", "0"):
+        raise InputError(f"{name} must be yes or no, not {value!r}")
+    return _plain(value) in ("yes", "true", "1")
+
+
 def _plain(title: Any) -> str:
     return str(title).strip().lower()
 
@@ -126,7 +133,7 @@ def _description(table: Any) -> dict[str, Any]:
         meta.setdefault(_plain(key), value.strip())
     if _plain(meta.get("frame")).startswith("topo"):
         raise InputError("the table is topocentric; orbsparse.read(file, site=...) barycentres one")
-    kept = ("name", "position", "dm", "telescope", "warnings")
+    kept = ("name", "position", "dm", "telescope", "warnings", "converted")
     description = {key: meta[key] for key in kept if key in meta}
     for ra, dec in (("ra", "dec"), ("ra_deg", "dec_deg")):
         if ra in meta and dec in meta:

@@ -11,7 +11,7 @@ from orbsparse.astro.quantities import as_mjds, as_numbers, as_optional_number, 
 from orbsparse.astro.sky import Position, as_position
 from orbsparse.constants import Floats, Ints
 from orbsparse.errors import InputError
-from orbsparse.model.columns import DM_UNIT, TEXT_COLUMNS, UNITS, table_arguments
+from orbsparse.model.columns import DM_UNIT, TEXT_COLUMNS, UNITS, as_yes_or_no, table_arguments
 from orbsparse.text.html import html_table
 
 if TYPE_CHECKING:
@@ -57,7 +57,9 @@ class Detections:
 
     `name`, `position` (a Position or a SkyCoord) and `dm` (pc/cm^3) describe the pulsar.
     `telescope` is the one suggested for the next observation. `warnings` holds what reading had to
-    say, which `solve` passes on.
+    say, which `solve` passes on. `converted` is true when orbsparse barycentred the rows itself, or
+    took them from search files whose sign, frame and epoch it knows. `solve` then does not try the
+    slips that people make in tables.
 
     Indexing with a number, a slice or a mask gives those rows, counted in time order. Indexing with
     a column's name gives the column.
@@ -88,6 +90,7 @@ class Detections:
     telescope: str = ""
     doubt: Floats = field(default_factory=_absent)
     instrument: tuple[str, ...] = ()
+    converted: bool = False
 
     def __post_init__(self) -> None:
         times = np.atleast_1d(as_mjds(self.mjd, "tdb", "mjd"))
@@ -113,6 +116,7 @@ class Detections:
             "position": as_position(self.position),
             "dm": None if dm is None or math.isnan(dm) else dm,
             "warnings": warnings,
+            "converted": as_yes_or_no(self.converted, "converted"),
         }
 
     @classmethod
@@ -149,6 +153,8 @@ class Detections:
             meta["dm"] = self.dm
         if self.telescope:
             meta["telescope"] = self.telescope
+        if self.converted:
+            meta["converted"] = True
         if self.warnings:
             meta["warnings"] = list(self.warnings)
         columns = [
@@ -232,6 +238,7 @@ class Detections:
             position=self.position or other.position,
             dm=other.dm if self.dm is None else self.dm,
             warnings=tuple(warnings),
+            converted=self.converted and other.converted,
             **merged,
         )
 

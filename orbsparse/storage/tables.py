@@ -41,6 +41,8 @@ def detections_csv(detections: Detections) -> str:
     if detections.dm is not None:
         about["dm"] = repr(detections.dm)
     about["frame"] = "barycentric"
+    if detections.converted:
+        about["converted"] = "yes"
     header = "".join(f"# {key}: {value}\n" for key, value in about.items())
     names = detections.column_names()
     return header + csv_text(names, zip(*(detections[name] for name in names), strict=True))

@@ -159,6 +159,21 @@ def test_our_csv_as_astropy_reads_it():
         Detections.from_table(Table(NUMBERS, meta={"comments": ["frame: topocentric"]}))
 
 
+@pytest.mark.parametrize("converted", [True, False])
+def test_converted_is_kept(converted):
+    table = replace(PLAIN, converted=converted)
+    text = detections_csv(table)
+    assert ("# converted: yes\n" in text) is converted
+    for same in (table.to_table(), Table.read(text, format="ascii.csv", comment="#")):
+        assert Detections.from_table(same).converted is converted
+    assert table[1:].converted is table.joined(table).converted is converted
+    assert not table.joined(PLAIN).converted
+    assert not PLAIN.joined(table).converted
+    assert replace(table, converted="No").converted is False
+    with pytest.raises(InputError, match="yes or no"):
+        replace(table, converted="perhaps")
+
+
 def test_rare_columns_are_written_only_when_present():
     usual = "mjd,period_ms,period_err_ms,accel_ms2,accel_err_ms2,duration_s,snr,source"
     assert f"\n{usual}\n" in detections_csv(Detections(6e4, 4.2))
