@@ -24,7 +24,7 @@ with atheris.instrument_imports(
     from orbsparse.errors import InputError
     from orbsparse.readers.formats import read_file
     from orbsparse.readers.presto.inf import read_inf
-    from orbsparse.readers.records import Request
+    from orbsparse.readers.request import Request
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 

@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.cases import random_orbit
 from benchmarks.simulated_survey import Injection, write_survey
 from orbsparse.readers.formats import read_file
-from orbsparse.readers.records import Request
+from orbsparse.readers.request import Request
 
 PER_LIST, OBSERVATIONS, PULSARS = 20, 100, 20
 

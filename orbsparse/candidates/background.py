@@ -7,7 +7,7 @@ import numpy as np
 
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Flags, Floats, Ints
-from orbsparse.readers.records import ACCEL, ACCEL_ERR, DM, MJD, PERIOD, SNR
+from orbsparse.model.candidate_list import ACCEL, ACCEL_ERR, DM, MJD, PERIOD, SNR
 
 _SHORT_LIST = 150
 _NEIGHBOURS = 50  # either side, for the local density

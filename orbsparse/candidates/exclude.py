@@ -2,16 +2,51 @@
 
 import re
 from collections.abc import Sequence
+from datetime import date
 from fnmatch import fnmatchcase
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
+from orbsparse.astro.quantities import as_items, as_mjd, as_mjds, as_texts, is_astropy
+from orbsparse.astro.times import iso_date
 from orbsparse.candidates.sift import observations
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import DAY_S, Flags
 from orbsparse.errors import InputError, TooLittleData
-from orbsparse.readers.formats import FORMATS
-from orbsparse.readers.records import DURATION, MJD
+from orbsparse.model.candidate_list import DURATION, MJD
+
+_MJD = re.compile(r"\d{5}(\.\d*)?")
+_JD_OR_DATE = re.compile(r"24\d{5}(\.\d*)?|\d{4}-\d\d-\d\d([T ]\d\d:\d\d[\d:.]*Z?)?")
+# A moment matches within 0.01 d, which covers the 10 minutes from the telescope to the barycentre.
+_MOMENT_DECIMALS = 2
+
+
+def as_exclusions(exclude: Any) -> tuple[str, ...]:
+    """One thing to leave out or several, each as the text that --exclude takes."""
+    return tuple(_as_exclusion(item) for item in as_items(exclude))
+
+
+def _as_exclusion(item: Any) -> str:
+    if isinstance(item, Real):
+        return repr(float(item)).removesuffix(".0")
+    if isinstance(item, date | np.datetime64) or is_astropy(item):
+        return iso_date(as_mjd(item, "utc", "exclude")).removesuffix("T00:00:00")
+    return as_texts([item])[0]
+
+
+def as_mjd_range(mjd_range: Any) -> tuple[float, float] | None:
+    """Either end may be None, for no limit."""
+    if mjd_range is None:
+        return None
+    ends = as_mjds(mjd_range, "tdb", "mjd_range")
+    if ends.shape != (2,):
+        raise InputError("--mjd-range needs two times, a start and an end")
+    start, end = np.where(np.isnan(ends), [-np.inf, np.inf], ends).tolist()
+    if not start < end:
+        raise InputError("--mjd-range needs its start before its end")
+    return start, end
 
 
 def leave_out(
@@ -19,33 +54,40 @@ def leave_out(
 ) -> tuple[list[Candidates], list[str]]:
     if not exclude and mjd_range is None:
         return fields, []
-    start, end = mjd_range or (-np.inf, np.inf)
-    if not start < end:
-        raise InputError("--mjd-range needs its start before its end")
+    start, end = as_mjd_range(mjd_range) or (-np.inf, np.inf)
     outs = [(field.rows[:, MJD] < start) | (field.rows[:, MJD] > end) for field in fields]
-    for item in map(str, exclude):
-        find = _at_time if re.fullmatch(r"\d{5}(\.\d*)?", item) else _from_source
-        matches = [find(field, item) if len(field) else np.zeros(0, bool) for field in fields]
+    for item in as_exclusions(exclude):
+        matches = [_matching(field, item) for field in fields]
         if not any(matched.any() for matched in matches):
             raise InputError(f"--exclude {item} matches no detection's MJD, source or file")
         outs = [out | matched for out, matched in zip(outs, matches, strict=True)]
     if all(out.all() for out in outs):
         raise TooLittleData("--exclude and --mjd-range leave no detections")
     count = sum(np.count_nonzero(out) for out in outs)
-    return [field.take(~out) for field, out in zip(fields, outs, strict=True)], [
-        f"Left out {count} rows on request."
-    ] * bool(count)
+    kept = [field.take(~out) for field, out in zip(fields, outs, strict=True)]
+    return kept, [f"Left out {count} rows on request."] if count else []
 
 
-def _at_time(candidates: Candidates, text: str) -> Flags:
-    """A whole number is that day. Otherwise the nearest observation, if it matches the digits or holds the time."""
-    offset, decimals = candidates.rows[:, MJD] - float(text), len(text.partition(".")[2])
+def _matching(candidates: Candidates, item: str) -> Flags:
+    if not len(candidates):
+        return np.zeros(0, bool)
+    if _MJD.fullmatch(item):
+        return _at_time(candidates, float(item), len(item.partition(".")[2]))
+    matched = _from_source(candidates, item)
+    if matched.any() or not _JD_OR_DATE.fullmatch(item):  # files are often named by their dates
+        return matched
+    mjd = as_mjd(item, "utc", "--exclude")
+    return _at_time(candidates, mjd, _MOMENT_DECIMALS if mjd % 1 else 0)
+
+
+def _at_time(candidates: Candidates, mjd: float, decimals: int) -> Flags:
+    """With no decimals, that day. Else the observation that has those digits or that time."""
+    offset = candidates.rows[:, MJD] - mjd
     if not decimals:
         return (offset >= 0) & (offset < 1)
     nearest = np.abs(offset).argmin()
-    if abs(offset[nearest]) > np.fmax(
-        10.0**-decimals, candidates.rows[nearest, DURATION] / 2 / DAY_S
-    ):
+    reach_d = np.fmax(10.0**-decimals, candidates.rows[nearest, DURATION] / 2 / DAY_S)
+    if abs(offset[nearest]) > reach_d:
         return np.zeros(len(offset), bool)
     return _whole_observations(candidates, offset == offset[nearest])
 
@@ -57,11 +99,11 @@ def _from_source(candidates: Candidates, pattern: str) -> Flags:
         return name == pattern or fnmatchcase(name, pattern)
 
     files = np.array(
-        [matches(item.path.name) or matches(str(item.path)) for item in candidates.listings]
+        [matches(item.path.name) or matches(str(item.path)) for item in candidates.lists]
     )
     matched = files[candidates.origin[:, 0]]
     named = np.array(
-        [bool(item.sources) or FORMATS[item.format].kind == "table" for item in candidates.listings]
+        [bool(item.sources) or item.format.kind == "table" for item in candidates.lists]
     )
     for index in np.flatnonzero(named[candidates.origin[:, 0]] | (":" in pattern)):
         source = candidates.source(int(index))

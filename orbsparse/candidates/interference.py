@@ -4,7 +4,7 @@ import numpy as np
 
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Floats, Ints
-from orbsparse.readers.records import ACCEL, ACCEL_ERR, DM, MJD, PERIOD, PERIOD_ERR
+from orbsparse.model.candidate_list import ACCEL, ACCEL_ERR, DM, MJD, PERIOD, PERIOD_ERR
 
 _MAINS_HZ = np.outer([50.0, 60.0], [1 / 4, 1 / 3, 1 / 2, *range(1, 21)]).ravel()
 _MAINS_WANDER = 1.5e-3

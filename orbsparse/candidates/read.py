@@ -1,190 +1,139 @@
 """Reading the detections of one pulsar from any mixture of files."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from orbsparse.astro.sites import find_site, known_site
-from orbsparse.astro.sky import Position
-from orbsparse.candidates.exclude import leave_out
-from orbsparse.candidates.select import select_pulsar
-from orbsparse.candidates.sift import observations, sift
-from orbsparse.candidates.table import Candidates, barycentre, commonest_position
-from orbsparse.constants import DAY_S, MAX_DOPPLER_RANGE, Floats, Ints
-from orbsparse.errors import InputError, TooLittleData, listing
-from orbsparse.grouping import best_of_each
+from orbsparse.astro.quantities import as_optional_number, as_texts
+from orbsparse.astro.sites import Site, as_site, known_site
+from orbsparse.astro.sky import Position, as_position
+from orbsparse.candidates.exclude import as_exclusions, as_mjd_range, leave_out
+from orbsparse.candidates.frames import barycentre
+from orbsparse.candidates.one_pulsar import one_pulsar
+from orbsparse.candidates.table import Candidates, commonest_position
+from orbsparse.errors import InputError
+from orbsparse.model.candidate_list import CandidateList
 from orbsparse.model.detections import Detections
-from orbsparse.model.harmonics import commonest_period, harmonic_ratio, rescale_harmonics
-from orbsparse.readers.files import Paths, Reading, as_paths, nothing_usable, read_files
-from orbsparse.readers.records import DURATION, MJD, PERIOD, PERIOD_ERR
+from orbsparse.readers.files import Inventory, Paths, read_files
+from orbsparse.readers.request import ReadOptions
 
-_WIDEST_BEAM_ARCMIN = 180.0
+_WIDEST_BEAM_ARCMIN = 180.0  # about a LOFAR station's; pointings further apart are other targets
+_WORTH_A_NOTE_ARCMIN = 1e-3  # which moves a velocity by under 1 cm/s
 
 
 def read(
     inputs: Paths,
     *,
-    period_ms: float | None = None,
+    period_ms: Any = None,
     name: str | None = None,
-    position: Position | None = None,
-    dm: float | None = None,
-    site: str | None = None,
-    columns: Sequence[str] = (),
-    exclude: Sequence[str | float] = (),
-    mjd_range: tuple[float, float] | None = None,
+    position: Any = None,
+    dm: Any = None,
+    site: Any = None,
+    columns: Any = (),
+    exclude: Any = (),
+    mjd_range: Any = None,
+    frame: str | None = None,
+    duration_s: Any = None,
 ) -> Detections:
     """The barycentred detections of one pulsar in these files and folders, one row an observation.
 
-    The arguments are the command's options of the same names (docs/commands.md).
+    `inputs` is a path, or several, in any mixture of the formats in docs/formats.md. No other
+    argument is needed when the files say it. Each number may also be a Quantity.
+
+    - `period_ms`: which pulsar, when the files hold several; in milliseconds.
+    - `name`, and `dm` in pc/cm^3: these replace the files' own.
+    - `position`: a Position, a SkyCoord or a pair (ra, dec), for which the rows are barycentred.
+    - `site`: a telescope's name, "LAT,LON,HEIGHT" or an EarthLocation. It declares tables
+      topocentric, and serves files that name no known telescope.
+    - `columns`: the names for a table with no header, as a list or as "mjd,period_ms".
+    - `exclude`: one thing to leave out, or several: an MJD or a date (a whole one is that day), a
+      Time, a source, a file's name or a pattern.
+    - `mjd_range`: the first and the last time to use, as MJDs, JDs, ISO dates or Times.
+    - `frame`: "topocentric" or "barycentric", for files that cannot say which they are in.
+    - `duration_s`: the length of the data behind each row in seconds, for files that do not say.
+
+    Input that cannot be used raises InputError. Whatever was left out, and why, is in the
+    result's `warnings`.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     table = pathlib.Path(folder, "periods.csv")
+    ...     _ = table.write_text("mjd,period_s\\n60039.1,0.0042\\n60041.6,0.0042003\\n")
+    ...     detections = read(table, exclude="60039")
+    >>> detections.mjd.tolist(), detections.period_ms.round(4).tolist()
+    ([60041.6], [4.2003])
     """
+    period_ms = as_optional_number(period_ms, "ms", "period_ms")
     if period_ms is not None and not 0 < period_ms < math.inf:
         raise InputError("--period must be a positive number of milliseconds")
+    dm = as_optional_number(dm, "pc / cm3", "dm")
     if dm is not None and not 0 <= dm < math.inf:
         raise InputError("--dm must be zero or positive")
-    paths = as_paths(inputs)
-    reading = read_files(paths, tuple(columns))
-    candidates, notes = load_candidates(reading, paths, position, site)
+    position, site = as_position(position), as_site(site)
+    exclude, mjd_range = as_exclusions(exclude), as_mjd_range(mjd_range)
+    site_name = site.name if site else ""
+    duration_s = as_optional_number(duration_s, "s", "duration_s")
+
+    inventory = read_files(inputs, ReadOptions(_names(columns), frame, duration_s, site_name))
+    candidates, notes = load_candidates(inventory, position, site)
     (candidates,), left_out = leave_out([candidates], exclude, mjd_range)
-    detections = _one_pulsar(candidates, period_ms)
-    fallback = (
-        paths[0].resolve().name if paths[0].is_dir() else paths[0].stem if len(paths) == 1 else ""
-    )
+    detections = one_pulsar(candidates, period_ms)
     return replace(
         detections,
-        name=name or candidates.commonest("target") or fallback or "pulsar",
-        telescope=detections.telescope
-        if detections.telescope and known_site(detections.telescope)
-        else site or "",
+        name=name or candidates.commonest("target") or _name_of(inventory.inputs) or "pulsar",
+        telescope=detections.telescope if _is_known(detections.telescope) else site_name,
         dm=detections.dm if dm is None else dm,
-        warnings=(*reading.warnings(), *notes, *left_out, *detections.warnings),
+        warnings=(*inventory.warnings(), *notes, *left_out, *detections.warnings),
     )
+
+
+def _names(columns: Any) -> tuple[str, ...]:
+    """One string holds them all, as on the command line."""
+    names = columns.split(",") if isinstance(columns, str) else as_texts(columns)
+    return tuple(name.strip() for name in names) if any(names) else ()
+
+
+def _is_known(telescope: str) -> bool:
+    return bool(telescope and known_site(telescope))
+
+
+def _name_of(paths: list[Path]) -> str:
+    if paths[0].is_dir():
+        return paths[0].resolve().name
+    return paths[0].stem if len(paths) == 1 else ""
 
 
 def load_candidates(
-    reading: Reading, inputs: Paths, position: Position | None, site: str | None
+    inventory: Inventory, position: Position | None, site: Site | None
 ) -> tuple[Candidates, list[str]]:
-    """Everything read, barycentred for one position."""
-    pointing, notes = commonest_position(reading.listings), []
-    pointings = {
-        item.setting.position: item.path for item in reading.listings if item.setting.position
-    }
-    for own, path in pointings.items():
-        if pointing and own.separation_arcmin(pointing) > _WIDEST_BEAM_ARCMIN:
-            raise InputError(
-                f"the input mixes different targets: {path} points at {own.ra} {own.dec}, and {pointings[pointing]} "
-                f"at {pointing.ra} {pointing.dec}; give the files of one pulsar, or run `orbsparse survey`"
-            )
-    if position and pointing and (offset := position.separation_arcmin(pointing)) > 1e-3:
-        notes.append(
-            f"Barycentred for the given position, {offset:.2f} arcmin from the files' own."
-        )
-    elif len(pointings) > 1 and pointing and not position:
-        notes.append(
-            f"The files give {len(pointings)} positions; all were barycentred for {pointing.ra} {pointing.dec}."
-        )
-    if site and all(item.setting.barycentric for item in reading.listings):
+    """Everything read, barycentred for one position; and what the user should know of that."""
+    lists, pointing = inventory.lists, commonest_position(inventory.lists)
+    notes = _position_notes(lists, pointing, position) if pointing else []
+    if site and all(one.setting.barycentric for one in lists):
         notes.append("--site changed no value: every file says that it is barycentric.")
-    notes += reading.passed_over_note()
-    refused = len(reading.refusals)
-    candidates = barycentre(
-        reading, reading.listings, position or pointing, find_site(site) if site else None
-    )
+    candidates = barycentre(lists, position or pointing, site, inventory.refuse)
     if not len(candidates):
-        raise (
-            nothing_usable(reading, inputs)
-            if len(reading.refusals) > refused
-            else TooLittleData("the lists hold no candidates")
-        )
-    return candidates, notes
+        raise inventory.nothing_usable()
+    return candidates, notes + inventory.passed_over_note()
 
 
-def _one_pulsar(candidates: Candidates, period_ms: float | None) -> Detections:
-    """Rows of tables are the pulsar because the user says so; in lists it has to be found."""
-    kind = candidates.by_format("kind")
-    tabled, warnings = _distinct_table_rows(candidates, np.flatnonzero(kind == "table"))
-    if len(tabled) and period_ms is not None:
-        related = np.isfinite(harmonic_ratio(candidates.rows[tabled, PERIOD], period_ms))
-        if not related.all():
-            warnings.append(
-                f"Left out {np.count_nonzero(~related)} table rows whose period is not near {period_ms:g} ms."
+def _position_notes(
+    lists: list[CandidateList], pointing: Position, position: Position | None
+) -> list[str]:
+    paths = {one.setting.position: one.path for one in lists if one.setting.position}
+    for own, path in paths.items():
+        if own.separation_arcmin(pointing) > _WIDEST_BEAM_ARCMIN:
+            raise InputError(
+                f"the input mixes different targets: {path} points at {own.ra} {own.dec}, and "
+                f"{paths[pointing]} at {pointing.ra} {pointing.dec}; give the files of one "
+                "pulsar, or run `orbsparse survey`"
             )
-        tabled = tabled[related]
-    target_ms = period_ms or (
-        commonest_period(candidates.rows[tabled, PERIOD]) if len(tabled) else None
-    )
-
-    members, ratios = tabled, np.ones(len(tabled))
-    if (kind != "table").any():
-        found, found_ratios, notes = _from_lists(
-            candidates, np.flatnonzero(kind != "table"), target_ms
-        )
-        new = ~_covered(candidates.rows[found], candidates.rows[tabled])
-        members, ratios = (
-            np.concatenate([tabled, found[new]]),
-            np.concatenate([ratios, found_ratios[new]]),
-        )
-        warnings += notes
-    if not len(members):
-        raise InputError(
-            f"no candidate lies within {MAX_DOPPLER_RANGE:.1%} of --period {period_ms:g} ms or a harmonic"
-        )
-    # Rescaling is left to one place, which also reports it.
-    detections = candidates.detections(members).warn(*warnings)
-    reference = (
-        commonest_period(candidates.rows[members, PERIOD] * ratios) if (ratios != 1).any() else None
-    )
-    return rescale_harmonics(detections, period_ms or reference)[0]
-
-
-def _from_lists(
-    candidates: Candidates, listed: Ints, period_ms: float | None
-) -> tuple[Ints, Floats, list[str]]:
-    lists = candidates.take(listed)
-    folds = np.flatnonzero(lists.by_format("kind") == "fold")
-    signals, observation = sift(lists)
-    chosen, ratios, warnings = select_pulsar(
-        signals, observation, period_ms, lists.rows[folds, PERIOD]
-    )
-    if missed := int(observation.max()) + 1 - len(chosen):
-        warnings.append(
-            f"The pulsar is not among the candidates of {missed} of {missed + len(chosen)} observations."
-        )
-    if len(chosen):
-        other = np.isnan(
-            harmonic_ratio(
-                lists.rows[folds, PERIOD], float(np.median(signals.rows[chosen, PERIOD] * ratios))
-            )
-        )
-        if other.any():
-            warnings.append(
-                f"Left out folds of some other signal: {listing([lists.source(int(row)) for row in folds[other]])}."
-            )
-    # Back from the sifted table to the whole one, whose rows are in order of origin.
-    place = np.searchsorted(candidates.origin @ [2**32, 1], signals.origin[chosen] @ [2**32, 1])
-    return place, ratios, warnings
-
-
-def _distinct_table_rows(candidates: Candidates, tabled: Ints) -> tuple[Ints, list[str]]:
-    """Where several files give one observation, the file with the smallest error speaks for it."""
-    file = candidates.origin[tabled, 0]
-    if len(np.unique(file)) < 2:
-        return tabled, []
-    observation = observations(candidates.rows[tabled])
-    best = best_of_each(observation, candidates.rows[tabled, PERIOD_ERR])[observation]
-    # Another pulsar in the same observation is no repeat.
-    same = np.isfinite(
-        harmonic_ratio(candidates.rows[tabled, PERIOD] / candidates.rows[tabled[best], PERIOD], 1.0)
-    )
-    repeats = (file != file[best]) & same
-    note = f"{repeats.sum()} rows repeat an observation of another file; each counted once, by its smallest error."
-    return tabled[~repeats], [note] * bool(repeats.any())
-
-
-def _covered(rows: Floats, table_rows: Floats) -> np.ndarray:
-    """Whether a table has a row inside each of these rows' windows."""
-    times, half_d = np.sort(table_rows[:, MJD]), np.fmax(rows[:, DURATION] / 2, 5.0) / DAY_S
-    return np.searchsorted(times, rows[:, MJD] + half_d) > np.searchsorted(
-        times, rows[:, MJD] - half_d
-    )
+    if position and (offset := position.separation_arcmin(pointing)) > _WORTH_A_NOTE_ARCMIN:
+        return [f"Barycentred for the given position, {offset:.2f} arcmin from the files' own."]
+    if not position and len(paths) > 1:
+        return [
+            f"The files give {len(paths)} positions; all were barycentred for {pointing.ra} "
+            f"{pointing.dec}."
+        ]
+    return []

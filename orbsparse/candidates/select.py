@@ -12,8 +12,8 @@ from orbsparse.candidates.table import Candidates
 from orbsparse.constants import MAX_DOPPLER_RANGE, Floats, Ints
 from orbsparse.errors import InputError, listing
 from orbsparse.grouping import best_of_each
+from orbsparse.model.candidate_list import PERIOD, SNR
 from orbsparse.model.harmonics import harmonic_ratio
-from orbsparse.readers.records import PERIOD, SNR
 
 _CONVINCING_LOG_ODDS = math.log(100)
 _PATIENCE = 30

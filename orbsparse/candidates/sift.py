@@ -4,11 +4,11 @@ import numpy as np
 
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import C_MS, DAY_S, Flags, Floats, Ints
-from orbsparse.readers.records import ACCEL, DM, DURATION, MJD, PERIOD, SNR
+from orbsparse.model.candidate_list import ACCEL, DM, DURATION, MJD, PERIOD, SNR
 from orbsparse.runtime.compiled import kernel
 
 _SHARED_FRACTION = 0.25  # of the shorter of two windows, for them to be one observation
-_SAME_TIME_S = 5.0
+SAME_TIME_S = 5.0
 _NEAR_BINS = 1.1
 _WIDEST_TRACK_BINS = 120.0
 
@@ -24,7 +24,7 @@ def observations(rows: Floats) -> Ints:
         zip(windows.real.tolist(), windows.imag.tolist(), strict=True)
     ):
         shorter = min(own, length)
-        if end - start < (_SHARED_FRACTION * shorter if shorter else -_SAME_TIME_S):
+        if end - start < (_SHARED_FRACTION * shorter if shorter else -SAME_TIME_S):
             number, end = number + 1, -np.inf
         if start + own > end:
             end, length = start + own, own

@@ -6,18 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from orbsparse.astro.barycentre import Doppler, doppler, topocentric_mjd
-from orbsparse.astro.sites import GEOCENTRE, Site, known_site, unknown_site_message
+from orbsparse.astro.sites import known_site
 from orbsparse.astro.sky import Position
-from orbsparse.constants import C_MS, DAY_S, DISPERSION_S, Flags, Floats, Ints
-from orbsparse.errors import InputError
-from orbsparse.model.detections import Detections
-from orbsparse.readers.files import Reading
-from orbsparse.readers.formats import FORMATS
-from orbsparse.readers.records import (
+from orbsparse.constants import C_MS, DISPERSION_S, Flags, Floats, Ints
+from orbsparse.model.candidate_list import (
     ACCEL,
     ACCEL_ERR,
     DM,
+    DOUBT,
     DURATION,
     HARMONIC,
     JERK,
@@ -27,21 +23,22 @@ from orbsparse.readers.records import (
     PERIOD,
     PERIOD_ERR,
     SNR,
-    Listing,
-    Row,
+    CandidateList,
 )
+from orbsparse.model.detections import Detections
 
 _USUAL_DURATION_S = 600.0  # stands in where only the width of a Fourier bin is needed
 _USUAL_SMEARING_MS = 1.0  # across the band, for each unit of DM
-_SAME_POSITION_ARCMIN = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """`rows` has the columns of a reader's Row. `origin` is (listing, row in it), and `stretch` the barycentric
-    period over the topocentric one, or NaN where that is unknown."""
+    """`rows` has the columns of a Row, and `origin` gives each one's list and its place there.
 
-    listings: list[Listing]
+    `stretch` is the barycentric period over the topocentric one, or NaN where that is unknown.
+    """
+
+    lists: list[CandidateList]
     rows: Floats
     origin: Ints
     stretch: Floats
@@ -57,9 +54,7 @@ class Candidates:
 
     def by_format(self, attribute: str) -> np.ndarray:
         """An attribute of each candidate's Format."""
-        return np.array([getattr(FORMATS[listing.format], attribute) for listing in self.listings])[
-            self.origin[:, 0]
-        ]
+        return np.array([getattr(one.format, attribute) for one in self.lists])[self.origin[:, 0]]
 
     @cached_property
     def strong(self) -> Flags:
@@ -83,7 +78,7 @@ class Candidates:
     def dm_tolerance(self) -> Floats:
         """The DM error that smears a pulse by half a period, past which it is lost."""
         bands = np.array(
-            [(item.setting.low_mhz, item.setting.high_mhz) for item in self.listings]
+            [(item.setting.low_mhz, item.setting.high_mhz) for item in self.lists]
         ).reshape(-1, 2)
         known = (bands[:, 0] > 0) & (bands[:, 1] > bands[:, 0])
         smearing_ms = np.full(len(bands), _USUAL_SMEARING_MS)
@@ -91,18 +86,29 @@ class Candidates:
         return 0.5 * self.rows[:, PERIOD] / smearing_ms[self.origin[:, 0]]
 
     def source(self, index: int) -> str:
-        listing = self.listings[self.origin[index, 0]]
-        if listing.sources:
-            return listing.sources[self.origin[index, 1]]
-        # Every run of peasoup gives its file the same name.
-        name = (
-            "/".join(listing.path.parts[-2:]) if listing.format == "peasoup" else listing.path.name
-        )
-        return (
-            name
-            if FORMATS[listing.format].kind == "fold"
-            else f"{name}:{self.rows[index, NUMBER]:.0f}"
-        )
+        one = self.lists[self.origin[index, 0]]
+        if one.sources:
+            return one.sources[self.origin[index, 1]]
+        if one.format.kind == "fold":
+            return one.path.name
+        return f"{one.path.name}:{self.rows[index, NUMBER]:.0f}"
+
+    def instruments(self, members: Ints) -> tuple[str, ...]:
+        """Equal names for the rows whose errors should be off by the same factor."""
+        origins = [(self.lists[index], row) for index, row in self.origin[members].tolist()]
+        mixed = len({one.format.method for one, _ in origins}) > 1
+        # A fold with no .inf beside it names no backend, and must not pass for another instrument.
+        backends: dict[str, set[str]] = defaultdict(set)
+        for one, _ in origins:
+            backends[_telescope(one)] |= {_stated(one.setting.backend)} - {""}
+
+        def name(one: CandidateList) -> str:
+            known = backends[_telescope(one)]
+            backend = min(known) if len(known) == 1 else _stated(one.setting.backend)
+            words = _telescope(one), backend, one.format.method if mixed else ""
+            return " ".join(filter(None, words))
+
+        return tuple(one.instruments[row] if one.instruments else name(one) for one, row in origins)
 
     def typical_dm(self, members: Ints) -> float | None:
         dm, snr = self.rows[members][np.isfinite(self.rows[members, DM])][:, [DM, SNR]].T
@@ -114,17 +120,10 @@ class Candidates:
     def commonest(self, attribute: str, members: Ints | slice = slice(None)) -> str:
         """The target or telescope that the files name most often."""
         names = Counter(
-            getattr(self.listings[index].setting, attribute)
+            getattr(self.lists[index].setting, attribute)
             for index in np.unique(self.origin[members, 0])
         )
-        return next(
-            (
-                name
-                for name, _ in names.most_common()
-                if name.lower() not in ("", "unknown", "unset")
-            ),
-            "",
-        )
+        return next((name for name, _ in names.most_common() if _stated(name)), "")
 
     def detections(
         self, members: Ints, ratios: Floats | float = 1.0, name: str = "pulsar"
@@ -147,96 +146,22 @@ class Candidates:
             position=self.position,
             dm=self.typical_dm(members),
             telescope=self.commonest("telescope", members),
+            doubt=rows[:, DOUBT],
+            instrument=self.instruments(members),
+            converted=not any(self.lists[index].typed for index in set(self.origin[members, 0])),
         )
 
 
-def commonest_position(listings: list[Listing]) -> Position | None:
-    positions = Counter(
-        listing.setting.position for listing in listings if listing.setting.position
-    )
+def _stated(name: str) -> str:
+    return "" if name.lower() in ("unknown", "unset", "none") else name
+
+
+def _telescope(one: CandidateList) -> str:
+    """One spelling for each."""
+    site = known_site(one.setting.telescope) if one.setting.telescope else None
+    return site.name if site else _stated(one.setting.telescope)
+
+
+def commonest_position(lists: list[CandidateList]) -> Position | None:
+    positions = Counter(listing.setting.position for listing in lists if listing.setting.position)
     return positions.most_common(1)[0][0] if positions else None
-
-
-def barycentre(
-    reading: Reading, listings: list[Listing], position: Position | None, site: Site | None
-) -> Candidates:
-    """Refer every row to the barycentre for this position. `site` serves files that name no known telescope."""
-    frames: dict[tuple[bool, Site, Position | None], list[int]] = defaultdict(list)
-    kept: list[Listing] = []
-    for listing in listings:
-        setting = listing.setting
-        barycentric = site is None if setting.barycentric is None else setting.barycentric
-        own_site = (known_site(setting.telescope) if setting.telescope else None) or site
-        if not barycentric and (own_site is None or position is None):
-            if position is None:
-                cause = "it is topocentric and has no sky position; give --ra and --dec, or put its .inf beside it"
-            else:
-                cause = (
-                    unknown_site_message(setting.telescope)
-                    if setting.telescope
-                    else "it is topocentric; give --site"
-                )
-            reading.refuse(InputError(cause, listing.path), listing.path)
-        elif len(listing.rows):
-            frames[
-                barycentric, own_site or GEOCENTRE, setting.position if barycentric else None
-            ].append(len(kept))
-            kept.append(listing)
-
-    counts = np.array([len(listing.rows) for listing in kept], np.int64)
-    rows = np.concatenate([np.empty((0, len(Row._fields))), *(listing.rows for listing in kept)])
-    which = np.repeat(np.arange(len(kept)), counts)
-    origin = np.column_stack([which, np.arange(len(rows)) - (np.cumsum(counts) - counts)[which]])
-    stretch = np.full(len(rows), np.nan)
-    high_mhz = np.array([listing.setting.high_mhz for listing in kept])
-    for (barycentric, own_site, pointing), indices in frames.items():
-        if position is None:
-            continue
-        moved = (
-            pointing is not None and pointing.separation_arcmin(position) > _SAME_POSITION_ARCMIN
-        )
-        if (
-            barycentric
-            and not moved
-            and all(FORMATS[kept[index].format].kind == "table" for index in indices)
-        ):
-            continue
-        chosen = np.flatnonzero(np.isin(which, indices))
-        new = _doppler_by_window(
-            rows[chosen], own_site, position, pointing or position if barycentric else None
-        )
-        stretch[chosen] = new.stretch
-        if not barycentric:
-            _apply(rows, chosen, new, 1)
-            top = np.where(high_mhz[which[chosen]] > 0, high_mhz[which[chosen]], np.inf)
-            rows[chosen, MJD] -= DISPERSION_S * np.nan_to_num(rows[chosen, DM]) / top**2 / DAY_S
-        elif moved and pointing:
-            _apply(rows, chosen, _doppler_by_window(rows[chosen], own_site, pointing, pointing), -1)
-            _apply(rows, chosen, new, 1)
-    return Candidates(kept, rows, origin, stretch, position)
-
-
-def _doppler_by_window(
-    rows: Floats, site: Site, position: Position, barycentred_for: Position | None
-) -> Doppler:
-    """Computed once for each window, to the second: the DM trials of an observation all share it."""
-    seconds, duration_s = np.round(rows[:, MJD] * DAY_S), np.round(np.nan_to_num(rows[:, DURATION]))
-    windows, window_of = np.unique(seconds + 1j * duration_s, return_inverse=True)
-    mjd = windows.real / DAY_S
-    shifts = doppler(
-        topocentric_mjd(mjd, barycentred_for) if barycentred_for else mjd,
-        windows.imag,
-        site,
-        position,
-    )
-    return Doppler(*(column[window_of] for column in shifts))
-
-
-def _apply(rows: Floats, chosen: Ints, shift: Doppler, sign: int) -> None:
-    """From the telescope to the barycentre, or with a sign of -1 back."""
-    factor = shift.stretch**sign
-    rows[chosen, MJD] += sign * shift.delay_s / DAY_S
-    rows[chosen, PERIOD] *= factor
-    rows[chosen, PERIOD_ERR] *= factor
-    rows[chosen, ACCEL] = rows[chosen, ACCEL] / factor + sign * shift.accel_ms2
-    rows[chosen, JERK] += sign * shift.jerk_ms3

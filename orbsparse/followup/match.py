@@ -9,7 +9,7 @@ from orbsparse.candidates.table import Candidates
 from orbsparse.constants import DAY_S, MAX_DOPPLER_RANGE, TAU, Floats, Ints
 from orbsparse.followup.ephemeris import Ephemeris
 from orbsparse.grouping import best_of_each
-from orbsparse.readers.records import ACCEL, ACCEL_ERR, DM, DURATION, MJD, PERIOD, PERIOD_ERR
+from orbsparse.model.candidate_list import ACCEL, ACCEL_ERR, DM, DURATION, MJD, PERIOD, PERIOD_ERR
 
 _RATIOS = (1.0, 2.0, 0.5, 3.0)
 _MAX_CHI2 = 16.0

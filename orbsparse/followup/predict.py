@@ -13,7 +13,7 @@ from orbsparse.constants import C_MS, DAY_S
 from orbsparse.errors import InputError
 from orbsparse.followup.ephemeris import Solved, Source, as_source
 from orbsparse.readers.presto.inf import read_inf
-from orbsparse.readers.records import Spin
+from orbsparse.readers.spin import Spin
 from orbsparse.readers.text import blame
 from orbsparse.text.names import shell_command
 

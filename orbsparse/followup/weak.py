@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from orbsparse.astro.sites import as_site
 from orbsparse.candidates.background import describe
 from orbsparse.candidates.read import load_candidates
 from orbsparse.candidates.sift import sift
@@ -15,9 +16,10 @@ from orbsparse.errors import InputError
 from orbsparse.followup.ephemeris import Source
 from orbsparse.followup.match import find_matches
 from orbsparse.followup.predict import Prediction, predict_series
+from orbsparse.model.candidate_list import ACCEL, DURATION, MJD, PERIOD, SNR
 from orbsparse.model.detections import Detections
-from orbsparse.readers.files import nothing_usable, read_files
-from orbsparse.readers.records import ACCEL, DURATION, MJD, PERIOD, SNR
+from orbsparse.readers.files import read_files
+from orbsparse.readers.request import ReadOptions
 
 _ADOPTED_CHANCE = 0.01
 
@@ -54,18 +56,18 @@ def is_adopted(match: WeakDetection) -> bool:
 
 def follow_up_files(source: Source, inputs: Sequence[Path], site: str | None) -> FollowUp:
     """Predict for each .inf file among the inputs, and search the candidate lists."""
-    reading = read_files(inputs, allow_none=True)
-    if inputs and not (reading.listings or reading.companions):
-        raise nothing_usable(reading, inputs)
+    reading = read_files(inputs, ReadOptions(site=site), allow_none=True)
+    if inputs and not (reading.lists or reading.inf_files):
+        raise reading.nothing_usable()
     predictions = []
-    for path in reading.companions:
+    for path in reading.inf_files:
         try:
             predictions += predict_series(source, path, site)
         except InputError as error:
             reading.refuse(error, path)
-    if not reading.listings:
+    if not reading.lists:
         return FollowUp(predictions, None, None, reading.warnings())
-    candidates, notes = load_candidates(reading, inputs, source.position, site)
+    candidates, notes = load_candidates(reading, source.position, as_site(site))
     return FollowUp(predictions, *_weak_detections(source, candidates), reading.warnings() + notes)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from orbsparse.astro.sky import Position
 from orbsparse.constants import DAY_S, Floats
-from orbsparse.readers.records import DURATION, MJD, Listing
+from orbsparse.model.candidate_list import DURATION, MJD, CandidateList
 
 _USUAL_BEAM_ARCMIN = 4.0
 _SAME_POINTING_ARCMIN = 0.03
@@ -19,12 +19,12 @@ class _Pointing:
     position: Position | None
     target: str
     beam: str
-    listings: list[Listing]
+    lists: list[CandidateList]
     times: Floats = field(init=False)
     reach_d: float = field(init=False)
 
     def __post_init__(self) -> None:
-        firsts = np.array([listing.rows[0] for listing in self.listings])
+        firsts = np.array([listing.rows[0] for listing in self.lists])
         self.times = np.unique(firsts[:, MJD])
         self.reach_d = float(np.fmax(firsts[:, DURATION], 60).min()) / 2 / DAY_S
 
@@ -47,10 +47,10 @@ class _Pointing:
         return bool((after > before).any())
 
 
-def split_fields(listings: list[Listing]) -> list[list[Listing]]:
+def split_fields(lists: list[CandidateList]) -> list[list[CandidateList]]:
     """A pointing joins the nearest field within half a beam, unless that field has another beam at the same time."""
     by_pointing = defaultdict(list)
-    for listing in listings:
+    for listing in lists:
         if len(listing.rows):
             setting = listing.setting
             by_pointing[
@@ -72,5 +72,5 @@ def split_fields(listings: list[Listing]) -> list[list[Listing]]:
         else:
             home.append(pointing)
     return [
-        [listing for pointing in pointings for listing in pointing.listings] for pointings in fields
+        [listing for pointing in pointings for listing in pointing.lists] for pointings in fields
     ]

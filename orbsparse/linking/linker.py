@@ -21,8 +21,8 @@ from orbsparse.followup.match import find_matches
 from orbsparse.grouping import best_of_each
 from orbsparse.linking.pool import Pool, Track
 from orbsparse.linking.significance import Solves, promising_groups, try_orbits, weigh_groups
+from orbsparse.model.candidate_list import MJD, PERIOD, SNR
 from orbsparse.model.orbit import Orbit
-from orbsparse.readers.records import MJD, PERIOD, SNR
 from orbsparse.runtime.workers import Workers
 from orbsparse.solver.priors import Priors
 from orbsparse.solver.result import Result

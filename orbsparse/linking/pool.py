@@ -8,8 +8,8 @@ from orbsparse.candidates.interference import topocentric_hz
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Flags, Floats, Ints
 from orbsparse.followup.ephemeris import Ephemeris
+from orbsparse.model.candidate_list import ACCEL, DM, DURATION, MJD, PERIOD
 from orbsparse.model.harmonics import RATIOS, harmonic_ratio
-from orbsparse.readers.records import ACCEL, DM, DURATION, MJD, PERIOD
 
 _ECHO_BINS = 2.2
 _WIDEST_ECHO = 1e-3  # in log period

@@ -9,17 +9,18 @@ import numpy as np
 from orbsparse.astro.sites import Site
 from orbsparse.astro.sky import Position
 from orbsparse.candidates.exclude import leave_out
+from orbsparse.candidates.frames import barycentre
 from orbsparse.candidates.sift import sift
-from orbsparse.candidates.table import Candidates, barycentre, commonest_position
+from orbsparse.candidates.table import Candidates, commonest_position
 from orbsparse.errors import InputError, TooLittleData
 from orbsparse.followup.ephemeris import Source
 from orbsparse.linking.fields import split_fields
 from orbsparse.linking.linker import Line, Linker
 from orbsparse.linking.pool import Pool
 from orbsparse.linking.significance import FEWEST_NIGHTS, scrambled_log_odds
+from orbsparse.model.candidate_list import DM, MJD, PERIOD, SNR
 from orbsparse.model.detections import Detections
-from orbsparse.readers.files import Reading, nothing_usable
-from orbsparse.readers.records import DM, MJD, PERIOD, SNR
+from orbsparse.readers.files import Inventory
 from orbsparse.runtime.workers import Workers
 from orbsparse.solver.priors import Priors
 from orbsparse.text.names import safe_name
@@ -72,25 +73,25 @@ class Survey:
     warnings: list[str] = field(default_factory=list)
 
 
-def find_pulsars(reading: Reading, settings: SurveySettings, workers: Workers) -> Survey:
+def find_pulsars(reading: Inventory, settings: SurveySettings, workers: Workers) -> Survey:
     if not (0 < settings.max_false_alarm <= 1 and settings.scrambles >= 0):
         raise InputError(
             "--max-false-alarm must lie between 0 and 1, and --scrambles must not be negative"
         )
-    survey, groups = Survey(), split_fields(reading.listings)
+    survey, groups = Survey(), split_fields(reading.lists)
     if settings.position and len(groups) > 1:
         raise InputError(
             f"--ra and --dec give one position, but the input holds {len(groups)} fields"
         )
     fields = [
         barycentre(
-            reading, listings, settings.position or commonest_position(listings), settings.site
+            lists, settings.position or commonest_position(lists), settings.site, reading.refuse
         )
-        for listings in groups
+        for lists in groups
     ]
     if not any(map(len, fields)):
         raise (
-            nothing_usable(reading, [])
+            reading.nothing_usable()
             if reading.refusals
             else TooLittleData("the lists hold no candidates")
         )

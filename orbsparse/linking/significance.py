@@ -10,8 +10,8 @@ from orbsparse.candidates.background import describe, nights_of
 from orbsparse.candidates.groups import Group, find_groups
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Ints
+from orbsparse.model.candidate_list import PERIOD, PERIOD_ERR
 from orbsparse.model.detections import Detections
-from orbsparse.readers.records import PERIOD, PERIOD_ERR
 from orbsparse.runtime.workers import Threads, Workers
 from orbsparse.solver.priors import Priors
 from orbsparse.solver.result import Result

@@ -18,6 +18,13 @@ RATIOS = np.unique(
     ]
 )
 
+# Accreting pulsars are slower than this, unless their torque is too weak to matter here.
+_SLOW_MS = 100.0
+# The most that such a period is taken to change in a campaign, in log period. It is half of the
+# way to the nearest harmonic, 5/4.
+_MOST_DRIFT = 0.11
+_TREND_ROWS = 200  # the slope is the median over all pairs of this many
+
 
 def harmonic_ratio(
     period: Floats, reference: float, tolerance: float = MAX_DOPPLER_RANGE
@@ -28,20 +35,43 @@ def harmonic_ratio(
 
 
 def commonest_period(period: Floats) -> float:
-    """The middle of the largest set of periods that one pulsar could show; the longest such period on a tie."""
+    """The middle of the largest set of periods that one pulsar could show; on a tie the longest."""
     ordered = np.sort(period)
     ends = np.searchsorted(ordered, ordered * (1 + MAX_DOPPLER_RANGE), side="right")
     start = len(ordered) - 1 - int(np.argmax((ends - np.arange(len(ordered)))[::-1]))
     return float(ordered[(start + ends[start]) // 2])
 
 
+def ratios_to_pulsar(mjd: Floats, period: Floats, reference: float) -> Floats:
+    """As `harmonic_ratio`, but a slow pulsar's period may drift under an accretion torque."""
+    steady = harmonic_ratio(period, reference)
+    if reference < _SLOW_MS:
+        return steady
+    own = np.flatnonzero(np.abs(np.log(period / reference)) < _MOST_DRIFT)
+    if len(own) < 3 or (steady == 1).all():
+        return steady
+    trend = _trend(mjd[own], np.log(period[own] / reference), mjd)
+    misses = np.abs(np.log(period[own] / reference) - trend[own])
+    # Torques vary, so the periods scatter about any line. 6 times the median is 4 sigma.
+    tolerance = min(MAX_DOPPLER_RANGE + 6 * float(np.median(misses)), _MOST_DRIFT)
+    return harmonic_ratio(period / np.exp(trend), reference, tolerance)
+
+
+def _trend(mjd: Floats, values: Floats, at_mjd: Floats) -> Floats:
+    """The Theil-Sen line, which a quarter of the rows may miss without moving it."""
+    sample = np.unique(np.linspace(0, len(mjd) - 1, _TREND_ROWS).astype(int))
+    days, rises = (np.subtract.outer(column[sample], column[sample]) for column in (mjd, values))
+    slope = np.median(rises[days > 0] / days[days > 0]) if (days > 0).any() else 0.0
+    line = np.median(values - slope * (mjd - mjd[0])) + slope * (at_mjd - mjd[0])
+    return np.clip(line, -2 * _MOST_DRIFT, 2 * _MOST_DRIFT)
+
+
 def rescale_harmonics(
     detections: Detections, period_ms: float | None = None
 ) -> tuple[Detections, Flags]:
-    """Bring harmonics to the given or the commonest period; the flags mark rows that can be this pulsar at all."""
-    ratio = harmonic_ratio(
-        detections.period_ms, period_ms or commonest_period(detections.period_ms)
-    )
+    """Bring harmonics to the given or the commonest period; and flag the rows of this pulsar."""
+    reference = period_ms or commonest_period(detections.period_ms)
+    ratio = ratios_to_pulsar(detections.mjd, detections.period_ms, reference)
     related = np.isfinite(ratio)
     if period_ms is None:
         _refuse_two_pulsars(detections, related)

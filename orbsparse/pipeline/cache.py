@@ -7,11 +7,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-
-from orbsparse.astro.sky import Position
-from orbsparse.readers.files import Outcome
-from orbsparse.readers.records import Listing, Row, Setting
+from orbsparse.model.candidate_list import pack_lists, unpack_lists
+from orbsparse.readers.files import FileContents
 from orbsparse.version import VERSION
 
 FILE_NAME = ".orbsparse-cache.sqlite"
@@ -49,7 +46,7 @@ class ReadCache:
             self._database.close()
         self._database = None
 
-    def get(self, path: Path, columns: tuple[str, ...]) -> Outcome | None:
+    def get(self, path: Path, key: tuple[str, ...]) -> FileContents | None:
         # Stamped before it is read, so that a file still being written is read again next time.
         self._stamps[path] = stamp(path)
         with suppress(sqlite3.Error, ValueError, TypeError, KeyError):
@@ -57,53 +54,25 @@ class ReadCache:
             entry = self._database and self._database.execute(query, [os.fsencode(path)]).fetchone()
             if not entry:
                 return None
-            about, rows = (
-                json.loads(entry[0]),
-                np.frombuffer(entry[1]).reshape(-1, len(Row._fields)),
-            )
-            current = about["key"] == [VERSION, list(columns), self._stamps[path]]
+            about = json.loads(entry[0])
+            current = about["key"] == [VERSION, list(key), self._stamps[path]]
             if current and all(stamp(name) == known for name, known in about["consulted"].items()):
-                parts = np.split(rows, np.cumsum([item["rows"] for item in about["listings"]])[:-1])
-                return Outcome(
-                    [
-                        _listing(path, item, part)
-                        for item, part in zip(about["listings"], parts, strict=True)
-                    ],
-                    None,
-                    [],
-                )
+                return FileContents(unpack_lists(path, about["lists"], entry[1]), None, [])
         return None
 
     def put(
-        self, paths: Sequence[Path], columns: tuple[str, ...], outcomes: Sequence[Outcome]
+        self, paths: Sequence[Path], key: tuple[str, ...], contents: Sequence[FileContents]
     ) -> None:
         entries = []
-        for path, (listings, _, consulted) in zip(paths, outcomes, strict=True):
-            if listings:
+        for path, (lists, _, consulted) in zip(paths, contents, strict=True):
+            if lists:
+                described, rows = pack_lists(lists)
                 about = {
-                    "key": [VERSION, columns, self._stamps[path]],
+                    "key": [VERSION, key, self._stamps[path]],
                     "consulted": {str(other): stamp(other) for other in consulted},
-                    "listings": [
-                        vars(listing) | {"path": None, "rows": len(listing.rows)}
-                        for listing in listings
-                    ],
+                    "lists": described,
                 }
-                rows = b"".join(listing.rows.tobytes() for listing in listings)
-                entries.append((os.fsencode(path), json.dumps(about, default=vars), rows))
+                entries.append((os.fsencode(path), json.dumps(about), rows))
         if self._database:
             with suppress(sqlite3.Error), self._database:
                 self._database.executemany("INSERT OR REPLACE INTO files VALUES (?, ?, ?)", entries)
-
-
-def _listing(path: Path, item: dict, rows: np.ndarray) -> Listing:
-    setting = item["setting"] | {
-        "position": item["setting"]["position"] and Position(**item["setting"]["position"])
-    }
-    return Listing(
-        path,
-        item["format"],
-        Setting(**setting),
-        rows,
-        tuple(item["sources"]),
-        tuple(item["warnings"]),
-    )

@@ -11,7 +11,8 @@ from orbsparse.linking.search import Survey, SurveySettings, find_pulsars
 from orbsparse.model.detections import Detections
 from orbsparse.pipeline.options import Options
 from orbsparse.pipeline.solve_job import solve_detections
-from orbsparse.readers.files import OutcomeCache, read_files
+from orbsparse.readers.files import ContentsCache, read_files
+from orbsparse.readers.request import ReadOptions
 from orbsparse.report.solve_folder import solve_files
 from orbsparse.report.survey_folder import Document, survey_document, write_survey
 from orbsparse.runtime.manifest import read_manifest
@@ -22,7 +23,7 @@ from orbsparse.storage.tables import detections_csv
 from orbsparse.version import VERSION
 
 
-def search_survey(options: Options, workers: Workers, cache: OutcomeCache | None = None) -> Survey:
+def search_survey(options: Options, workers: Workers, cache: ContentsCache | None = None) -> Survey:
     pars = [
         path
         for given in options.known
@@ -40,9 +41,9 @@ def search_survey(options: Options, workers: Workers, cache: OutcomeCache | None
         exclude=options.exclude,
         mjd_range=options.mjd_range,
     )
-    reading = read_files(
-        [path.absolute() for path in options.inputs], options.columns, workers, cache, ignore=pars
-    )
+    inputs = [path.absolute() for path in options.inputs]
+    how = ReadOptions(options.columns, site=options.site)
+    reading = read_files(inputs, how, workers, cache, ignore=pars)
     survey = find_pulsars(reading, settings, workers)
     survey.warnings += reading.passed_over_note()
     return survey

@@ -1,1 +1,1 @@
-"""One module a file format, each giving Listings. Nothing outside this folder knows a format."""
+"""One module a file format, each giving CandidateLists. Nothing outside this folder knows a format."""

@@ -4,46 +4,56 @@ import math
 
 from orbsparse.constants import DAY_S, DRIFT_PER_BIN_ERROR
 from orbsparse.errors import InputError
+from orbsparse.model.candidate_list import NAN, CandidateList, Format, Setting, no_rows
+from orbsparse.readers.checks import checked_rows
 from orbsparse.readers.parfile import ParFile
-from orbsparse.readers.records import NAN, Listing, Request, Setting, Spin, checked_rows, spin_row
+from orbsparse.readers.request import Request
+from orbsparse.readers.spin import Spin, spin_row
 from orbsparse.readers.text import blame
 
+FORMAT = Format("par", "table", method="timing")
+HELD = "The period was held fixed, which is no measurement, so no row was taken from"
+UNFLAGGED = "The period has no fit flag or error, and was taken on trust, in"
 
-def read_par(request: Request) -> list[Listing]:
+_PERIOD_NAMES = ("F0", "F", "P0", "P")
+_SIGNS_OF_A_FIT = ("TRES", "NTOA", "CHI2R", "CHI2")
+
+
+def read_par(request: Request) -> list[CandidateList]:
     path, par = request.path, ParFile(request.path)
     if par.text("BINARY", "A1"):
         raise InputError("it has a binary model, so its period is not an observed one", path)
     if not par.text("PEPOCH"):
         raise InputError("it has no PEPOCH", path)
-    (spin, errors), epoch = par.spin(), par.epoch("PEPOCH")
-    start, finish = par.epoch("START"), par.epoch("FINISH")
-    middle, duration_s = (
-        ((start + finish) / 2, (finish - start) * DAY_S) if finish > start else (epoch, NAN)
-    )
-    has_f1, has_f2, shift_s = (
-        par.is_fitted("F1", "P1", "PDOT"),
-        par.is_fitted("F2"),
-        (middle - epoch) * DAY_S,
-    )
+    spin, errors = par.spin()
+    setting = Setting(True, par.position(), target=par.name)
+    fitted = par.is_fitted(*_PERIOD_NAMES)
+    # Timing programs leave out the flag of what they did not fit.
+    if par.is_held(*_PERIOD_NAMES) or (not fitted and par.text(*_SIGNS_OF_A_FIT)):
+        return [CandidateList(path, FORMAT, setting, no_rows(), caveats=(HELD,))]
+
+    epoch, start, finish = par.epoch("PEPOCH"), par.epoch("START"), par.epoch("FINISH")
+    middle, duration_s = epoch, request.options.duration_s or NAN
+    if finish > start:
+        middle, duration_s = (start + finish) / 2, (finish - start) * DAY_S
+    shift_s = (middle - epoch) * DAY_S
     with blame(path):
         spin = spin.later(shift_s, duration_s)
-        if has_f1 and duration_s > 0 and errors.f1 > 0 and errors.f0 > 0:
-            # Away from the middle, most of the error of F0 is that of F1.
-            own = math.sqrt(max(errors.f0**2 - (shift_s * errors.f1) ** 2, 0))
-            floor = errors.f1 * duration_s / DRIFT_PER_BIN_ERROR
-            errors = errors._replace(
-                f0=floor if abs(shift_s) > duration_s else max(own, min(errors.f0, floor))
-            )
-        spin, errors = (
-            Spin(f0, f1 if has_f1 else NAN, f2 if has_f2 else NAN) for f0, f1, f2 in (spin, errors)
-        )
+        if not par.is_fitted("F2"):
+            spin = spin._replace(f2=NAN)
+        if not par.is_fitted("F1", "P1", "PDOT"):
+            spin = spin._replace(f1=NAN)
+        elif duration_s > 0 and errors.f1 > 0 and errors.f0 > 0:
+            errors = errors._replace(f0=_error_in_the_middle(errors, shift_s, duration_s))
         row = spin_row(middle, duration_s, spin, errors, NAN, par.value("DM"), 1)
-    return [
-        Listing(
-            path,
-            "par",
-            Setting(True, par.position(), target=par.name),
-            checked_rows([row], path),
-            (path.name,),
-        )
-    ]
+    rows, caveats = checked_rows([row], path), () if fitted else (UNFLAGGED,)
+    return [CandidateList(path, FORMAT, setting, rows, (path.name,), caveats=caveats)]
+
+
+def _error_in_the_middle(errors: Spin, shift_s: float, duration_s: float) -> float:
+    """Away from the middle, most of the error of F0 is that of F1."""
+    of_even_toas = errors.f1 * duration_s / DRIFT_PER_BIN_ERROR
+    if abs(shift_s) > duration_s:
+        return of_even_toas
+    remainder = math.sqrt(max(errors.f0**2 - (shift_s * errors.f1) ** 2, 0))
+    return max(remainder, min(errors.f0, of_even_toas))

@@ -9,7 +9,8 @@ import numpy as np
 
 from orbsparse.astro.sky import Position
 from orbsparse.errors import InputError
-from orbsparse.readers.records import NAN, Spin
+from orbsparse.model.candidate_list import NAN
+from orbsparse.readers.spin import Spin
 from orbsparse.readers.text import blame, read_lines
 from orbsparse.text.notation import parse_measurement
 
@@ -68,9 +69,14 @@ class ParFile:
         value = self.measurement(*names, time_power=time_power)[0]
         return default if math.isnan(value) else value
 
+    def is_held(self, *names: str) -> bool:
+        """Whether its fit flag is 0."""
+        entry = self._entry(names)
+        return entry is not None and entry[0][1:2] == ["0"]
+
     def is_fitted(self, *names: str) -> bool:
         entry = self._entry(names)
-        if entry is None or entry[0][1:2] == ["0"]:
+        if entry is None or self.is_held(*names):
             return False
         return entry[0][1:2] == ["1"] or self.measurement(*names)[1] > 0
 
@@ -89,13 +95,10 @@ class ParFile:
             return Spin(*(value for value, _ in pairs)), Spin(*(error for _, error in pairs))
         if not self.text("P0", "P"):
             raise InputError("it has neither F0 nor P0", self.path)
-        (p0, p0_err), (p1, p1_err) = (
-            self.measurement("P0", "P", time_power=1),
-            self.measurement("P1", "PDOT"),
-        )
-        unit = (
-            1e-15 if abs(p1) > 1e-6 or p1_err > 1e-6 else 1.0
-        )  # tempo counts P1 in 1e-15, catalogues in s/s
+        p0, p0_err = self.measurement("P0", "P", time_power=1)
+        p1, p1_err = self.measurement("P1", "PDOT")
+        # tempo counts P1 in 1e-15, and catalogues in s/s, where no orbit gives as much as 1e-6.
+        unit = 1e-15 if abs(p1) > 1e-6 or p1_err > 1e-6 else 1.0
         with blame(self.path, self._line("P0", "P")):
             return Spin.from_period(p0, p1 * unit), Spin(p0_err / p0**2, p1_err * unit / p0**2)
 

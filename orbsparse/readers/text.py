@@ -48,9 +48,13 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, partial: bool = False) -> str | None:
-    """None for binary data. What is not Unicode is taken as Windows-1252: numbers are the same in any code page."""
+    """None for binary data.
+
+    What is not Unicode is taken as Windows-1252: numbers are the same in any code page.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:200]:
+        # In UTF-16 with no mark, every other byte of plain letters is zero.
         even, odd, quarter = data[0:200:2].count(0), data[1:200:2].count(0), len(data[:200]) / 4
         if (even > quarter) == (odd > quarter):
             return None
@@ -62,35 +66,39 @@ def decode(data: bytes, partial: bool = False) -> str | None:
         return None
     if "\0" in text[:200]:
         return None
-    return (
-        _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text))
-        if not text.isascii() or "\x1a" in text
-        else text
-    )
+    if text.isascii() and "\x1a" not in text:
+        return text
+    return _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text))
 
 
 def unix_newlines(text: str) -> str:
-    return (
-        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        if "\r" in text
-        else text
-    )
+    if "\r" not in text:
+        return text
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def split_lines(text: str) -> list[str]:
     return unix_newlines(text).split("\n")
 
 
-def read_lines(path: Path) -> list[str]:
-    """The last item is empty when the file ends with a line break."""
+def read_text(path: Path) -> str:
     text = decode(read_bytes(path))
     if text is None:
         raise InputError("binary data where text was expected", path)
-    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+    return text
+
+
+def read_lines(path: Path) -> list[str]:
+    """The last item is empty when the file ends with a line break."""
+    return limited_lines(read_text(path), path)
+
+
+def limited_lines(text: str, path: Path, first_line: int = 1) -> list[str]:
+    if len(text) > MAX_LINES and max(text.count("\n"), text.count("\r")) > MAX_LINES:
         raise InputError(f"longer than the limit of {MAX_LINES} lines for one file", path)
     lines = split_lines(text)
     if max(map(len, lines)) > MAX_LINE_LENGTH:
-        number = next(number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE_LENGTH)
+        number = first_line + [len(line) > MAX_LINE_LENGTH for line in lines].index(True)
         raise InputError(
             f"longer than the limit of {MAX_LINE_LENGTH} characters for one line", path, number
         )
@@ -101,12 +109,10 @@ def located(fault: Exception, path: Path, line: int | None = None, what: str = "
     """A failure to make sense of values, as an error that names the place."""
     if isinstance(fault, InputError) and fault.path is not None:
         return fault
-    if isinstance(fault, ArithmeticError | IndexError):
-        cause = (
-            "the line has too few columns"
-            if isinstance(fault, IndexError)
-            else "the values make no sense"
-        )
+    if isinstance(fault, IndexError):
+        cause = "the line has too few columns"
+    elif isinstance(fault, ArithmeticError):
+        cause = "the values make no sense"
     else:
         cause = _PYTHON_WORDING.sub("not a number:", str(fault))
     return InputError(f"{what}: {cause}" if what else cause, path, line)

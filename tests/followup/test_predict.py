@@ -10,7 +10,7 @@ from orbsparse import InputError
 from orbsparse.constants import C_MS
 from orbsparse.followup.ephemeris import as_source
 from orbsparse.readers.presto.bestprof import parse_bestprof
-from orbsparse.readers.records import Request
+from orbsparse.readers.request import Request
 from tests.pint_reference import HEADER, model_of, searched, toas_at, turns
 from tests.samples import CIRCULAR, FIXTURES, copied
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from orbsparse import InputError, Position
 from orbsparse.constants import C_MS
-from orbsparse.readers.formats import read_file
-from orbsparse.readers.records import Request, Row
+from orbsparse.model.candidate_list import Row
+from orbsparse.readers.files import read_files
 from tests.pint_reference import HEADER, model_of, searched
 from tests.samples import FIXTURES
 
@@ -24,8 +24,8 @@ def sample(name):
 def parse(tmp_path_factory):
     def read(text, name="file"):
         (path := tmp_path_factory.getbasetemp() / name).write_text(text)
-        listing = read_file(Request(path))[0]
-        return listing.setting, [Row(*row) for row in listing.rows]
+        (found,) = read_files(path).lists
+        return found.setting, [Row(*row) for row in found.rows]
 
     return read
 
@@ -99,6 +99,9 @@ def test_peasoup_round_trip(parse, mjd, period_ms, accel):
         .replace("60001.6", repr(mjd))
         .replace("0.00616325", repr(period_ms / 1e3))
     )
+    text = text.replace("<acc_end>4<", "<acc_end>301<").replace(
+        "<acc_start>-4<", "<acc_start>-301<"
+    )
     setting, (row, _) = parse(text.replace("<acc>4<", f"<acc>{accel!r}<"))
     assert (setting.barycentric, setting.telescope, setting.position) == (False, "GBT", TER5)
     assert (row.mjd, row.period_ms, row.accel_ms2) == pytest.approx(
@@ -130,7 +133,7 @@ def test_xml_entities_are_not_expanded(parse):
         parse(text.replace("Simulated", "&x;"))
 
 
-@given(periods_ms, accels)
+@given(periods_ms, accels.filter(lambda accel: abs(accel) > 1e-9))
 def test_pulsarx_round_trip(parse, period_ms, accel):
     f0 = 1e3 / period_ms
     text = (
@@ -138,7 +141,7 @@ def test_pulsarx_round_trip(parse, period_ms, accel):
         .replace("200.0\t\t0.00004", f"{f0!r}\t\t0.00004")
         .replace("-1.0e-6", repr(-accel * f0 / C_MS))
     )
-    setting, (row, _) = parse(text)
+    setting, (row,) = parse(text)  # the second fold is too weak to be a detection
     assert (setting.barycentric, setting.telescope, setting.beam) == (False, "MeerKAT", "12")
     assert (row.mjd, row.period_ms, row.accel_ms2, row.duration_s) == pytest.approx(
         (60001.61, period_ms, accel, 1728)

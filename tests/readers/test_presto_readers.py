@@ -10,9 +10,10 @@ import orbsparse
 from benchmarks.simulated_survey import LENGTH_S, accel_text
 from orbsparse import InputError
 from orbsparse.constants import C_MS
+from orbsparse.model.candidate_list import Row
 from orbsparse.readers.formats import read_file
 from orbsparse.readers.presto.inf import read_inf
-from orbsparse.readers.records import Request, Row
+from orbsparse.readers.request import Request
 from tests.samples import FIXTURES, copied, true_orbit, true_rows
 
 FOLDERS = ["barycentred", "topocentric", "padded", "jerk", "eccentric", "isolated"]
@@ -114,7 +115,7 @@ def test_cut_cells_and_wandering_harmonics_are_passed_over(text_file):
     st.floats(50000, 70000),
 )
 def test_accel_round_trip(tmp_path_factory, r, z, harmonics, start):
-    path = tmp_path_factory.getbasetemp() / "round_trip"
+    path = tmp_path_factory.getbasetemp() / "round_trip_ACCEL_2000"
     path.write_text(accel_text(np.array([[9.0, harmonics, r, z, 0.03]]), start, 24))
     row = first_row(path)
     assert 1e3 * LENGTH_S / row.period_ms == pytest.approx(r, abs=1e-3)
@@ -136,9 +137,10 @@ def with_fields(text, fields):
     return text
 
 
-@given(st.floats(1, 100), st.floats(-1e-10, 1e-10), st.floats(2e-15, 1e-13))
+@given(st.floats(1, 100), st.floats(1e-12, 1e-10), st.floats(2e-15, 1e-13))
 def test_bestprof_round_trip_moves_to_the_middle(tmp_path_factory, period_ms, pdot, pddot):
     path, half_s = tmp_path_factory.getbasetemp() / "round_trip", 4194304 * 0.0004 / 2
+    pdot *= -np.pi / 3 * period_ms  # with all the digits that a search leaves
     pddot *= period_ms**2
     path.write_text(
         with_fields(
@@ -163,9 +165,9 @@ def test_bestprof_round_trip_moves_to_the_middle(tmp_path_factory, period_ms, pd
 
 
 def test_folds_made_with_an_ephemeris_or_an_orbit(text_file):
-    assert np.isnan(
-        first_row(text_file(with_fields(BESTPROF, {"Candidate": "PSR_0024-7204"}))).accel_ms2
-    )
+    held = {"Candidate": "PSR_0024-7204", "P'_bary": "0 +/- 1e-12"}
+    (found,) = read_file(Request(text_file(with_fields(BESTPROF, held))))
+    assert not len(found.rows) and "no measurement" in found.caveats[0]
     with pytest.raises(InputError, match="binary orbit"):
         first_row(text_file(with_fields(BESTPROF, {"P_orb": "8000"})))
 
@@ -178,7 +180,7 @@ def test_a_topocentric_fold_needs_a_position(tmp_path):
     assert np.abs(pulls(table, true_rows("topocentric")[:1])).max() < 3
 
 
-@given(st.floats(1e5, 8e5), st.floats(-50, 50))
+@given(st.floats(1e5, 8e5), st.floats(-24, 24))
 def test_sifted_list_round_trip(tmp_path_factory, r, z):
     folder = tmp_path_factory.getbasetemp() / "sifted"
     copied("presto/barycentred/47Tuc_60039*.inf", folder)

@@ -1,39 +1,185 @@
-"""prepfold's .bestprof files."""
+"""prepfold's .bestprof files.
+
+They do not record what was searched, and a value that was not is written back as it was given.
+So a value counts as measured only if it shows that the search moved it. With the .pfd beside
+it none of this matters, since that is measured afresh.
+"""
 
 import math
 import re
-from contextlib import suppress
+from collections import defaultdict
 from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
 
+from orbsparse.constants import DAY_S, MAX_DOPPLER_RANGE
 from orbsparse.errors import InputError
-from orbsparse.readers.presto.fold import Fold, Periods, fold_listing, jerk_was_searched
-from orbsparse.readers.presto.pfd import read_fold
-from orbsparse.readers.records import NAN, Listing, Request, Setting
+from orbsparse.model.candidate_list import NAN, PERIOD, SNR, CandidateList, Row, Setting, no_rows
+from orbsparse.readers.checks import checked_rows
+from orbsparse.readers.presto.fold import (
+    FOLD_FORMAT,
+    NO_SIGNAL,
+    Fold,
+    Periods,
+    has_jerk,
+    refuse_orbit,
+    with_series,
+)
+from orbsparse.readers.presto.fourier import W_STEP
+from orbsparse.readers.presto.pfd import measured_list, read_folded_data
+from orbsparse.readers.request import Request
+from orbsparse.readers.spin import UNIFORM_RMS, Spin, spin_row
 from orbsparse.readers.text import blame, read_lines
 
+FORMAT = FOLD_FORMAT._replace(name="bestprof", rank=3)
+
+UNSEARCHED_PERIOD = (
+    "A period that shows no sign of a search is no measurement (put the .pfd beside the file to "
+    "have it measured), so no row was taken from"
+)
+UNSEARCHED_PDOT = "P' shows no sign of a search, so no acceleration was taken from"
+POLYCO_FOLD = "A fold made with polycos gives only the period at its first sample in"
+
 _SIGMA = re.compile(r"~\s*([\d.]+) sigma")
+# A default search makes about 1000 independent trials, so noise passes this once in 3000 folds.
+LEAST_SIGMA = 5.0
+# The file has 15 digits. A searched value ends in this many zeros only once in 1000 or more.
+_TYPED_PERIOD_DIGITS, _TYPED_PDOT_DIGITS = 12, 10
+_LEAST_DRIFT_BINS = 0.02  # of fdot T^2; the finest step of a search is 2 / 64
+# The rms error that the search's grid and its shifts by whole bins add, in profile bins: of f T
+# and of fdot T^2. Measured on PRESTO's folds of simulated pulsars, with 10 to 25 bins.
+_GRID_BINS = Spin(0.45, 2.6)
+# A fold that misses the period by a quarter of a turn loses this much of a narrow pulse's S/N.
+_LIKE_STRENGTH = 0.7
+
+
+class Bestprof(NamedTuple):
+    """`blocks` holds the result in each frame that the file gives."""
+
+    fold: Fold
+    blocks: list[Periods]
+    error_turns: float  # prepfold's frequency error, times the folded length
+    sigma: float
+    bins: float
+
+    @property
+    def periods(self) -> Periods:
+        return self.fold.periods
 
 
 def is_bestprof(head: str) -> bool:
     return "# Epoch_topo" in head or head.startswith("# Input file       =")
 
 
-def read_bestprof(request: Request) -> list[Listing]:
-    fold = parse_bestprof(request)
-    # The .pfd knows the position and the padding. A damaged one gets a warning of its own when it is read.
-    if request.path.suffix == ".bestprof" and (twin := request.beside(request.path.stem)):
-        with suppress(InputError):
-            full = read_fold(twin)
-            fold = replace(
-                fold,
-                setting=replace(fold.setting, position=full.setting.position),
-                real_s=full.real_s,
-            )
-    return [fold_listing(request, "bestprof", fold)]
+def read_bestprof(request: Request) -> list[CandidateList]:
+    path, result = request.path, parse_bestprof(request)
+    refuse_orbit(result.fold, request)
+    warnings: tuple[str, ...] = ()
+    if path.suffix == ".bestprof" and (twin := request.beside(path.stem)):
+        try:
+            data = read_folded_data(twin)
+        except InputError as error:
+            warnings = (f"Read the .bestprof alone, and left out {error}.",)
+        else:
+            return [measured_list(request, data, twin.name)]
+
+    real_s = min(result.fold.folded_s, request.options.duration_s or math.inf)
+    fold = with_series(replace(result.fold, real_s=real_s), request)
+    found = CandidateList(path, FORMAT, fold.setting, no_rows(), warnings=warnings)
+    if result.sigma < LEAST_SIGMA:
+        return [replace(found, caveats=(NO_SIGNAL,))]
+    with blame(path):
+        pdot_moved = not any(_is_typed_pdot(block, fold.folded_s) for block in result.blocks)
+        if fold.from_ephemeris and not pdot_moved:
+            return [replace(found, caveats=(UNSEARCHED_PERIOD,))]
+        row, caveats = _row(result._replace(fold=fold), pdot_moved)
+        typed = not pdot_moved and any(map(_is_typed_period, result.blocks))
+    return [
+        replace(found, rows=checked_rows([row], path), caveats=caveats, may_be_unsearched=typed)
+    ]
 
 
-def parse_bestprof(request: Request, frames: tuple[str, ...] = ("bary", "topo")) -> Fold:
-    """The first of the frames whose block is filled in."""
+def drop_unsearched(lists: list[CandidateList]) -> list[CandidateList]:
+    """Judge the folds whose period is as it was typed: by -nosearch, or because it was right.
+
+    Such a fold counts as searched if its folder has another of the same pulsar that clearly was,
+    and if it is about as strong as that one.
+    """
+    searched: dict[Path, list[tuple[float, float]]] = defaultdict(list)
+    for one in lists:
+        if one.format == FORMAT and len(one.rows) and not one.may_be_unsearched:
+            searched[one.path.parent].append((one.rows[0, PERIOD], one.rows[0, SNR]))
+
+    def judged(one: CandidateList) -> CandidateList:
+        period_ms, sigma = one.rows[0, PERIOD], one.rows[0, SNR]
+        for other_ms, other_sigma in searched[one.path.parent]:
+            same_pulsar = abs(other_ms / period_ms - 1) < MAX_DOPPLER_RANGE
+            if same_pulsar and sigma > _LIKE_STRENGTH * other_sigma:
+                return one
+        return replace(one, rows=no_rows(), caveats=(UNSEARCHED_PERIOD,))
+
+    return [judged(one) if one.may_be_unsearched else one for one in lists]
+
+
+def _has_few_digits(value: float, digits: int) -> bool:
+    # The slack is the rounding of the 15 digits written, which taking a reciprocal carries along.
+    return math.isclose(float(f"{value:.{digits}g}"), value, rel_tol=2e-15)
+
+
+def _is_typed_period(block: Periods) -> bool:
+    frequency = 1 / block[0]
+    typed_as_frequency = math.isclose(float(f"{frequency:.10g}"), frequency, rel_tol=1e-14)
+    return typed_as_frequency or _has_few_digits(block[0], _TYPED_PERIOD_DIGITS)
+
+
+def _is_typed_pdot(block: Periods, folded_s: float) -> bool:
+    f1 = Spin.from_period(*block).f1
+    if not abs(f1) * folded_s**2 > _LEAST_DRIFT_BINS:
+        return True
+    # prepfold turns f1 into P' with the period that it was given, which the search may then move
+    # by up to a few turns; so a typed f1 shows only in its first few digits.
+    typed_as_f1 = math.isclose(float(f"{f1:.4g}"), f1, rel_tol=1e-9)
+    return typed_as_f1 or _has_few_digits(block[1], _TYPED_PDOT_DIGITS)
+
+
+def _row(result: Bestprof, pdot_moved: bool) -> tuple[Row, tuple[str, ...]]:
+    fold, real_s = result.fold, result.fold.real_s
+    if not real_s > 0:
+        raise ValueError("no data were folded")
+    spin, errors = Spin.from_period(*fold.periods), _errors(result)
+    if fold.from_ephemeris and not fold.setting.barycentric:
+        # The period is the polycos' at the first sample plus the search's offset there, and P' is
+        # the offset alone.
+        error = math.hypot(errors.f0, errors.f1 * real_s / 2)
+        row = spin_row(fold.start_mjd, NAN, Spin(spin.f0), Spin(error), result.sigma, fold.dm, 1)
+        return row, (POLYCO_FOLD,)
+    if not fold.has_jerk:
+        spin = spin._replace(f2=NAN)
+    spin = spin.later(real_s / 2, real_s)
+    # Only a fold of accelsearch's candidate shows that its P'' was not typed.
+    if not fold.candidate.startswith(("ACCEL_", "JERK_")):
+        spin = spin._replace(f2=NAN)
+    if not pdot_moved:
+        spin = Spin(spin.f0)
+    middle_mjd = fold.start_mjd + real_s / 2 / DAY_S
+    row = spin_row(middle_mjd, real_s, spin, errors, result.sigma, fold.dm, 1)
+    return row, () if pdot_moved else (UNSEARCHED_PDOT,)
+
+
+def _errors(result: Bestprof) -> Spin:
+    """prepfold's own belong to the middle of the data, and leave out its search grid."""
+    real_s = result.fold.real_s
+    noise = Spin.errors_of_fit(result.error_turns, real_s)
+    return Spin(
+        math.hypot(noise.f0, _GRID_BINS.f0 / result.bins / real_s),
+        math.hypot(noise.f1, _GRID_BINS.f1 / result.bins / real_s**2),
+        # Unless it is told to search P'', prepfold keeps accelsearch's, at best from 2 harmonics.
+        math.hypot(noise.f2, UNIFORM_RMS * W_STEP / 2 / real_s**3),
+    )
+
+
+def parse_bestprof(request: Request, frames: tuple[str, ...] = ("bary", "topo")) -> Bestprof:
+    """The fold in the first of the frames whose block is filled in."""
     path, lines = request.path, read_lines(request.path)
     fields = {}
     for number, line in enumerate(lines[:-1], 1):  # a last line with no line break may be cut
@@ -52,34 +198,38 @@ def parse_bestprof(request: Request, frames: tuple[str, ...] = ("bary", "topo"))
         with blame(path, fields[label][1], label):
             return float(text(label).split("+/-")[part])
 
-    blocks: dict[str, Periods] = {
-        frame: (value(f"P_{frame}") / 1e3, value(f"P'_{frame}"), value(f"P''_{frame}"))
-        for frame in ("bary", "topo")
-    }
-    blocks = {
-        frame: block
-        for frame, block in blocks.items()
-        if block[0] > 0 and value(f"Epoch_{frame}") > 0
-    }
+    blocks: dict[str, Periods] = {}
+    for name in ("bary", "topo"):
+        block = value(f"P_{name}") / 1e3, value(f"P'_{name}"), value(f"P''_{name}")
+        if block[0] > 0 and value(f"Epoch_{name}") > 0:
+            blocks[name] = block
     frame = next((frame for frame in frames if frame in blocks), None)
     if frame is None:
-        raise InputError(
-            "neither block gives an epoch and a positive period", path, fields["P_topo"][1]
-        )
-    folded_s, sigma = value("Data Folded") * value("T_sample"), _SIGMA.search("\n".join(lines[:40]))
+        cause = "neither block gives an epoch and a positive period"
+        raise InputError(cause, path, fields["P_topo"][1])
+
+    folded_s, bins = value("Data Folded") * value("T_sample"), value("Profile Bins")
+    stated_sigma = _SIGMA.search("\n".join(lines[:40]))
     with blame(path):
-        excess = (value("Reduced chi-sqr") - 1) * (value("Profile Bins") - 1)
-        return Fold(
+        fold = Fold(
             setting=Setting(frame == "bary", telescope=fields.get("Telescope", ("",))[0]),
             data_file=fields.get("Input file", ("",))[0],
             candidate=text("Candidate"),
             start_mjd=value(f"Epoch_{frame}"),
             folded_s=folded_s,
-            real_s=NAN,
+            real_s=folded_s,
             periods=blocks[frame],
-            jerk_searched=jerk_was_searched(list(blocks.values()), folded_s),
-            error_turns=value(f"P_{frame}", 1) / 1e3 / blocks[frame][0] ** 2 * folded_s,
-            snr=float(sigma[1]) if sigma else math.sqrt(max(excess, 0)),
+            has_jerk=has_jerk(list(blocks.values()), folded_s),
             dm=value("Best DM") if "Best DM" in fields else NAN,
             has_orbit="P_orb" in fields and value("P_orb") > 0,
         )
+        sigma = float(stated_sigma[1]) if stated_sigma else _sigma(value("Reduced chi-sqr"), bins)
+        error_turns = value(f"P_{frame}", 1) / 1e3 / blocks[frame][0] ** 2 * folded_s
+    return Bestprof(fold, list(blocks.values()), error_turns, sigma, bins)
+
+
+def _sigma(reduced_chi2: float, bins: float) -> float:
+    """For files that state none: the signed root of the likelihood ratio of this chi-square."""
+    if not reduced_chi2 > 1:
+        return 0.0
+    return math.sqrt((bins - 1) * (reduced_chi2 - 1 - math.log(reduced_chi2)))

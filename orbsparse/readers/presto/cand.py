@@ -2,12 +2,17 @@
 
 import numpy as np
 
-from orbsparse.constants import Flags
+from orbsparse.constants import Flags, Floats
 from orbsparse.errors import InputError
-from orbsparse.readers.presto.fourier import R_STEP, Bins, fourier_row, grid_errors
+from orbsparse.model.candidate_list import NAN, CandidateList, Format
+from orbsparse.readers.checks import checked_rows
+from orbsparse.readers.presto.fourier import R_STEP, Bins, SearchRange, fourier_row, grid_errors
 from orbsparse.readers.presto.inf import series_of_search
-from orbsparse.readers.records import NAN, Listing, Request, checked_rows
+from orbsparse.readers.request import Request
 from orbsparse.readers.text import MAX_LINES, blame, read_bytes
+
+# Its sigma is only an estimate, good to about 3, so "strong" starts that far above the text's.
+FORMAT = Format("cand", "search", method="search", rank=4, strong_snr=9.0)
 
 _RECORD = np.dtype(
     {
@@ -17,44 +22,54 @@ _RECORD = np.dtype(
         "itemsize": 88,
     }
 )
-_NOISE_POWER = 17.0  # about the highest that noise reaches in one search
+_NOISE_POWER = 17.0  # the highest that noise reaches in the 2e7 trials of a usual search
+_MOST_HARMONICS = 32
 
 
 def _plausible(records: np.ndarray) -> Flags:
+    """The bounds lie far outside any search, and serve only to tell these files from others."""
+    r, r_err, power = records["r"], records["r_err"], records["power"]
     with np.errstate(all="ignore"):
-        place = (
-            (records["r"] > 0.1)
-            & (records["r"] < 1e11)
-            & (abs(records["z"]) < 1e5)
-            & (abs(records["w"]) < 1e6)
-        )
-        errors = (
-            (records["r_err"] > 1e-4)
-            & (records["r_err"] < 100)
-            & (records["z_err"] > records["r_err"])
-        )
-        return place & errors & (records["power"] >= 0) & (records["power"] < 1e15)
+        place = (r > 0.1) & (r < 1e11) & (abs(records["z"]) < 1e5) & (abs(records["w"]) < 1e6)
+        errors = (r_err > 1e-4) & (r_err < 100) & (records["z_err"] > r_err)
+        return place & errors & (power >= 0) & (power < 1e15)
 
 
 def _record_type(head: bytes) -> np.dtype | None:
-    if len(head) < _RECORD.itemsize:
-        return None
-    types = (_RECORD, _RECORD.newbyteorder())
-    return next(
-        (
-            kind
-            for kind in types
-            if _plausible(np.frombuffer(head, kind, min(len(head) // 88, 4))).all()
-        ),
-        None,
-    )
+    """The byte order in which the first few records make sense."""
+    count = min(len(head) // _RECORD.itemsize, 4)
+    for kind in (_RECORD, _RECORD.newbyteorder()):
+        if count and _plausible(np.frombuffer(head, kind, count)).all():
+            return kind
+    return None
 
 
 def is_cand(head: bytes) -> bool:
     return _record_type(head) is not None
 
 
-def read_cand(request: Request) -> list[Listing]:
+def read_cand(request: Request) -> list[CandidateList]:
+    path = request.path
+    records = _read_records(request)
+    series = series_of_search(request, path.name)
+    searched = SearchRange.of(path.name, records["z"].tolist())
+    jerk = searched.w > 0 or bool(np.any(records["w"]))
+    # The "error" is the grid step, and the power only the fundamental's.
+    harmonics = np.clip(np.round(R_STEP / records["r_err"]), 1, _MOST_HARMONICS)
+    summed = records["power"].astype(float) * np.sqrt(harmonics)
+    sigma = _rough_sigma(summed)
+    rows = []
+    for index, (r, _, z, _, w, *_) in enumerate(records.tolist()):
+        with blame(path, what=f"candidate {index + 1}"):
+            value = Bins(r, z, w if jerk else NAN)
+            power, count = float(summed[index]), int(harmonics[index])
+            errors = grid_errors(series, searched, value, power, count)
+            rows.append(fourier_row(series, value, errors, float(sigma[index]), index + 1))
+    array = checked_rows(rows, path)
+    return [CandidateList(path, FORMAT, series.setting, array, caveats=searched.caveats)]
+
+
+def _read_records(request: Request) -> np.ndarray:
     path, data = request.path, read_bytes(request.path)
     if len(data) % _RECORD.itemsize:
         raise InputError(
@@ -64,26 +79,14 @@ def read_cand(request: Request) -> list[Listing]:
     records = np.frombuffer(data, _record_type(data) or _RECORD)
     if len(records) > MAX_LINES:
         raise InputError(f"more than the limit of {MAX_LINES} candidates for one file", path)
-    if not _plausible(records).all():
-        raise InputError(
-            f"candidate {_plausible(records).argmin() + 1} holds impossible values", path
-        )
-    series = series_of_search(request, path.name)
-    jerk = "_JERK_" in path.name or bool(np.any(records["w"]))
-    harmonics = np.clip(np.round(R_STEP / records["r_err"]), 1, 32)  # the "error" is the grid step
-    summed = records["power"].astype(float) * np.sqrt(
-        harmonics
-    )  # a record holds only the fundamental's power
-    # The file is sorted by sigma, so each candidate is stronger than any after it.
-    sigma = np.maximum.accumulate(np.sqrt(2 * np.maximum(summed - _NOISE_POWER, 0) + 1)[::-1])[::-1]
-    sigma += 1e-3 / np.arange(1, len(sigma) + 1)
-    rows = []
-    for index, (r, _, z, _, w, *_) in enumerate(records.tolist()):
-        with blame(path, what=f"candidate {index + 1}"):
-            errors = grid_errors(series, float(summed[index]), int(harmonics[index]))
-            rows.append(
-                fourier_row(
-                    series, Bins(r, z, w if jerk else NAN), errors, float(sigma[index]), index + 1
-                )
-            )
-    return [Listing(path, "cand", series.setting, checked_rows(rows, path))]
+    plausible = _plausible(records)
+    if not plausible.all():
+        raise InputError(f"candidate {plausible.argmin() + 1} holds impossible values", path)
+    return records
+
+
+def _rough_sigma(summed_power: Floats) -> Floats:
+    """The file is sorted by sigma, so each candidate is stronger than any after it."""
+    sigma = np.sqrt(2 * np.maximum(summed_power - _NOISE_POWER, 0) + 1)
+    tie_break = 1e-3 / np.arange(1, len(sigma) + 1)
+    return np.maximum.accumulate(sigma[::-1])[::-1] + tie_break

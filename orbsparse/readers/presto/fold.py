@@ -1,109 +1,89 @@
-"""What prepfold's two outputs have in common: values at the start of the data, and padding counted as data."""
+"""What prepfold's two outputs have in common: values at the first sample, and padding as data."""
 
 import math
 import re
 from dataclasses import dataclass, replace
 
-from orbsparse.constants import DAY_S, DRIFT_PER_BIN_ERROR, JERK_PER_DRIFT_ERROR
+from orbsparse.constants import DAY_S
 from orbsparse.errors import InputError
-from orbsparse.readers.presto.inf import Series, read_inf
-from orbsparse.readers.records import (
-    NAN,
-    Listing,
-    Request,
-    Row,
-    Setting,
-    Spin,
-    checked_rows,
-    spin_row,
-)
-from orbsparse.readers.text import blame
+from orbsparse.model.candidate_list import Format, Setting
+from orbsparse.readers.presto.inf import series_beside
+from orbsparse.readers.request import Request
+from orbsparse.readers.spin import Spin
+
+# Both outputs give a significance that no trials are taken from, so noise reaches 5.
+FOLD_FORMAT = Format("fold", "fold", method="fold", rank=2, strong_snr=7.0, folded=True)
+NO_SIGNAL = "A fold with no significant signal is no detection, so no row was taken from"
 
 _CANDIDATE_SUFFIX = re.compile(
     r"(_(ACCEL|JERK)_Cand_\d+|_PSR_[^_]+|_[\d.]+(ms|Hz)_Cand)?(\.pfd)?(\.bestprof)?$"
 )
+_LONGEST_BARYCENTRIC_DELAY_S = 700.0  # the Earth's orbit, the clock and dispersion together
+# A change of frame leaves a trace of P'' in one block although fdotdot was held at zero in the
+# other. The finest step of a search, 1 / 64 turns, is far above this.
+_LEAST_JERK_TURNS = 1e-3
 
 Periods = tuple[float, float, float]  # P in seconds, and its two derivatives
 
 
 @dataclass(frozen=True)
 class Fold:
+    """prepfold's own result. `periods` are in the frame of `setting`, at `start_mjd`."""
+
     setting: Setting
     data_file: str
     candidate: str
     start_mjd: float
     folded_s: float  # padding included
-    real_s: float  # NaN when the file cannot tell
+    real_s: float
     periods: Periods
-    jerk_searched: bool
-    error_turns: float  # the frequency error, as phase gained over `folded_s`
-    snr: float
+    has_jerk: bool
     dm: float
     has_orbit: bool
 
-
-def jerk_was_searched(blocks: list[Periods], folded_s: float) -> bool:
-    """A change of frame leaves a trace of P'' in one block even when fdotdot was held at zero in the other."""
-    turns = [
-        abs(Spin.from_period(*block).f2) * folded_s**3 / 6 if block[2] else 0.0 for block in blocks
-    ]
-    return min(turns) > 1e-3
+    @property
+    def from_ephemeris(self) -> bool:
+        return self.candidate.startswith("PSR_")
 
 
-def fold_listing(request: Request, format_name: str, fold: Fold) -> Listing:
-    path = request.path
+def has_jerk(blocks: list[Periods], folded_s: float) -> bool:
+    """Whether the fold has a second derivative of frequency, given its result in each frame."""
+    return all(
+        block[2] and abs(Spin.from_period(*block).f2) * folded_s**3 / 6 > _LEAST_JERK_TURNS
+        for block in blocks
+    )
+
+
+def refuse_orbit(fold: Fold, request: Request) -> None:
     if fold.has_orbit:
         raise InputError(
-            "it was folded with a binary orbit, so its period is not an observed one", path
+            "it was folded with a binary orbit, so its period is not an observed one; fold with "
+            "-p and -pd, or with -timing on topocentric data",
+            request.path,
         )
-    series = _series_beside(request, fold)
-    if series is not None:
-        known = series.setting
-        setting = replace(
-            known,
-            barycentric=fold.setting.barycentric,
-            position=fold.setting.position or known.position,
-        )
-        fold = replace(fold, setting=setting, dm=series.dm if math.isnan(fold.dm) else fold.dm)
-        offset_s = (
-            (fold.start_mjd - series.start_mjd) * DAY_S
-            if known.barycentric == setting.barycentric
-            else 0.0
-        )
-        fold = replace(fold, real_s=min(series.last_s - offset_s, fold.folded_s))
-    with blame(path):
-        return Listing(path, format_name, fold.setting, checked_rows([_row(fold)], path))
 
 
-def _series_beside(request: Request, fold: Fold) -> Series | None:
+def with_series(fold: Fold, request: Request) -> Fold:
+    """With what the .inf file beside it adds: the position, the DM and the end of the real data."""
     stems = _CANDIDATE_SUFFIX.sub("", request.path.name, count=1), fold.data_file.rpartition(".")[0]
     for stem in stems:
-        if path := request.beside(stem + ".inf"):
-            series = read_inf(path)
-            slack_s = 1.0 if series.setting.barycentric == fold.setting.barycentric else 700.0
-            if -slack_s < (fold.start_mjd - series.start_mjd) * DAY_S < series.last_s:
-                return series
-    return None
-
-
-def _row(fold: Fold) -> Row:
-    real_s = fold.folded_s if math.isnan(fold.real_s) else fold.real_s
-    if not real_s > 0:
-        raise ValueError("no data were folded")
-    spin = Spin.from_period(*fold.periods)
-    f0_err = fold.error_turns / real_s
-    f1_err = f0_err * DRIFT_PER_BIN_ERROR / real_s
-    errors = Spin(f0_err, f1_err, f1_err * JERK_PER_DRIFT_ERROR / real_s)
-    if fold.candidate.startswith("PSR_"):
-        # An ephemeris fold reports no acceleration. With polycos its period is the model's at the first sample.
-        if not fold.setting.barycentric:
-            return spin_row(
-                fold.start_mjd, NAN, Spin(spin.f0), Spin(errors.f0), fold.snr, fold.dm, 1
-            )
-        spin, errors = Spin(spin.later(real_s / 2, 0).f0), Spin(errors.f0)
-    elif not fold.jerk_searched:
-        spin, errors = spin._replace(f2=NAN), errors._replace(f2=NAN)
-    middle_mjd = fold.start_mjd + real_s / 2 / DAY_S
-    return spin_row(
-        middle_mjd, real_s, spin.later(real_s / 2, real_s), errors, fold.snr, fold.dm, 1
-    )
+        path = request.beside(stem + ".inf")
+        if path is None:
+            continue
+        series = series_beside(request, path)
+        same_frame = series.setting.barycentric == fold.setting.barycentric
+        offset_s = (fold.start_mjd - series.start_mjd) * DAY_S
+        if not -(1.0 if same_frame else _LONGEST_BARYCENTRIC_DELAY_S) < offset_s < series.last_s:
+            continue
+        setting = replace(
+            series.setting,
+            barycentric=fold.setting.barycentric,
+            position=fold.setting.position or series.setting.position,
+        )
+        return replace(
+            fold,
+            setting=setting,
+            dm=series.dm if math.isnan(fold.dm) else fold.dm,
+            real_s=min(series.last_s - (offset_s if same_frame else 0.0), fold.folded_s),
+        )
+    return fold

@@ -1,14 +1,28 @@
-"""accelsearch's Fourier coordinates: r = f T, z = fdot T^2 and w = fdotdot T^3, averaged over the padded length T."""
+"""accelsearch's Fourier coordinates, and their errors.
+
+r = f T, z = fdot T^2 and w = fdotdot T^3 are averages over the padded length T. The noise errors
+are those of Ransom, Eikenberry & Middleditch (2002, AJ 124, 1788).
+"""
 
 import math
+import re
 from typing import NamedTuple
 
-from orbsparse.constants import DAY_S, DRIFT_PER_BIN_ERROR, JERK_PER_DRIFT_ERROR
+from orbsparse.constants import DAY_S
+from orbsparse.model.candidate_list import NAN, Row
 from orbsparse.readers.presto.inf import Series
-from orbsparse.readers.records import NAN, Row, Spin, spin_row
+from orbsparse.readers.spin import UNIFORM_RMS, Spin, spin_row
 
 R_STEP, Z_STEP, W_STEP = 0.5, 2.0, 20.0  # the search grid at the highest harmonic summed
-UNIFORM_RMS = 1 / math.sqrt(12)
+_LIMITS_IN_NAME = re.compile(r"_ACCEL_(\d+)(?:_JERK_(\d+))?")
+# The highest harmonics are often too weak to pick the nearest point, so the grid refines more
+# slowly than 1 / harmonics. Fitted to .cand files of simulated pulsars, with 1 to 8 harmonics.
+_GRID_SCALE, _GRID_POWER = 1.1, 0.65
+# With no search in z, a drifting signal peaks away from its mean frequency: by this many bins
+# rms at the highest harmonic, on -zmax 0 searches of a simulated pulsar with |z| up to 2.3.
+_UNSEARCHED_DRIFT_BINS = 0.25
+
+UNSEARCHED_Z = "No acceleration was searched (-zmax 0), so only periods were taken from"
 
 
 class Bins(NamedTuple):
@@ -17,48 +31,67 @@ class Bins(NamedTuple):
     w: float = NAN
 
 
+class SearchRange(NamedTuple):
+    """-zmax and -wmax, which bound the highest harmonic. NaN is unknown."""
+
+    z: float
+    w: float
+
+    @classmethod
+    def of(cls, name: str, found_z: list[float]) -> "SearchRange":
+        """From the file's name. In a renamed file, z that are all zero are taken as unsearched."""
+        if limits := _LIMITS_IN_NAME.search(name):
+            return cls(float(limits[1]), float(limits[2] or 0))
+        return cls(NAN if any(found_z) else 0.0, NAN)
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        return (UNSEARCHED_Z,) if self.z == 0 else ()
+
+
 def bin_error(power: float) -> float:
     """The frequency error, in bins of the real data, of a sinusoid with this normalised power."""
     return 3 / (math.pi * math.sqrt(6 * max(power, 1.0)))
 
 
 def with_grid_errors(series: Series, noise: Bins, step: float) -> Bins:
-    """Add the rounding to a grid of `step` times the search's. In padded data that of z also moves the frequency."""
+    """Add the rounding to a grid of `step` times the search's."""
     r, z, w = (UNIFORM_RMS * step * size for size in (R_STEP, Z_STEP, W_STEP))
+    # In padded data an error of z also moves the frequency.
     shift = abs((series.first_s + series.last_s) / (2 * series.length_s) - 0.5)
     return Bins(math.hypot(noise.r, r, shift * z), math.hypot(noise.z, z), math.hypot(noise.w, w))
 
 
-def noise_errors(series: Series, real_bins: float) -> Bins:
-    """The errors of r, z and w that go with a frequency error in bins of the real data."""
-    padding = series.length_s / (series.last_s - series.first_s)
-    z = real_bins * DRIFT_PER_BIN_ERROR * padding**2
-    return Bins(real_bins * padding, z, z * JERK_PER_DRIFT_ERROR * padding)
-
-
-def grid_errors(series: Series, summed_power: float, harmonics: int) -> Bins:
-    """For values still on the search grid. Its highest harmonics are often too weak to pick the nearest point."""
-    return with_grid_errors(
-        series,
-        noise_errors(series, bin_error(summed_power) / math.sqrt(harmonics)),
-        1.1 / harmonics**0.65,
-    )
+def grid_errors(
+    series: Series, searched: SearchRange, value: Bins, summed_power: float, harmonics: int
+) -> Bins:
+    """For values still on the search grid. NaN marks one that the search did not measure."""
+    real_fraction = (series.last_s - series.first_s) / series.length_s
+    noise = Spin.errors_of_fit(bin_error(summed_power) / math.sqrt(harmonics), real_fraction)
+    r, z, w = with_grid_errors(series, Bins(*noise), _GRID_SCALE / harmonics**_GRID_POWER)
+    # The last trial stands for every value beyond it; with -zmax 0 it is the only one.
+    if abs(value.z) * harmonics > searched.z - Z_STEP / 2:
+        r, z = math.hypot(r, _UNSEARCHED_DRIFT_BINS / harmonics), NAN
+    if abs(value.w) * harmonics > searched.w - W_STEP / 2:
+        w = NAN
+    if math.isnan(value.w) and searched.w > 0:
+        # The list leaves out the jerk, which sets the mean frequency w / 24 from the midpoint's.
+        r = math.hypot(r, 2 * UNIFORM_RMS * searched.w / harmonics * (1 / 24 - 1 / 40))
+    return Bins(r, z, w)
 
 
 def fourier_row(series: Series, value: Bins, error: Bins, snr: float, number: int) -> Row:
-    length, middle_s, duration_s = (
-        series.length_s,
-        (series.first_s + series.last_s) / 2,
-        series.last_s - series.first_s,
-    )
+    """The row at the middle of the real data, without the values whose error is NaN."""
+    length_s = series.length_s
+    middle_s, duration_s = (series.first_s + series.last_s) / 2, series.last_s - series.first_s
     # With a jerk the average frequency is not the midpoint's.
     r = value.r if math.isnan(value.w) else value.r - value.w / 24
-    spin = Spin(r / length, value.z / length**2, value.w / length**3).later(
-        middle_s - length / 2, duration_s
-    )
-    errors = Spin(
-        error.r / length, error.z / length**2, NAN if math.isnan(value.w) else error.w / length**3
-    )
-    return spin_row(
-        series.start_mjd + middle_s / DAY_S, duration_s, spin, errors, snr, series.dm, number
-    )
+    spin = Spin(r / length_s, value.z / length_s**2, value.w / length_s**3)
+    spin = spin.later(middle_s - length_s / 2, duration_s)
+    if math.isnan(error.z):
+        spin = Spin(spin.f0)
+    elif math.isnan(error.w):
+        spin = Spin(spin.f0, spin.f1)
+    errors = Spin(error.r / length_s, error.z / length_s**2, error.w / length_s**3)
+    mjd = series.start_mjd + middle_s / DAY_S
+    return spin_row(mjd, duration_s, spin, errors, snr, series.dm, number)

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from orbsparse.errors import InputError
-from orbsparse.readers.records import NAN, Request, Setting, pointing
-from orbsparse.readers.text import blame, read_lines
+from orbsparse.model.candidate_list import NAN, Setting
+from orbsparse.readers.checks import pointing
+from orbsparse.readers.request import Request
+from orbsparse.readers.text import blame, read_lines, read_text
 
 # Labels vary in wording and order between versions and wavebands; these beginnings do not.
 _LABELS = re.compile(
-    r"\s*(telescope|object|j2000 r|j2000 d|epoch|barycent|number of bins|width of each|on/off|beam diam"
-    r"|dispersion|central freq|total bandw|channel bandw|type of obs|any additional)",
+    r"\s*(telescope|instrument|object|j2000 r|j2000 d|epoch|barycent|orbit removed|number of bins"
+    r"|width of each|on/off|beam diam|dispersion|central freq|total bandw|channel bandw"
+    r"|type of obs|any additional)",
     re.IGNORECASE,
 )
 _REQUIRED = {
@@ -21,12 +24,14 @@ _REQUIRED = {
     "number of bins": "number of bins",
     "width of each": "bin width",
 }
+_FLAGS = ("barycent", "orbit removed")  # their labels may hold "(1=yes, 0=no)"
 _SEARCH_SUFFIX = re.compile(r"_ACCEL_\d.*")
+_ORBIT_REMOVED = re.compile(r"Orbit removed\?.*=\s*1\s*$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
 class Series:
-    """`length_s` is the whole series; the real data, without padding, run from `first_s` to `last_s`."""
+    """`length_s` counts padding. The real data run from `first_s` to `last_s`."""
 
     setting: Setting
     start_mjd: float
@@ -36,8 +41,23 @@ class Series:
     dm: float
 
 
+class OrbitRemoved(InputError):
+    """The periods in such a series are relative to an orbit that no file records."""
+
+
+_NO_ORBIT_LEFT = (
+    "the .inf says `Orbit removed? = 1`, so periods found in that series are not observed ones; "
+    "search the series as it was before"
+)
+
+
+def holds_inf(text: str) -> bool:
+    return "Epoch of observation" in text and "Telescope used" in text
+
+
 def is_inf(head: str) -> bool:
-    return "Epoch of observation" in head and "Telescope used" in head
+    """PRESTO's search programs append the same text to their tables."""
+    return holds_inf(head) and "-----" not in head.partition("Telescope used")[0]
 
 
 def parse_inf(lines: list[str], path: Path, first_line: int = 1) -> Series:
@@ -48,8 +68,7 @@ def parse_inf(lines: list[str], path: Path, first_line: int = 1) -> Series:
             key = label[1].lower()
             if key == "any additional":
                 break
-            # "(1=yes, 0=no)" puts equals signs in the label itself.
-            value = (line.rpartition("=") if key == "barycent" else line.partition("="))[2].strip()
+            value = (line.rpartition("=") if key in _FLAGS else line.partition("="))[2].strip()
             if key == "on/off":
                 pairs.append((value, number))
             else:
@@ -57,25 +76,26 @@ def parse_inf(lines: list[str], path: Path, first_line: int = 1) -> Series:
     for key, name in _REQUIRED.items():
         if key not in fields:
             raise InputError(f"the .inf text is cut short: it has no {name} line", path)
-    if (
-        lines[-1].strip() and "type of obs" not in fields
-    ):  # the cut may have taken digits, or the on/off pairs
+    # The cut may have taken digits, or the on/off pairs.
+    if lines[-1].strip() and "type of obs" not in fields:
         raise InputError("the .inf text is cut short", path, first_line + len(lines) - 1)
 
     def text(key: str) -> str:
         return fields.get(key, ("", 0))[0]
 
     def number_of(key: str, default: float = 0.0) -> float:
+        if key not in fields:
+            return default
         try:
-            value = float(fields[key][0]) if key in fields else default
+            value = float(fields[key][0])
         except ValueError:
             value = math.inf
-        if key in fields and not (
-            math.isfinite(value) and (value > 0 or key not in ("number of bins", "width of each"))
-        ):
+        if not math.isfinite(value) or (value <= 0 and key in ("number of bins", "width of each")):
             raise InputError(f"{text(key)!r} is not a valid value", path, fields[key][1])
         return value
 
+    if number_of("orbit removed"):
+        raise OrbitRemoved(_NO_ORBIT_LEFT, path)
     bins, bin_s = number_of("number of bins"), number_of("width of each")
     first, last = _real_bins(pairs, bins, path)
     with blame(path, fields.get("j2000 r", ("", None))[1]):
@@ -85,6 +105,7 @@ def parse_inf(lines: list[str], path: Path, first_line: int = 1) -> Series:
         barycentric=bool(number_of("barycent")),
         position=position,
         telescope=text("telescope"),
+        backend=text("instrument"),
         target=text("object"),
         beam_arcmin=number_of("beam diam") / 60,
         low_mhz=low,
@@ -107,9 +128,9 @@ def _real_bins(pairs: list[tuple[str, int]], bins: float, path: Path) -> tuple[f
             on, off = (float(part) for part in text.split(","))
         if off > on:  # a pair of no length only marks the end of the padding
             spans.append((on, min(off + 1, bins)))
-    first, last = (
-        (min(on for on, _ in spans), max(off for _, off in spans)) if spans else (0.0, bins)
-    )
+    if not spans:
+        return 0.0, bins
+    first, last = min(on for on, _ in spans), max(off for _, off in spans)
     if not 0 <= first < last:
         raise InputError("the on/off pairs lie outside the time series", path, pairs[0][1])
     return first, last
@@ -117,6 +138,25 @@ def _real_bins(pairs: list[tuple[str, int]], bins: float, path: Path) -> tuple[f
 
 def read_inf(path: Path) -> Series:
     return parse_inf(read_lines(path), path)
+
+
+def series_beside(request: Request, inf: Path) -> Series:
+    """The series behind the requested file, which is the one to be refused if it has no orbit."""
+    try:
+        return read_inf(inf)
+    except OrbitRemoved:
+        raise OrbitRemoved(_NO_ORBIT_LEFT, request.path) from None
+
+
+def refuse_removed_orbit(request: Request, name: str) -> None:
+    """For a search with its own copy of the .inf text, which may lack that line."""
+    inf = request.beside(_SEARCH_SUFFIX.sub("", name) + ".inf")
+    try:
+        removed = inf is not None and _ORBIT_REMOVED.search(read_text(inf))
+    except InputError:  # a damaged .inf takes nothing from a search that does not need it
+        return
+    if removed:
+        raise OrbitRemoved(_NO_ORBIT_LEFT, request.path)
 
 
 def series_of_search(request: Request, name: str) -> Series:
@@ -128,4 +168,4 @@ def series_of_search(request: Request, name: str) -> Series:
             f"it gives no epoch, or is cut short before it, and {wanted} is not beside it",
             request.path,
         )
-    return read_inf(path)
+    return series_beside(request, path)

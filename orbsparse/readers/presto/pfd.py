@@ -1,34 +1,73 @@
-"""prepfold's binary .pfd files. They hold no errors, so those come from the folded profile."""
+"""prepfold's binary .pfd files, whose period and derivative are measured afresh from their data.
+
+prepfold's own result serves only as the place to start, so it does not matter what was searched.
+"""
 
 import math
 import struct
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.polynomial import legendre
 
-from orbsparse.constants import DISPERSION_S, Floats
+from orbsparse.constants import DAY_S, DISPERSION_S, TAU, Floats
 from orbsparse.errors import InputError
-from orbsparse.readers.presto.fold import Fold, Periods, fold_listing, jerk_was_searched
-from orbsparse.readers.presto.fourier import UNIFORM_RMS, bin_error
-from orbsparse.readers.records import NAN, Listing, Request, Setting, Spin, pointing
+from orbsparse.model.candidate_list import NAN, CandidateList, Row, Setting, no_rows
+from orbsparse.readers.checks import checked_rows, pointing
+from orbsparse.readers.presto.fold import (
+    FOLD_FORMAT,
+    NO_SIGNAL,
+    Fold,
+    has_jerk,
+    refuse_orbit,
+    with_series,
+)
+from orbsparse.readers.presto.polycos import polyco_frequencies
+from orbsparse.readers.presto.subintegrations import MOST_HARMONICS, Complexes, Drift, measure_drift
+from orbsparse.readers.request import Request
+from orbsparse.readers.spin import Spin, spin_row
 from orbsparse.readers.text import blame, read_bytes
 
-_MAX_COUNT = 100_000
-_MAX_NAME = 4096
-_SEARCH_LOSS = (
-    1.35  # prepfold shifts profiles by whole bins; measured on its folds of simulated pulsars
+# Its S/N is a matched filter's, which is a little above the significance of a .bestprof.
+FORMAT = FOLD_FORMAT._replace(name="pfd", strong_snr=8.0)
+NO_POLYCOS = (
+    "A fold made with polycos needs its own .pfd.polycos file beside it to give an acceleration, "
+    "so only the period at the first sample was taken from"
 )
+
+_MOST_COUNT = 100_000  # of parts, bands or bins; with the next, only to recognise the file
+_LONGEST_NAME = 4096
 _PADDING_VARIANCE = 1e-3  # of the typical variance: padding is a constant
+_FULL_PART = 0.9  # of the typical variance: a last part above this holds no padding
+_SAME_FREQUENCY = 1e-9  # relative; polycos of another ephemeris or site differ by far more
+_NODES, _NODE_WEIGHTS = legendre.leggauss(16)
+
+
+@dataclass(frozen=True)
+class FoldedData:
+    """Sub-integrations, summed over the band and aligned at prepfold's best period.
+
+    `harmonics` and `variances` have a row for each part, which is centred on `times_s`.
+    `centred` says that a search moved the period, and so has found the peak if there is one.
+    `polyco_f0` is the folding frequency at the start if polycos were followed, or else NaN.
+    """
+
+    fold: Fold
+    harmonics: Complexes
+    variances: Floats
+    times_s: Floats
+    centred: bool
+    polyco_f0: float
 
 
 def _byte_order(head: bytes) -> str | None:
-    for order in "<>" if len(head) >= 52 else "":
+    if len(head) < struct.calcsize("13i"):
+        return None
+    for order in "<>":
         *counts, name_length = struct.unpack_from(order + "13i", head)
-        if (
-            all(0 <= count <= _MAX_COUNT for count in counts[:7])
-            and all(counts[3:6])
-            and 0 < name_length <= _MAX_NAME
-        ):
+        counts_fit = all(0 <= count <= _MOST_COUNT for count in counts[:7]) and all(counts[3:6])
+        if counts_fit and 0 < name_length <= _LONGEST_NAME:
             return order
     return None
 
@@ -49,10 +88,8 @@ class _Cursor:
 
     def take(self, size: int) -> bytes:
         if not 0 <= size <= len(self.data) - self.offset:
-            raise InputError(
-                f"cut short or corrupt: {size} bytes are wanted at byte {self.offset} of {len(self.data)}",
-                self.path,
-            )
+            wanted = f"{size} bytes are wanted at byte {self.offset} of {len(self.data)}"
+            raise InputError(f"cut short or corrupt: {wanted}", self.path)
         self.offset += size
         return self.data[self.offset - size : self.offset]
 
@@ -63,87 +100,178 @@ class _Cursor:
         return np.frombuffer(self.take(8 * math.prod(shape)), self.order + "f8").reshape(shape)
 
     def text(self, size: int | None = None) -> str:
-        return (
-            self.take(self.numbers("i")[0] if size is None else size)
-            .partition(b"\0")[0]
-            .decode("latin-1")
-        )
+        data = self.take(self.numbers("i")[0] if size is None else size)
+        return data.partition(b"\0")[0].decode("latin-1")
+
+    def position(self) -> tuple[str, str]:
+        """Old files have none."""
+        peek = self.data[self.offset : self.offset + 16]
+        if peek.startswith(b"Unknown") or (peek[:1].isdigit() and b":" in peek[:3]):
+            return self.text(16), self.text(16)
+        return "", ""
 
 
-def read_fold(path: Path) -> Fold:
+def read_pfd(request: Request) -> list[CandidateList]:
+    return [measured_list(request, read_folded_data(request.path), request.path.name)]
+
+
+def read_folded_data(path: Path) -> FoldedData:
     file = _Cursor(path)
     dms, periods, pdots, bands, parts, bins, channels, *_ = file.numbers("12i")
     data_file, candidate, telescope, _ = (file.text() for _ in range(4))
-    peek = file.data[file.offset : file.offset + 16]
-    has_position = peek.startswith(b"Unknown") or (
-        peek[:1].isdigit() and b":" in peek[:3]
-    )  # old files have none
-    ra, dec = (file.text(16), file.text(16)) if has_position else ("", "")
-    sample_s, _, _, topo_mjd, bary_mjd, _, low_mhz, channel_mhz, dm = file.numbers("9d")
-    topo, bary, folded = (file.numbers("8x3d") for _ in range(3))
+    ra, dec = file.position()
+    sample_s, _, _, topo_mjd, bary_mjd, velocity, low_mhz, channel_mhz, dm = file.numbers("9d")
+    topo, bary = file.numbers("8x3d"), file.numbers("8x3d")
+    data_are_barycentric, *folded_with = file.numbers("f4x3d")
     orbit_period = file.numbers("7d")[0]
     file.doubles(dms + periods + pdots)
     profiles, stats = file.doubles(parts, bands, bins), file.doubles(parts, bands, 7)
+    samples, sample_variances = stats[:, 0, 0], stats[:, :, 2].sum(axis=1)
 
     with blame(path), np.errstate(all="ignore"):
-        barycentric = bary_mjd > 0 and bary[0] > 0
-        best = bary if barycentric else topo
-        lengths_s, variance = stats[:, 0, 0] * sample_s, stats[:, :, 2].sum(axis=1)
-        folded_s = float(lengths_s.sum())
-        if not (folded_s > 0 and np.isfinite(profiles).all() and variance.max() > 0):
+        lengths_s = samples * sample_s
+        usable = np.isfinite(profiles).all() and np.isfinite(sample_variances).all()
+        if not (usable and 0 < lengths_s.sum() < math.inf and sample_variances.max() > 0):
             raise ValueError("the folded data are empty or corrupt")
-        band_mhz = low_mhz + channel_mhz * ((np.arange(bands) + 1) * channels / bands - 1)
-        delays_s = DISPERSION_S * dm / band_mhz**2 if bands > 1 else np.zeros(1)
-        power = _harmonic_powers(profiles, stats, lengths_s, delays_s, best, Spin(*folded))
-        ideal_turns = bin_error(float(power @ np.arange(1, len(power) + 1) ** 2))
-        return Fold(
-            setting=Setting(barycentric, pointing(ra, dec), telescope),
+        has_bary, has_topo = bary_mjd > 0 and bary[0] > 0, topo_mjd > 0 and topo[0] > 0
+        blocks = [block for block, has in ((bary, has_bary), (topo, has_topo)) if has]
+        if not blocks:
+            raise ValueError("neither frame has an epoch and a positive period")
+        top_mhz = low_mhz + channel_mhz * ((np.arange(bands) + 1) * channels / bands - 1)
+        setting = Setting(
+            has_bary, pointing(ra, dec), telescope, low_mhz=low_mhz, high_mhz=float(top_mhz[-1])
+        )
+        fold = Fold(
+            setting=setting,
             data_file=data_file,
             candidate=candidate,
-            start_mjd=bary_mjd if barycentric else topo_mjd,
-            folded_s=folded_s,
-            real_s=_real_length_s(lengths_s, variance),
-            periods=best,
-            jerk_searched=jerk_was_searched(
-                [block for block in (topo, bary) if block[0] > 0], folded_s
-            ),
-            error_turns=_SEARCH_LOSS * math.hypot(ideal_turns, UNIFORM_RMS / bins),
-            snr=math.sqrt(2 * power.sum()),
+            start_mjd=bary_mjd if has_bary else topo_mjd,
+            folded_s=float(lengths_s.sum()),
+            real_s=_real_length_s(lengths_s, sample_variances),
+            periods=blocks[0],
+            has_jerk=has_jerk(blocks, float(lengths_s.sum())),
             dm=dm if dm > 0 or channels > 1 else NAN,
             has_orbit=orbit_period > 0,
         )
 
+        # Raw data are folded in the telescope's frame, even when the result is given in both.
+        best = _spin(blocks[0] if data_are_barycentric == 1 else blocks[-1])
+        folded = Spin(*folded_with)
+        offset = Spin(*(np.array(best) - folded))
+        times_s = np.cumsum(lengths_s) - lengths_s / 2
+        lead_turns = times_s * (offset.f0 + times_s * (offset.f1 / 2 + times_s * offset.f2 / 6))
+        delays_s = DISPERSION_S * dm / (top_mhz * (1 + velocity)) ** 2 if bands > 1 else np.zeros(1)
+        harmonics = _harmonics(profiles, lead_turns, folded.f0 * (delays_s - delays_s[-1]))
+        response = _noise_response(harmonics.shape[1], bins, sample_s * folded.f0)
+        variances = np.outer(samples * sample_variances, response)
+        live = (sample_variances > _PADDING_VARIANCE * _typical(sample_variances)) & (samples > 0)
+        if not (np.isfinite(harmonics).all() and np.isfinite(variances).all()):
+            raise ValueError("the folded data are empty or corrupt")
+    followed_polycos = fold.from_ephemeris and folded.f1 == 0
+    return FoldedData(
+        fold,
+        harmonics[live],
+        variances[live],
+        times_s[live],
+        centred=abs(offset.f1) * fold.folded_s**2 > 1 / bins,
+        polyco_f0=folded.f0 if followed_polycos else NAN,
+    )
 
-def _real_length_s(lengths_s: Floats, variance: Floats) -> float:
+
+def _spin(periods: tuple[float, float, float]) -> Spin:
+    """prepfold writes a P'' of zero for an fdotdot of zero, which is not quite the same."""
+    spin = Spin.from_period(*periods)
+    return spin if periods[2] else spin._replace(f2=0.0)
+
+
+def _typical(variances: Floats) -> float:
+    """Padding may fill over half of the parts, and interference a few."""
+    return float(np.percentile(variances, 75)) or float(variances.max())
+
+
+def _real_length_s(lengths_s: Floats, variances: Floats) -> float:
     """The part in which the padding starts has lost variance in proportion."""
-    typical = np.median(variance[variance > _PADDING_VARIANCE * variance.max()])
-    last = int(np.flatnonzero(variance > _PADDING_VARIANCE * typical)[-1])
-    filled = variance[last] / typical
-    if last == len(variance) - 1 and filled > 0.9:
+    typical = np.median(variances[variances > _PADDING_VARIANCE * _typical(variances)])
+    last = int(np.flatnonzero(variances > _PADDING_VARIANCE * typical)[-1])
+    filled = variances[last] / typical
+    if last == len(variances) - 1 and filled > _FULL_PART:
         return float(lengths_s.sum())
     return float(lengths_s[:last].sum() + lengths_s[last] * min(filled, 1.0))
 
 
-def _harmonic_powers(
-    profiles: Floats,
-    stats: Floats,
-    lengths_s: Floats,
-    delays_s: Floats,
-    best: Periods,
-    folded: Spin,
-) -> Floats:
-    """The normalised power in each significant harmonic of the profile, once aligned at the best period and DM."""
-    spin, middle_s = Spin.from_period(*best), np.cumsum(lengths_s) - lengths_s / 2
-    drift = (spin.f0 - folded.f0) * middle_s + (spin.f1 - folded.f1) * middle_s**2 / 2
-    drift += (spin.f2 - folded.f2) * middle_s**3 / 6 if best[2] else 0.0
-    harmonic = np.arange(1, min(profiles.shape[2] // 2, 32) + 1)
-    turns = (drift[:, None] - folded.f0 * delays_s)[:, :, None] * harmonic
-    amplitude = (np.fft.rfft(profiles)[:, :, harmonic] * np.exp(-2j * np.pi * turns)).sum(
-        axis=(0, 1)
-    )
-    power = np.abs(amplitude) ** 2 / (profiles.shape[2] * stats[:, :, 5].sum())
-    return np.where(power > 4, power - 1, 0.0)
+def _harmonics(profiles: Floats, lead_turns: Floats, lag_turns: Floats) -> Complexes:
+    """With each part's lead and each band's lag taken out, and the bands summed."""
+    count = min((profiles.shape[2] - 1) // 2, MOST_HARMONICS)
+    if count < 1:
+        raise ValueError("the profile has too few bins")
+    numbers = np.arange(1, count + 1)
+    spectra = np.fft.rfft(profiles)[:, :, 1 : count + 1]
+    dedispersed = (spectra * np.exp(1j * TAU * np.outer(lag_turns, numbers))).sum(axis=1)
+    return dedispersed * np.exp(-1j * TAU * np.outer(lead_turns, numbers))
 
 
-def read_pfd(request: Request) -> list[Listing]:
-    return [fold_listing(request, "pfd", read_fold(request.path))]
+def _noise_response(count: int, bins: int, sample_turns: float) -> Floats:
+    """The share of white noise left in each harmonic, as prepfold spreads a sample over bins."""
+    aliases = np.arange(1, count + 1)[:, None] + bins * np.arange(-20, 21)
+    return ((np.sinc(aliases / bins) * np.sinc(aliases * sample_turns)) ** 2).sum(axis=1)
+
+
+def measured_list(request: Request, data: FoldedData, pfd_name: str) -> CandidateList:
+    """The row that the data give, as a list that belongs to the requested file."""
+    path = request.path
+    refuse_orbit(data.fold, request)
+    fold = with_series(data.fold, request)
+    with blame(path), np.errstate(all="ignore"):
+        if not fold.real_s > 0:
+            raise ValueError("no data were folded")
+        model = _model(request, data, fold, pfd_name)
+        real = data.times_s < fold.real_s
+        drift = measure_drift(
+            data.harmonics[real],
+            data.variances[real],
+            2 * data.times_s[real] / fold.real_s - 1,
+            terms=3 if fold.has_jerk or model is None else 2,
+            look_far=not data.centred,
+        )
+        if drift is None:
+            return CandidateList(path, FORMAT, fold.setting, no_rows(), caveats=(NO_SIGNAL,))
+        row = _row_at_start(fold, drift) if model is None else _row(fold, model, drift)
+    caveats = (NO_POLYCOS,) if model is None else ()
+    return CandidateList(path, FORMAT, fold.setting, checked_rows([row], path), caveats=caveats)
+
+
+def _model(request: Request, data: FoldedData, fold: Fold, pfd_name: str) -> Spin | None:
+    """The middle values of the phase to which the data are aligned; None if that is unknown."""
+    best = _spin(fold.periods)
+    if math.isnan(data.polyco_f0):
+        return best.later(fold.real_s / 2, fold.real_s)
+    path = request.beside(pfd_name + ".polycos")
+    if path is None:
+        return None
+    seconds = np.append(0.0, (_NODES + 1) * fold.real_s / 2)
+    frequencies = polyco_frequencies(path, fold.start_mjd, seconds)
+    if not abs(frequencies[0] / data.polyco_f0 - 1) < _SAME_FREQUENCY:
+        return None
+    # A parabola through the phase weights the frequency by 1 - u^2, and its slope by u (1 - u^2).
+    change = (frequencies[1:] - data.polyco_f0) * _NODE_WEIGHTS * (1 - _NODES**2)
+    middle = best.later(fold.real_s / 2, fold.real_s)
+    f0 = middle.f0 + 3 / 4 * change.sum()
+    return Spin(f0, middle.f1 + 15 / 2 * float(change @ _NODES) / fold.real_s)
+
+
+def _row(fold: Fold, model: Spin, drift: Drift) -> Row:
+    # The derivatives that a Legendre term of one turn stands for.
+    per_turn = np.array([2, 12, 120]) / fold.real_s ** np.arange(1, 4)
+    per_turn = per_turn[: len(drift.coefficients)]
+    spin = Spin(*(model[: len(per_turn)] + per_turn * drift.coefficients))
+    errors = Spin(*(per_turn * np.sqrt(np.diag(drift.covariance))))
+    middle_mjd = fold.start_mjd + fold.real_s / 2 / DAY_S
+    return spin_row(middle_mjd, fold.real_s, spin, errors, drift.snr, fold.dm, 1)
+
+
+def _row_at_start(fold: Fold, drift: Drift) -> Row:
+    """Without the polycos, the frequency folded with is known only at the first sample."""
+    slopes = np.array([1, -3, 6]) * 2 / fold.real_s  # of the Legendre terms there
+    spin = Spin(1 / fold.periods[0] + slopes @ drift.coefficients)
+    error = Spin(math.sqrt(slopes @ drift.covariance @ slopes))
+    return spin_row(fold.start_mjd, NAN, spin, error, drift.snr, fold.dm, 1)

@@ -18,6 +18,8 @@ _NAMES = {
     "dm": "dm",
     "source": "source file filename observation obs obsid label",
     "harmonic": "harmonic",
+    "doubt": "doubt",
+    "instrument": "instrument telescope backend observatory mission",
 }
 _QUANTITY = {name: quantity for quantity, names in _NAMES.items() for name in names.split()}
 _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0}

@@ -13,7 +13,7 @@ _COMMENT = re.compile(
     r'\s*"?\s*(?:#+(?!N/A|DIV/0!|[A-Z]+[!?]|#|\s*[,;]\s*[-\d])|%|//)'
 )  # but not a spreadsheet's #N/A
 _METADATA = re.compile(
-    r'\s*"?\s*#*\s*(name|psrj?|raj?|decj?|dm|frame)\s*[:=]\s*(.*)', re.IGNORECASE
+    r'\s*"?\s*#*\s*(name|psrj?|raj?|decj?|dm|frame|converted)\s*[:=]\s*(.*)', re.IGNORECASE
 )
 _TIME_CELL = re.compile(
     r"""(?:^|[\s,;|"'])(?:\d{5}|24\d{5}|\d\d[,. ']\d{3}[.,]|\d{1,4}[-/.]\d\d?[-/.]\d)"""

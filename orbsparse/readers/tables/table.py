@@ -8,12 +8,16 @@ from orbsparse.astro.sky import Position
 from orbsparse.astro.times import parse_mjd
 from orbsparse.constants import C_MS
 from orbsparse.errors import InputError, listing
-from orbsparse.readers.records import NAN, Listing, Request, Row, Setting, checked_rows
+from orbsparse.model.candidate_list import NAN, CandidateList, Format, Row, Setting
+from orbsparse.model.columns import as_yes_or_no
+from orbsparse.readers.checks import checked_rows, refuse_duplicate_rows
+from orbsparse.readers.request import Request
 from orbsparse.readers.tables.columns import Column, identify
 from orbsparse.readers.tables.layout import Layout, lay_out
 from orbsparse.readers.text import blame, read_lines
 from orbsparse.text.notation import parse_measurement
 
+FORMAT = Format("table", "table", method="table")
 MAX_ROWS = 100_000
 _EMPTY = {
     "",
@@ -37,13 +41,14 @@ _GROUPED = re.compile(
 _CLOCK = re.compile(r"\d\d?:\d\d(:[\d.,]+)?")
 _LONGEST_UNCLEAR_DURATION = 240.0  # up to here a duration with no unit could as well be minutes
 _MAX_ACCEL_MS2 = 1e6
+_TEXTS = ("source", "instrument")
 
 Columns = dict[tuple[str, bool], tuple[int, float]]  # (quantity, is it the error): (index, factor)
 
 
-def read_table(request: Request) -> list[Listing]:
+def read_table(request: Request) -> list[CandidateList]:
     path = request.path
-    layout = lay_out(read_lines(path), request.columns, path)
+    layout = lay_out(read_lines(path), request.options.columns, path)
     if not layout.rows:
         raise InputError("the table has a header but no rows", path)
     if len(layout.rows) > MAX_ROWS:
@@ -61,10 +66,32 @@ def read_table(request: Request) -> list[Listing]:
             rows.append(
                 _row(cells, columns, layout.titles, decimal_mark, dm)._replace(number=number)
             )
-    source = columns.get(("source", False))
-    sources = tuple(_unescaped(cells[source[0]]) for _, cells in layout.rows) if source else ()
+    if request.options.duration_s and ("duration", False) not in columns:
+        rows = [row._replace(duration_s=request.options.duration_s) for row in rows]
     array = checked_rows(rows, path, "line")
-    return [Listing(path, "table", _setting(layout, path), array, sources, tuple(layout.warnings))]
+    refuse_duplicate_rows(array, path)
+    answer, line = layout.metadata.get("converted", ("no", 0))
+    with blame(path, line):
+        converted = as_yes_or_no(answer, "converted")
+    return [
+        CandidateList(
+            path,
+            FORMAT,
+            _setting(layout, request),
+            array,
+            sources=_texts(layout, columns, "source"),
+            instruments=_texts(layout, columns, "instrument"),
+            warnings=tuple(layout.warnings),
+            typed=not converted,
+        )
+    ]
+
+
+def _texts(layout: Layout, columns: Columns, quantity: str) -> tuple[str, ...]:
+    if (quantity, False) not in columns:
+        return ()
+    index = columns[quantity, False][0]
+    return tuple(_unescaped(cells[index]) for _, cells in layout.rows)
 
 
 def _unescaped(text: str) -> str:
@@ -72,7 +99,8 @@ def _unescaped(text: str) -> str:
     return text[1:] if re.match(r"'+[=+\-@]", text) else text
 
 
-def _setting(layout: Layout, path: Path) -> Setting:
+def _setting(layout: Layout, request: Request) -> Setting:
+    path = request.path
     text = {key: value for key, (value, _) in layout.metadata.items()}
     position = None
     if "ra" in text or "dec" in text:
@@ -85,6 +113,8 @@ def _setting(layout: Layout, path: Path) -> Setting:
         column and column.topocentric for column in map(identify, layout.titles)
     )
     barycentric = False if topocentric else True if frame.startswith("bary") else None
+    if barycentric is None:
+        barycentric = request.options.barycentric
     return Setting(barycentric, position, target=text.get("name", ""))
 
 
@@ -120,7 +150,7 @@ def _assign_columns(layout: Layout, path: Path) -> Columns:
         choices = [choice for choice in choices if not choice[1].topocentric] or choices
         index, column = choices[0]
         if any(other.factor == column.factor for _, other in choices[1:]) and quantity not in (
-            "source",
+            *_TEXTS,
             "snr",
             "",
         ):
@@ -169,7 +199,7 @@ def _bare_factor(layout: Layout, quantity: str, index: int, path: Path) -> float
 
 def _decimal_mark(layout: Layout, columns: Columns) -> str:
     """The mark used by the cells that can be read only one way."""
-    indices = [index for (quantity, _), (index, _) in columns.items() if quantity != "source"]
+    indices = [index for (quantity, _), (index, _) in columns.items() if quantity not in _TEXTS]
     clear = [
         cells[index]
         for _, cells in layout.rows[:200]
@@ -265,4 +295,5 @@ def _row(
         snr,
         dm,
         harmonic=harmonic if harmonic > 0 else 1.0,
+        doubt=cell("doubt")[0],
     )

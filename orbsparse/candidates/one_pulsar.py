@@ -1,0 +1,100 @@
+"""From the candidates of tables, lists and folds together to the detections of one pulsar."""
+
+import numpy as np
+
+from orbsparse.candidates.select import select_pulsar
+from orbsparse.candidates.sift import SAME_TIME_S, observations, sift
+from orbsparse.candidates.table import Candidates
+from orbsparse.constants import DAY_S, MAX_DOPPLER_RANGE, Flags, Floats, Ints
+from orbsparse.errors import InputError, listing
+from orbsparse.grouping import best_of_each
+from orbsparse.model.candidate_list import DURATION, MJD, PERIOD, PERIOD_ERR
+from orbsparse.model.detections import Detections
+from orbsparse.model.harmonics import (
+    commonest_period,
+    harmonic_ratio,
+    ratios_to_pulsar,
+    rescale_harmonics,
+)
+
+
+def one_pulsar(candidates: Candidates, period_ms: float | None) -> Detections:
+    """Rows of tables are the pulsar because the user says so; in lists it has to be found."""
+    is_tabled = candidates.by_format("kind") == "table"
+    members, warnings = _distinct_table_rows(candidates, np.flatnonzero(is_tabled))
+    if len(members) and period_ms is not None:
+        rows = candidates.rows[members]
+        related = np.isfinite(ratios_to_pulsar(rows[:, MJD], rows[:, PERIOD], period_ms))
+        if others := np.count_nonzero(~related):
+            warnings.append(
+                f"Left out {others} table rows whose period is not near {period_ms:g} ms."
+            )
+        members = members[related]
+
+    ratios = np.ones(len(members))
+    if not is_tabled.all():
+        target_ms = period_ms
+        if period_ms is None and len(members):
+            target_ms = commonest_period(candidates.rows[members, PERIOD])
+        found, found_ratios, notes = _from_lists(candidates, np.flatnonzero(~is_tabled), target_ms)
+        new = ~_covered(candidates.rows[found], candidates.rows[members])
+        members, ratios = np.append(members, found[new]), np.append(ratios, found_ratios[new])
+        warnings += notes
+    if not len(members):
+        raise InputError(
+            f"no candidate lies within {MAX_DOPPLER_RANGE:.1%} of --period {period_ms:g} ms or a "
+            "harmonic"
+        )
+    if period_ms is None and (ratios != 1).any():
+        period_ms = commonest_period(candidates.rows[members, PERIOD] * ratios)
+    # Rescaling is left to one place, which also reports it.
+    return rescale_harmonics(candidates.detections(members).warn(*warnings), period_ms)[0]
+
+
+def _from_lists(
+    candidates: Candidates, listed: Ints, period_ms: float | None
+) -> tuple[Ints, Floats, list[str]]:
+    searched = candidates.take(listed)
+    folds = np.flatnonzero(searched.by_format("kind") == "fold")
+    folded_ms = searched.rows[folds, PERIOD]
+    signals, observation = sift(searched)
+    chosen, ratios, warnings = select_pulsar(signals, observation, period_ms, folded_ms)
+    total = int(observation.max()) + 1
+    if missed := total - len(chosen):
+        warnings.append(
+            f"The pulsar is not among the candidates of {missed} of {total} observations."
+        )
+    if len(chosen):
+        pulsar_ms = float(np.median(signals.rows[chosen, PERIOD] * ratios))
+        others = folds[np.isnan(harmonic_ratio(folded_ms, pulsar_ms))]
+        if names := [searched.source(int(row)) for row in others]:
+            warnings.append(f"Left out folds of some other signal: {listing(names)}.")
+    # Back from the sifted table to the whole one, whose rows are in order of origin.
+    place = np.searchsorted(candidates.origin @ [2**32, 1], signals.origin[chosen] @ [2**32, 1])
+    return place, ratios, warnings
+
+
+def _distinct_table_rows(candidates: Candidates, tabled: Ints) -> tuple[Ints, list[str]]:
+    """Where several files give one observation, the file with the smallest error speaks for it."""
+    file, rows = candidates.origin[tabled, 0], candidates.rows[tabled]
+    if len(np.unique(file)) < 2:
+        return tabled, []
+    observation = observations(rows)
+    best = best_of_each(observation, rows[:, PERIOD_ERR])[observation]
+    # Another pulsar in the same observation is no repeat.
+    same_pulsar = np.isfinite(harmonic_ratio(rows[:, PERIOD] / rows[best, PERIOD], 1.0))
+    repeats = (file != file[best]) & same_pulsar
+    if not repeats.any():
+        return tabled, []
+    return tabled[~repeats], [
+        f"{repeats.sum()} rows repeat an observation of another file; each counted once, by its "
+        "smallest error."
+    ]
+
+
+def _covered(rows: Floats, table_rows: Floats) -> Flags:
+    """Whether a table has a row inside each of these rows' windows."""
+    times = np.sort(table_rows[:, MJD])
+    half_d = np.fmax(rows[:, DURATION] / 2, SAME_TIME_S) / DAY_S
+    first, last = (np.searchsorted(times, rows[:, MJD] + sign * half_d) for sign in (-1, 1))
+    return last > first

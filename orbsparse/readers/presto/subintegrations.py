@@ -1,0 +1,216 @@
+"""Measuring how a pulse drifts through the sub-integrations of a fold.
+
+Each sub-integration's profile is reduced to its Fourier harmonics, scaled to unit noise. A trial
+drift is a polynomial in time; undoing it and summing over time gives a power in each harmonic.
+For a pulse of unknown shape in Gaussian noise the sum of those powers is the log-likelihood, so
+its peak is the measurement, its curvature the errors and its height the significance, as in a
+Fourier search (Ransom, Eikenberry & Middleditch 2002, AJ 124, 1788).
+
+A grid finds the peak, and Newton's method then leaves no grid in the result. The drift is a sum
+of Legendre polynomials across the real data, with coefficients in turns.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+
+from orbsparse.constants import TAU, Floats
+
+Complexes = NDArray[np.complex128]
+
+MOST_HARMONICS = 32
+# Noise is taken for a signal this often. Of 4000 simulated folds of noise, see the benchmark.
+_FALSE_ALARM = 1e-4
+# Half-widths of the grids, in turns of the linear and the quadratic term. The near one is about
+# prepfold's own default range. The far one, at most, is what 64 sub-integrations can follow.
+_NEAR, _FAR = (1.0, 0.75), (16.0, 4.0)
+_NEAR_HARMONICS, _FAR_HARMONICS = 8, 4
+# Steps at the highest harmonic: midway between points, a peak keeps 3/4 of its power.
+_STEPS = (0.25, 0.2)
+# Independent trials in a cell of that grid. Set so that simulated noise passes as often as stated.
+_TRIALS_PER_CELL = 1.0
+_NEWTON_STEPS = 20
+# Noise alone puts a power of 4 into one harmonic in 50; the H-test charges the same 2 for each.
+_LEAST_POWER, _POWER_PER_HARMONIC = 4.0, 2.0
+_MOST_PARTS = 512  # more are summed in groups, since no grid here needs them
+
+
+class Drift(NamedTuple):
+    """Legendre coefficients of the pulse's lead over the fold, in turns, from the linear one on."""
+
+    coefficients: Floats
+    covariance: Floats
+    snr: float
+
+
+class _Peak(NamedTuple):
+    log_false_alarm: float
+    coefficients: Floats
+
+
+def measure_drift(
+    harmonics: Complexes, variances: Floats, times: Floats, terms: int, look_far: bool
+) -> Drift | None:
+    """The drift, or None if there is no significant signal.
+
+    `harmonics` and their noise `variances` have a row for each sub-integration, and `times` runs
+    from -1 to 1 across the data. `terms` is 2 for a parabola and 3 for a cubic. `look_far` says
+    that the pulse may drift by many turns, because no search has centred it.
+    """
+    harmonics, variances, times = _grouped(harmonics, variances, times)
+    if len(times) < terms + 2:
+        return None
+    basis = np.asarray(legendre.legvander(times, terms)[:, 1:], float)
+    # Each part is weighted by its noise, so that a burst of interference counts for little.
+    weights = 1 / variances
+    signal = harmonics * weights / np.sqrt(weights.sum(axis=0))
+
+    peak = _search(signal, times, _NEAR, _NEAR_HARMONICS)
+    # A bright pulsar far away leaves a significant sidelobe nearby.
+    if look_far or peak.log_false_alarm < math.log(_FALSE_ALARM):
+        reach = min(_FAR[0], len(times) / 4), min(_FAR[1], len(times) / 16)
+        far = _search(signal, times, reach, _FAR_HARMONICS)
+        peak = min(peak, far, key=lambda found: found.log_false_alarm)
+    if not peak.log_false_alarm < math.log(_FALSE_ALARM):
+        return None
+
+    coefficients = np.zeros(terms)
+    coefficients[:2] = peak.coefficients
+    if terms > 2:
+        coefficients[2] = _best_cubic(signal, basis, coefficients)
+    for _ in range(2):  # the second pass has the harmonics that the first has brought out
+        chosen = _significant(_powers(signal, basis, coefficients))
+        coefficients = _climb(signal * chosen, basis, coefficients)[0]
+
+    # Interference and red noise scatter the parts by more than the samples' variance allows.
+    excess = _excess_noise(_aligned(harmonics, basis, coefficients), weights)
+    signal = signal / np.sqrt(excess)
+    powers = _powers(signal, basis, coefficients)
+    if excess.max() > 1 and _log_tail(powers, _cells(_NEAR, 1)) > math.log(_FALSE_ALARM):
+        return None
+    chosen = _significant(powers)
+    coefficients, curvature = _climb(signal * chosen, basis, coefficients)
+    if not (np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature).min() > 0):
+        return None
+    covariance = np.asarray(np.linalg.inv(curvature), float)
+    return Drift(coefficients, covariance, math.sqrt(2 * (powers - 1) @ chosen))
+
+
+def _grouped(
+    harmonics: Complexes, variances: Floats, times: Floats
+) -> tuple[Complexes, Floats, Floats]:
+    starts = np.arange(0, len(times), math.ceil(len(times) / _MOST_PARTS))
+    sizes = np.diff(starts, append=len(times))
+    return (
+        np.add.reduceat(harmonics, starts),
+        np.add.reduceat(variances, starts),
+        np.add.reduceat(times, starts) / sizes,
+    )
+
+
+def _aligned(harmonics: Complexes, basis: Floats, coefficients: Floats) -> Complexes:
+    numbers = np.arange(1, harmonics.shape[1] + 1)
+    return harmonics * np.exp(-1j * TAU * np.outer(basis @ coefficients, numbers))
+
+
+def _powers(signal: Complexes, basis: Floats, coefficients: Floats) -> Floats:
+    return np.abs(_aligned(signal, basis, coefficients).sum(axis=0)) ** 2
+
+
+def _cells(reach: tuple[float, float], count: int) -> float:
+    """The points of a grid that is fine enough for this many harmonics."""
+    return math.prod(2 * half * count / step + 1 for half, step in zip(reach, _STEPS, strict=True))
+
+
+def _log_chance(power: float, count: int, cells: float) -> float:
+    """The log of the chance that noise sums to this power in `count` harmonics, in any cell."""
+    terms = np.cumsum(np.log(max(power, 1e-9) / np.arange(1, count)))
+    return float(np.logaddexp.reduce([0.0, *terms])) - power + math.log(_TRIALS_PER_CELL * cells)
+
+
+def _log_tail(powers: Floats, cells: float) -> float:
+    counts = [2**step for step in range(len(powers).bit_length())]
+    return min(_log_chance(powers[:count].sum(), count, cells * count**2) for count in counts)
+
+
+@lru_cache(maxsize=8)
+def _grid(
+    times: bytes, reach: tuple[float, float], count: int
+) -> list[tuple[Floats, NDArray[np.complex64]]]:
+    """For each term, its trial values and their rotations (harmonic, trial, part)."""
+    basis = legendre.legvander(np.frombuffer(times), 2)[:, 1:]
+    grid = []
+    for half, step, shape in zip(reach, _STEPS, basis.T, strict=True):
+        last = math.ceil(half * count / step)
+        trials = np.arange(-last, last + 1) * step / count
+        first = np.exp(-1j * TAU * np.outer(trials, shape)).astype(np.complex64)
+        grid.append((trials, np.cumprod(np.broadcast_to(first, (count, *first.shape)), axis=0)))
+    return grid
+
+
+def _search(signal: Complexes, times: Floats, reach: tuple[float, float], most: int) -> _Peak:
+    """The most significant point of a grid, summing 1, 2, 4... harmonics."""
+    most = min(most, signal.shape[1])
+    (linear, by_linear), (quadratic, by_quadratic) = _grid(times.tobytes(), reach, most)
+    power = np.zeros((len(quadratic), len(linear)), np.float32)
+    peaks = []
+    for index, column in enumerate(signal.T[:most].astype(np.complex64)):
+        sums = (by_quadratic[index] * column) @ by_linear[index].T
+        power += sums.real**2 + sums.imag**2
+        count = index + 1
+        if count.bit_count() == 1 or count == most:
+            row, place = np.unravel_index(power.argmax(), power.shape)
+            chance = _log_chance(float(power[row, place]), count, _cells(reach, count))
+            peaks.append(_Peak(chance, np.array([linear[place], quadratic[row]])))
+    return min(peaks, key=lambda peak: peak.log_false_alarm)
+
+
+def _best_cubic(signal: Complexes, basis: Floats, coefficients: Floats) -> float:
+    """A larger cubic term than half a turn would have hidden the signal from the grid."""
+    trials = np.linspace(-0.5, 0.5, 41)
+    low = signal[:, :_FAR_HARMONICS]
+    powers = [_powers(low, basis, np.append(coefficients[:2], cubic)).sum() for cubic in trials]
+    return float(trials[np.argmax(powers)])
+
+
+def _significant(powers: Floats) -> Floats:
+    """1 for the harmonics that hold signal, and 0 for those that would only add noise."""
+    last = np.cumsum(powers - _POWER_PER_HARMONIC).argmax()
+    chosen = (powers > _LEAST_POWER) & (np.arange(len(powers)) <= last)
+    chosen[powers.argmax()] = True
+    return chosen.astype(float)
+
+
+def _climb(signal: Complexes, basis: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
+    """The nearest peak of the summed power, and the curvature there."""
+    rates = TAU * np.arange(1, signal.shape[1] + 1)
+    longest_step = 1 / rates[signal.any(axis=0)].max(initial=TAU)  # a radian of any harmonic
+    for _ in range(_NEWTON_STEPS):
+        aligned = _aligned(signal, basis, coefficients)
+        total, moments = aligned.sum(axis=0), basis.T @ aligned
+        slope = 2 * (moments * total.conj()).imag @ rates
+        along_total = (aligned * total.conj()).real @ rates**2
+        curvature = 2 * (basis.T * along_total) @ basis
+        curvature -= 2 * ((moments * rates**2) @ moments.conj().T).real
+        # Away from the peak the curvature may have the wrong sign; its size still sets the step.
+        sizes, axes = np.linalg.eigh(curvature)
+        step = axes @ (axes.T @ slope / np.maximum(np.abs(sizes), 1e-9))
+        if abs(step @ slope) < 1e-4:
+            break
+        coefficients = coefficients + step / max(1.0, np.abs(step).max() / longest_step)
+    return coefficients, curvature
+
+
+def _excess_noise(aligned: Complexes, weights: Floats) -> Floats:
+    """For each harmonic, its scatter between parts over that expected, if significantly above 1.
+
+    Neighbouring parts are compared, so that a pulsar's scintillation is not taken for noise.
+    """
+    expected = 1 / weights[1:] + 1 / weights[:-1]
+    ratio = (np.abs(np.diff(aligned, axis=0)) ** 2 / expected).mean(axis=0)
+    # Such a mean of overlapping differences scatters by sqrt(1.5 / parts).
+    return np.where(ratio > 1 + 2.5 * math.sqrt(1.5 / len(aligned)), ratio, 1.0)

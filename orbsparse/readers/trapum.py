@@ -1,0 +1,170 @@
+"""candidates.csv, in which TRAPUM and the pipelines that follow it list their folds.
+
+Two kinds of script write it. One copies PulsarX's results. The other copies prepfold's, with
+errors of zero and the start as the epoch, and takes the frame from a switch that it does not
+record.
+"""
+
+import csv
+import math
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from orbsparse.astro.barycentre import doppler
+from orbsparse.astro.sites import GEOCENTRE
+from orbsparse.constants import DAY_S
+from orbsparse.errors import InputError
+from orbsparse.model.candidate_list import MJD, NAN, CandidateList, Row, Setting
+from orbsparse.readers import pulsarx
+from orbsparse.readers.checks import checked_rows, pointing
+from orbsparse.readers.presto import bestprof
+from orbsparse.readers.presto.fourier import bin_error
+from orbsparse.readers.pulsarx import Folded
+from orbsparse.readers.request import Request
+from orbsparse.readers.spin import Spin, spin_row
+from orbsparse.readers.text import blame, read_lines
+
+_PULSARX_FORMAT = pulsarx.FORMAT._replace(name="trapum", rank=3)
+_PREPFOLD_FORMAT = bestprof.FORMAT._replace(name="trapum", kind="search", rank=4)
+
+AT_MEERKAT = "No telescope is named, so MeerKAT was assumed (--site gives another) for"
+NO_LENGTH = (
+    "The length of the folds is not given (see --duration), so only periods at their first "
+    "sample, with no errors, were taken from"
+)
+
+_REQUIRED = ("f0_opt", "pepoch", "sn_fold")
+_DATA_COLUMNS = ("ra", "dec", "source_name", "beam_name", "filterbank_path", "mjd_start", "pepoch")
+
+
+class _Data(NamedTuple):
+    """The cells that the folds of one stretch of one beam share."""
+
+    ra: str
+    dec: str
+    target: str
+    beam: str
+    file: str
+    start: str
+    epoch: str
+
+
+def is_trapum(head: str) -> bool:
+    titles = head.lstrip().partition("\n")[0]
+    return "f0_opt" in titles and "sn_fold" in titles
+
+
+def read_trapum(request: Request) -> list[CandidateList]:
+    path, options = request.path, request.options
+    lists = []
+    for data, candidates in _read_candidates(request).items():
+        with blame(path, candidates[0].number):
+            epoch = float(data.epoch)
+            setting = Setting(
+                barycentric=pulsarx.folded_barycentred_data(request, data.file),
+                position=pointing(data.ra, data.dec),
+                telescope="" if options.site else "MeerKAT",
+                target=data.target,
+                beam=pulsarx.beam_number(data.beam),
+                data_file=data.file,
+                data_start_mjd=float(data.start or 0),
+            )
+        from_prepfold = epoch == setting.data_start_mjd and not any(
+            candidate.errors.f0 > 0 for candidate in candidates
+        )
+        if from_prepfold:
+            found = _prepfold_list(request, setting, candidates)
+        else:
+            found = pulsarx.folded_list(path, setting, epoch, candidates)
+            found = replace(found, format=_PULSARX_FORMAT)
+        if setting.telescope and not setting.barycentric:
+            found = replace(found, caveats=(*found.caveats, AT_MEERKAT))
+        lists.append(found)
+    return lists
+
+
+def _read_candidates(request: Request) -> dict[_Data, list[Folded]]:
+    """Candidates are numbered by their lines."""
+    path = request.path
+    lines = [(number, line) for number, line in enumerate(read_lines(path), 1) if line.strip()]
+    delimiter = max(",;\t", key=lines[0][1].count)
+
+    def cells_of(line: str) -> list[str]:
+        try:
+            return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter))]
+        except csv.Error as error:
+            raise ValueError(str(error)) from None
+
+    with blame(path, lines[0][0]):
+        titles = cells_of(lines[0][1])
+        if missing := [title for title in _REQUIRED if title not in titles]:
+            raise ValueError(f"TRAPUM's layout needs a column {missing[0]}")
+    candidates = defaultdict(list)
+    for number, line in lines[1:]:
+        with blame(path, number):
+            cells = cells_of(line)
+            if cells == titles or not any(cells):
+                continue
+            if len(cells) != len(titles):
+                raise ValueError(f"{len(cells)} cells for {len(titles)} columns")
+            named = dict(zip(titles, cells, strict=True))
+            if delimiter != ",":
+                named = {title: cell.replace(",", ".") for title, cell in named.items()}
+            data = _Data(*(named.get(title, "") for title in _DATA_COLUMNS))
+            candidates[data].append(_candidate(named, number))
+    if not candidates:
+        raise InputError("the list has a header but no rows", path)
+    return candidates
+
+
+def _candidate(cells: dict[str, str], number: int) -> Folded:
+    def value(title: str) -> float:
+        return float(cells.get(title) or NAN)
+
+    given, found, errors = (
+        Spin(*(value(f"f{order}_{which}") for order in range(3)))
+        for which in ("user", "opt", "opt_err")
+    )
+    errors = Spin(*(error or NAN for error in errors))  # zero stands for "not known"
+    return Folded(number, given, found, errors, value("sn_fold"), value("dm_opt"))
+
+
+def _prepfold_list(request: Request, setting: Setting, candidates: list[Folded]) -> CandidateList:
+    path, duration_s = request.path, request.options.duration_s
+    if request.options.frame is None:
+        raise InputError(
+            "it is TRAPUM's list of prepfold's results, which does not say from which frame they "
+            "were copied; give --frame barycentric (its script's --bary) or --frame topocentric",
+            path,
+        )
+    rows = []
+    for candidate in candidates:
+        if not candidate.snr < bestprof.LEAST_SIGMA:
+            with blame(path, candidate.number):
+                rows.append(_prepfold_row(candidate, setting.data_start_mjd, duration_s))
+    array = checked_rows(rows, path, "line")
+    if setting.barycentric and setting.position and rows:
+        # The epoch is the telescope's, whichever frame the frequencies are in.
+        shift = doppler(array[:1, MJD], np.zeros(1), GEOCENTRE, setting.position)
+        array[:, MJD] += shift.delay_s / DAY_S
+    caveats = [] if duration_s else [NO_LENGTH]
+    if len(rows) < len(candidates):
+        caveats.append(pulsarx.WEAK_FOLDS)
+    return CandidateList(path, _PREPFOLD_FORMAT, setting, array, caveats=tuple(caveats))
+
+
+def _prepfold_row(candidate: Folded, start_mjd: float, duration_s: float | None) -> Row:
+    number, _, found, _, sigma, dm = candidate
+    if not duration_s:
+        return spin_row(start_mjd, NAN, Spin(found.f0), Spin(NAN), sigma, dm, number)
+    # With no profile to judge by, the errors are those of a sinusoid.
+    errors = Spin.errors_of_fit(bin_error(sigma**2 / 2), duration_s)
+    # Some scripts copy P'' in place of P', which leaves an f1 of zero.
+    if not abs(found.f1) > 0:
+        error = math.hypot(errors.f0, errors.f1 * duration_s / 2)
+        return spin_row(start_mjd, NAN, Spin(found.f0), Spin(error), sigma, dm, number)
+    spin = Spin(found.f0, found.f1).later(duration_s / 2, duration_s)
+    return spin_row(start_mjd + duration_s / 2 / DAY_S, duration_s, spin, errors, sigma, dm, number)
