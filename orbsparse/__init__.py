@@ -14,6 +14,7 @@ from orbsparse.version import VERSION
 __version__ = VERSION
 
 _HOMES = {
+    "Connection": "timing.result",
     "Detections": "model.detections",
     "InputError": "errors",
     "Orbit": "model.orbit",
@@ -21,6 +22,7 @@ _HOMES = {
     "Priors": "solver.priors",
     "Result": "solver.result",
     "Solution": "solver.result",
+    "connect": "timing.connect",
     "fit_ellipse": "ellipse.fit",
     "fit_periods": "ellipse.refine",
     "load": "storage.solution_json",

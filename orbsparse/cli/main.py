@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from orbsparse.cli import arguments, console, detections, plan, predict, run, solve, survey
+from orbsparse.cli import arguments, connect, console, detections, plan, predict, run, solve, survey
 from orbsparse.errors import InputError
 from orbsparse.version import VERSION
 
@@ -19,6 +19,7 @@ COMMANDS = {
     "detections": detections,
     "predict": predict,
     "plan": plan,
+    "connect": connect,
     "survey": survey,
     "run": run,
 }
@@ -34,7 +35,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="orbsparse",
         description="Orbits of binary pulsars from a handful of search detections.",
-        epilog="Exit status: 0 an answer; 2 bad input or usage; 3 unsolved, or too little data.",
+        epilog="Exit status: 0 an answer; 2 bad input or usage; 3 unsolved, unconnected, or too little data.",
     )
     parser.add_argument("--version", action="version", version=f"orbsparse {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

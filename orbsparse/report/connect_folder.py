@@ -1,0 +1,45 @@
+"""Everything that `connect` writes."""
+
+import base64
+
+from orbsparse.report import connect_text as words
+from orbsparse.report.pages import render
+from orbsparse.storage.tables import json_text
+from orbsparse.timing.connection_json import FILE_NAME, connection_document, solution_stem
+from orbsparse.timing.files import tim_text
+from orbsparse.timing.result import Connection
+
+
+def connect_files(connection: Connection, plots: bool, command: str) -> dict[str, str | bytes]:
+    files: dict[str, str | bytes] = {}
+    for rank, solution in enumerate(connection.solutions, 1):
+        stem = solution_stem(connection, rank)
+        files |= {f"{stem}.par": solution.par, f"{stem}.tim": tim_text(connection, solution)}
+    figures = {}
+    if plots and connection.best:
+        from orbsparse.report.connect_plots import connect_figures
+
+        figures = connect_figures(connection, connection.best)
+    files |= {file: image for file, (_, image) in figures.items()}
+    files["report.html"] = _report_html(connection, figures, command)
+    # Last, so that its presence means the rest is there.
+    return files | {FILE_NAME: json_text(connection_document(connection))}
+
+
+def _report_html(
+    connection: Connection, figures: dict[str, tuple[str, bytes]], command: str
+) -> str:
+    best = connection.best
+    return render(
+        "connection.html",
+        connection=connection,
+        best=best,
+        verdict=" ".join([words.verdict(connection), *words.advice(connection)]),
+        sources=words.sources(connection),
+        parameters=best and words.parameter_rows(best),
+        derived=best and words.derived_rows(best),
+        rivals=words.rival_rows(connection),
+        set_aside=best and words.set_aside_rows(connection, best),
+        figures=[(text, base64.b64encode(image).decode()) for text, image in figures.values()],
+        command=command,
+    )

@@ -1,0 +1,152 @@
+"""What `connect` found, in words and rows, for the terminal and the report."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from orbsparse.astro.times import iso_date
+from orbsparse.constants import DAY_S
+from orbsparse.errors import listing, one_line
+from orbsparse.model.orbit import Orbit
+from orbsparse.report.summary import aligned
+from orbsparse.text.notation import percent, with_error
+from orbsparse.timing.connection_json import solution_stem
+from orbsparse.timing.hypotheses import relativistic_omdot
+from orbsparse.timing.phases import YEAR_D
+from orbsparse.timing.result import Connection, Parameter, TimingSolution
+
+_UNITS = {
+    **dict.fromkeys(("PMRA", "PMDEC"), "mas/yr"),
+    **dict.fromkeys(("PEPOCH", "T0", "TASC"), "MJD"),
+    **{"F0": "Hz", "F1": "Hz/s", "DM": "pc/cm^3", "DM1": "pc/cm^3/yr", "PB": "d", "FB0": "Hz"},
+    **{"A1": "lt-s", "OM": "deg", "OMDOT": "deg/yr", "GAMMA": "s", "JUMP": "s"},
+}
+_FIELD_GAUSS = 3.2e19  # times sqrt(P Pdot), for a dipole of 10 km and 1e45 g cm^2
+_INERTIA_G_CM2 = 1e45
+
+
+def verdict(connection: Connection) -> str:
+    best = connection.best
+    if best is None:
+        return "No count of rotations fits the TOAs."
+    nights = len(set(connection.arrivals.night[best.used]))
+    fit = f"{best.used.sum()} TOAs on {nights} nights with an rms of {best.rms_us:.3g} us"
+    chance = percent(connection.probability)
+    if connection.status == "connected":
+        return f"One count of rotations has probability {chance}, and fits {fit}."
+    return f"The best count of rotations fits {fit}, but its probability is only {chance}."
+
+
+def advice(connection: Connection) -> list[str]:
+    if connection.next_mjd is None:
+        return []
+    runs = [run for run in connection.stretches if run.nights > 1]
+    spans = [f"MJD {run.first_mjd:.1f} to {run.last_mjd:.1f} ({run.nights} nights)" for run in runs]
+    when = f"MJD {connection.next_mjd:.2f} ({iso_date(connection.next_mjd)})"
+    return [
+        f"Connected so far: {listing(spans)}." if runs else "No two nights are surely connected.",
+        f"One more observation would best decide near {when}.",
+    ]
+
+
+def sources(connection: Connection) -> str:
+    clocks = sorted({file for files in connection.clock_files.values() for file in files})
+    return f"Ephemeris {connection.ephemeris}; clock files: {', '.join(clocks) or 'none'}."
+
+
+def parameter_rows(solution: TimingSolution) -> list[tuple[str, str]]:
+    return [
+        (name, _quoted(name, parameter))
+        for name, parameter in solution.parameters.items()
+        if name not in ("POSEPOCH", "DMEPOCH")
+    ]
+
+
+def _quoted(name: str, parameter: Parameter) -> str:
+    unit = _UNITS.get("JUMP" if name.startswith("JUMP") else name, "")
+    if name in ("RAJ", "DECJ"):
+        head, _, seconds = parameter.text.rpartition(":")
+        error = (parameter.error or 0) * (240 if name == "RAJ" else 3600)
+        shown = with_error(float(seconds), error) if error else f"{float(seconds):.3f}"
+        text = f"{head}:{'0' * (float(seconds) < 10)}{shown}"
+    else:
+        text = with_error(parameter.value, parameter.error or math.nan)
+    if name.startswith("JUMP"):
+        unit += f" for {parameter.text.split()[1]}"
+    return f"{text} {unit}".strip() + (", fixed" if parameter.error is None else "")
+
+
+def derived_rows(solution: TimingSolution) -> list[tuple[str, str]]:
+    parameters = solution.parameters
+    f0, f1 = parameters["F0"], parameters["F1"]
+    period_s, pdot = 1 / f0.value, -f1.value / f0.value**2
+    rows = [("Period", f"{with_error(1e3 * period_s, 1e3 * (f0.error or 0) * period_s**2)} ms")]
+    if f1.error and abs(f1.value) > 3 * f1.error:
+        rows.append(("Period derivative", with_error(pdot, f1.error * period_s**2)))
+        rows += _spin_down_rows(period_s, pdot)
+    return rows + (_mass_rows(parameters) if "A1" in parameters else [])
+
+
+def _spin_down_rows(period_s: float, pdot: float) -> list[tuple[str, str]]:
+    if pdot < 0:
+        return [("Age and field", "unknown: the period shrinks, so the pulsar is accelerating")]
+    return [
+        ("Characteristic age", f"{period_s / (2 * pdot) / DAY_S / YEAR_D:.2g} yr"),
+        ("Surface field", f"{_FIELD_GAUSS * math.sqrt(period_s * pdot):.2g} G"),
+        ("Spin-down power", f"{4 * math.pi**2 * _INERTIA_G_CM2 * pdot / period_s**3:.2g} erg/s"),
+    ]
+
+
+def _mass_rows(parameters: dict[str, Parameter]) -> list[tuple[str, str]]:
+    pb_d = parameters["PB"].value if "PB" in parameters else 1 / parameters["FB0"].value / DAY_S
+    orbit = Orbit(1.0, pb_d, abs(parameters["A1"].value))
+    rows = [
+        ("Mass function", f"{orbit.mass_function_msun:.5g} Msun"),
+        ("Companion", f"at least {orbit.min_companion_msun:.3g} Msun, for a pulsar of 1.4"),
+    ]
+    omdot = parameters.get("OMDOT")
+    if omdot and omdot.error and omdot.value > 3 * omdot.error:
+        mass = (omdot.value / relativistic_omdot(pb_d, parameters["ECC"].value, 1.0)) ** 1.5
+        quoted = with_error(mass, 1.5 * mass * omdot.error / omdot.value)
+        rows.append(("Total mass", f"{quoted} Msun, if OMDOT is relativistic"))
+    return rows
+
+
+def rival_rows(connection: Connection) -> list[tuple[str, ...]]:
+    return [("File", "Probability", "F0 (Hz)", "F1 (Hz/s)", "rms (us)")] + [
+        (
+            f"{solution_stem(connection, rank)}.par",
+            percent(solution.probability),
+            f"{solution.parameters['F0'].value:.10f}",
+            f"{solution.parameters['F1'].value:.3e}",
+            f"{solution.rms_us:.3g}",
+        )
+        for rank, solution in enumerate(connection.solutions, 1)
+    ]
+
+
+def set_aside_rows(connection: Connection, solution: TimingSolution) -> list[tuple[str, ...]]:
+    arrivals = connection.arrivals
+    return [("MJD", "MHz", "Residual (us)", "Error (us)", "Why", "File", "Line")] + [
+        (
+            f"{arrivals.mjd[row]:.5f}",
+            f"{arrivals.freq_mhz[row]:.1f}",
+            f"{solution.residual_us[row]:+.1f}",
+            f"{arrivals.error_s[row] * 1e6:.1f}",
+            "does not fit" if arrivals.eligible[row] else "repeated, or outside a limit",
+            arrivals.lines[row].path.name,
+            str(arrivals.lines[row].number),
+        )
+        for row in np.flatnonzero(~solution.used)
+    ]
+
+
+def summary_text(connection: Connection, folder: Path) -> str:
+    lines = [f"{connection.name}: {connection.status}. {verdict(connection)}", *advice(connection)]
+    if best := connection.best:
+        lines += ["", *aligned(parameter_rows(best)), "", *aligned(derived_rows(best))]
+    if len(connection.solutions) > 1:
+        lines += ["", *aligned(rival_rows(connection))]
+    lines += ["", sources(connection), f"The report is {folder / 'report.html'}."]
+    return "\n".join(map(one_line, lines))

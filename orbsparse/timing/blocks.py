@@ -1,0 +1,197 @@
+"""Connection within each night.
+
+A block is a run of TOAs whose relative phases are beyond doubt, so that it needs one integer.
+Blocks begin as small as the priors demand. A fit with a free phase for each tightens the model,
+which lets them grow, until most are whole observations. That fit also finds the stray TOAs, and
+the factor by which each instrument's errors are too small.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from orbsparse.constants import TAU, Flags, Floats, Ints
+
+_SAFE_TURNS = 0.1  # the largest rms error of a TOA's phase against its block's
+_STRAY_SIGMA = 4.5
+_STRAY_TURNS = 0.01  # a smaller misfit is no noise peak, and cannot upset a count
+_STRAY_PROBABILITY = 0.02
+_MOST_ROUNDS = 6
+_MAD_TO_SIGMA = 1.4826
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """`turns` is each TOA's phase less `whole`, its count of rotations from its block's start."""
+
+    of_toa: Ints  # -1 for a stray
+    whole: Floats
+    turns: Floats
+    sigma: Floats
+
+    @property
+    def kept(self) -> Flags:
+        return self.of_toa >= 0
+
+    def means(self, values: Floats) -> Floats:
+        kept = self.kept
+        return _means(values[kept], self.of_toa[kept], self.sigma[kept] ** -2.0)
+
+    def errors(self) -> Floats:
+        return np.bincount(self.of_toa[self.kept], self.sigma[self.kept] ** -2.0) ** -0.5
+
+    def first_rows(self) -> Ints:
+        return np.flatnonzero(self.kept)[np.unique(self.of_toa[self.kept], return_index=True)[1]]
+
+    def log_normalisation(self, eligible: int) -> float:
+        """The part of the likelihood that no hypothesis changes."""
+        within = np.log(self.errors() * math.sqrt(TAU)).sum()
+        within -= np.log(self.sigma[self.kept] * math.sqrt(TAU)).sum()
+        return float(within + (eligible - self.kept.sum()) * math.log(_STRAY_PROBABILITY))
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """A Gaussian over the unknowns, with covariance factor @ factor.T."""
+
+    mean: Floats
+    factor: Floats
+    log_evidence: float
+
+
+def within_blocks(columns: Floats, turns: Floats, block: Ints, sigma: Floats) -> Floats:
+    """All that the TOAs say when each block has a free phase, as a triangle [R | z]."""
+    system = np.column_stack([columns, -turns])
+    system = (system - _means(system, block, sigma**-2.0)[block]) / sigma[:, None]
+    return np.linalg.qr(system, mode="r")
+
+
+def update(prior: Floats, triangle: Floats) -> Posterior:
+    """From a prior of mean zero with this factor."""
+    size = prior.shape[1]
+    data = np.column_stack([triangle[:, :-1] @ prior, triangle[:, -1]])
+    solved = np.linalg.qr(np.vstack([data, np.eye(size, size + 1)]), mode="r")
+    factor = solve_triangular(solved[:size, :size], prior.T, trans="T", check_finite=False).T
+    log_evidence = -0.5 * solved[size, size] ** 2 - np.log(np.abs(np.diag(solved)[:size])).sum()
+    return Posterior(factor @ solved[:size, size], factor, float(log_evidence))
+
+
+def find_blocks(
+    columns: Floats,
+    phase: Floats,
+    sigma: Floats,
+    observation: Ints,
+    instrument: Ints,
+    priors: list[Floats],
+) -> Blocks:
+    """`phase` is at the priors' mean. They run from broad to narrow: the first that will do is used.
+
+    TOAs whose `observation` is -1 are left out.
+    """
+    rows = np.flatnonzero(observation >= 0)
+    labels = np.unique(observation[rows], return_inverse=True)[1]
+    fit = _NightFit(columns[rows], phase[rows], sigma[rows], instrument[rows])
+    belief = Posterior(np.zeros(columns.shape[1]), priors[0], 0.0)
+    count = len(rows) + 1
+    for prior in priors:
+        if count <= len(rows):
+            belief = fit.posterior(prior)
+        for _ in range(_MOST_ROUNDS):
+            block = _split(fit.columns @ belief.factor, labels)
+            if block.max() + 1 >= count:
+                break
+            count, belief = block.max() + 1, fit.run(block, belief.mean, prior)
+        if count == labels.max() + 1:
+            break
+
+    kept = fit.kept & fit.coherent()
+    of_toa, whole, scaled = np.full(len(phase), -1), np.rint(phase), sigma.copy()
+    of_toa[rows[kept]] = np.unique(fit.block[kept], return_inverse=True)[1]
+    whole[rows], scaled[rows] = fit.whole, fit.sigma
+    return Blocks(of_toa, whole, np.asarray(phase - whole, float), scaled)
+
+
+def _split(spread: Floats, labels: Ints) -> Ints:
+    """Halve each observation along its most doubtful direction until every part is safe."""
+    order = np.argsort(labels, kind="stable")
+    waiting = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)[::-1]
+    block, count = np.zeros(len(labels), int), 0
+    while waiting:
+        rows = waiting.pop()
+        relative = spread[rows] - spread[rows].mean(axis=0)
+        distance = np.linalg.norm(relative, axis=1)
+        if distance.max() <= _SAFE_TURNS:
+            block[rows], count = count, count + 1
+        else:
+            along = relative @ relative[distance.argmax()]
+            far = along > (along.max() + along.min()) / 2
+            waiting += [rows[far], rows[~far]]
+    return block
+
+
+class _NightFit:
+    """A robust fit with a free phase for each block."""
+
+    def __init__(self, columns: Floats, phase: Floats, stated: Floats, instrument: Ints) -> None:
+        self.columns, self._phase = columns, phase
+        self._stated, self._instrument = stated, instrument
+
+    def run(self, block: Ints, mean: Floats, prior: Floats) -> Posterior:
+        self.block, self.sigma = block, self._stated
+        # The circular mean is a start that a minority of strays cannot pull far.
+        model = self.columns @ mean
+        pointers = np.exp(TAU * 1j * np.asarray((self._phase + model) % 1, float))
+        weight = 1 / np.hypot(self._stated, np.median(self._stated))
+        centre = np.angle(_means(pointers, block, weight))[block] / TAU
+        for scale in (0.1, 0.03, 0.01, 0.003, 0.0, 0.0):
+            self.whole = np.rint(self._phase + model - centre)
+            self._turns = np.asarray(self._phase - self.whole, float)
+            miss = self._turns + model - centre
+            if not scale:
+                self.sigma = self._stated * self._error_factors(miss, robust=True)
+            # Cauchy weights, narrowed by steps so that a poor start does not lock in.
+            soft = self.sigma * np.hypot(1, miss / np.hypot(2.5 * self.sigma, scale))
+            belief = update(prior, within_blocks(self.columns, self._turns, block, soft))
+            model = self.columns @ belief.mean
+            centre = _means(self._turns + model, block, soft**-2.0)[block]
+        miss = self._turns + model - centre
+        self.kept = np.abs(miss) < np.maximum(_STRAY_SIGMA * self.sigma, _STRAY_TURNS)
+        self.sigma = self._stated * self._error_factors(miss, robust=False)
+        return self.posterior(prior)
+
+    def posterior(self, prior: Floats) -> Posterior:
+        sigma = np.where(self.kept, self.sigma, 1e6)
+        return update(prior, within_blocks(self.columns, self._turns, self.block, sigma))
+
+    def coherent(self) -> Flags:
+        """False throughout a block most of whose TOAs disagree, as a fold of noise gives."""
+        share = _means(self.kept.astype(float), self.block, np.ones(len(self.block)))
+        return share[self.block] > 0.5
+
+    def _error_factors(self, miss: Floats, robust: bool) -> Floats:
+        weight = self._stated**-2.0
+        freedom = 1 - weight / np.bincount(self.block, weight)[self.block]
+        telling = (freedom > 0.1) & (True if robust else self.kept)
+        pulls = np.abs(miss) / self._stated / np.sqrt(freedom.clip(0.1))
+
+        def factor(rows: Flags, otherwise: float) -> float:
+            if rows.sum() < 10:
+                return otherwise
+            if robust:
+                return max(1.0, _MAD_TO_SIGMA * float(np.median(pulls[rows])))
+            return max(1.0, math.sqrt(np.mean(pulls[rows] ** 2)))
+
+        overall, factors = factor(telling, 1.0), np.ones(len(miss))
+        for number in np.unique(self._instrument):
+            own = self._instrument == number
+            factors[own] = factor(telling & own, overall)
+        return factors
+
+
+def _means(values: np.ndarray, block: Ints, weight: Floats) -> np.ndarray:
+    from scipy.sparse import csr_array
+
+    shares = weight / np.bincount(block, weight)[block]
+    return csr_array((shares, (block, np.arange(len(block))))) @ values

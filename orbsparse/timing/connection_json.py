@@ -1,0 +1,60 @@
+"""connection.json."""
+
+from dataclasses import asdict
+from typing import Any
+
+from orbsparse.text.names import safe_name
+from orbsparse.timing.result import Connection
+from orbsparse.version import VERSION
+
+FORMAT_VERSION = 1
+FILE_NAME = "connection.json"
+
+
+def solution_stem(connection: Connection, rank: int) -> str:
+    """Where a solution's .par and .tim files are in the folder; the best has rank 1."""
+    name = safe_name(connection.name)
+    return name if rank == 1 else f"rivals/{name}_{rank:02d}"
+
+
+def connection_document(connection: Connection) -> dict[str, Any]:
+    best = connection.best
+    solutions = [
+        {
+            "probability": solution.probability,
+            "par": f"{solution_stem(connection, rank)}.par",
+            "tim": f"{solution_stem(connection, rank)}.tim",
+            "rms_us": solution.rms_us,
+            "chi2": solution.chi2,
+            "dof": solution.dof,
+            "error_scale": solution.error_scale,
+        }
+        for rank, solution in enumerate(connection.solutions, 1)
+    ]
+    parameters = best.parameters if best else {}
+    return {
+        "format_version": FORMAT_VERSION,
+        "orbsparse_version": VERSION,
+        "name": connection.name,
+        "status": connection.status,
+        "probability": connection.probability,
+        "par": solutions[0]["par"] if solutions else None,
+        "parameters": {name: asdict(parameter) for name, parameter in parameters.items()},
+        "solutions": solutions,
+        "stretches": [asdict(stretch) for stretch in connection.stretches],
+        "next_mjd": connection.next_mjd,
+        "ephemeris": connection.ephemeris,
+        "clock_files": connection.clock_files,
+        "toas": [_toa(connection, row) for row in range(len(connection.arrivals))],
+        "warnings": connection.warnings,
+    }
+
+
+def _toa(connection: Connection, row: int) -> dict[str, Any]:
+    best = connection.best
+    return {
+        "mjd": connection.arrivals.mjd[row],
+        "pulse_number": best.pulse_number[row] if best else None,
+        "used": best.used[row] if best else False,
+        "residual_us": best.residual_us[row] if best else None,
+    }

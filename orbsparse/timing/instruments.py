@@ -1,0 +1,109 @@
+"""Which TOAs may be offset from which.
+
+An instrument is a set of TOAs that share a site, a band, their system flags and the start of
+their file names, and that no JUMP divides. A JUMP around a single night is the scaffolding of
+connecting by hand. One around several nights may be either, so the search tries both.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbsparse.constants import Flags, Floats, Ints
+from orbsparse.timing.arrivals import Arrivals
+
+_SYSTEM_FLAGS = ("sys", "f", "be", "fe", "i", "group", "instr")
+_BAND_GAP = 1.3  # neighbouring receivers are further apart in frequency; sub-bands are closer
+_MOST_KINDS = 12  # a label with more values than this names observations, not instruments
+# The chance that an offset is an arbitrary part of a turn. One template usually serves one
+# telescope; someone who wrote a JUMP, or joined two telescopes' TOAs, may well have had two.
+_FREE_IF_GUESSED, _FREE_IF_DECLARED = 0.1, 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Instruments:
+    """Instrument 0 has the most nights, and is the reference."""
+
+    of_toa: Ints
+    names: list[str]
+    free_probability: Floats
+    warnings: list[str]
+
+
+def find_instruments(arrivals: Arrivals, par_jumps: Sequence[list[str]], keep: bool) -> Instruments:
+    """`par_jumps` holds the words of the .par's JUMP lines; `keep` makes every JUMP an offset."""
+    pair = np.array([line.jump for line in arrivals.lines])
+    masks = [pair == number for number in np.unique(pair[pair > 0])]
+    masks += [mask for words in par_jumps if (mask := _selected(words, arrivals)).any()]
+    jumps = [mask for mask in masks if keep or len(set(arrivals.night[mask])) > 1]
+    jump = ["".join(f"jump{k}" for k in np.flatnonzero(row) + 1) for row in np.transpose(jumps)]
+    jump = jump or [""] * len(arrivals)
+
+    labels = [_bands(arrivals.freq_mhz), [_stem(name) for name in arrivals.names]]
+    labels += [[flags.get(key, "") for flags in arrivals.flags] for key in _SYSTEM_FLAGS]
+    labels = [label for label in labels if 1 < len(set(label)) <= _MOST_KINDS]
+    keys = list(zip(arrivals.sites, *labels, jump, strict=True))
+    nights: dict[tuple[str, ...], set[int]] = {key: set() for key in sorted(keys)}
+    for row in np.flatnonzero(arrivals.eligible):
+        nights[keys[row]].add(arrivals.night[row])
+    kinds = sorted(nights, key=lambda key: (keep and bool(key[-1]), -len(nights[key])))
+
+    def free_probability(key: tuple[str, ...]) -> float:
+        if keep and key[-1] != kinds[0][-1]:
+            return 1.0
+        declared = (key[0], key[-1]) != (kinds[0][0], kinds[0][-1])
+        return _FREE_IF_DECLARED if declared else _FREE_IF_GUESSED
+
+    index = {key: number for number, key in enumerate(kinds)}
+    return Instruments(
+        of_toa=np.array([index[key] for key in keys]),
+        names=_names(kinds),
+        free_probability=np.array([0.0, *map(free_probability, kinds[1:])]),
+        warnings=[] if keep else _jump_warnings(len(masks) - len(jumps), len(jumps)),
+    )
+
+
+def _names(kinds: list[tuple[str, ...]]) -> list[str]:
+    """Short, distinct and safe as the value of a flag."""
+    names = []
+    for number, key in enumerate(kinds):
+        name = re.sub(r"[^\w.]+", "_", "_".join(filter(None, dict.fromkeys(key))), flags=re.ASCII)
+        names.append(f"{name[:20]}_{number}" if len(name) > 20 or name in names else name)
+    return names
+
+
+def _jump_warnings(dropped: int, doubtful: int) -> list[str]:
+    sentences = {
+        f"{dropped} JUMPs around single nights were set aside as scaffolding": dropped,
+        f"{doubtful} JUMPs around several nights stay only if the TOAs need an offset": doubtful,
+    }
+    return [f"{text}; --keep-jumps keeps them." for text, count in sentences.items() if count]
+
+
+def _bands(freq_mhz: Floats) -> list[str]:
+    values = np.unique(freq_mhz)
+    lowest = values[np.append(True, values[1:] > _BAND_GAP * values[:-1])]
+    band = np.searchsorted(lowest, freq_mhz, side="right") - 1
+    names = [f"{np.median(freq_mhz[band == number]):.0f}" for number in range(len(lowest))]
+    return [names[number] for number in band]
+
+
+def _stem(name: str) -> str:
+    """The letters that start a file's name, which most back ends make their own."""
+    letters = re.match(r"[a-z]{3,}", name.lower().rpartition("/")[2])
+    return letters[0] if letters and letters[0] != "toa" else ""
+
+
+def _selected(words: list[str], arrivals: Arrivals) -> Flags:
+    """The TOAs under a JUMP line of a .par file."""
+    key, value = words[0].lower(), words[1].lower()
+    if key in ("mjd", "freq"):
+        column = arrivals.mjd if key == "mjd" else arrivals.freq_mhz
+        return (float(words[1]) <= column) & (column <= float(words[2]))
+    if key == "name":
+        return np.array([value in name.lower() for name in arrivals.names])
+    if key == "tel":
+        return np.array([site == value for site in arrivals.sites])
+    return np.array([flags.get(key[1:], "").lower() == value for flags in arrivals.flags])

@@ -1,0 +1,89 @@
+"""What `connect` returns."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from orbsparse.constants import Flags, Floats, Ints
+from orbsparse.text.notation import percent
+from orbsparse.timing.arrivals import Arrivals
+
+Status = Literal["connected", "ambiguous", "unconnected"]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A value and its 1-sigma error, which is None when the value is held fixed.
+
+    Units are those of a .par file, but RAJ and DECJ and their errors are in degrees, and PBDOT is
+    in s/s. `text` is the value as the .par file has it, with all its digits; a JUMP's begins with
+    the flag that selects its TOAs.
+    """
+
+    value: float
+    error: float | None
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class TimingSolution:
+    """One count of rotations and its fit. The arrays have one item for each TOA, in the files' order.
+
+    `chi2` is for the TOAs' errors as given. The parameters' errors are multiplied by
+    `error_scale`, the factor by which the residuals exceed those.
+    """
+
+    probability: float
+    parameters: dict[str, Parameter]
+    par: str
+    pulse_number: Ints
+    used: Flags
+    residual_us: Floats
+    orbital_phase: Floats | None  # from the ascending node
+    rms_us: float
+    chi2: float
+    dof: int
+    error_scale: float
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Nights between which every rotation is counted."""
+
+    first_mjd: float
+    last_mjd: float
+    nights: int
+
+
+@dataclass(frozen=True, eq=False)
+class Connection:
+    """What `connect` found.
+
+    `status` is "connected", "ambiguous" or "unconnected", and `probability` is that of the best
+    count of rotations. `solutions` holds that count and, when ambiguous, its rivals; it is empty
+    when unconnected. Each has `parameters` by .par name, the text `par`, and for each TOA its
+    `pulse_number`, `used` and `residual_us`. When ambiguous, `stretches` are the runs of nights
+    that do connect, and `next_mjd` is when one more observation would best decide.
+
+    See `connect` for an example.
+    """
+
+    name: str
+    status: Status
+    probability: float
+    arrivals: Arrivals = field(repr=False)
+    instruments: list[str] = field(repr=False)  # of each TOA
+    ephemeris: str
+    clock_files: dict[str, list[str]]  # by site
+    solutions: tuple[TimingSolution, ...] = field(default=(), repr=False)
+    stretches: tuple[Stretch, ...] = ()
+    next_mjd: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def best(self) -> TimingSolution | None:
+        """The solution that the .par file holds."""
+        return self.solutions[0] if self.solutions else None
+
+    def __repr__(self) -> str:
+        chance = percent(self.probability)
+        return f"<Connection {self.name}: {self.status}, {chance}, {len(self.arrivals)} TOAs>"
