@@ -44,31 +44,25 @@ def run(args: Namespace) -> int:
     from orbsparse.astro.times import parse_mjd
     from orbsparse.followup.ephemeris import as_source
     from orbsparse.followup.plan import plan
-    from orbsparse.report.followup_text import plan_document, plan_text
+    from orbsparse.report.followup_text import lone_rival_warning, plan_document, plan_text
     from orbsparse.storage.folder import publish_beside
     from orbsparse.storage.tables import json_text
     from orbsparse.text.names import safe_name
 
     source, options = as_source(args.solution), arguments.options_from(args)
-    position, start, end = (
-        source.located(options.position()),
-        parse_mjd(args.start),
-        parse_mjd(args.end),
-    )
-    limits = {
-        "duration_s": args.duration,
-        "min_elevation_deg": args.min_elevation,
-        "avoid_eclipse": args.avoid_eclipse,
-    }
+    position = source.located(options.position())
+    start, end = parse_mjd(args.start), parse_mjd(args.end)
     windows = plan(
         source,
         args.site,
         start,
         end,
+        duration_s=args.duration,
+        min_elevation_deg=args.min_elevation,
+        avoid_eclipse=args.avoid_eclipse,
         count=args.count,
         position=position,
         seed=options.seed,
-        **limits,
     )
     document = json_text(plan_document(source, args.site, windows))
     files: dict[str, str | bytes | None] = {"plan.json": document, "plan.png": None}
@@ -76,15 +70,11 @@ def run(args: Namespace) -> int:
         from orbsparse.report.plan_plot import plan_figure
 
         files["plan.png"] = plan_figure(source, position, windows, start, end)
-    folder = args.output or (
-        args.solution
-        if args.solution.is_dir()
-        else Path(f"orbsparse_{safe_name(source.name)}_plan")
-    )
-    console.warn(publish_beside(folder, files))
-    print(
-        document.rstrip()
-        if args.json
-        else plan_text(source, windows, folder / ("plan.png" if options.plots else "plan.json"))
-    )
+    if args.output or args.solution.is_dir():
+        folder = args.output or args.solution
+    else:
+        folder = Path(f"orbsparse_{safe_name(source.name)}_plan")
+    console.warn(lone_rival_warning(source) + publish_beside(folder, files))
+    written = folder / ("plan.png" if options.plots else "plan.json")
+    print(document.rstrip() if args.json else plan_text(source, windows, written))
     return 0

@@ -1,4 +1,4 @@
-"""Predict the period and acceleration for folding, and find weak candidates that lie on the orbit."""
+"""Predict the period and acceleration for folding, and find weak candidates on the orbit."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -10,7 +10,9 @@ from orbsparse.errors import InputError
 def add_arguments(parser: ArgumentParser) -> None:
     without = ("--no-plots", "--name", "--period", "--pb-min", "--pb-max", "--seed", "--jobs")
     arguments.add_common(
-        parser, without, output="write DIR/extended.csv: the detections with the new matches added"
+        parser,
+        without,
+        output="write DIR/extended.csv: the detections with the adopted matches added",
     )
     parser.add_argument(
         "solution", type=Path, metavar="SOLUTION", help="an output folder of solve, or a .par file"
@@ -48,7 +50,7 @@ def run(args: Namespace) -> int:
     from orbsparse.followup.ephemeris import as_source
     from orbsparse.followup.predict import predict
     from orbsparse.followup.weak import follow_up_files
-    from orbsparse.report.followup_text import prediction_document, prediction_text
+    from orbsparse.report import followup_text
     from orbsparse.storage.folder import publish_beside
     from orbsparse.storage.tables import detections_csv, json_text
 
@@ -57,23 +59,26 @@ def run(args: Namespace) -> int:
             "give times with --mjd, or .inf files or candidate lists after the solution"
         )
     source = as_source(args.solution)
-    source = replace(
-        source,
-        position=arguments.options_from(args).position() or source.position,
-        dm=source.dm if args.dm is None else args.dm,
-    )
+    position = arguments.options_from(args).position() or source.position
+    source = replace(source, position=position, dm=source.dm if args.dm is None else args.dm)
     times = [parse_mjd(text) for text in args.mjd]
-    predictions = predict(source, times, duration_s=args.duration, site=args.site) if times else []
+    site = args.site if times else None
+    predictions = predict(source, times, duration_s=args.duration, site=site)
     found = follow_up_files(source, args.inputs, args.site)
-    predictions, warnings = predictions + found.predictions, found.warnings
+    predictions += found.predictions
+
+    warnings = followup_text.lone_rival_warning(source) + found.warnings
+    warnings += followup_text.missing_dm_warning(predictions)
+    table = None
     if args.output and found.extended:
-        warnings += publish_beside(args.output, {"extended.csv": detections_csv(found.extended)})
+        table = args.output / "extended.csv"
+        warnings += publish_beside(args.output, {table.name: detections_csv(found.extended)})
+    elif args.output:
+        warnings.append("Nothing was written: -o needs candidate lists, and a detection to write.")
     console.warn(warnings)
     if args.json:
-        print(
-            json_text(prediction_document(source.name, predictions, found.matches, warnings)),
-            end="",
-        )
+        parts = source.name, predictions, found.matches, warnings
+        print(json_text(followup_text.prediction_document(*parts)), end="")
     else:
-        print(prediction_text(predictions, found.matches, args.output))
+        print(followup_text.prediction_text(predictions, found.matches, table))
     return 0

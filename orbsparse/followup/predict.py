@@ -1,32 +1,43 @@
 """Periods and accelerations at given times, for folding."""
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from orbsparse.astro.barycentre import doppler
-from orbsparse.astro.sites import find_site, known_site
-from orbsparse.astro.sky import Position
-from orbsparse.constants import C_MS, DAY_S
+from orbsparse.astro.barycentre import Doppler, doppler
+from orbsparse.astro.quantities import as_mjds, as_number, as_optional_number
+from orbsparse.astro.sites import GEOCENTRE, as_site, known_site
+from orbsparse.astro.sky import as_position
+from orbsparse.constants import C_MS, DAY_S, Floats
 from orbsparse.errors import InputError
-from orbsparse.followup.ephemeris import Solved, Source, as_source
+from orbsparse.followup.ephemeris import Ephemeris, Solved, Source, as_source
 from orbsparse.readers.presto.inf import read_inf
 from orbsparse.readers.spin import Spin
 from orbsparse.readers.text import blame
 from orbsparse.text.names import shell_command
+from orbsparse.text.notation import with_error
+
+LEAST_PROBABILITY = 1e-3  # of a rival worth trying: the least that reports print
+_ANY_DATA = "DATA"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Prediction:
-    """What a search of `duration_s` centred on `mjd` would see, if the orbit of this rank is the true one."""
+    """What a search of `duration_s` centred on `mjd` would see, if the orbit of this rank is true.
+
+    `frame` is "barycentric", with `mjd` in TDB, or "topocentric", with `mjd` in UTC. The errors are
+    1 sigma, `pdot` is in s/s and `dm` in pc/cm^3. `probability` is the orbit's, and NaN for a .par
+    file that does not state it. `prepfold` is the command that folds the data.
+    """
 
     rank: int
     probability: float
     mjd: float
     duration_s: float
-    frame: str  # "barycentric" (mjd in TDB) or "topocentric" (UTC)
+    frame: str
     period_ms: float
     period_err_ms: float
     pdot: float
@@ -34,111 +45,121 @@ class Prediction:
     accel_ms2: float
     accel_err_ms2: float
     jerk_ms3: float
-    data_file: str = "DATA"
+    data_file: str = _ANY_DATA
     lead_s: float = 0.0  # from the first sample of the file to the start of the window
+    dm: float | None = None
+
+    def __repr__(self) -> str:
+        period = with_error(self.period_ms, self.period_err_ms)
+        accel = with_error(self.accel_ms2, self.accel_err_ms2)
+        when = f"{self.frame} MJD {self.mjd:.5f}"
+        return f"<Prediction of rank {self.rank} at {when}: {period} ms, {accel} m/s^2>"
 
     @property
     def prepfold(self) -> str:
-        """The command that folds the data. prepfold takes P and its derivatives at the first sample."""
+        """The command that folds the data, with P and its derivatives at the first sample."""
         f0 = 1e3 / self.period_ms
-        middle = Spin(f0, -f0 * self.accel_ms2 / C_MS, -f0 * self.jerk_ms3 / C_MS)
+        f1, f2 = -f0 * self.accel_ms2 / C_MS, -f0 * self.jerk_ms3 / C_MS
         # A parabola's frequency exceeds the cubic's at the middle by fdotdot T^2 / 40.
-        middle = middle._replace(f0=f0 - middle.f2 * self.duration_s**2 / 40)
+        middle = Spin(f0 - f2 * self.duration_s**2 / 40, f1, f2)
         f, fd, fdd = middle.later(-self.duration_s / 2 - self.lead_s, 0.0)
-        values = [
-            "-p",
-            f"{1 / f:.15g}",
-            "-pd",
-            f"{-fd / f**2:.8e}",
-            "-pdd",
-            f"{2 * fd**2 / f**3 - fdd / f**2:.6e}",
-        ]
-        return shell_command(
-            "prepfold", *["-topo"] * (self.frame == "topocentric"), *values, Path(self.data_file)
-        )
+        words = ["prepfold"]
+        if self.frame == "topocentric":
+            words.append("-topo")
+        if self.dm is not None:  # without it, prepfold folds raw data at a DM of 0
+            words += ["-dm", f"{self.dm:.10g}"]
+        words += ["-p", f"{1 / f:.15g}"]
+        words += ["-pd", f"{-fd / f**2:.8e}"]
+        words += ["-pdd", f"{2 * fd**2 / f**3 - fdd / f**2:.6e}"]
+        return shell_command(*words, Path(self.data_file))
 
 
 def predict(
     solution: Solved,
-    mjd: ArrayLike,
+    mjd: Any,
     *,
-    duration_s: float = 0.0,
-    site: str | None = None,
-    position: Position | None = None,
+    duration_s: Any = 0.0,
+    site: Any = None,
+    position: Any = None,
+    dm: Any = None,
 ) -> list[Prediction]:
-    """One Prediction for each time and rival orbit, from a Result, an output folder or a .par file.
+    """The period and acceleration at these times: one Prediction for each time and rival orbit.
 
-    With a site, the times are UTC and the values topocentric; otherwise both are barycentric.
+    Args:
+        solution: A Result, an output folder of `solve`, or a .par file.
+        mjd: One time or many, as MJDs, JDs, ISO dates, datetimes or a `Time`. They are TDB at the
+            barycentre, or with a site UTC. A `Time` is converted from its own scale.
+        duration_s: The length of a search centred on each time, in seconds or as a Quantity.
+        site: A name, "LAT,LON,HEIGHT" or an `EarthLocation`. It makes the values topocentric.
+        position: A Position, a `SkyCoord` or (ra, dec), in place of the solution's.
+        dm: In pc/cm^3, for the prepfold command, in place of the solution's.
+
+    >>> result = orbsparse.solve(orbsparse.read("fixtures/paper/47TucS.csv"))
+    >>> best = orbsparse.predict(result, "1999-06-01T12:00", duration_s=1800, dm=24.38)[0]
+    >>> round(best.period_ms, 3), best.frame
+    (2.83, 'barycentric')
+    >>> best.prepfold.split()[:4]
+    ['prepfold', '-dm', '24.38', '-p']
     """
-    source, times = as_source(solution), np.atleast_1d(np.asarray(mjd, float))
-    if not (np.isfinite(times).all() and 0 <= duration_s < np.inf):
+    source, observatory = (
+        as_source(solution),
+        as_site(None if isinstance(site, str) and not site else site),
+    )
+    times = as_mjds(mjd, "utc" if observatory else "tdb", "mjd").ravel()
+    duration_s = as_number(duration_s, "s", "duration_s")
+    dm = source.dm if dm is None else as_optional_number(dm, "pc / cm3", "dm")
+    if not (np.isfinite(times).all() and 0 <= duration_s < math.inf):
         raise InputError("times must be finite, and --duration zero or positive")
-    durations = np.full(len(times), float(duration_s))
-    delay_s, stretch, accel_shift, jerk_shift = np.outer([0.0, 1.0, 0.0, 0.0], np.ones(len(times)))
-    if site:
-        delay_s, stretch, accel_shift, jerk_shift = doppler(
-            times, durations, find_site(site), source.located(position)
-        )
-    frame, predictions = "topocentric" if site else "barycentric", []
-    for rank, rival in enumerate(source.rivals, 1):
-        observed, covariance = rival.forecast(times + delay_s / DAY_S, durations)
-        period, accel = observed.period_ms / stretch, (observed.accel_ms2 - accel_shift) * stretch
-        period_err, accel_err = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2))).T
-        unit = period / (1e3 * C_MS)
-        values = np.column_stack(
-            [
-                period,
-                period_err,
-                accel * unit,
-                accel_err * unit,
-                accel,
-                accel_err,
-                observed.jerk_ms3 - jerk_shift,
-            ]
-        )
-        for index, row in enumerate(values.tolist()):
-            predictions.append(
-                (
-                    index,
-                    Prediction(
-                        rank, rival.probability, float(times[index]), duration_s, frame, *row
-                    ),
-                )
-            )
-    return [prediction for _, prediction in sorted(predictions, key=lambda pair: pair[0])]
+    if dm is not None and not 0 <= dm < math.inf:
+        raise InputError("--dm must be zero or positive")
+
+    durations, zeros = np.full(len(times), duration_s), np.zeros(len(times))
+    frame, shift = "barycentric", Doppler(zeros, zeros + 1, zeros, zeros)
+    if observatory:
+        place = source.located(as_position(position))
+        frame, shift = "topocentric", doppler(times, durations, observatory, place)
+    values = [_values(rival, times, durations, shift).tolist() for rival in source.rivals]
+    return [
+        replace(Prediction(rank, rival.probability, time, duration_s, frame, *own[index]), dm=dm)
+        for index, time in enumerate(times.tolist())
+        for rank, (rival, own) in enumerate(zip(source.rivals, values, strict=True), 1)
+    ]
+
+
+def _values(rival: Ephemeris, times: Floats, durations: Floats, shift: Doppler) -> Floats:
+    """For each time, a Prediction's fields from `period_ms` to `jerk_ms3`."""
+    barycentric, covariance = rival.forecast(times + shift.delay_s / DAY_S, durations)
+    period = barycentric.period_ms / shift.stretch
+    accel = (barycentric.accel_ms2 - shift.accel_ms2) * shift.stretch
+    jerk = barycentric.jerk_ms3 - shift.jerk_ms3
+    period_err, accel_err = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2))).T
+    pdot, pdot_err = (value * period / (1e3 * C_MS) for value in (accel, accel_err))
+    return np.column_stack([period, period_err, pdot, pdot_err, accel, accel_err, jerk])
 
 
 def predict_series(source: Source, inf: Path, site: str | None) -> list[Prediction]:
     """For the time series that a .inf file describes, in that series' own frame."""
     series = read_inf(inf)
-    setting, middle_s = series.setting, (series.first_s + series.last_s) / 2
-    mjd, duration_s = series.start_mjd + middle_s / DAY_S, series.last_s - series.first_s
-    own_site = setting.telescope if known_site(setting.telescope) or not site else site
+    setting, duration_s = series.setting, series.last_s - series.first_s
+    mjd = series.start_mjd + (series.first_s + duration_s / 2) / DAY_S
+    if setting.barycentric:
+        site = None
+    elif known_site(setting.telescope) or not site:
+        site = setting.telescope or "unnamed"
+    # A series made at DM 0, as rfifind's is, says nothing of the pulsar's.
+    dm = series.dm if source.dm is None and series.dm > 0 else source.dm
+    position = source.position or setting.position
     with blame(inf):
-        where = None if setting.barycentric else own_site or "unnamed"
-        found = predict(
-            source,
-            mjd,
-            duration_s=duration_s,
-            site=where,
-            position=source.position or setting.position,
-        )
-    factor, true_position = 1.0, source.position
-    if (
-        setting.barycentric
-        and setting.position
-        and true_position
-        and setting.position != true_position
-    ):
-        # The series was barycentred for its pointing, which leaves the Earth's motion across the offset in it.
-        at_pointing, at_source = (
-            doppler(np.array([mjd]), np.array([duration_s]), find_site("geocentre"), place).stretch[
-                0
-            ]
-            for place in (setting.position, true_position)
-        )
-        factor = float(at_pointing / at_source)
-    data_file = str(inf.with_suffix(".dat"))
+        found = predict(source, mjd, duration_s=duration_s, site=site, position=position, dm=dm)
+
+    factor = 1.0
+    if setting.barycentric and setting.position and position and setting.position != position:
+        # Barycentring for the pointing leaves the Earth's motion across the offset in the series.
+        window = np.array([mjd]), np.array([duration_s]), GEOCENTRE
+        at_pointing, at_source = doppler(*window, setting.position), doppler(*window, position)
+        factor = float(at_pointing.stretch[0] / at_source.stretch[0])
+    # rfifind's .inf describes raw data, whose file it does not name.
+    data_file = _ANY_DATA if inf.stem.endswith("_rfifind") else str(inf.with_suffix(".dat"))
     return [
         replace(one, period_ms=one.period_ms * factor, data_file=data_file, lead_s=series.first_s)
         for one in found

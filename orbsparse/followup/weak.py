@@ -1,4 +1,9 @@
-"""Going back to candidate lists with a solution, for detections too weak to stand out."""
+"""Going back to candidate lists with a solution, for detections too weak to stand out.
+
+Every list and every rival orbit is one more try for noise, so a match is adopted only if noise is
+unlikely to do as well in any of them. An adopted match still lies on an orbit because it was
+chosen for that, so it goes to the next solve with the doubt that it had before it was chosen.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,22 +16,31 @@ from orbsparse.candidates.background import describe
 from orbsparse.candidates.read import load_candidates
 from orbsparse.candidates.sift import sift
 from orbsparse.candidates.table import Candidates
-from orbsparse.constants import DAY_S
+from orbsparse.constants import DAY_S, Flags, Floats, Ints
 from orbsparse.errors import InputError
 from orbsparse.followup.ephemeris import Source
-from orbsparse.followup.match import find_matches
-from orbsparse.followup.predict import Prediction, predict_series
-from orbsparse.model.candidate_list import ACCEL, DURATION, MJD, PERIOD, SNR
+from orbsparse.followup.match import Matches, find_matches
+from orbsparse.followup.predict import LEAST_PROBABILITY, Prediction, predict_series
+from orbsparse.grouping import best_of_each
+from orbsparse.model.candidate_list import ACCEL, DOUBT, DURATION, MJD, PERIOD, SNR
 from orbsparse.model.detections import Detections
 from orbsparse.readers.files import read_files
 from orbsparse.readers.request import ReadOptions
+from orbsparse.solver.priors import Priors
 
-_ADOPTED_CHANCE = 0.01
+ADOPTED_CHANCE = 0.01  # of any false row in one run: the doubt that `unique` allows as well
+_SAME_TIME_S = 5.0  # for rows with no duration; times with four decimals agree this well
 
 
 @dataclass(frozen=True)
 class WeakDetection:
-    """A candidate on the orbit of this rank. It is `new` if the solution had no detection in that observation."""
+    """A candidate on the orbit of this rank.
+
+    `chance_probability` is the chance that noise in its observation lies as close to a rival, and
+    `overall_chance` that noise in any observation does. It is `new` if the solution used no
+    detection of that observation, and `adopted` if it goes into the extended table, where its
+    `doubt` is the probability that it is wrong before any orbit is fitted to it.
+    """
 
     rank: int
     source: str
@@ -38,6 +52,9 @@ class WeakDetection:
     chi2: float
     chance_probability: float
     new: bool
+    overall_chance: float
+    doubt: float
+    adopted: bool
 
 
 @dataclass(frozen=True)
@@ -50,64 +67,120 @@ class FollowUp:
     warnings: list[str]
 
 
-def is_adopted(match: WeakDetection) -> bool:
-    return match.new and match.chance_probability < _ADOPTED_CHANCE
-
-
 def follow_up_files(source: Source, inputs: Sequence[Path], site: str | None) -> FollowUp:
     """Predict for each .inf file among the inputs, and search the candidate lists."""
-    reading = read_files(inputs, ReadOptions(site=site), allow_none=True)
-    if inputs and not (reading.lists or reading.inf_files):
-        raise reading.nothing_usable()
+    inventory = read_files(inputs, ReadOptions(site=site), allow_none=True)
+    if inputs and not (inventory.lists or inventory.inf_files):
+        raise inventory.nothing_usable()
     predictions = []
-    for path in reading.inf_files:
+    for path in inventory.inf_files:
         try:
             predictions += predict_series(source, path, site)
         except InputError as error:
-            reading.refuse(error, path)
-    if not reading.lists:
-        return FollowUp(predictions, None, None, reading.warnings())
-    candidates, notes = load_candidates(reading, source.position, as_site(site))
-    return FollowUp(predictions, *_weak_detections(source, candidates), reading.warnings() + notes)
+            inventory.refuse(error, path)
+    if not inventory.lists:
+        return FollowUp(predictions, None, None, inventory.warnings())
+    if not any(len(one.rows) for one in inventory.lists):
+        return FollowUp(predictions, [], _own_detections(source)[0], inventory.warnings())
+    candidates, notes = load_candidates(inventory, source.position, as_site(site))
+    matches, extended = weak_detections(source, candidates)
+    return FollowUp(predictions, matches, extended, inventory.warnings() + notes)
 
 
-def _weak_detections(
+def weak_detections(
     source: Source, candidates: Candidates
 ) -> tuple[list[WeakDetection], Detections]:
-    """Every match, and the solution's table extended by the new ones that are unlikely to be chance."""
+    """Every match to a likely rival, and the solution's table extended by those adopted."""
     signals, observation = sift(candidates)
-    background, result = describe(signals, observation, np.arange(len(signals))), source.result
-    known = (
-        result.detections.take(result.used)
-        if result
-        else Detections(np.empty(0), np.empty(0), name=source.name)
-    )
-    scale = result.best.error_scale[0] if result and result.best else 1.0
-    likely = [
-        (rank, rival)
-        for rank, rival in enumerate(source.rivals, 1)
-        if rank == 1 or rival.probability > 1e-3
+    own, used = _own_detections(source)
+    is_new = np.ones(observation.max() + 1, bool)
+    is_new[observation[_hold_any(signals.rows, own.mjd[used])]] = False
+    searched = max(int(is_new.sum()), 1)
+
+    rank, matches = _match_rivals(source, signals, observation)
+    rows, new = signals.rows[matches.candidate], is_new[matches.observation]
+    # Someone chose where to fold, so for a fold only its own significance rules noise out.
+    chance = np.fmax(matches.chance, rows[:, DOUBT])
+    overall = _in_any_of(searched, chance)
+    eligible = np.flatnonzero(new & (overall < ADOPTED_CHANCE))
+    adopted = eligible[best_of_each(matches.observation[eligible], overall[eligible])]
+    priors = source.result.priors if source.result else Priors()
+    doubt = _doubt(matches.noise_in_swing, len(adopted), searched, priors)
+    doubt = np.fmax(doubt, rows[:, DOUBT])
+
+    found = [
+        WeakDetection(
+            rank=int(rank[which]),
+            source=signals.source(int(matches.candidate[which])),
+            mjd=row[MJD],
+            period_ms=row[PERIOD] * float(matches.ratio[which]),
+            accel_ms2=row[ACCEL],
+            snr=row[SNR],
+            harmonic=float(matches.ratio[which]),
+            chi2=float(matches.chi2[which]),
+            chance_probability=float(chance[which]),
+            new=bool(new[which]),
+            overall_chance=float(overall[which]),
+            doubt=float(doubt[which]),
+            adopted=which in adopted,
+        )
+        for which, row in enumerate(rows.tolist())
     ]
-    found = []
-    adopted: dict[int, tuple[int, float]] = {}
-    for rank, rival in likely:
-        matches = find_matches(signals, background, rival, source.dm, scale)
-        for index, when, ratio, chi2, chance in zip(
-            *(column.tolist() for column in vars(matches).values()), strict=True
-        ):
-            row = signals.rows[index].tolist()
-            new = not (
-                np.abs(known.mjd - row[MJD]) * DAY_S <= np.fmax(row[DURATION] / 2, 5.0)
-            ).any()
-            chance = 1 - (1 - chance) ** len(likely)  # every rival is one more try
-            values = row[MJD], row[PERIOD] * ratio, row[ACCEL], row[SNR], ratio, chi2, chance
-            found.append(WeakDetection(rank, signals.source(index), *values, new=new))
-            if is_adopted(found[-1]):
-                adopted.setdefault(when, (index, ratio))
-    indices, ratios = np.reshape(list(adopted.values()), (-1, 2)).T
-    extended = replace(
-        signals.detections(indices.astype(np.int64), ratios).joined(known),
-        name=source.name,
-        dm=source.dm,
-    )
-    return sorted(found, key=lambda match: (match.mjd, match.rank)), extended
+    # In time order, as Detections keeps its rows, so that each doubt meets its own row.
+    adopted = adopted[np.argsort(rows[adopted, MJD], kind="stable")]
+    added = signals.detections(matches.candidate[adopted], matches.ratio[adopted])
+    # A row that the best orbit set aside may suit a rival, so it goes only if a match replaces it.
+    replaced = np.array([_hold_any(rows[adopted], own.mjd[[row]]).any() for row in range(len(own))])
+    kept = own.take(used | ~replaced.astype(bool))
+    extended = replace(added, doubt=doubt[adopted]).joined(kept)
+    found.sort(key=lambda match: (match.mjd, match.rank))
+    return found, replace(extended, name=source.name, dm=source.dm)
+
+
+def _own_detections(source: Source) -> tuple[Detections, Flags]:
+    """The solution's table, and which rows it used. A .par file has none."""
+    if source.result:
+        return source.result.detections, source.result.used
+    return Detections(np.empty(0), np.empty(0), name=source.name), np.empty(0, bool)
+
+
+def _hold_any(rows: Floats, mjd: Floats) -> Flags:
+    """Whether the data of each row include one of these times, which are in order."""
+    half_d = np.fmax(rows[:, DURATION] / 2, _SAME_TIME_S) / DAY_S
+    return np.searchsorted(mjd, rows[:, MJD] + half_d) > np.searchsorted(mjd, rows[:, MJD] - half_d)
+
+
+def _match_rivals(source: Source, signals: Candidates, observation: Ints) -> tuple[Ints, Matches]:
+    """The rank of each match's orbit, and the matches, whose chances count every rival tried."""
+    background = describe(signals, observation, np.arange(len(signals)))
+    best = source.result.best if source.result else None
+    error_scale = best.error_scale[0] if best else 1.0
+    likely = [source.rivals[0]]
+    likely += [rival for rival in source.rivals[1:] if rival.probability > LEAST_PROBABILITY]
+    # Half of the allowance for chance goes by probability, and half evenly. Any split is valid.
+    probability = np.nan_to_num([rival.probability for rival in likely], nan=1.0) + 1e-300
+    shares = (probability / probability.sum() + 1 / len(likely)) / 2
+
+    ranks, found = [], []
+    for rank, (rival, share) in enumerate(zip(likely, shares, strict=True), 1):
+        matches = find_matches(signals, background, rival, source.dm, error_scale)
+        found.append(matches._replace(chance=_in_any_of(1 / share, matches.chance)))
+        ranks += [rank] * len(matches.candidate)
+    return np.array(ranks, np.int64), Matches(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _in_any_of(tries: float, chance: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return -np.expm1(tries * np.log1p(-chance))
+
+
+def _doubt(noise_in_swing: Floats, adopted: int, searched: int, priors: Priors) -> Floats:
+    """The probability that a candidate somewhere in the orbit's swing is wrong.
+
+    Noise competes with the odds that the pulsar is listed in an observation. Those come from the
+    other matches by Laplace's rule of succession, so one match in many lists is doubted most.
+    A candidate that is not noise can still be wrong as any row can.
+    """
+    odds_of_listing = max(adopted, 1) / (searched - adopted + 1)
+    is_noise = noise_in_swing / (noise_in_swing + odds_of_listing)
+    return 1 - (1 - is_noise) * (1 - priors.outlier_fraction)

@@ -76,11 +76,13 @@ class Linker:
         for key, source in known.items():
             ephemeris = source.rivals[0]
             matches = find_matches(self.signals, background, ephemeris, source.dm)
-            real = (matches.chance < _KNOWN_CHANCE) | self.signals.strong[matches.index]
+            real = (matches.chance < _KNOWN_CHANCE) | self.signals.strong[matches.candidate]
             covered = _doppler_range(
                 ephemeris.osculating(float(np.median(self.signals.rows[:, MJD])))
             )
-            self.known[key] = Track(matches.index[real], matches.ratio[real], covered, source.dm)
+            self.known[key] = Track(
+                matches.candidate[real], matches.ratio[real], covered, source.dm
+            )
             self.pool.claim_pulsar(self.known[key], ephemeris)
 
     def link(self) -> None:
@@ -268,9 +270,9 @@ class Linker:
         new = ~np.isin(matches.observation, self.pool.observation[kept])
         new &= (
             matches.chance < _NOISE_SHARE * len(kept) / background.observations
-        ) | self.signals.strong[matches.index]
+        ) | self.signals.strong[matches.candidate]
         return self._track(
-            np.append(kept, matches.index[new]), np.append(ratios, matches.ratio[new])
+            np.append(kept, matches.candidate[new]), np.append(ratios, matches.ratio[new])
         )
 
 

@@ -1,5 +1,6 @@
 """Predictions and plans, as text and as JSON documents."""
 
+import math
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -7,14 +8,32 @@ from typing import Any
 from orbsparse.errors import one_line
 from orbsparse.followup.ephemeris import Source
 from orbsparse.followup.plan import Window
-from orbsparse.followup.predict import Prediction
-from orbsparse.followup.weak import WeakDetection, is_adopted
+from orbsparse.followup.predict import LEAST_PROBABILITY, Prediction
+from orbsparse.followup.weak import ADOPTED_CHANCE, WeakDetection
 from orbsparse.report.summary import aligned
+from orbsparse.solver.result import UNIQUE_PROBABILITY
 from orbsparse.text.names import shell_command
 from orbsparse.text.notation import percent, with_error
 
 FORMAT_VERSION = 1
-_LEAST_SHOWN = 1e-3  # the probability of a rival worth a line; the JSON has them all
+
+
+def lone_rival_warning(source: Source) -> list[str]:
+    """For the .par file of one orbit among several."""
+    probability = source.rivals[0].probability
+    if source.result or not probability < UNIQUE_PROBABILITY:
+        return []
+    return [
+        f"This .par file holds one of several rival orbits, with a probability of "
+        f"{percent(probability)}. Give the output folder of solve to work from them all."
+    ]
+
+
+def missing_dm_warning(predictions: list[Prediction]) -> list[str]:
+    """A .dat file is dedispersed already, and needs none."""
+    if any(one.dm is None and not one.data_file.endswith(".dat") for one in predictions):
+        return ["No DM is known, so prepfold would fold raw data at a DM of 0: give --dm."]
+    return []
 
 
 def prediction_document(
@@ -23,117 +42,118 @@ def prediction_document(
     matches: list[WeakDetection] | None,
     warnings: list[str],
 ) -> dict[str, Any]:
+    described = [vars(one) | {"prepfold": one.prepfold} for one in predictions]
+    for one in described:
+        del one["lead_s"]
     return {
         "format_version": FORMAT_VERSION,
         "name": name,
-        "predictions": [
-            {k: v for k, v in vars(one).items() if k != "lead_s"} | {"prepfold": one.prepfold}
-            for one in predictions
-        ],
+        "predictions": described,
         "matches": [vars(match) for match in matches or ()],
         "warnings": warnings,
     }
 
 
 def prediction_text(
-    predictions: list[Prediction], matches: list[WeakDetection] | None, folder: Path | None
+    predictions: list[Prediction], matches: list[WeakDetection] | None, table: Path | None
 ) -> str:
-    blocks = []
-    for (mjd, frame, duration_s, _), group in groupby(
-        predictions, lambda one: (one.mjd, one.frame, one.duration_s, one.data_file)
-    ):
-        shown = [one for one in group if one.rank == 1 or one.probability > _LEAST_SHOWN]
-        rows = [("Rank", "Probability", "Period (ms)", "Pdot (s/s)", "Acceleration (m/s^2)")] + [
-            (
-                str(one.rank),
-                percent(one.probability),
-                with_error(one.period_ms, one.period_err_ms),
-                with_error(one.pdot, one.pdot_err),
-                with_error(one.accel_ms2, one.accel_err_ms2),
-            )
-            for one in shown
-        ]
-        title = f"MJD {mjd:.6f}, {frame}" + f", the middle of {duration_s:.0f} s" * bool(duration_s)
-        commands = [
-            one_line(f"  {one.prepfold}") + f"  # rank {one.rank}" * (len(shown) > 1)
-            for one in shown
-        ]
-        blocks.append("\n".join([title, *aligned(rows), *commands]))
+    """`table` is where the extended table was written, if it was."""
+    by_time = groupby(predictions, lambda one: (one.mjd, one.frame, one.duration_s, one.data_file))
+    blocks = [_one_time_text(list(rivals)) for _, rivals in by_time]
     if matches is not None:
-        blocks.append(_match_text(matches, folder))
+        blocks.append(_match_text(matches, table))
     return "\n\n".join(blocks)
 
 
-def _match_text(matches: list[WeakDetection], folder: Path | None) -> str:
+def _chance(probability: float) -> str:
+    return "unknown" if math.isnan(probability) else percent(probability)
+
+
+def _one_time_text(rivals: list[Prediction]) -> str:
+    best = rivals[0]
+    shown = [one for one in rivals if one.rank == 1 or one.probability > LEAST_PROBABILITY]
+    title = f"MJD {best.mjd:.6f}, {best.frame}"
+    if best.duration_s:
+        title += f", the middle of {best.duration_s:.0f} s"
+    rows = [("Rank", "Probability", "Period (ms)", "Pdot (s/s)", "Acceleration (m/s^2)")]
+    commands = []
+    for one in shown:
+        period = with_error(one.period_ms, one.period_err_ms)
+        pdot = with_error(one.pdot, one.pdot_err)
+        accel = with_error(one.accel_ms2, one.accel_err_ms2)
+        rows.append((str(one.rank), _chance(one.probability), period, pdot, accel))
+        comment = f"  # rank {one.rank}" if len(shown) > 1 else ""
+        commands.append(one_line(f"  {one.prepfold}{comment}"))
+    return "\n".join([title, *aligned(rows), *commands])
+
+
+def _match_text(matches: list[WeakDetection], table: Path | None) -> str:
     if not matches:
         return "No candidate lies on the orbit."
-    rows = [("MJD", "Period (ms)", "S/N", "Rank", "Chance", "New", "Source")] + [
+    rows = [
+        ("MJD", "Period (ms)", "S/N", "Rank", "Chance", "In any list", "New", "Adopted", "Source")
+    ]
+    rows += [
         (
             f"{one.mjd:.5f}",
             f"{one.period_ms:.7f}",
             f"{one.snr:.1f}",
             str(one.rank),
             f"{one.chance_probability:.1e}",
+            f"{one.overall_chance:.1e}",
             "yes" if one.new else "no",
+            "yes" if one.adopted else "no",
             one.source,
         )
         for one in matches
     ]
     lines = ["Candidates on the orbit:", *aligned(rows)]
-    if folder:
+    if not any(one.new for one in matches):
+        lines.append("The solution has all of these already.")
+    elif not any(one.adopted for one in matches):
         lines.append(
-            one_line(
-                f"Solve again with them: {shell_command('orbsparse', 'solve', folder / 'extended.csv')}"
-            )
+            f"None is adopted: noise in these lists has over a {ADOPTED_CHANCE:.0%} chance of "
+            "lying as close."
         )
-    elif any(map(is_adopted, matches)):
-        lines.append("Add -o DIR to write the detections table with the new ones added.")
+    elif table:
+        command = shell_command("orbsparse", "solve", table)
+        lines.append(one_line(f"Solve again with them: {command}"))
+    else:
+        lines.append("Add -o DIR to write the detections table with the adopted ones added.")
     return "\n".join(lines)
 
 
 def plan_document(source: Source, site: str, windows: list[Window]) -> dict[str, Any]:
-    goal = "tighten" if source.settled else "separate"
     return {
         "format_version": FORMAT_VERSION,
         "name": source.name,
         "site": site,
-        "goal": goal,
-        "windows": [*map(vars, windows)],
+        "goal": "tighten" if source.settled else "separate",
+        "windows": [vars(window) for window in windows],
+        "warnings": lone_rival_warning(source),
     }
 
 
 def plan_text(source: Source, windows: list[Window], written: Path) -> str:
     goal = "tighten the orbit" if source.settled else "separate the rival orbits"
-    rows = [
-        (
-            "Rank",
-            "Start (UTC)",
-            "Start MJD",
-            "Middle LST",
-            "Elevation",
-            "Picks true orbit",
-            "Settles it",
-            "PB error",
-        )
-    ]
+    title = (
+        f"{source.name}: the best {windows[0].duration_s:.0f} s windows to {goal}, if the pulsar "
+        "is detected."
+    )
+    when = ("Start (UTC)", "Start MJD", "Middle LST", "Elevation")
+    rows = [("Rank", *when, "Picks true orbit", "Settles it", "PB error")]
     for rank, window in enumerate(windows, 1):
-        lst = "{:02d}:{:02d}".format(*divmod(round(window.lst_h * 60) % 1440, 60))
-        when = (
-            window.start_utc[:16].replace("T", " "),
-            f"{window.start_mjd:.4f}",
-            lst,
-            f"{window.elevation_deg:.0f} deg",
-        )
+        hours, minutes = divmod(round(window.lst_h * 60) % (24 * 60), 60)
         rows.append(
             (
                 str(rank),
-                *when,
-                percent(window.right_probability),
-                percent(window.settle_probability),
+                window.start_utc[:16].replace("T", " "),
+                f"{window.start_mjd:.4f}",
+                f"{hours:02d}:{minutes:02d}",
+                f"{window.elevation_deg:.0f} deg",
+                _chance(window.right_probability),
+                _chance(window.settle_probability),
                 f"x {window.pb_error_factor:.2f}",
             )
         )
-    title = one_line(
-        f"{source.name}: the best {windows[0].duration_s:.0f} s windows to {goal}, if the pulsar is detected."
-    )
-    return "\n".join([title, "", *aligned(rows), "", one_line(f"Wrote {written}.")])
+    return "\n".join([one_line(title), "", *aligned(rows), "", one_line(f"Wrote {written}.")])
