@@ -50,6 +50,17 @@ def write(name: str, content: bytes) -> None:
 
 
 @cache
+def announce_compilation() -> None:
+    """Explain the pause, once in a process. Unless logging is set up, this goes to stderr."""
+    _log.warning(
+        "Compiling the search for this machine, which takes up to a minute. %s",
+        "Later runs start at once."
+        if folder()
+        else "To keep the result, set ORBSPARSE_CACHE_DIR to a folder that you can write to.",
+    )
+
+
+@cache
 def folder() -> Path | None:
     """The first of the places that is this user's alone and can be written to."""
     for place in _places():
