@@ -11,7 +11,6 @@ import numpy as np
 
 from orbsparse.astro.sites import Site
 from orbsparse.astro.sky import Position
-from orbsparse.astro.times import offline
 from orbsparse.astro.windows import derivative_weights
 from orbsparse.constants import AU_M, C_MS, DAY_S, MJD_ZERO_JD, TAU, Floats
 
@@ -35,11 +34,13 @@ def earth_state(tdb_mjd: Floats) -> tuple[Floats, Floats]:
 
 
 def _tt_minus_utc_s(utc_mjd: Floats) -> Floats:
-    from astropy.time import Time
+    """From ERFA's leap seconds, since importing astropy.time would double a solve's start-up.
 
-    with offline():
-        utc = Time(np.floor(utc_mjd), format="mjd", scale="utc")
-        return ((utc.tt.jd1 - utc.jd1) + (utc.tt.jd2 - utc.jd2)) * DAY_S
+    A date past the table is at worst a second off, which moves no orbit.
+    """
+    year, month, day, _ = erfa.jd2cal(MJD_ZERO_JD, np.floor(utc_mjd))
+    leap_seconds, _ = erfa.ufunc.dat(year, month, day, 0.0)
+    return leap_seconds + erfa.TTMTAI
 
 
 def doppler(utc_mjd: Floats, duration_s: Floats, site: Site, position: Position) -> Doppler:
