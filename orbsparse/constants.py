@@ -11,6 +11,7 @@ Flags = NDArray[np.bool_]
 
 C_MS = 299792458.0
 DAY_S = 86400.0
+YEAR_D = 365.25
 AU_M = 149597870700.0
 MJD_ZERO_JD = 2400000.5
 TAU = 2 * math.pi

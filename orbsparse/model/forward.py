@@ -1,130 +1,113 @@
-"""The forward model: what a search measures of a Keplerian orbit.
+"""The one forward model: what searches measure, and its derivatives.
 
-A search fits a polynomial to the pulse phase over its integration, so the Roemer delay is projected on
-Legendre polynomials across that window. The elements are (f, xc, xs, h, k): orbits per day; x times the cosine
-and sine of the mean longitude at time zero; and the eccentricity vector measured from that longitude. They are
-regular at e = 0, and the delay is linear in xc and xs.
+A parameter vector holds the five elements of kepler.py, then any number of other terms. Each of
+those acts on an observation in one or more of five ways, in proportion to its value:
+
+SPIN       raises the spin period, by the Doppler shift of this many m/s
+SPIN_RATE  is the rate of that, in m/s^2
+LATER      moves the observation along the orbit, in days
+APSE       turns the periastron, in radians
+FLIP       at 1, reverses the sign of the acceleration and the jerk
+
+So a new parameter needs no change here, only its entry in parameters.py or slips.py. The model
+gives c (1 - P_ref / P) for a reference period, and its first two derivatives with time.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from orbsparse.astro.windows import derivative_weights
-from orbsparse.constants import C_MS, DAY_S, TAU, Floats
+from orbsparse.constants import C_MS, Floats, Ints
+from orbsparse.model.kepler import (
+    BY_TIME,
+    ECC_H,
+    ECC_K,
+    ELEMENTS,
+    FREQUENCY,
+    VALUE,
+    XC,
+    XS,
+    orbital_motion,
+)
 from orbsparse.runtime.compiled import kernel
 
-_NODE_COUNTS = np.array([4, 6, 12, 32])
-_NODE_LIMITS = np.array(
-    [0.25, 0.8, 2.5]
-)  # half-windows, in periastron time scales, that each count serves
-_NODE_STARTS = np.concatenate([[0], np.cumsum(_NODE_COUNTS)])
-_NODES = np.concatenate([derivative_weights(count)[0] for count in _NODE_COUNTS])
-_WEIGHTS = np.concatenate([derivative_weights(count)[1] for count in _NODE_COUNTS])
-_INSTANT_RAD = 1e-3  # the half-window that stands for an instant: shorter ones lose digits
+SPIN, SPIN_RATE, LATER, APSE, FLIP = range(5)
+WAYS = 5
+
+
+class Windows(NamedTuple):
+    """The stretches of time observed, one a row."""
+
+    days: Floats  # from the time zero of the elements to the middle
+    duration_s: Floats
+    effects: Floats  # (row, parameter, way), for one unit of the parameter
+
+
+class Predicted(NamedTuple):
+    """What `predict_into` fills. The orders are velocity, acceleration and jerk."""
+
+    values: Floats  # (row, order)
+    design: Floats  # (row, order, free parameter)
+    motion: Floats  # scratch for one row
+
+    @classmethod
+    def empty(cls, rows: int, parameters: int) -> "Predicted":
+        return cls(np.zeros((rows, 3)), np.zeros((rows, 3, parameters)), np.zeros((3, VALUE + 1)))
+
+
+def predicted(theta: Floats, windows: Windows) -> Predicted:
+    """The values, and their derivatives by every parameter."""
+    out = Predicted.empty(len(windows.days), len(theta))
+    predict_into(theta, windows, np.arange(len(theta)), out)
+    return out
 
 
 @kernel
-def _solve_kepler(
-    target: float, p: float, q: float, angle: float, cos: float, sin: float
-) -> tuple[float, float, float]:
-    """Solve F + p cos F + q sin F = target from a first angle; gives F, cos F and sin F."""
-    low, high = target - 1.0, target + 1.0
-    for _ in range(60):
-        miss = angle + p * cos + q * sin - target
-        if miss > 0:
-            high = min(high, angle)
-        else:
-            low = max(low, angle)
-        slope = 1 - p * sin + q * cos
-        step = (
-            -miss
-            * slope
-            / max(slope * slope + 0.5 * miss * (p * cos + q * sin), 0.5 * slope * slope)
-        )  # Halley
-        converged = abs(step) < 1e-5 * slope
-        if not (converged or low < angle + step < high):
-            step = 0.5 * (low + high) - angle
-        angle += step
-        if abs(step) < 0.15:  # a rotation by series is exact to rounding here, and much cheaper
-            s2 = (
-                step * step
-            )  # reciprocals are written out: strict arithmetic would keep each slow division
-            s4 = s2 * s2
-            turn_sin = step * (
-                1 - s2 * (1 / 6) + s4 * (1 / 120 - s2 * (1 / 5040) + s4 * (1 / 362880))
-            )
-            turn_cos = (
-                1
-                - s2 * 0.5
-                + s4 * (1 / 24 - s2 * (1 / 720) + s4 * (1 / 40320 - s2 * (1 / 3628800)))
-            )
-            cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
-        else:
-            cos, sin = math.cos(angle), math.sin(angle)
-        if converged:
-            break
-    return angle, cos, sin
+def predict_into(theta: Floats, windows: Windows, free: Ints, out: Predicted) -> None:
+    """With a frequency of zero there is no orbit."""
+    effects, values, design, motion = windows.effects, out.values, out.design, out.motion
+    for order in range(3):
+        for column in range(VALUE + 1):
+            motion[order, column] = 0.0
+    for row in range(len(windows.days)):
+        spin = spin_rate = later = apse = flip = 0.0
+        for term in range(ELEMENTS, len(theta)):
+            if theta[term] != 0:
+                spin += theta[term] * effects[row, term, SPIN]
+                spin_rate += theta[term] * effects[row, term, SPIN_RATE]
+                later += theta[term] * effects[row, term, LATER]
+                apse += theta[term] * effects[row, term, APSE]
+                flip += theta[term] * effects[row, term, FLIP]
 
+        cos, sin = (1.0, 0.0) if apse == 0 else (math.cos(apse), math.sin(apse))
+        xc, xs = theta[XC] * cos - theta[XS] * sin, theta[XS] * cos + theta[XC] * sin
+        if theta[FREQUENCY] > 0:
+            day, length = windows.days[row] + later, windows.duration_s[row]
+            f, h, k = theta[FREQUENCY], theta[ECC_H], theta[ECC_K]
+            orbital_motion(f, xc, xs, h, k, day, length, motion)
 
-@kernel
-def motion(
-    elements: Floats, days: Floats, duration_s: Floats, values: Floats, slopes: Floats
-) -> None:
-    """Fill values (row, order) with the measured velocity, acceleration and jerk, in SI units.
+        gain = 1 / (1 + spin * (1 / C_MS))
+        spin_gain = gain * (1 - motion[0, VALUE] * (1 / C_MS))
+        for order in range(3):
+            scale = gain if order == 0 else gain * (1 - 2 * flip)
+            by_spin = spin_gain if order == 0 else 0.0
+            by_spin_rate = spin_gain if order == 1 else 0.0
+            own = spin if order == 0 else by_spin_rate * spin_rate
+            values[row, order] = scale * (motion[order, VALUE] + own)
 
-    slopes (row, order, element) gets their derivatives with respect to the five elements.
-    """
-    f, xc, xs, h, k = elements[0], elements[1], elements[2], elements[3], elements[4]
-    rate = TAU * f / DAY_S
-    root = math.sqrt(1 - h * h - k * k)
-    b = 1 / (1 + root)
-    b_h, b_k = b * b * h / root, b * b * k / root
-    hh, hk, kk = 1 - h * h * b, h * k * b, 1 - k * k * b
-    hk_h, hk_k = k * (b + h * b_h), h * (b + k * b_k)
-    # delay = on_cos cos F + on_sin sin F + offset, for the eccentric longitude F at emission
-    on_cos, on_sin, offset = xs * hh + xc * hk, xs * hk + xc * kk, -xs * k - xc * h
-    cos_h, cos_k = xc * hk_h - xs * h * (2 * b + h * b_h), xc * hk_k - xs * h * h * b_k
-    sin_h, sin_k = xs * hk_h - xc * k * k * b_h, xs * hk_k - xc * k * (2 * b + k * b_k)
-    # Emission is earlier than arrival by the delay itself, which only shifts the coefficients of Kepler's equation.
-    p, q = h + rate * on_cos, rate * on_sin - k
-    periastron_scale = (1 - math.hypot(h, k)) ** 1.5
-
-    values[:] = 0.0
-    slopes[:] = 0.0
-    for row in range(len(days)):
-        half_rad = max(0.5 * rate * duration_s[row], _INSTANT_RAD * periastron_scale)
-        half_s, per_half_s = half_rad / rate, rate / half_rad
-        rule = 0
-        while rule < len(_NODE_LIMITS) and half_rad > _NODE_LIMITS[rule] * periastron_scale:
-            rule += 1
-        turns = f * days[row]
-        middle = TAU * (turns - math.floor(turns)) - rate * offset
-        start = _solve_kepler(middle, p, q, middle, math.cos(middle), math.sin(middle))
-        for node in range(_NODE_STARTS[rule], _NODE_STARTS[rule + 1]):
-            _, cos, sin = _solve_kepler(
-                middle + half_rad * _NODES[node], p, q, start[0], start[1], start[2]
-            )
-            delay = on_cos * cos + on_sin * sin + offset
-            per_longitude = (on_sin * cos - on_cos * sin) / (1 - k * cos - h * sin)
-            emission = 1 / (1 + rate * per_longitude)
-            by_f = (
-                per_longitude
-                * TAU
-                * (days[row] + (half_s * _NODES[node] - delay) * (1 / DAY_S))
-                * emission
-            )
-            by_xc = (kk * sin + hk * cos - h) * emission
-            by_xs = (hh * cos + hk * sin - k) * emission
-            by_h = (cos_h * cos + sin_h * sin - xc - per_longitude * cos) * emission
-            by_k = (cos_k * cos + sin_k * sin - xs + per_longitude * sin) * emission
-            unit = C_MS
-            for order in range(3):
-                unit *= per_half_s
-                weight = unit * _WEIGHTS[node, order]
-                values[row, order] += weight * delay
-                slopes[row, order, 0] += weight * by_f
-                slopes[row, order, 1] += weight * by_xc
-                slopes[row, order, 2] += weight * by_xs
-                slopes[row, order, 3] += weight * by_h
-                slopes[row, order, 4] += weight * by_k
+            by_xc, by_xs = motion[order, XC], motion[order, XS]
+            for i in range(len(free)):
+                term = free[i]
+                if term == XC:
+                    slope = by_xc * cos + by_xs * sin
+                elif term == XS:
+                    slope = by_xs * cos - by_xc * sin
+                elif term < ELEMENTS:
+                    slope = motion[order, term]
+                else:
+                    slope = effects[row, term, SPIN] * by_spin
+                    slope += effects[row, term, SPIN_RATE] * by_spin_rate
+                    slope += effects[row, term, LATER] * motion[order, BY_TIME]
+                    slope += effects[row, term, APSE] * (by_xs * xc - by_xc * xs)
+                design[row, order, i] = scale * slope

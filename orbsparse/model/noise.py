@@ -1,6 +1,14 @@
-"""The noise model."""
+"""The one noise model: what a row's errors are taken to be, and how they may be wrong.
+
+A measurement's true error is its quoted one times the scale of its group. The groups are all the
+measurements together, periods apart from their derivatives, or each instrument apart. About that
+scale the errors are Gaussian, or have the heavy tails of Student's t. Every such choice competes by
+evidence, with the scales integrated out.
+"""
 
 import math
+import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +17,65 @@ from orbsparse.constants import (
     DAY_S,
     DRIFT_PER_BIN_ERROR,
     JERK_PER_DRIFT_ERROR,
-    Flags,
+    Flags, Ints,
     Floats,
 )
 from orbsparse.model.detections import Detections
 
-_TYPICAL_ERROR_BINS = 0.05
+# (odds against Gaussian errors, degrees of freedom). 4 is the usual choice for robust fits; 1.5
+# suits lists in which some values are ten times further off than the rest.
+TAILS = ((1.0, 0.0), (0.12, 4.0), (0.04, 1.5))
+_BY_KIND_ODDS = 0.1  # that period and acceleration errors are wrong by different factors
+_BY_INSTRUMENT_ODDS = 0.7
+_MOST_INSTRUMENTS = 8
+
+_TYPICAL_ERROR_BINS = 0.05  # an accelsearch detection at S/N 12
 _TYPICAL_DURATION_S = 1800.0
+
+
+class Noise(NamedTuple):
+    """The ways to group the measurements of one table, as the kernels take them."""
+
+    groups: Ints  # (grouping, row, order)
+    guessed: Flags  # (grouping, group): no error was given, so the scale may also be below 1
+    odds: Floats  # of each grouping against the first
+    honest_fraction: float  # the prior that a scale is exactly 1
+
+
+def noise_of(instrument: Ints, has_accel: bool, guessed: Flags, honest_fraction: float) -> Noise:
+    """For rows from these numbered instruments; `guessed` is as `complete_errors` gives it."""
+    together = np.zeros((len(instrument), 3), np.int64)
+    by_kind = together + np.array([0, 1, 1])
+    # A guessed error says nothing about how the two kinds compare, so they never share a scale.
+    first = by_kind if guessed.any() else together
+    groupings = [(1.0, first)]
+    if has_accel and not guessed.any():
+        groupings.append((_BY_KIND_ODDS, by_kind))
+    if instrument.any():
+        groupings.append((_BY_INSTRUMENT_ODDS, first + (first.max() + 1) * instrument[:, None]))
+
+    odds, groups = map(np.array, zip(*groupings, strict=True))
+    is_guessed = np.zeros((len(groups), groups.max() + 1), bool)
+    for grouping, group in enumerate(groups):
+        is_guessed[grouping, group] = guessed[by_kind]
+    return Noise(groups, is_guessed, odds, honest_fraction)
+
+
+def instruments(detections: Detections) -> tuple[list[str], Ints]:
+    """The instruments' names, commonest first, and the number of each row's.
+
+    Without an `instrument` column, the first word of `source` is taken for the name. The rarest
+    beyond eight share one scale.
+    """
+    labels = detections.instrument
+    if not any(labels):
+        labels = tuple(re.split(r"[^a-z]", source.lower())[0] for source in detections.source)
+    names, number, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    order = np.argsort(-counts, kind="stable")
+    kept = [str(name) or "unnamed" for name in names[order]]
+    if len(kept) > _MOST_INSTRUMENTS:
+        kept[_MOST_INSTRUMENTS - 1 :] = ["others"]
+    return kept, np.minimum(np.argsort(order)[number], _MOST_INSTRUMENTS - 1)
 
 
 def complete_errors(detections: Detections) -> tuple[Floats, Flags]:

@@ -1,0 +1,125 @@
+"""Slips in making a table of detections, as parameters that compete like any other.
+
+Each name is the code that `diagnoses` gives. The odds are judgements: they say how often a typed
+table has the slip, and benchmarks/recovery.py shows that they seldom name one wrongly.
+"""
+
+import math
+
+import erfa
+import numpy as np
+
+from orbsparse.astro.sky import Position
+from orbsparse.constants import ARCMIN_RAD, C_MS, DAY_S, MJD_ZERO_JD, SOLAR_MASS_S, TAU, Floats
+from orbsparse.model.forward import FLIP, LATER, SPIN, SPIN_RATE
+from orbsparse.model.priors import Priors
+from orbsparse.model.terms import Campaign, Effects, Option, Parameter, Trials
+
+# Of a table that orbsparse converted itself, only a file's wrong header could cause a slip.
+_CONVERTED_SHARE = 0.02
+_ECLIPTIC_POLE = Position(270.0, 66.56)  # both annual phases are free there
+_ECLIPTIC_AXES = _ECLIPTIC_POLE.axes()[1:]
+_UNKNOWN_DIRECTION = 1 / math.sqrt(3)  # the rms of a direction cosine
+_SITE_SPEED_MS = 250.0  # the rms along one axis of the Earth's rotation, 465 m/s at the equator
+_SIDEREAL_RATE = TAU * 1.00273791 / DAY_S
+# Offsets east and north, in arcmin, with their odds: a gridded or a tied-array position, a dish's
+# beam at 1.4 GHz, and one at 350 MHz.
+_OFFSETS = ((0.7, 0.3), (5.0, 0.12), (40.0, 0.02))
+_FITTED_OFFSET_ARCMIN = 10.0
+
+
+def _odds(typed: float, campaign: Campaign) -> float:
+    return typed * _CONVERTED_SHARE if campaign.converted else typed
+
+
+def _sign_effects(campaign: Campaign) -> Effects:
+    return {FLIP: np.ones(len(campaign.mjd))}
+
+
+def _sign_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:
+    return [Option(1.0), Option(_odds(0.1, campaign), centre=1.0)]
+
+
+def _start_effects(campaign: Campaign) -> Effects:
+    return {LATER: campaign.duration_s / 2 / DAY_S}
+
+
+def _start_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:
+    """With equal lengths the slip only moves the time of the node, and nothing can show it."""
+    visible = np.ptp(campaign.duration_s) > 0.01 * campaign.duration_s.max()
+    return [Option(1.0), Option(_odds(0.1, campaign) * visible * (trials.a1_lts > 0), centre=1.0)]
+
+
+def _earth_effects(campaign: Campaign) -> Effects:
+    """Three pairs of values: the pulsar's direction in the ecliptic plane, as the periods lack it;
+    the same, as the times lack it; and the velocity of the unknown site, in m/s.
+    """
+    position, velocity = (part @ _ECLIPTIC_AXES.T for part in campaign.earth)
+    distance = np.linalg.norm(position, axis=1, keepdims=True)
+    accel = -SOLAR_MASS_S * C_MS**3 * position / distance**3
+    angle = erfa.era00(MJD_ZERO_JD, campaign.mjd)
+    cos, sin, none = np.cos(angle), np.sin(angle), np.zeros_like(position)
+    return {
+        SPIN: np.column_stack([-velocity, none, cos, sin]),
+        SPIN_RATE: np.column_stack([-accel, none, -_SIDEREAL_RATE * sin, _SIDEREAL_RATE * cos]),
+        LATER: np.column_stack([none, position / C_MS / DAY_S, none]),
+    }
+
+
+def _earth_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:
+    """Nothing was barycentred, or only the times were."""
+    direction, spread = np.zeros(2), np.full(2, _UNKNOWN_DIRECTION)
+    if campaign.position:
+        direction, spread = _ECLIPTIC_AXES @ campaign.position.axes()[0], np.zeros(2)
+    none, site = np.zeros(2), np.full(2, _SITE_SPEED_MS)
+
+    def values(*pairs: Floats) -> Floats:
+        return np.concatenate(pairs)
+
+    return [
+        Option(1.0),
+        Option(
+            _odds(0.03, campaign), values(direction, direction, none), values(spread, spread, site)
+        ),
+        Option(_odds(0.01, campaign), values(direction, none, none), values(spread, none, site)),
+    ]
+
+
+def _offset_effects(campaign: Campaign) -> Effects:
+    """Barycentring for a position a little off leaves the Earth's motion across the line of sight."""
+    across = (campaign.position or _ECLIPTIC_POLE).axes()[1:].T * ARCMIN_RAD
+    return {SPIN: -campaign.earth[1] @ across}
+
+
+def _offset_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:
+    if campaign.fit_position:
+        widest, odds = _OFFSETS[-1]
+        return [Option(1.0, width=_FITTED_OFFSET_ARCMIN), Option(odds, width=widest)]
+    return [Option(1.0), *(Option(odds, width=arcmin) for arcmin, odds in _OFFSETS)]
+
+
+ACCEL_SIGN = Parameter(
+    "accel_sign",
+    "the accelerations have the opposite sign",
+    effects=_sign_effects,
+    prior=_sign_prior,
+)
+TOPOCENTRIC = Parameter(
+    "topocentric", "the periods were never barycentred", effects=_earth_effects, prior=_earth_prior
+)
+START_TIMES = Parameter(
+    "start_times",
+    "the times are those of the start of each observation",
+    effects=_start_effects,
+    prior=_start_prior,
+)
+POSITION = Parameter(
+    "position",
+    "the periods were barycentred for a wrong position",
+    "arcmin",
+    effects=_offset_effects,
+    prior=_offset_prior,
+)
+
+MISREADINGS = (ACCEL_SIGN, TOPOCENTRIC, START_TIMES)  # either true of a table, or not
+SLIPS = (*MISREADINGS, POSITION)
