@@ -8,9 +8,10 @@ import numpy as np
 from orbsparse.constants import C_MS, Floats
 from orbsparse.ellipse.fit import Ellipse, orbital_phases
 from orbsparse.ellipse.refine_kernels import fit_node_lines, simplex_fits
-from orbsparse.model.detections import Detections
+from orbsparse.model.detections import Detections, as_detections
 from orbsparse.model.noise import complete_errors
 from orbsparse.model.orbit import Orbit
+from orbsparse.model.parameters import A1, P0, PARAMETERS, PB, TASC
 
 _TRIALS_PER_ORBIT = 4
 _MOST_TRIALS = 2_000_000
@@ -54,6 +55,7 @@ class _PhasedRows:
     """The rows that have a phase, and a line fitted for every orbit count within 3 sigma of the ellipse's PB."""
 
     def __init__(self, detections: Detections, ellipse: Ellipse) -> None:
+        detections = as_detections(detections)
         phases, errors = orbital_phases(detections, ellipse)
         known = np.isfinite(phases)
         mjd, self.phases = detections.mjd[known], phases[known]
@@ -121,19 +123,17 @@ def fit_periods(detections: Detections, start: Orbit) -> PeriodFit | None:
 
     The errors grow with the scatter when chi-square exceeds its degrees of freedom. None if the fit fails.
     """
-    dof, errors = (
-        len(detections) - 4,
-        complete_errors(detections)[0][:, 0] * detections.period_ms / C_MS,
-    )
+    detections = as_detections(detections)
+    columns = [PARAMETERS.index(term.name) for term in (P0, PB, A1, TASC)]
+    dof = len(detections) - len(columns)
+    errors = complete_errors(detections)[0][:, 0] * detections.period_ms / C_MS
     if dof < 0:
         return None
     orbit = replace(start, ecc=0.0, om_deg=0.0)
     for _ in range(30):
         observed, jacobian = orbit.linearise(detections.mjd, detections.duration_s)
-        design, pulls = (
-            jacobian[:, 0, [0, 2, 3, 4]] / errors[:, None],
-            (detections.period_ms - observed.period_ms) / errors,
-        )
+        design = jacobian[:, 0, columns] / errors[:, None]
+        pulls = (detections.period_ms - observed.period_ms) / errors
         norms = np.linalg.norm(design, axis=0)
         left, singular, right = np.linalg.svd(
             design / np.maximum(norms, 1e-300), full_matrices=False

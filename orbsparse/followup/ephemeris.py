@@ -1,39 +1,37 @@
-"""Orbits to predict from: the rivals of a solve, or anyone's .par file."""
+"""Orbits to predict from: the rivals of a solve, a timing solution, or anyone's .par file."""
 
 import math
 import os
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from orbsparse.astro.sky import Position
 from orbsparse.constants import DAY_S, TAU, Floats
 from orbsparse.errors import InputError, TooLittleData
-from orbsparse.model.orbit import PARAMETERS, Observed, Orbit
+from orbsparse.followup.drifts import Drifts
+from orbsparse.followup.par_orbit import orbit_in
+from orbsparse.model.orbit import Observed, Orbit
+from orbsparse.model.parameters import PARAMETERS, PB, TASC
 from orbsparse.readers.parfile import ParFile
-from orbsparse.readers.text import blame
+from orbsparse.readers.text import blame, read_lines
 from orbsparse.solver.result import UNIQUE_PROBABILITY, Result
 from orbsparse.storage.solution_json import load
 
-_YEAR_D = 365.25
-_KEPLERIAN_MODELS = ("ELL1", "ELL1H", "BT", "BTX", "DD", "DDH", "DDS", "DDK", "T2")
-
-
-class Drifts(NamedTuple):
-    """The secular terms of a timing solution, about `epoch_mjd`, in seconds unless named otherwise."""
-
-    epoch_mjd: float
-    f2: float
-    orbital_frequency_terms: tuple[float, ...]  # FB1, FB2, ...
-    om_deg_per_d: float
-    a1_dot: float
-    gamma: float
+_PB, _TASC = PARAMETERS.index(PB.name), PARAMETERS.index(TASC.name)
+_LINEAR_PDOT = (
+    1e-17  # up to here a period and a frequency that change steadily cannot be told apart
+)
+_RANDOM_PHASE_VARIANCE = 1.5  # rad^2, at which the second-order term covers the whole swing
+_STATED_PROBABILITY = re.compile(r"# orbsparse .* has probability [<>]?([\d.]+)%")
 
 
 @dataclass(frozen=True, eq=False)
 class Ephemeris:
+    """`probability` is NaN for a .par file that does not state it."""
+
     orbit: Orbit
     covariance: Floats
     probability: float = 1.0
@@ -41,68 +39,43 @@ class Ephemeris:
 
     def osculating(self, mjd: float) -> Orbit:
         """The Keplerian orbit that holds around this time."""
-        orbit, drifts = self.orbit, self.drifts
-        if drifts is None:
-            return orbit
-        since_s = (mjd - orbit.pepoch_mjd) * DAY_S
-        f1 = -orbit.pdot * (1e3 / orbit.p0_ms) ** 2
-        f0, f1 = (
-            1e3 / orbit.p0_ms + f1 * since_s + drifts.f2 * since_s**2 / 2,
-            f1 + drifts.f2 * since_s,
-        )
-
-        since_s = (mjd - drifts.epoch_mjd) * DAY_S
-        advance_deg = drifts.om_deg_per_d * since_s / DAY_S
-        turns, rate = (
-            (mjd - orbit.tasc_mjd) / orbit.pb_d + advance_deg / 360,
-            1 / (orbit.pb_d * DAY_S),
-        )
-        for order, term in enumerate(drifts.orbital_frequency_terms, 1):
-            rate += term * since_s**order / math.factorial(order)
-            turns += term * since_s ** (order + 1) / math.factorial(order + 1)
-        # The Einstein delay, gamma sin E, is indistinguishable from a change of x cos(omega).
-        a1, om = orbit.a1_lts + drifts.a1_dot * since_s, math.radians(orbit.om_deg + advance_deg)
-        across, along = (
-            a1 * math.sin(om),
-            a1 * math.cos(om) + drifts.gamma / math.sqrt(1 - orbit.ecc**2),
-        )
-        new_om, pb_d = math.atan2(across, along), 1 / (rate * DAY_S)
-        tasc_mjd = mjd - (turns + (new_om - om) / TAU) % 1 * pb_d
-        return Orbit(
-            1e3 / f0,
-            pb_d,
-            math.hypot(across, along),
-            tasc_mjd,
-            orbit.ecc,
-            math.degrees(new_om),
-            -f1 / f0**2,
-            mjd,
-        )
+        if self.drifts:
+            return self.drifts.osculating(self.orbit, mjd)
+        changing = self.orbit.omdot_deg_yr or self.orbit.wander
+        return self.orbit.keplerian_at(mjd) if changing else self.orbit
 
     def forecast(self, mjd: Floats, duration_s: Floats) -> tuple[Observed, Floats]:
-        """The values at these barycentric times, and the covariance (time, 2, 2) of period and acceleration."""
-        observed, slopes = self.orbit.linearise(mjd, duration_s)
+        """The values at these barycentric times, and the covariance of period and acceleration."""
+        orbit = self.orbit
+        observed, slopes = orbit.linearise(mjd, duration_s)
         covariance = slopes @ self.covariance @ slopes.transpose(0, 2, 1)
-        if self.orbit.a1_lts:
+        if orbit.a1_lts:
+            by_node, unknown = slopes[:, :, _TASC], self._unknown_node_d(mjd) ** 2
+            covariance += unknown[:, None, None] * by_node[:, :, None] * by_node[:, None, :]
             # At a turning point an error of phase acts only in second order.
-            by_phase = np.zeros((len(mjd), len(PARAMETERS)))
-            by_phase[:, 2], by_phase[:, 4] = (mjd - self.orbit.tasc_mjd) / self.orbit.pb_d, 1.0
-            phase_variance = (
-                np.einsum("ti,ij,tj->t", by_phase, self.covariance, by_phase)
-                * (TAU / self.orbit.pb_d) ** 2
-            )
-            spin_ms = (
-                self.orbit.p0_ms + 1e3 * self.orbit.pdot * (mjd - self.orbit.pepoch_mjd) * DAY_S
-            )
-            for axis, swing in enumerate((observed.period_ms - spin_ms, observed.accel_ms2)):
-                covariance[:, axis, axis] += 0.75 * (swing * np.minimum(phase_variance, 1.5)) ** 2
-        if self.drifts is not None and len(mjd):
-            each = [
-                self.osculating(time).observe(time, length)
-                for time, length in zip(mjd, duration_s, strict=True)
-            ]
+            phase_variance = (self._node_variance(mjd) + unknown) * (TAU / orbit.pb_d) ** 2
+            swings = observed.period_ms - orbit.spin_period_ms(mjd), observed.accel_ms2
+            for axis, swing in enumerate(swings):
+                curved = swing * np.minimum(phase_variance, _RANDOM_PHASE_VARIANCE)
+                covariance[:, axis, axis] += 0.75 * curved**2
+        if self.drifts and len(mjd):
+            windows = zip(mjd, duration_s, strict=True)
+            each = [self.osculating(time).observe(time, length) for time, length in windows]
             observed = Observed(*np.concatenate(each, axis=1))
         return observed, covariance
+
+    def _node_variance(self, mjd: Floats) -> Floats:
+        orbits, covariance = (mjd - self.orbit.tasc_mjd) / self.orbit.pb_d, self.covariance
+        from_pb = orbits**2 * covariance[_PB, _PB] + 2 * orbits * covariance[_PB, _TASC]
+        return from_pb + covariance[_TASC, _TASC]
+
+    def _unknown_node_d(self, mjd: Floats) -> Floats:
+        """The part of a spider's wander that no parameter describes. It grows away from the data."""
+        if self.orbit.wander:
+            return self.orbit.wander.unknown_s(mjd) / DAY_S
+        if self.drifts:
+            return np.minimum(self.drifts.unknown_turns(mjd), 0.25) * self.orbit.pb_d
+        return np.zeros(len(mjd))
 
 
 @dataclass(frozen=True)
@@ -139,91 +112,19 @@ def as_source(solved: Solved) -> Source:
         solved = load(path)
     if solved.best is None:
         raise TooLittleData(f"{solved.name} is unsolved, so there is no orbit to work from")
-    rivals = tuple(
-        Ephemeris(one.orbit, one.covariance, one.probability)
-        for one in solved.solutions or (solved.best,)
-    )
+    rivals = tuple(Ephemeris(one.orbit, one.covariance, one.probability) for one in solved.rivals)
     return Source(solved.name, solved.position, solved.detections.dm, rivals, solved)
 
 
 def read_ephemeris(path: Path) -> Source:
     """A .par file gives no correlations, so its errors are taken as independent."""
     par = ParFile(path)
-    (spin, spin_err), pepoch = par.spin(), par.epoch("PEPOCH")
-    f1, f2 = np.nan_to_num(spin[1:]).tolist()
-    if math.isnan(pepoch) and (f1 or f2):
-        raise InputError("it has F1 but no PEPOCH", path)
     with blame(path):
-        orbit = Orbit(
-            1e3 / spin.f0, pdot=-f1 / spin.f0**2, pepoch_mjd=0.0 if math.isnan(pepoch) else pepoch
-        )
-        errors = [1e3 * spin_err.f0 / spin.f0**2, spin_err.f1 / spin.f0**2, 0, 0, 0, 0, 0]
-        drifts = Drifts(orbit.pepoch_mjd, f2, (), 0.0, 0.0, 0.0)
-        if par.text("BINARY", "A1"):
-            orbit, errors[2:], drifts = _with_binary(par, orbit, f2)
-    steady = not any(
-        [drifts.f2, *drifts.orbital_frequency_terms, *drifts[3:], abs(orbit.pdot) > 1e-17]
-    )
-    ephemeris = Ephemeris(
-        orbit, np.diag(np.nan_to_num(errors) ** 2), drifts=None if steady else drifts
-    )
-    return Source(
-        par.name or path.stem,
-        par.position(),
-        par.value("DM") if par.text("DM") else None,
-        (ephemeris,),
-    )
-
-
-def _with_binary(par: ParFile, spin: Orbit, f2: float) -> tuple[Orbit, list[float], Drifts]:
-    model = par.text("BINARY").upper()
-    if model not in (*_KEPLERIAN_MODELS, "") or par.text("PB_2", "A1_2", "ORBWAVE_OM"):
-        raise ValueError(
-            f"this binary model is not supported; one orbit in {', '.join(_KEPLERIAN_MODELS)} is"
-        )
-    for names in (("A1",), ("PB", "FB0"), ("T0", "TASC")):
-        if not par.text(*names):
-            raise ValueError(f"its binary model has no {' or '.join(names)}")
-
-    def rate(*names: str) -> float:
-        value = par.value(*names, default=0.0)
-        return value * 1e-12 if abs(value) > 1e-7 else value  # tempo counts these in 1e-12
-
-    (pb_d, pb_err), (a1, a1_err) = (
-        par.measurement("PB", time_power=1),
-        par.measurement("A1", time_power=1),
-    )
-    if par.text("FB0"):
-        fb0, fb0_err = par.measurement("FB0", time_power=-1)
-        pb_d, pb_err = 1 / (fb0 * DAY_S), fb0_err / (fb0**2 * DAY_S)
-    terms = [par.value(f"FB{order}", time_power=-1 - order, default=0.0) for order in range(1, 21)]
-    terms[0] -= rate("PBDOT") / (pb_d * DAY_S) ** 2
-    if par.text("TASC") and (model.startswith("ELL1") or not par.text("T0")):
-        epoch = tasc = par.epoch("TASC")
-        eps1, eps2 = par.value("EPS1", default=0.0), par.value("EPS2", default=0.0)
-        ecc, om_deg = math.hypot(eps1, eps2), math.degrees(math.atan2(eps1, eps2))
-        errors = [par.measurement(name)[1] for name in ("TASC", "EPS1", "EPS2")]
-    else:
-        epoch, ecc, om_deg = (
-            par.epoch("T0"),
-            par.value("ECC", "E", default=0.0),
-            par.value("OM", default=0.0),
-        )
-        tasc = epoch - pb_d * om_deg / 360
-        t0_err, ecc_err, om_err = np.nan_to_num(
-            [par.measurement(*names)[1] for names in (("T0",), ("ECC", "E"), ("OM",))]
-        )
-        # T0 and omega err together, and the node's time is what is left.
-        eps_err = math.hypot(ecc_err, ecc * math.radians(om_err)) / math.sqrt(2)
-        errors = [
-            max(math.sqrt(abs(t0_err**2 - (pb_d * om_err / 360) ** 2)), ecc * t0_err),
-            eps_err,
-            eps_err,
-        ]
-    orbit = replace(spin, pb_d=pb_d, a1_lts=a1, tasc_mjd=tasc, ecc=ecc, om_deg=om_deg)
-    om_rate, gamma = par.value("OMDOT", default=0.0) / _YEAR_D, par.value("GAMMA", default=0.0)
-    return (
-        orbit,
-        [pb_err, a1_err, *errors],
-        Drifts(epoch, f2, tuple(np.trim_zeros(terms, "b")), om_rate, rate("A1DOT", "XDOT"), gamma),
-    )
+        orbit, errors, drifts = orbit_in(par)
+    variances = np.nan_to_num([errors.get(name, 0.0) for name in PARAMETERS]) ** 2
+    steady = drifts.are_none and abs(orbit.pdot) <= _LINEAR_PDOT
+    stated = _STATED_PROBABILITY.match(read_lines(path)[0])
+    probability = float(stated[1]) / 100 if stated else math.nan
+    ephemeris = Ephemeris(orbit, np.diag(variances), probability, None if steady else drifts)
+    dm = par.value("DM") if par.text("DM") else None
+    return Source(par.name or path.stem, par.position(), dm, (ephemeris,))

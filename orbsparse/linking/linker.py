@@ -23,8 +23,8 @@ from orbsparse.linking.pool import Pool, Track
 from orbsparse.linking.significance import Solves, promising_groups, try_orbits, weigh_groups
 from orbsparse.model.candidate_list import MJD, PERIOD, SNR
 from orbsparse.model.orbit import Orbit
+from orbsparse.model.priors import Priors
 from orbsparse.runtime.workers import Workers
-from orbsparse.solver.priors import Priors
 from orbsparse.solver.result import Result
 
 _MOST_ROUNDS, _MOST_RETURNS = 12, 3

@@ -20,9 +20,9 @@ from orbsparse.linking.pool import Pool
 from orbsparse.linking.significance import FEWEST_NIGHTS, scrambled_log_odds
 from orbsparse.model.candidate_list import DM, MJD, PERIOD, SNR
 from orbsparse.model.detections import Detections
+from orbsparse.model.priors import Priors
 from orbsparse.readers.files import Inventory
 from orbsparse.runtime.workers import Workers
-from orbsparse.solver.priors import Priors
 from orbsparse.text.names import safe_name
 
 _KNOWN_WITHIN_ARCMIN = 120.0

@@ -12,8 +12,8 @@ from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Ints
 from orbsparse.model.candidate_list import PERIOD, PERIOD_ERR
 from orbsparse.model.detections import Detections
+from orbsparse.model.priors import Priors
 from orbsparse.runtime.workers import Threads, Workers
-from orbsparse.solver.priors import Priors
 from orbsparse.solver.result import Result
 from orbsparse.solver.solve import weigh_hypotheses
 from orbsparse.solver.verdict import MISFIT_SCALE

@@ -17,8 +17,6 @@ from orbsparse.text.html import html_table
 if TYPE_CHECKING:
     from astropy.table import Table
 
-# Those that every solution.json holds.
-NUMERIC_COLUMNS = tuple(name for name in UNITS if name != "doubt")
 _COLUMNS = (*UNITS, *TEXT_COLUMNS)
 _ALWAYS_SHOWN = (
     *("mjd", "period_ms", "period_err_ms", "accel_ms2", "accel_err_ms2"),

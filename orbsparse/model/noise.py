@@ -17,8 +17,9 @@ from orbsparse.constants import (
     DAY_S,
     DRIFT_PER_BIN_ERROR,
     JERK_PER_DRIFT_ERROR,
-    Flags, Ints,
+    Flags,
     Floats,
+    Ints,
 )
 from orbsparse.model.detections import Detections
 
@@ -39,6 +40,7 @@ class Noise(NamedTuple):
     groups: Ints  # (grouping, row, order)
     guessed: Flags  # (grouping, group): no error was given, so the scale may also be below 1
     odds: Floats  # of each grouping against the first
+    tails: Floats  # the degrees of freedom of each entry of TAILS
     honest_fraction: float  # the prior that a scale is exactly 1
 
 
@@ -58,7 +60,7 @@ def noise_of(instrument: Ints, has_accel: bool, guessed: Flags, honest_fraction:
     is_guessed = np.zeros((len(groups), groups.max() + 1), bool)
     for grouping, group in enumerate(groups):
         is_guessed[grouping, group] = guessed[by_kind]
-    return Noise(groups, is_guessed, odds, honest_fraction)
+    return Noise(groups, is_guessed, odds, np.array(TAILS)[:, 1].copy(), honest_fraction)
 
 
 def instruments(detections: Detections) -> tuple[list[str], Ints]:

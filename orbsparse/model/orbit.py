@@ -14,21 +14,22 @@ from orbsparse.constants import C_MS, DAY_S, TAU, YEAR_D, Floats
 from orbsparse.errors import InputError
 from orbsparse.model import masses
 from orbsparse.model.forward import predicted
-from orbsparse.model.kepler import ECC_H, ECC_K, ELEMENTS, FREQUENCY, XC, XS
-from orbsparse.model.parameters import OPTIONAL, P0, PARAMETERS, SPIN_TERMS, WANDER
+from orbsparse.model.kepler import ECC_H, ECC_K, ELEMENTS, FREQUENCY, XC
+from orbsparse.model.parameters import (
+    KEPLERIAN,
+    OPTIONAL,
+    P0,
+    PARAMETERS,
+    PERIASTRON,
+    SPIN_TERMS,
+    TERMS,
+    WANDER,
+)
 from orbsparse.model.slips import SLIPS
 from orbsparse.model.terms import Campaign, windows_of
 from orbsparse.model.wander import Wander
 
-# In astropy's spelling, for arguments that carry their own unit.
-_UNITS = {
-    "p0_ms": "ms",
-    "pb_d": "d",
-    "a1_lts": "lsec",
-    "om_deg": "deg",
-    "omdot_deg_yr": "deg / yr",
-    "pddot": "1 / s",
-}
+_UNITS = {term.name: term.astropy_unit for term in (*TERMS, *KEPLERIAN, *PERIASTRON)}
 
 
 class Observed(NamedTuple):
@@ -72,7 +73,7 @@ class Orbit:
             if name.endswith("_mjd"):
                 object.__setattr__(self, name, as_mjd(value, "tdb", name))
             else:
-                object.__setattr__(self, name, as_number(value, _UNITS.get(name, ""), name))
+                object.__setattr__(self, name, as_number(value, _UNITS[name], name))
         finite = all(math.isfinite(getattr(self, name)) for name in names)
         positive = self.p0_ms > 0 and self.pb_d > 0 and self.a1_lts >= 0
         if not (finite and positive and 0 <= self.ecc < 1):
@@ -127,7 +128,10 @@ class Orbit:
         """This orbit with other values of its `parameters`."""
         named = dict(zip(self.parameters, values.tolist(), strict=True))
         eps1, eps2 = named.pop("eps1"), named.pop("eps2")
-        shape = {"ecc": math.hypot(eps1, eps2), "om_deg": math.degrees(math.atan2(eps1, eps2)) % 360}
+        shape = {
+            "ecc": math.hypot(eps1, eps2),
+            "om_deg": math.degrees(math.atan2(eps1, eps2)) % 360,
+        }
         knots = [named.pop(name) for name in self.parameters if name.startswith(WANDER.name)]
         wander = self.wander and replace(self.wander, coefficients_s=tuple(knots))
         return replace(self, **named, **shape, wander=wander)
@@ -179,7 +183,9 @@ def tabulate(
     times = np.atleast_1d(as_mjds(mjd, "tdb", "mjd"))
     lengths = np.nan_to_num(np.broadcast_to(as_numbers(duration_s, "s", "duration_s"), times.shape))
     knots = np.array(orbit.wander.knots_mjd if orbit.wander else ())
-    campaign = Campaign(times, lengths, orbit.p0_ms, orbit.pepoch_mjd, orbit.t0_mjd, knots, position)
+    campaign = Campaign(
+        times, lengths, orbit.p0_ms, orbit.pepoch_mjd, orbit.t0_mjd, knots, position
+    )
 
     own = [*SPIN_TERMS, *(term for term in (*OPTIONAL, WANDER) if getattr(orbit, term.name))]
     made = [slip for slip in SLIPS if slip.name in slips]

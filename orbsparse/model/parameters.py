@@ -127,8 +127,12 @@ T0 = Parameter("t0_mjd", "Periastron", "MJD", "T0", ".10f")
 OMDOT = Parameter(
     "omdot_deg_yr", "Periastron advance", "deg/yr", "OMDOT", ".8f", _omdot_effects, _omdot_prior
 )
-PDDOT = Parameter("pddot", "Change of spin-down", "s/s^2", "F2", ".8e", _pddot_effects, _pddot_prior)
-WANDER = Parameter("wander", "Wander of the node", "s", effects=_wander_effects, prior=_wander_prior)
+PDDOT = Parameter(
+    "pddot", "Change of spin-down", "s/s^2", "F2", ".8e", _pddot_effects, _pddot_prior
+)
+WANDER = Parameter(
+    "wander", "Wander of the node", "s", effects=_wander_effects, prior=_wander_prior
+)
 
 SPIN_TERMS = (P0, PDOT)
 KEPLERIAN = (PB, A1, TASC, EPS1, EPS2)

@@ -9,10 +9,12 @@ import numpy as np
 
 from orbsparse.astro.barycentre import earth_state
 from orbsparse.astro.sky import Position
-from orbsparse.constants import Floats
+from orbsparse.constants import Flags, Floats
 from orbsparse.model.forward import WAYS, Windows
 from orbsparse.model.kepler import ELEMENTS
 from orbsparse.model.priors import Priors
+
+_ASTROPY_SPELLING = {"lt-s": "lsec", "MJD": "d", "s/s": "", "s/s^2": "1/s"}
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,12 @@ class Option(NamedTuple):
     centre: float | Floats = 0.0
     width: float | Floats = 0.0
 
+    def of(self, trials: Flags) -> "Option":
+        """For these trials only."""
+        return Option._make(
+            np.asarray(part)[trials] if np.ndim(part) == 2 else part for part in self
+        )
+
 
 Effects = dict[int, Floats]  # for each way of forward.py: (row), or (row, value)
 
@@ -75,6 +83,10 @@ class Parameter:
     par_format: str = ".12f"
     effects: Callable[[Campaign], Effects] | None = None
     prior: Callable[[Trials, Campaign, Priors], list[Option]] | None = None
+
+    @property
+    def astropy_unit(self) -> str:
+        return _ASTROPY_SPELLING.get(self.unit, self.unit)
 
 
 def windows_of(

@@ -7,7 +7,7 @@ from typing import Any
 
 from orbsparse.astro.sky import Position
 from orbsparse.errors import InputError
-from orbsparse.solver.priors import Priors
+from orbsparse.model.priors import Priors
 
 ADJUSTABLE_PRIORS = tuple(
     field.name for field in fields(Priors) if field.name.endswith(("_fraction", "_minutes", "pdot"))

@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from orbsparse.constants import C_MS, MAX_DOPPLER_RANGE, Floats
+from orbsparse.ellipse.curve import period_acceleration_curve
 from orbsparse.errors import one_line
 from orbsparse.model.noise import complete_errors
-from orbsparse.model.orbit import Orbit, period_acceleration_curve
+from orbsparse.model.orbit import Orbit
 from orbsparse.report.figures import BLUE, GREY, ORANGE, png
 from orbsparse.solver.result import Result
 from orbsparse.text.notation import percent, with_error

@@ -5,21 +5,28 @@ from pathlib import Path
 
 from orbsparse.astro.times import iso_date
 from orbsparse.errors import one_line
-from orbsparse.solver.result import Result, Solution
+from orbsparse.model.masses import PULSAR_MASS_MSUN
+from orbsparse.model.parameters import ECC, OMDOT, WANDER
+from orbsparse.model.slips import MISREADINGS
+from orbsparse.solver.result import Result, rival_rows
+from orbsparse.solver.solution import Solution
 from orbsparse.text.names import safe_name, shell_command
 from orbsparse.text.notation import percent, with_error
 
 _RIVALS_SHOWN = 5
 _PLANNED_DAYS = 30
+_SAME_COUNT = 0.25  # orbits over the span
+_PAPER_LABELS = {
+    "p0_ms": "P0 {} ms",
+    "pb_d": "PB {} d",
+    "a1_lts": "x {} lt-s",
+    "tasc_mjd": "Tasc {}",
+}
 
 
 def aligned(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [one_line(indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
-
-
-def quoted(solution: Solution, name: str) -> str:
-    return with_error(getattr(solution.orbit, name), solution.error(name))
 
 
 def verdict(result: Result) -> str:
@@ -28,6 +35,8 @@ def verdict(result: Result) -> str:
     if result.best is None:
         return f"No solution from {count}."
     sure = percent(result.best.probability)
+    if slips := _misreadings(result):
+        return f"The best fit to {count} assumes that {slips}; it has probability {sure}."
     return {
         "unique": f"One orbit fits {count}, with probability {sure}.",
         "ambiguous": f"The orbit is not settled by {count}; the best has probability {sure}.",
@@ -35,93 +44,83 @@ def verdict(result: Result) -> str:
     }[result.status]
 
 
+def _misreadings(result: Result) -> str:
+    assumed = result.best.slips if result.best else {}
+    return " and that ".join(slip.label for slip in MISREADINGS if slip.name in assumed)
+
+
 def parameter_rows(result: Result, solution: Solution) -> list[tuple[str, str]]:
-    orbit, rows = solution.orbit, [("Spin period", f"{quoted(solution, 'p0_ms')} ms")]
-    if abs(orbit.pdot) > 3 * solution.error("pdot"):
-        rows.append(("Spin-down", f"{quoted(solution, 'pdot')} s/s"))
+    orbit, rows = solution.orbit, solution.parameter_rows()
+    if orbit.wander:
+        rows.append((WANDER.label, f"about {orbit.wander.rms_s:.0f} s rms"))
+    if solution.model == "circular":
+        rows.append((ECC.label, "none seen (circular)"))
     if solution.model != "isolated":
-        rows += [
-            ("Orbital period", f"{quoted(solution, 'pb_d')} d"),
-            ("Projected axis", f"{quoted(solution, 'a1_lts')} lt-s"),
-        ]
-        if solution.model == "eccentric":
-            rows += [
-                ("Eccentricity", quoted(solution, "ecc")),
-                ("Periastron angle", f"{quoted(solution, 'om_deg')} deg"),
-            ]
-            rows.append(("Periastron", f"MJD {quoted(solution, 't0_mjd')}"))
-        else:
-            rows.append(("Ascending node", f"MJD {quoted(solution, 'tasc_mjd')} (circular)"))
+        lightest = f"{orbit.min_companion_msun:.3g} Msun (for a {PULSAR_MASS_MSUN} Msun pulsar)"
         rows.append(("Mass function", f"{orbit.mass_function_msun:.3g} Msun"))
-        rows.append(
-            (
-                "Minimum companion mass",
-                f"{orbit.min_companion_msun:.3g} Msun (for a 1.4 Msun pulsar)",
-            )
-        )
+        rows.append(("Minimum companion mass", lightest))
+    if total := orbit.total_mass_msun:
+        error = 1.5 * total * solution.error(OMDOT.name) / orbit.omdot_deg_yr
+        rows.append(("Total mass", f"{with_error(total, error)} Msun (if all is relativistic)"))
     if fit := result.position_fit:
-        east, north = (
-            with_error(fit.east_arcmin, fit.east_arcmin_err),
-            with_error(fit.north_arcmin, fit.north_arcmin_err),
-        )
-        rows.append(
-            ("Position", f"{fit.position.ra} {fit.position.dec}: {east} arcmin east, {north} north")
-        )
+        east = with_error(fit.east_arcmin, fit.east_arcmin_err)
+        north = with_error(fit.north_arcmin, fit.north_arcmin_err)
+        place = f"{fit.position.ra} {fit.position.dec}"
+        rows.append(("Position", f"{place}: {east} arcmin east, {north} north"))
     return [*rows, ("Chi-square", f"{solution.chi2:.1f} for {solution.dof} degrees of freedom")]
-
-
-def rival_rows(solutions: Sequence[Solution]) -> list[tuple[str, ...]]:
-    return [("Rank", "Probability", "PB (d)", "x (lt-s)", "e", "Chi-square/dof")] + [
-        (
-            str(rank),
-            percent(one.probability),
-            *(quoted(one, name) for name in ("pb_d", "a1_lts", "ecc")),
-            f"{one.chi2:.1f}/{one.dof}",
-        )
-        for rank, one in enumerate(solutions, 1)
-    ]
 
 
 def paper_rows(result: Result) -> list[tuple[str, str]]:
     """The steps of Freire, Kramer & Lyne (2001), where they apply."""
-
-    def values(fit: object) -> str:
-        labels = {
-            "p0_ms": "P0 {} ms",
-            "pb_d": "PB {} d",
-            "a1_lts": "x {} lt-s",
-            "tasc_mjd": "Tasc {}",
-        }
-        known = vars(fit)
-        return ", ".join(
-            text.format(with_error(known[key], known[f"{key}_err"]))
-            for key, text in labels.items()
-            if key in known
-        )
-
     rows = []
     if ellipse := result.ellipse:
-        failed = f"; {ellipse.failed_sets} of {ellipse.sets} sets gave none" * bool(
-            ellipse.failed_sets
-        )
-        rows.append(("Ellipse", values(ellipse) + failed))
+        failed = f"; {ellipse.failed_sets} of {ellipse.sets} sets gave none"
+        rows.append(("Ellipse", _paper_values(ellipse) + failed * bool(ellipse.failed_sets)))
     if refined := result.refinement:
-        rows.append(("Node residuals", values(refined.nodes)))
-        rows.append(
-            (
-                "Phase fit",
-                values(refined.phases) + f"; the two {'agree' if refined.agree else 'disagree'}",
-            )
-        )
+        methods = f"the two {'agree' if refined.agree else 'disagree'}"
+        if dissent := _dissent(result):
+            methods = "the two count the same orbits" if refined.agree else methods
+        rows.append(("Node residuals", _paper_values(refined.nodes)))
+        rows.append(("Phase fit", f"{_paper_values(refined.phases)}; {methods}"))
         if refined.periods:
-            rows.append(("Fit to periods", values(refined.periods)))
+            rows.append(("Fit to periods", _paper_values(refined.periods)))
+        if dissent:
+            rows.append(("Cross-check", dissent))
     return rows
+
+
+def _paper_values(fit: object) -> str:
+    known = vars(fit)
+    return ", ".join(
+        text.format(with_error(known[key], known[f"{key}_err"]))
+        for key, text in _PAPER_LABELS.items()
+        if key in known
+    )
+
+
+def _dissent(result: Result) -> str:
+    """Why the paper's count of orbits differs from the answer's, if it does."""
+    if not (result.solutions and result.refinement):
+        return ""
+    best = result.solutions[0]
+    apart = abs(1 / best.orbit.pb_d - 1 / result.refinement.phases.pb_d)
+    if apart * result.detections.span_d < _SAME_COUNT:
+        return ""
+    if best.model == "eccentric":
+        cause = "it assumes a circular orbit, and this one is eccentric"
+    elif best.slips:
+        cause = "it takes the table as it stands"
+    else:
+        cause = "it weighs only the phases, and takes its PB from a rough ellipse"
+    return f"this method disagrees with the answer above: {cause}"
 
 
 def next_step(result: Result, folder: Path, today_mjd: float | None = None) -> tuple[str, str]:
     """Advice, and the command that follows it. Capitals stand for what is not known."""
     if result.status == "unsolved":
         return "Add detections, or check the input against the warnings.", ""
+    if _misreadings(result):
+        return "Check the table as the warning says, and solve it again.", ""
     if result.status != "ambiguous":
         par = folder / f"{safe_name(result.name)}.par"
         return "Fold with this ephemeris, then start timing from it.", shell_command(

@@ -1,60 +1,35 @@
 """What `solve` returns."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from orbsparse.astro.barycentre import earth_state
 from orbsparse.astro.sky import Position
-from orbsparse.constants import C_MS, TAU, Flags, Floats
+from orbsparse.constants import Flags, Floats
 from orbsparse.ellipse.fit import Ellipse
 from orbsparse.ellipse.refine import Refinement
+from orbsparse.errors import InputError
 from orbsparse.model.detections import Detections
-from orbsparse.model.orbit import PARAMETERS, Orbit
-from orbsparse.solver.priors import Priors
+from orbsparse.model.orbit import Orbit, tabulate
+from orbsparse.model.parameters import A1, ECC, OPTIONAL, PB, PERIASTRON, SPIN_TERMS, TASC
+from orbsparse.model.priors import Priors
+from orbsparse.solver.solution import Pulsar, Solution
+from orbsparse.text.html import html_table
+from orbsparse.text.notation import percent
+
+if TYPE_CHECKING:
+    from astropy.table import Table
 
 Status = Literal["unique", "ambiguous", "isolated", "unsolved"]
 UNIQUE_PROBABILITY = 0.99
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """One count of orbits, or the isolated pulsar.
-
-    `covariance` runs over p0_ms, pdot, pb_d, a1_lts, tasc_mjd, eps1 and eps2. `chi2` is for the errors as given;
-    `error_scale` holds the fitted factors on the errors of periods and of accelerations.
-    """
-
-    orbit: Orbit
-    covariance: Floats
-    probability: float
-    model: Literal["circular", "eccentric", "isolated"]
-    chi2: float
-    dof: int
-    error_scale: tuple[float, float] = (1.0, 1.0)
-
-    def error(self, name: str) -> float:
-        """The 1-sigma error of any of Orbit's parameters."""
-        if name in PARAMETERS:
-            return math.sqrt(self.covariance[PARAMETERS.index(name), PARAMETERS.index(name)])
-        orbit = self.orbit
-        if not orbit.ecc:
-            return {"ecc": 0.0, "om_deg": 0.0, "t0_mjd": self.error("tasc_mjd")}[name]
-        by_om = np.array([0, 0, 0, 0, 0, orbit.eps2, -orbit.eps1]) / orbit.ecc**2
-        by_tasc = np.array([0, 0, (orbit.t0_mjd - orbit.tasc_mjd) / orbit.pb_d, 0, 1, 0, 0])
-        slopes = {
-            "ecc": np.array([0, 0, 0, 0, 0, orbit.eps1, orbit.eps2]) / orbit.ecc,
-            "om_deg": np.degrees(by_om),
-            "t0_mjd": by_tasc + orbit.pb_d / TAU * by_om,
-        }[name]
-        return math.sqrt(max(slopes @ self.covariance @ slopes, 0.0))
+_MOST_REDRAWS = 1000
 
 
 @dataclass(frozen=True)
 class PositionFit:
-    """The position that the annual term asks for, and its offset from the one used to barycentre."""
+    """The position that the annual term asks for, and its offset from the one that was given."""
 
     position: Position
     east_arcmin: float
@@ -63,24 +38,48 @@ class PositionFit:
     north_arcmin_err: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """`solutions` holds the rival orbits, best first; it is empty when the status is "isolated" or "unsolved"."""
+    """The verdict of `solve`, with the orbits behind it.
+
+    `status` is "unique", "ambiguous", "isolated" or "unsolved". `solutions` holds the rival orbits,
+    best first, and is empty for the last two. `used` is false for each row that was set aside.
+    `probabilities` are those of "binary", "isolated" and "unrelated" rows. `diagnoses` names what
+    the data show to be wrong with the table, and each has its sentence in `warnings`.
+
+    >>> orbit = orbsparse.Orbit(p0_ms=4.2, pb_d=1.37, a1_lts=1.6, tasc_mjd=60000.3)
+    >>> table = orbsparse.simulate(orbit, [60001.1, 60004.9, 60011.6, 60030.2, 60062.4, 60099.8])
+    >>> result = orbsparse.solve(table)
+    >>> result.status, result.diagnoses
+    ('unique', ())
+    >>> print(result.to_table()["pb_d"].quantity[0].round(3))
+    1.37 d
+    >>> {round(draw.pb_d, 2) for draw in result.draw(20)}
+    {1.37}
+    """
 
     status: Status
     detections: Detections
     used: Flags
     solutions: tuple[Solution, ...] = ()
     isolated: Solution | None = None
-    probabilities: dict[str, float] = field(
-        default_factory=dict
-    )  # of "binary", "isolated" and "unrelated"
+    probabilities: dict[str, float] = field(default_factory=dict)
     priors: Priors = field(default_factory=Priors)
     pb_range_d: tuple[float, float] | None = None
     ellipse: Ellipse | None = None
     refinement: Refinement | None = None
     position_fit: PositionFit | None = None
     warnings: tuple[str, ...] = ()
+    diagnoses: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        # A Solution can then write its own .par file.
+        seen = tuple(self.detections.mjd.tolist())
+        pulsar = Pulsar(self.name, self.position, self.detections.dm, seen)
+        named = tuple(replace(solution, pulsar=pulsar) for solution in self.solutions)
+        object.__setattr__(self, "solutions", named)
+        if self.isolated:
+            object.__setattr__(self, "isolated", replace(self.isolated, pulsar=pulsar))
 
     @property
     def name(self) -> str:
@@ -92,16 +91,109 @@ class Result:
         return self.solutions[0] if self.solutions else self.isolated
 
     @property
+    def rivals(self) -> tuple[Solution, ...]:
+        """The orbits, best first, or the isolated solution alone."""
+        return (self.isolated,) if self.isolated else self.solutions
+
+    @property
     def position(self) -> Position | None:
         return self.position_fit.position if self.position_fit else self.detections.position
 
     def residuals(self) -> tuple[Floats, Floats]:
-        """Observed minus predicted period (ms) and acceleration (m/s^2) for every row; NaN without a solution."""
-        table = self.detections
-        if self.best is None:
+        """Observed minus predicted period (ms) and acceleration (m/s^2); NaN without a solution.
+
+        The prediction includes the slips that the best solution assumes.
+        """
+        table, best = self.detections, self.best
+        if best is None:
             return np.full(len(table), np.nan), np.full(len(table), np.nan)
-        period_ms, accel_ms2, _ = self.best.orbit.observe(table.mjd, table.duration_s)
-        if self.position_fit and table.position:
-            offset = self.position_fit.position.axes()[0] - table.position.axes()[0]
-            period_ms = period_ms * (1 - earth_state(table.mjd)[1] @ offset / C_MS)
-        return table.period_ms - period_ms, table.accel_ms2 - accel_ms2
+        model, _ = tabulate(best.orbit, table.mjd, table.duration_s, best.slips, table.position)
+        return table.period_ms - model.period_ms, table.accel_ms2 - model.accel_ms2
+
+    def to_table(self) -> "Table":
+        """An astropy Table of the solutions, best first, with units and an error for each value."""
+        from astropy.table import Column, Table
+
+        table = Table(meta={"name": self.name, "status": self.status})
+        for name, kind in (("probability", float), ("model", str), ("chi2", float), ("dof", int)):
+            table[name] = Column([getattr(one, name) for one in self.rivals], dtype=kind)
+        optional = [t for t in OPTIONAL if any(t in one.measured() for one in self.rivals)]
+        for term in (*SPIN_TERMS, PB, A1, TASC, *PERIASTRON, *optional):
+            if self.isolated and term not in (*SPIN_TERMS, *OPTIONAL):
+                continue
+            values = [getattr(one.orbit, term.name) for one in self.rivals]
+            errors = [one.error(term.name) for one in self.rivals]
+            for name, column in ((term.name, values), (f"{term.name}_err", errors)):
+                table[name] = Column(column, dtype=float, unit=term.astropy_unit or None)
+        return table
+
+    def draw(self, count: int = 1000, *, seed: int = 0) -> list[Orbit]:
+        """Orbits from the posterior: a listed rival by its probability, then its Gaussian errors.
+
+        The rivals beyond the twenty listed are left out; their share is what the probabilities lack.
+        """
+        if not self.rivals:
+            raise InputError(f"{self.name} is unsolved, so there is no orbit to draw from")
+        rng = np.random.default_rng(seed)
+        weights = np.array([one.probability for one in self.rivals]) + 1e-300
+        chosen = rng.choice(len(weights), count, p=weights / weights.sum())
+        roots = [_root(one.covariance) for one in self.rivals]
+        return [_draw(self.rivals[rival].orbit, roots[rival], rng) for rival in chosen]
+
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
+        """A matplotlib Figure with an overview, or the Axes of the one figure named by `kind`.
+
+        The kinds are "ellipse", "phase", "residuals", "periods", "probability", "monte_carlo" and
+        "nodes". `ax` is the Axes to draw that figure on.
+        """
+        from orbsparse.report.plots import plot
+
+        return plot(self, kind, ax=ax)
+
+    def _headline(self) -> str:
+        counts = f"{np.count_nonzero(self.used)} of {len(self.used)} detections used"
+        notes = f", {len(self.warnings)} warning(s)" if self.warnings else ""
+        return f"Result for {self.name}: {self.status}, {counts}{notes}"
+
+    def __repr__(self) -> str:
+        best = f"\n best: {self.best!r}" if self.best else ""
+        return f"<{self._headline()}{best}>"
+
+    def _repr_html_(self) -> str:
+        rows = [("Warning", warning) for warning in self.warnings]
+        if best := self.best:
+            rows = [("Probability", percent(best.probability)), *best.parameter_rows(), *rows]
+        html = html_table(self._headline(), ["", ""], rows)
+        if len(self.solutions) > 1:
+            titles, *rivals = rival_rows(self.solutions)
+            html += html_table("Rival orbits", titles, rivals)
+        return html
+
+
+def rival_rows(solutions: tuple[Solution, ...]) -> list[tuple[str, ...]]:
+    """The titles, then one row a solution."""
+    rows: list[tuple[str, ...]] = [
+        ("Rank", "Probability", "PB (d)", "x (lt-s)", "e", "Chi-square/dof")
+    ]
+    for rank, one in enumerate(solutions, 1):
+        values = (one.quoted(term.name) for term in (PB, A1, ECC))
+        rows.append((str(rank), percent(one.probability), *values, f"{one.chi2:.1f}/{one.dof}"))
+    return rows
+
+
+def _root(covariance: Floats) -> Floats:
+    """A matrix square root. It works on correlations, since the errors span 20 decades."""
+    errors = np.sqrt(np.diagonal(covariance))
+    units = np.where(errors > 0, errors, math.inf)
+    sizes, axes = np.linalg.eigh(covariance / units / units[:, None])
+    return errors[:, None] * axes * np.sqrt(np.maximum(sizes, 0))
+
+
+def _draw(orbit: Orbit, root: Floats, rng: np.random.Generator) -> Orbit:
+    """The Gaussian is cut off where it leaves the possible orbits, as at e = 1."""
+    for _ in range(_MOST_REDRAWS):
+        try:
+            return orbit.with_values(orbit.values() + root @ rng.standard_normal(len(root)))
+        except InputError:
+            continue
+    raise InputError("the orbit's errors are too wide to draw from; add detections")

@@ -1,6 +1,5 @@
 """The main job: detections in, ranked orbits and a verdict out."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,21 +8,26 @@ from orbsparse.constants import C_MS, Flags
 from orbsparse.ellipse.fit import fit_ellipse
 from orbsparse.ellipse.refine import refine
 from orbsparse.errors import InputError
-from orbsparse.model.detections import Detections
+from orbsparse.model.detections import Detections, as_detections
 from orbsparse.model.harmonics import rescale_harmonics
+from orbsparse.model.noise import complete_errors
+from orbsparse.model.priors import Priors
+from orbsparse.model.slips import POSITION
 from orbsparse.runtime.workers import Progress, Threads
-from orbsparse.solver import hypotheses
-from orbsparse.solver.fit.least_squares import EAST, NORTH
-from orbsparse.solver.fit.polish import Modes
-from orbsparse.solver.measurements import Measurements, measure
-from orbsparse.solver.priors import Priors
-from orbsparse.solver.ranking import every_mode, isolated_solution, rank_orbits
-from orbsparse.solver.result import PositionFit, Result, Solution
-from orbsparse.solver.search import log_sum, search
-from orbsparse.solver.verdict import data_warnings, judge, used_rows
+from orbsparse.solver.advice import data_warnings, range_advice
+from orbsparse.solver.diagnoses import diagnose
+from orbsparse.solver.problem import Problem, distinct_rows, pose
+from orbsparse.solver.ranking import Ranked, every_mode, rank_orbits, summarise
+from orbsparse.solver.result import PositionFit, Result
+from orbsparse.solver.search import search
+from orbsparse.solver.solution import Solution
+from orbsparse.solver.verdict import judge
 
 MAX_DETECTIONS = 20_000
-_POSITION_SPAN_D = 120.0
+_FEWEST_DETECTIONS = 3
+_POSITION_SPAN_D = 120.0  # over less than a third of a year the annual term looks like spin-down
+_REPEAT_SIGMAS = 5.0
+_RIVAL_EFFORT = 5
 
 
 def solve(
@@ -37,17 +41,26 @@ def solve(
 ) -> Result:
     """Find the orbit with no initial guess.
 
-    `seed` drives the paper's Monte Carlo; the search itself has no randomness. `jobs` threads are used (default:
-    every core), and `progress(label, done, total)` is called as work completes.
+    `detections` may also be any table that `Detections.from_table` takes. `fit_position` puts the
+    position that the annual term asks for into the result. `seed` drives the paper's Monte Carlo;
+    the search itself has no randomness. `jobs` threads are used (by default, every core), and
+    `progress(label, done, total)` is called as work completes.
+
+    >>> orbit = orbsparse.Orbit(p0_ms=4.2, pb_d=1.37, a1_lts=1.6, tasc_mjd=60000.3)
+    >>> table = orbsparse.simulate(orbit, [60001.1, 60004.9, 60011.6, 60030.2, 60062.4, 60099.8])
+    >>> result = orbsparse.solve(table)
+    >>> print(f"{result.status}: PB = {result.best.orbit.pb_d:.3f} d")
+    unique: PB = 1.370 d
     """
-    result = weigh_hypotheses(detections, priors or Priors(), fit_position, Threads(jobs, progress))
-    if result.status == "isolated" or len(result.detections) < 3:
+    threads = Threads(jobs, progress)
+    result = weigh_hypotheses(as_detections(detections), priors or Priors(), fit_position, threads)
+    if result.status == "isolated" or len(result.detections) < _FEWEST_DETECTIONS:
         return result
     trusted = result.detections.take(result.used)
     ellipse = fit_ellipse(trusted, seed=seed)
-    return replace(
-        result, ellipse=ellipse, refinement=refine(trusted, ellipse, seed) if ellipse else None
-    )
+    refinement = refine(trusted, ellipse, seed) if ellipse else None
+    result = replace(result, ellipse=ellipse, refinement=refinement)
+    return replace(result, warnings=(*result.warnings, *range_advice(result)))
 
 
 def weigh_hypotheses(
@@ -56,103 +69,92 @@ def weigh_hypotheses(
     """The joint search alone, without the paper's cross-checks."""
     if len(detections) > MAX_DETECTIONS:
         raise InputError(
-            f"{len(detections)} detections is past the limit of {MAX_DETECTIONS}; narrow --mjd-range"
+            f"{len(detections)} detections is past the limit of {MAX_DETECTIONS}; "
+            "narrow --mjd-range"
         )
     if fit_position and detections.position is None:
         raise InputError(
-            "--fit-position needs the position that the data were barycentred for: give --ra and --dec"
+            "--fit-position needs the position that the data were barycentred for: "
+            "give --ra and --dec"
         )
     if len(detections) == 0:
         return _too_few(detections, np.ones(0, bool), 0)
     detections, related = rescale_harmonics(detections)
-    measured = measure(detections, related)
-    if len(measured.rows) < 3:
-        return _too_few(detections, related, len(measured.rows))
+    rows = distinct_rows(detections, related, complete_errors(detections)[0])
+    if len(rows) < _FEWEST_DETECTIONS:
+        return _too_few(detections, related, len(rows))
 
     warnings = list(detections.warnings)
-    if repeats := np.count_nonzero(related) - len(measured.rows):
+    if repeats := np.count_nonzero(related) - len(rows):
         warnings.append(
-            f"{repeats} rows repeat the time of another; each observation counted once, by its best row."
+            f"{repeats} rows repeat the time of another; each observation counted once, "
+            "by its best row."
         )
-    if fit_position and measured.data.span_d < _POSITION_SPAN_D:
+    if fit_position and np.ptp(detections.mjd[rows]) < _POSITION_SPAN_D:
         warnings.append(
             f"The position was not fitted: that needs a span of {_POSITION_SPAN_D:.0f} days."
         )
         fit_position = False
+    unsolved = Result("unsolved", detections, related, priors=priors, warnings=tuple(warnings))
+    return _searched(unsolved, pose(detections, related, priors, fit_position), threads)
 
-    posterior = search(measured, priors, fit_position, threads)
-    log_total = posterior.log_total
-    probabilities = {
-        "binary": math.exp(
-            np.logaddexp(log_sum(posterior.orbits.log_evidence), posterior.log_unfitted) - log_total
-        ),
-        "isolated": math.exp(log_sum(posterior.isolated.log_evidence) - log_total),
-        "unrelated": math.exp(posterior.log_unrelated - log_total),
-    }
-    ranked = rank_orbits(measured, posterior)
-    best, residuals = None, np.empty(0)
-    if ranked:
-        best, mode = ranked[0][0], posterior.orbits.take([ranked[0][1]])
-        rows = detections.take(measured.rows[mode.used[0]])
-        residuals = C_MS * (
-            rows.period_ms / best.orbit.observe(rows.mjd, rows.duration_s).period_ms - 1
-        )
-        residuals -= measured.data.linear[mode.used[0], 0, 1:] @ mode.theta[0, EAST:]
-    status, reasons = judge(measured, probabilities, best, residuals)
-    result = Result(status, detections, related, probabilities=probabilities, priors=priors)
-    result = replace(result, pb_range_d=priors.pb_range_d(measured.data.span_d))
+
+def _searched(result: Result, problem: Problem, threads: Threads) -> Result:
+    """The unsolved result, with all that the search finds."""
+    posterior = search(problem, threads)
+    probabilities, ranked = posterior.probabilities(), rank_orbits(problem, posterior)
+    status, warnings = judge(problem, probabilities, ranked[0] if ranked else None)
+    pb_range_d = problem.priors.pb_range_d(problem.data.span_d)
+    result = replace(result, status=status, probabilities=probabilities, pb_range_d=pb_range_d)
     if status == "unsolved":
-        return replace(result, warnings=(*warnings, *reasons))
+        return replace(result, warnings=(*result.warnings, *warnings))
 
-    if status == "isolated" or best is None:
-        best, mode = (
-            isolated_solution(measured, posterior, probabilities["isolated"]),
-            posterior.isolated.take([0]),
-        )
-        result = replace(result, isolated=best)
+    if status == "isolated":
+        best = summarise(problem, posterior.isolated, probabilities["isolated"])
+        result = replace(result, isolated=best.solution)
     else:
-        result = replace(result, solutions=tuple(solution for solution, _ in ranked))
-    used = used_rows(detections, measured, mode.used[0], related, best)
-    warnings += reasons + data_warnings(detections, measured, used, best)
-    if fit_position:
-        result = replace(result, position_fit=_position_fit(detections, mode))
-    elif _shows_annual_term(measured, priors, mode, best.model):
-        warnings.append(
-            "The periods show the annual term of a wrong position: try --fit-position, or better --ra/--dec."
-        )
+        best = ranked[0]
+        result = replace(result, solutions=tuple(one.solution for one in ranked))
+    diagnoses, sentences = diagnose(problem, posterior, best.solution)
+    used = _used_rows(result, problem, best)
+    warnings += sentences + data_warnings(result.detections, problem, used, best)
     if result.position is None:
         warnings.append(
             "No sky position is known, so the .par lacks RAJ and DECJ: give --ra and --dec."
         )
-    return replace(result, used=used, warnings=tuple(warnings))
-
-
-def all_rivals(result: Result, most: int) -> list[tuple[Solution, int]]:
-    """Search again, harder, for the many rivals behind the twenty that a Result keeps; see `every_mode`."""
-    measured = measure(result.detections, result.used)
-    return every_mode(
-        measured,
-        search(measured, result.priors, result.position_fit is not None, Threads(1), effort=5),
-        most,
+    return replace(
+        result,
+        used=used,
+        position_fit=_position_fit(problem, best) if problem.campaign.fit_position else None,
+        warnings=(*result.warnings, *warnings),
+        diagnoses=diagnoses,
     )
 
 
+def all_rivals(result: Result, most: int) -> list[tuple[Solution, int]]:
+    """Search again, harder, for the many rivals behind the twenty that a Result keeps."""
+    problem = pose(result.detections, result.used, result.priors, result.position_fit is not None)
+    return every_mode(problem, search(problem, Threads(1), _RIVAL_EFFORT), most)
+
+
 def _too_few(detections: Detections, related: Flags, count: int) -> Result:
-    reason = f"Too few detections: {count} usable, and at least 3 are needed."
+    reason = f"Too few detections: {count} usable, and at least {_FEWEST_DETECTIONS} are needed."
     return Result("unsolved", detections, related, warnings=(*detections.warnings, reason))
 
 
-def _position_fit(detections: Detections, mode: Modes) -> PositionFit:
-    assert detections.position is not None
-    east, north = mode.theta[0, [EAST, NORTH]].tolist()
-    east_err, north_err = np.sqrt(np.diagonal(mode.covariance[0])[[EAST, NORTH]]).tolist()
-    return PositionFit(detections.position.shifted(east, north), east, east_err, north, north_err)
+def _used_rows(result: Result, problem: Problem, best: Ranked) -> Flags:
+    """A row that repeats a fitted row's time counts as used when it agrees with the solution."""
+    used, table = result.used.copy(), result.detections
+    if np.count_nonzero(used) > len(problem.rows):
+        errors = max(best.solution.error_scale[0], 1) * complete_errors(table)[0][:, 0]
+        used &= np.abs(C_MS * result.residuals()[0] / table.period_ms) < _REPEAT_SIGMAS * errors
+    used[problem.rows] = best.mode.used[0]
+    return used
 
 
-def _shows_annual_term(measured: Measurements, priors: Priors, mode: Modes, model: str) -> bool:
-    if model == "isolated":
-        return bool(mode.covariance[0, EAST, EAST])
-    with_offset = hypotheses.binary(
-        measured, priors, model == "eccentric", fit_position=True
-    ).refit(mode)
-    return bool(with_offset.log_evidence[0] > mode.log_evidence[0] + math.log(100))
+def _position_fit(problem: Problem, best: Ranked) -> PositionFit:
+    place, given = problem.place(POSITION), problem.campaign.position
+    assert given is not None
+    east, north = best.mode.theta[0, place].tolist()
+    east_err, north_err = np.sqrt(np.diagonal(best.covariance)[place]).tolist()
+    return PositionFit(given.shifted(east, north), east, east_err, north, north_err)

@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,30 +13,42 @@ from orbsparse.astro.sky import Position
 from orbsparse.ellipse.fit import Ellipse
 from orbsparse.ellipse.refine import NodeFit, PeriodFit, Refinement
 from orbsparse.errors import InputError
-from orbsparse.model.detections import NUMERIC_COLUMNS, Detections
-from orbsparse.model.orbit import PARAMETERS, Orbit
+from orbsparse.model.columns import TEXT_COLUMNS, UNITS
+from orbsparse.model.detections import Detections
+from orbsparse.model.orbit import Orbit
+from orbsparse.model.parameters import A1, OPTIONAL, PB, PERIASTRON, SPIN_TERMS, TASC
+from orbsparse.model.priors import Priors
+from orbsparse.model.slips import POSITION
+from orbsparse.model.wander import Wander
 from orbsparse.readers.text import read_bytes
-from orbsparse.solver.priors import Priors
-from orbsparse.solver.result import PositionFit, Result, Solution
+from orbsparse.solver.result import PositionFit, Result
+from orbsparse.solver.solution import Solution
 from orbsparse.version import VERSION
 
 FORMAT_VERSION = 1
 FILE_NAME = "solution.json"
-_SPIN, _ORBIT = ("p0_ms", "pdot"), ("pb_d", "a1_lts", "tasc_mjd", "ecc", "om_deg", "t0_mjd")
 
 
 def solution_document(solution: Solution) -> dict[str, Any]:
     orbit, binary = solution.orbit, solution.model != "isolated"
     document: dict[str, Any] = {"probability": solution.probability, "model": solution.model}
-    for name in _SPIN + _ORBIT * binary:
-        document |= {name: getattr(orbit, name), f"{name}_err": solution.error(name)}
+    for term in (*SPIN_TERMS, *(PB, A1, TASC, *PERIASTRON) * binary, *OPTIONAL):
+        value, error = getattr(orbit, term.name), solution.error(term.name)
+        if term in OPTIONAL and not value:
+            document |= {term.name: None, f"{term.name}_err": None}
+        else:
+            document |= {term.name: value, f"{term.name}_err": error}
     document |= {"pepoch_mjd": orbit.pepoch_mjd, "chi2": solution.chi2, "dof": solution.dof}
     if binary:
-        document |= {
-            "mass_function_msun": orbit.mass_function_msun,
-            "min_companion_msun": orbit.min_companion_msun,
-        }
-    return document | {"error_scale": solution.error_scale, "covariance": solution.covariance}
+        for mass in ("mass_function_msun", "min_companion_msun", "total_mass_msun"):
+            document[mass] = getattr(orbit, mass)
+    return document | {
+        "wander_s": orbit.wander and orbit.wander.rms_s,
+        "wander": orbit.wander and asdict(orbit.wander),
+        "slips": dict(solution.slips),
+        "error_scale": solution.error_scale,
+        "covariance": solution.covariance,
+    }
 
 
 def position_document(position: Position | None) -> dict[str, Any]:
@@ -44,36 +56,31 @@ def position_document(position: Position | None) -> dict[str, Any]:
 
 
 def detection_rows(detections: Detections, **more: np.ndarray) -> list[dict[str, Any]]:
-    arrays = {name: getattr(detections, name) for name in NUMERIC_COLUMNS} | more
-    columns = {name: array.tolist() for name, array in arrays.items()} | {
-        "source": detections.source
-    }
+    arrays = {name: detections[name] for name in UNITS} | more
+    columns = {name: array.tolist() for name, array in arrays.items()}
+    columns |= {name: detections[name] for name in TEXT_COLUMNS}
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def result_document(result: Result) -> dict[str, Any]:
-    detections, fit, (period_ms, accel_ms2) = (
-        result.detections,
-        result.position_fit,
-        result.residuals(),
-    )
+    detections, fit = result.detections, result.position_fit
+    period_ms, accel_ms2 = result.residuals()
     return {
         "format_version": FORMAT_VERSION,
         "orbsparse_version": VERSION,
         "name": result.name,
         **position_document(detections.position),
         "dm": detections.dm,
+        "converted": detections.converted,
         "status": result.status,
+        "diagnoses": result.diagnoses,
         "probabilities": result.probabilities,
         "priors": vars(result.priors),
         "pb_range_d": result.pb_range_d,
         "solutions": [solution_document(solution) for solution in result.solutions],
         "isolated": result.isolated and solution_document(result.isolated),
-        "position_fit": fit
-        and position_document(fit.position)
-        | {k: v for k, v in vars(fit).items() if k != "position"},
-        "ellipse": result.ellipse
-        and {key: value for key, value in vars(result.ellipse).items() if key != "samples"},
+        "position_fit": fit and position_document(fit.position) | _without(fit, "position"),
+        "ellipse": result.ellipse and _without(result.ellipse, "samples"),
         "refinement": result.refinement and asdict(result.refinement),
         "detections": detection_rows(
             detections, used=result.used, period_residual_ms=period_ms, accel_residual_ms2=accel_ms2
@@ -82,8 +89,23 @@ def result_document(result: Result) -> dict[str, Any]:
     }
 
 
+def _without(record: object, name: str) -> dict[str, Any]:
+    return {key: value for key, value in vars(record).items() if key != name}
+
+
 def load(path: str | os.PathLike[str]) -> Result:
-    """The Result in an output folder of `solve`, or in its solution.json. Monte Carlo samples are not stored."""
+    """The Result in an output folder of `solve`, or in its solution.json.
+
+    Everything comes back in the units of its name, except the ellipse's Monte Carlo samples, which
+    are not stored.
+
+    >>> import tempfile
+    >>> constant = orbsparse.simulate(orbsparse.Orbit(4.2), [60001.1, 60030.2, 60062.4, 60099.8])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = orbsparse.write(orbsparse.solve(constant), folder, plots=False)
+    ...     orbsparse.load(folder).status
+    'isolated'
+    """
     file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
     try:
         document = json.loads(read_bytes(file))
@@ -104,61 +126,62 @@ def load(path: str | os.PathLike[str]) -> Result:
 
 def _known(kind: Any, document: dict[str, Any] | None, **more: Any) -> Any:
     """Keys that a later release may add are passed over."""
-    return document and kind(
-        **{field.name: document[field.name] for field in fields(kind) if field.name in document}
-        | more
-    )
+    if not document:
+        return None
+    names = [field.name for field in fields(kind) if field.name in document]
+    return kind(**{name: _frozen(document[name]) for name in names} | more)
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
 def _position(document: dict[str, Any]) -> Position | None:
     return Position.parse(document["ra"], document["dec"]) if document["ra"] else None
 
 
-def _solution(document: dict[str, Any]) -> Solution:
-    covariance = np.array(document["covariance"], float).reshape(len(PARAMETERS), len(PARAMETERS))
-    more = {
-        "orbit": _known(Orbit, document),
-        "covariance": covariance,
-        "error_scale": tuple(document["error_scale"]),
+def _solution(document: dict[str, Any], fit: PositionFit | None) -> Solution:
+    optional = {term.name: document.get(term.name) or 0.0 for term in OPTIONAL}
+    orbit = _known(Orbit, document, **optional, wander=_known(Wander, document.get("wander")))
+    size = len(orbit.parameters)
+    covariance = np.array(document["covariance"], float).reshape(size, size)
+    slips = {name: tuple(values) for name, values in document.get("slips", {}).items()}
+    if fit:  # files without slips hold the offset only here
+        slips.setdefault(POSITION.name, (fit.east_arcmin, fit.north_arcmin))
+    return _known(Solution, document, orbit=orbit, covariance=covariance, slips=slips)
+
+
+def _detections(document: dict[str, Any]) -> Detections:
+    """A column that the file lacks is empty."""
+    rows = document["detections"]
+    columns: dict[str, Any] = {
+        name: [math.nan if row.get(name) is None else row[name] for row in rows] for name in UNITS
     }
-    return _known(Solution, document, **more)
+    columns |= {name: tuple(row.get(name, "") for row in rows) for name in TEXT_COLUMNS}
+    table = Detections(**columns, name=document["name"], position=_position(document))
+    return replace(table, dm=document["dm"], converted=document.get("converted", False))
+
+
+def _refinement(document: dict[str, Any]) -> Refinement:
+    nodes, phases = (_known(NodeFit, document[method]) for method in ("nodes", "phases"))
+    return Refinement(nodes, phases, document["agree"], _known(PeriodFit, document["periods"]))
 
 
 def _result(document: dict[str, Any]) -> Result:
-    rows, refined, fit = document["detections"], document["refinement"], document["position_fit"]
-    columns: dict[str, Any] = {
-        name: [math.nan if row[name] is None else row[name] for row in rows]
-        for name in NUMERIC_COLUMNS
-    }
-    mixtures = {
-        key: tuple(map(tuple, value))
-        for key, value in document["priors"].items()
-        if isinstance(value, list)
-    }
-    sources = tuple(row["source"] for row in rows)
+    fitted = document["position_fit"]
+    fit = fitted and _known(PositionFit, fitted, position=_position(fitted))
     return Result(
         status=document["status"],
-        detections=Detections(
-            **columns,
-            source=sources,
-            name=document["name"],
-            position=_position(document),
-            dm=document["dm"],
-        ),
-        used=np.array([row["used"] for row in rows], bool),
-        solutions=tuple(map(_solution, document["solutions"])),
-        isolated=document["isolated"] and _solution(document["isolated"]),
+        detections=_detections(document),
+        used=np.array([row["used"] for row in document["detections"]], bool),
+        solutions=tuple(_solution(solution, fit) for solution in document["solutions"]),
+        isolated=document["isolated"] and _solution(document["isolated"], fit),
         probabilities=document["probabilities"],
-        priors=_known(Priors, document["priors"], **mixtures),
-        pb_range_d=document["pb_range_d"] and tuple(document["pb_range_d"]),
+        priors=_known(Priors, document["priors"]),
+        pb_range_d=_frozen(document["pb_range_d"]),
         ellipse=_known(Ellipse, document["ellipse"]),
-        refinement=refined
-        and Refinement(
-            _known(NodeFit, refined["nodes"]),
-            _known(NodeFit, refined["phases"]),
-            refined["agree"],
-            _known(PeriodFit, refined["periods"]),
-        ),
-        position_fit=fit and _known(PositionFit, fit, position=_position(fit)),
+        refinement=document["refinement"] and _refinement(document["refinement"]),
+        position_fit=fit,
         warnings=tuple(document["warnings"]),
+        diagnoses=tuple(document.get("diagnoses", ())),
     )

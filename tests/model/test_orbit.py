@@ -9,7 +9,7 @@ from scipy.special import spherical_jn
 
 from orbsparse import InputError, Orbit, period_acceleration_curve
 from orbsparse.constants import C_MS
-from orbsparse.model.orbit import PARAMETERS
+from orbsparse.model.parameters import PARAMETERS
 from tests.pint_reference import model_of, par_of, searched
 from tests.samples import CIRCULAR, ECCENTRIC
 

@@ -1,261 +1,214 @@
-"""The Bayesian evidence of one fitted peak: Laplace's approximation, with the size of the errors integrated out."""
+"""The evidence of one peak: Laplace's approximation, with the size of the errors integrated out."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from orbsparse.constants import MASS_FUNCTION_MSUN, TAU, Flags, Floats, Ints
+from orbsparse.constants import TAU, Flags, Floats, Ints
+from orbsparse.model.kepler import ELEMENTS
 from orbsparse.runtime.compiled import kernel
+from orbsparse.solver.fit.algebra import cholesky, solve_factorised
+from orbsparse.solver.fit.beliefs import Beliefs, log_orbit_prior
 from orbsparse.solver.fit.least_squares import (
-    ECC_H,
-    ECC_K,
-    FREQUENCY,
-    SIZE,
-    SPIN_DOWN,
-    XC,
-    XS,
     Model,
     Workspace,
-    cholesky,
-    copy_into,
+    linearise,
     minimise,
-    reach,
-    solve_factorised,
+    stiffness_of_reach,
 )
-from orbsparse.solver.measurements import Data
+from orbsparse.solver.fit.modes import ECCENTRIC, ISOLATED
+from orbsparse.solver.fit.scales import log_shape, log_tail_factor, scale_evidence, trust_in
+from orbsparse.solver.measurements import Measurements
 
-_EXCESS_LOG_SCALE = 0.8  # the mean log of the factor by which errors are too small, when they are
-_GUESSED_LOG_SCALE = 2.0  # the spread of the log of the true error about a guessed one
-_SMALLEST_ECC = 1e-3
+LOG_EVIDENCE, CHI2, INFLATION = range(3)  # the entries of `Fit.summary`
+_WEIGHTED_CHI2, _COUNT, _LEVERAGE = range(3)  # the columns of `Fit.tally`
+_MAX_ISOLATED_LOG_SCALE = math.log(5.0)  # scatter beyond this many errors is no "constant period"
+_MAX_LOG_SCALE = 15.0
+_TOLERANCE = 0.003  # in chi-square, so the fit ends within 0.05 sigma of its minimum
+_SETTLED = 0.3  # a change in the log of a scale, or a trust, that moves the evidence by about 0.1
+_MOST_ROUNDS = 10
 
 
-class Beliefs(NamedTuple):
-    """The priors of one hypothesis, in the form that the kernels take."""
+class Hypothesis(NamedTuple):
+    """What one mode assumes."""
 
-    log_weight: float
-    mass_function: Floats
-    eccentric_mass_function: Floats
-    min_periastron_d: float
-    log_outliers: Floats  # the prior of one particular set of k wrong rows, for every allowed k
-    scale_group: Ints  # which of two error scales each order shares
-    guessed: Flags  # for each error scale
-    honest_fraction: float
-    max_log_scale: float
+    model: Model
+    kind: int
+    log_prior: float
+    group_of: Ints  # the error scale of each measurement
+    guessed: Flags  # for each scale
+    tail: float
 
 
 class Fit(NamedTuple):
-    """One peak. `summary` holds log evidence and chi-square, and `scales` the two factors on the errors."""
+    """One peak, while it is fitted."""
 
     theta: Floats
-    covariance: Floats
     used: Flags
     scales: Floats
+    trust: Floats  # the factor by which heavy tails change each measurement's weight
+    inverse: Floats  # of the Hessian; the covariance is this times summary[INFLATION]
+    variance: Floats
     summary: Floats
+    tally: Floats  # for each scale
     surprise: Floats  # for each row, chi-square against the fit to the other rows
     log_density: Floats  # for each row, under the fit to the other rows
+    free: Ints  # room for `Model.free`
+    start: Floats  # theta as the fit with softened errors left it
+    badness: Floats  # for each row, chi-square in that fit
+    work: Workspace
 
 
 @kernel
-def _scale_evidence(
-    chi2: float, dof: float, guessed: bool, beliefs: Beliefs
-) -> tuple[float, float, float]:
-    """log of the integral of s^-dof exp(-chi2 / 2 s^2) over the prior of s; the mean and variance of log s."""
-    nodes = 16
-    # The priors act like one more degree of freedom, which locates the peak even when there is none to spare.
-    peak = 0.5 * math.log((chi2 + 1e-6) / (dof + 1.0))
-    width = min(1 / math.sqrt(2 * dof + 1e-9), _GUESSED_LOG_SCALE)
-    floor = -3 * _GUESSED_LOG_SCALE if guessed else 0.0
-    peak = min(max(peak, floor), beliefs.max_log_scale)
-    low = max(peak - min(4 * width, 1.5), floor)
-    high = min(
-        max(peak + 6 * width, 3.0 if guessed and dof < 2 else -math.inf), beliefs.max_log_scale
-    )
-    step = (high - low) / nodes
-    top = -dof * peak - 0.5 * chi2 * math.exp(-2 * peak)
-    total = (
-        1e-300
-        if guessed
-        else beliefs.honest_fraction * math.exp(min(-0.5 * chi2 - top, 50.0)) + 1e-300
-    )
-    first = second = 0.0
-    for node in range(nodes):
-        log_scale = low + (node + 0.5) * step
-        exponent = -dof * log_scale - 0.5 * chi2 * math.exp(-2 * log_scale) - top
-        if guessed:
-            exponent -= 0.5 * (log_scale / _GUESSED_LOG_SCALE) ** 2
-            mass = step * math.exp(exponent) / (math.sqrt(TAU) * _GUESSED_LOG_SCALE)
-        else:
-            exponent -= log_scale / _EXCESS_LOG_SCALE
-            mass = step * math.exp(exponent) * (1 - beliefs.honest_fraction) / _EXCESS_LOG_SCALE
-        total, first, second = total + mass, first + mass * log_scale, second + mass * log_scale**2
-    if total < 1e-290:
-        return top + math.log(total), peak, 0.0
-    return top + math.log(total), first / total, max(second / total - (first / total) ** 2, 0.0)
-
-
-@kernel
-def _mixture_density(mixture: Floats, value: float) -> float:
-    total = 1e-300
-    for part in range(len(mixture)):
-        weight, mean, sigma = mixture[part, 0], mixture[part, 1], mixture[part, 2]
-        total += weight / (sigma * math.sqrt(TAU)) * math.exp(-0.5 * ((value - mean) / sigma) ** 2)
-    return total
-
-
-@kernel
-def _log_orbit_prior(model: Model, beliefs: Beliefs, theta: Floats, covariance: Floats) -> float:
-    """The prior density of the elements. It diverges at x = 0 and e = 0, so both are blurred by their errors."""
-    frequency = theta[FREQUENCY]
-    x_square = theta[XC] ** 2 + theta[XS] ** 2 + 0.5 * (covariance[XC, XC] + covariance[XS, XS])
-    log_mass = math.log10(MASS_FUNCTION_MSUN * x_square**1.5 * frequency**2)
-    mass_density = _mixture_density(beliefs.mass_function, log_mass)
-    log_prior = -math.log(frequency * math.log(model.highest_frequency / model.lowest_frequency))
-    log_prior -= (
-        max(log_mass - 1.5, 0.0) ** 2 / 0.5
-    )  # companions beyond tens of solar masses fade out
-    if model.eccentric:
-        ecc = math.hypot(theta[ECC_H], theta[ECC_K])
-        blurred = math.sqrt(ecc**2 + 0.5 * (covariance[ECC_H, ECC_H] + covariance[ECC_K, ECC_K]))
-        # Half uniform, half log-uniform.
-        density = 0.5 / model.ecc_max + 0.5 / (
-            (blurred + _SMALLEST_ECC) * math.log1p(model.ecc_max / _SMALLEST_ECC)
-        )
-        log_prior += math.log(density / (TAU * blurred))
-        log_prior -= 20 * max(
-            math.log(beliefs.min_periastron_d * frequency / (1 - ecc) ** 1.5 + 1e-30), 0.0
-        )
-        share = ecc / (ecc + 0.05)
-        mass_density += share * (
-            _mixture_density(beliefs.eccentric_mass_function, log_mass) - mass_density
-        )
-    return log_prior + math.log(3 / math.log(10) * mass_density / (TAU * x_square))
-
-
-@kernel
-def _invert(data: Data, model: Model, theta: Floats, work: Workspace, inverse: Floats) -> float:
-    """The covariance of the free parameters, none wider than its reach; gives log sqrt(det Hessian)."""
-    size, factor = len(model.free), work.hessian.copy()
-    for i in range(size):
-        factor[i, i] += 1 / reach(model.free[i], theta, data.span_d) ** 2
-    root_determinant = cholesky(factor, size)
-    inverse[:] = 0.0
-    for i in range(size):
-        inverse[i, i] = 1.0
-        solve_factorised(factor, inverse[i], size)
-    return math.log(root_determinant)
-
-
-@kernel
-def _tally_rows(
-    data: Data,
-    beliefs: Beliefs,
-    size: int,
-    inverse: Floats,
-    work: Workspace,
-    fit: Fit,
-    tally: Floats,
-) -> float:
-    """Sum (chi-square, count, leverage) for each error scale, and judge each row; gives the log normalisation."""
-    design, residuals, quoted, scales, group_of = (
-        work.design,
-        work.residuals,
-        data.weights,
-        fit.scales,
-        beliefs.scale_group,
-    )
-    tally[:] = 0.0
-    log_norm = 0.0
-    for row in range(len(quoted)):
-        surprise, norm, held_out_norm = 0.0, 1.0, 1.0
+def _set_weights(data: Measurements, group_of: Ints, fit: Fit) -> None:
+    for row in range(len(fit.used)):
         for order in range(3):
-            if quoted[row, order] == 0:
+            scale = fit.scales[group_of[row, order]]
+            weight = data.weights[row, order] * fit.trust[row, order] / (scale * scale)
+            fit.work.weights[row, order] = weight if fit.used[row] else 0.0
+
+
+@kernel
+def _first_trust(data: Measurements, hypothesis: Hypothesis, fit: Fit) -> None:
+    if hypothesis.tail:
+        linearise(data, hypothesis.model, fit.theta, fit.work)
+    for row in range(len(fit.used)):
+        for order in range(3):
+            pull = fit.work.residuals[row, order] / fit.scales[hypothesis.group_of[row, order]]
+            square = data.weights[row, order] * pull * pull
+            fit.trust[row, order] = trust_in(square, hypothesis.tail)
+
+
+@kernel
+def _invert(model: Model, fit: Fit, span_d: float) -> float:
+    """Fill `fit.inverse`, with no error wider than its reach; gives the log of the peak's volume.
+
+    The volume is relative to the Gaussian priors of the terms that have them.
+    """
+    size, work = len(model.free), fit.work
+    for i in range(size):
+        work.scratch[0, i] = stiffness_of_reach(model.free[i], fit.theta, span_d)
+    cholesky(work.normal, work.scratch[0], work.factor, size)
+    log_volume = 0.0
+    for i in range(size):
+        for j in range(size):
+            fit.inverse[i, j] = i == j
+        solve_factorised(work.factor, fit.inverse[i], size)
+        width = model.width[model.free[i]]
+        if model.free[i] < ELEMENTS or width == math.inf:
+            width = 1 / math.sqrt(TAU)
+        log_volume -= math.log(width * work.factor[i, i])
+    return log_volume
+
+
+@kernel
+def _tally_rows(data: Measurements, hypothesis: Hypothesis, fit: Fit) -> tuple[float, float]:
+    """Fill `fit.tally`, judge each row and renew the trust in it.
+
+    Gives the log of the likelihood's normalisation, and the largest change of a trust.
+    """
+    size, tail, design = len(hypothesis.model.free), hypothesis.tail, fit.work.predicted.design
+    for group in range(len(fit.tally)):
+        for column in range(3):
+            fit.tally[group, column] = 0.0
+    log_norm = change = fit.summary[CHI2] = 0.0
+    for row in range(len(design)):
+        surprise, log_shapes, norm, held_out_norm = 0.0, 0.0, 1.0, 1.0
+        for order in range(3):
+            quoted, group = data.weights[row, order], hypothesis.group_of[row, order]
+            if quoted == 0:
                 continue
-            group = group_of[order]
-            weight, leverage = quoted[row, order] / scales[group] ** 2, 0.0
+            model_variance = 0.0
             for i in range(size):
                 for j in range(size):
-                    leverage += design[row, order, i] * inverse[i, j] * design[row, order, j]
-            leverage *= weight
-            chi2 = weight * residuals[row, order] ** 2
+                    model_variance += (
+                        design[row, order, i] * fit.inverse[i, j] * design[row, order, j]
+                    )
+            model_variance = max(model_variance, 0.0)
+            square = fit.work.residuals[row, order] * fit.work.residuals[row, order]
+            own_variance = fit.scales[group] * fit.scales[group] / quoted
+            weight = fit.work.weights[row, order]
+
+            share = max(1 - weight * model_variance, 1e-6)  # of the residual, were it held out
+            held_out_variance = own_variance + model_variance / share
+            held_out = square / (share * share * held_out_variance)
+            surprise += held_out
+            log_shapes += log_shape(held_out, tail)
+            held_out_norm *= TAU * held_out_variance
             if fit.used[row]:
-                tally[group, 0] += chi2
-                tally[group, 1] += 1
-                tally[group, 2] += leverage
+                fit.tally[group, _WEIGHTED_CHI2] += weight * square
+                fit.tally[group, _COUNT] += 1
+                fit.tally[group, _LEVERAGE] += weight * model_variance
+                fit.summary[CHI2] += quoted * square
                 norm *= weight / TAU
-                share = max(1 - leverage, 1e-6)
-                surprise += chi2 / share
-            else:
-                share = 1 / (1 + max(leverage, 0.0))
-                surprise += chi2 * share
-            held_out_norm *= weight * share / TAU
-        fit.surprise[row], fit.log_density[row] = (
-            surprise,
-            0.5 * (math.log(held_out_norm) - surprise),
+                if tail:
+                    log_norm += log_tail_factor(fit.trust[row, order], tail)
+                    trust = trust_in((square + model_variance) / own_variance, tail)
+                    change = max(change, abs(math.log(trust / fit.trust[row, order])))
+                    fit.trust[row, order] = trust
+        fit.surprise[row] = surprise
+        fit.log_density[row] = log_shapes - 0.5 * math.log(held_out_norm)
+        log_norm += 0.5 * math.log(norm) if fit.used[row] else data.log_wrong[row]
+    return log_norm, change
+
+
+@kernel
+def _integrate_scales(beliefs: Beliefs, hypothesis: Hypothesis, fit: Fit) -> tuple[float, float]:
+    """Renew the scales; gives the log of what replaces exp(-chi2 / 2), and their largest change."""
+    widest = _MAX_ISOLATED_LOG_SCALE if hypothesis.kind == ISOLATED else _MAX_LOG_SCALE
+    log_factor = change = inflated = leverage = 0.0
+    for group in range(len(fit.tally)):
+        if fit.tally[group, _COUNT] == 0:
+            continue
+        chi2, scale = fit.tally[group, _WEIGHTED_CHI2], fit.scales[group]
+        dof = max(fit.tally[group, _COUNT] - fit.tally[group, _LEVERAGE], 0.0)
+        honest, guessed = beliefs.noise.honest_fraction, hypothesis.guessed[group]
+        log_integral, mean, variance = scale_evidence(
+            chi2 * scale * scale, dof, guessed, honest, widest
         )
-        log_norm += 0.5 * math.log(norm) if fit.used[row] else data.log_background[row]
-    return log_norm
+        log_factor += log_integral + dof * math.log(scale) + 0.5 * chi2
+        change = max(change, abs(mean - math.log(scale)))
+        inflated += fit.tally[group, _LEVERAGE] * math.exp(2 * (mean + variance)) / (scale * scale)
+        leverage += fit.tally[group, _LEVERAGE]
+        fit.scales[group] = math.exp(mean)
+    # Student's t holds (nu + 1) / (nu + 3) of the information of its Gaussian stand-in.
+    tails = (hypothesis.tail + 3) / (hypothesis.tail + 1) if hypothesis.tail else 1.0
+    fit.summary[INFLATION] = tails * inflated / leverage
+    return log_factor, change
 
 
 @kernel
 def weigh(
-    data: Data, model: Model, beliefs: Beliefs, fit: Fit, work: Workspace, hopeless: float
+    data: Measurements, beliefs: Beliefs, hypothesis: Hypothesis, fit: Fit, hopeless: float
 ) -> float:
-    """Fit the used rows and their error scales, starting from what `fit` holds, and fill it; gives log evidence.
+    """Fit the used rows and their error scales, from what `fit` holds; gives the log evidence.
 
     Below the log evidence `hopeless` the result may be rough.
     """
-    size, rows, theta, scales = len(model.free), len(data.days), fit.theta, fit.scales
-    weights, inverse, tally, wanted = (
-        np.empty((rows, 3)),
-        np.empty((SIZE, SIZE)),
-        np.empty((2, 3)),
-        np.ones(2),
-    )
-    for _ in range(5):
-        for row in range(rows):
-            for order in range(3):
-                weights[row, order] = (
-                    fit.used[row]
-                    * data.weights[row, order]
-                    / scales[beliefs.scale_group[order]] ** 2
-                )
-        cost = minimise(data, weights, model, theta, work, 0.003)
-        log_evidence = 0.5 * size * math.log(TAU) - _invert(data, model, theta, work, inverse)
-        log_evidence += _tally_rows(data, beliefs, size, inverse, work, fit, tally)
-        log_evidence -= 0.5 * (cost - tally[0, 0] - tally[1, 0])
-        inflation = chi2 = change = 0.0
-        for group in range(2):
-            if tally[group, 1] > 0:
-                quoted_chi2, dof = (
-                    tally[group, 0] * scales[group] ** 2,
-                    max(tally[group, 1] - tally[group, 2], 0.0),
-                )
-                log_integral, mean, variance = _scale_evidence(
-                    quoted_chi2, dof, beliefs.guessed[group], beliefs
-                )
-                log_evidence += log_integral + dof * math.log(scales[group])
-                wanted[group] = math.exp(mean)
-                inflation += tally[group, 2] * math.exp(2 * (mean + variance)) / scales[group] ** 2
-                chi2 += quoted_chi2
-                change = max(change, abs(mean - math.log(scales[group])))
-        copy_into(scales, wanted)
+    model, outliers, plain = hypothesis.model, 0, hypothesis.tail == 0
+    for row in range(len(fit.used)):
+        outliers += not fit.used[row]
+        plain = plain and hypothesis.group_of[row, 1] == 0
+    _first_trust(data, hypothesis, fit)
+    for _ in range(_MOST_ROUNDS):
+        _set_weights(data, hypothesis.group_of, fit)
+        cost = minimise(data, model, fit.theta, fit.work, _TOLERANCE)
+        log_volume = _invert(model, fit, data.span_d)
+        log_norm, trust_change = _tally_rows(data, hypothesis, fit)
+        log_scales, scale_change = _integrate_scales(beliefs, hypothesis, fit)
+        log_evidence = log_volume + log_norm - 0.5 * cost + log_scales
+        log_evidence += hypothesis.log_prior + beliefs.log_outliers[outliers]
 
-        fit.covariance[:] = 0.0
-        for i in range(size):
-            if model.free[i] >= SPIN_DOWN:
-                log_evidence += 0.5 * math.log(model.stiffness[model.free[i]] / TAU)
-            for j in range(size):
-                fit.covariance[model.free[i], model.free[j]] = (
-                    inverse[i, j] * inflation / (tally[0, 2] + tally[1, 2])
-                )
-        if model.binary:
-            log_evidence += _log_orbit_prior(model, beliefs, theta, fit.covariance)
-        log_evidence += beliefs.log_weight + beliefs.log_outliers[rows - np.count_nonzero(fit.used)]
-        fit.summary[0], fit.summary[1] = (
-            log_evidence if math.isfinite(log_evidence) else -math.inf,
-            chi2,
-        )
-        if change < 0.3 or (log_evidence < hopeless and not beliefs.scale_group[1]):
+        for parameter in range(len(fit.variance)):
+            fit.variance[parameter] = 0.0
+        for i in range(len(model.free)):
+            fit.variance[model.free[i]] = fit.inverse[i, i] * fit.summary[INFLATION]
+        if hypothesis.kind != ISOLATED:
+            eccentric = hypothesis.kind == ECCENTRIC
+            log_evidence += log_orbit_prior(beliefs, eccentric, fit.theta, fit.variance)
+        fit.summary[LOG_EVIDENCE] = log_evidence if math.isfinite(log_evidence) else -math.inf
+        # One scale moves no parameter; several, or tails, find their level only by iteration.
+        if plain and (scale_change < _SETTLED or log_evidence < hopeless):
             break
-    return fit.summary[0]
+        if max(2 * scale_change, trust_change) < _SETTLED:
+            break
+    return fit.summary[LOG_EVIDENCE]

@@ -8,207 +8,150 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbsparse.constants import C_MS, DAY_S, TAU, Floats, Ints
-from orbsparse.model.forward import motion
+from orbsparse.constants import DAY_S, TAU, Floats, Ints
+from orbsparse.model.forward import Predicted, predict_into
+from orbsparse.model.kepler import ECC_H, ECC_K, FREQUENCY, XC, XS
 from orbsparse.runtime.compiled import kernel
-from orbsparse.solver.measurements import Data
+from orbsparse.solver.fit.algebra import cholesky, copy_into, solve_factorised
+from orbsparse.solver.fit.beliefs import Bounds
+from orbsparse.solver.measurements import Measurements
 
-# The parameter vector: mean velocity, the forward model's five elements, then the terms of Data.linear.
-MEAN, FREQUENCY, XC, XS, ECC_H, ECC_K, SPIN_DOWN, EAST, NORTH = range(9)
-SIZE = 9
-_MAX_SPEED_C = 0.01
+_MAX_SPEED_C = 0.01  # nine times that of the fastest pulsar known
+_LINEAR_REACH = 0.4  # in orbits over the span, and in eccentricity
+_MOST_STEPS = 40
 
 
 class Model(NamedTuple):
-    """Which parameters are free, the Gaussian penalties on them, and their bounds."""
+    """Which parameters are free, the Gaussian priors on them, and their bounds."""
 
     free: Ints
     centre: Floats
-    stiffness: Floats  # 1 / sigma^2; 0 for no penalty
-    binary: bool
-    eccentric: bool
-    lowest_frequency: float
-    highest_frequency: float
-    ecc_max: float
+    width: Floats
+    bounds: Bounds
 
 
 class Workspace(NamedTuple):
-    """What the last evaluation left. `design`, `hessian` and `gradient` run over the free parameters only."""
+    """What the last evaluation left. The matrices run over the free parameters only."""
 
-    orbital: Floats
-    slopes: Floats
+    predicted: Predicted
+    weights: Floats
     residuals: Floats
-    design: Floats
-    hessian: Floats
-    gradient: Floats
+    normal: Floats  # the Hessian's lower triangle, and the gradient as a last row
+    accepted: Floats  # `normal` at the last good step
+    factor: Floats
+    scratch: Floats  # three vectors
 
-
-def workspace(rows: int) -> Workspace:
-    shapes = ((rows, 3), (rows, 3, 5), (rows, 3), (rows, 3, SIZE), (SIZE, SIZE), (SIZE,))
-    return Workspace(*(np.zeros(shape) for shape in shapes))
-
-
-@kernel
-def copy_into(target: Floats, source: Floats) -> None:
-    """target[:] = source, which takes numba seconds longer to compile."""
-    for index in range(source.size):
-        target.flat[index] = source.flat[index]
+    @classmethod
+    def empty(cls, rows: int, size: int) -> "Workspace":
+        tables, matrices = np.zeros((2, rows, 3)), np.zeros((3, size + 1, size))
+        return cls._make([Predicted.empty(rows, size), *tables, *matrices, np.zeros((3, size))])
 
 
 @kernel
-def cholesky(matrix: Floats, size: int) -> float:
-    """Factorise the lower triangle in place; gives the square root of the determinant."""
-    product = 1.0
-    for i in range(size):
-        for j in range(i + 1):
-            total = matrix[i, j]
-            for k in range(j):
-                total -= matrix[i, k] * matrix[j, k]
-            if j < i:
-                matrix[i, j] = total / matrix[j, j]
-            else:
-                matrix[i, i] = math.sqrt(max(total, 1e-14 * matrix[i, i], 1e-60))
-                product *= matrix[i, i]
-    return product
-
-
-@kernel
-def solve_factorised(factor: Floats, vector: Floats, size: int) -> None:
-    for i in range(size):
-        for k in range(i):
-            vector[i] -= factor[i, k] * vector[k]
-        vector[i] /= factor[i, i]
-    for i in range(size - 1, -1, -1):
-        for k in range(i + 1, size):
-            vector[i] -= factor[k, i] * vector[k]
-        vector[i] /= factor[i, i]
-
-
-@kernel
-def linearise(data: Data, weights: Floats, model: Model, theta: Floats, work: Workspace) -> float:
-    """Fill the workspace at theta; gives chi-square plus the penalties."""
-    free, orbital, slopes, linear, values = (
-        model.free,
-        work.orbital,
-        work.slopes,
-        data.linear,
-        data.values,
-    )
-    residuals, design, hessian, gradient = work.residuals, work.design, work.hessian, work.gradient
-    measured, size, gain = data.weights, len(free), 0.0
-    if model.binary:
-        motion(theta[FREQUENCY:SPIN_DOWN], data.days, data.duration_s, orbital, slopes)
-        gain = 1 - theta[MEAN] / C_MS
+def linearise(data: Measurements, model: Model, theta: Floats, work: Workspace) -> float:
+    """Fill the workspace at theta, for its weights; gives chi-square plus the priors' penalties."""
+    free, design, normal, size = model.free, work.predicted.design, work.normal, len(model.free)
+    predict_into(theta, data.windows, free, work.predicted)
     cost = 0.0
-    hessian[:] = 0.0
     for i in range(size):
-        offset, stiffness = theta[free[i]] - model.centre[free[i]], model.stiffness[free[i]]
-        hessian[i, i], gradient[i] = stiffness, -stiffness * offset
+        offset, stiffness = theta[free[i]] - model.centre[free[i]], 1 / model.width[free[i]]
+        stiffness *= stiffness
+        for j in range(i):
+            normal[i, j] = 0.0
+        normal[i, i], normal[size, i] = stiffness, -stiffness * offset
         cost += stiffness * offset * offset
-    for row in range(len(values)):
+    for row in range(len(design)):
         for order in range(3):
-            if measured[row, order] == 0:
+            residual = data.values[row, order] - work.predicted.values[row, order]
+            work.residuals[row, order], weight = residual, work.weights[row, order]
+            if weight == 0:
                 continue
-            residual = (
-                values[row, order]
-                - gain * orbital[row, order]
-                - (theta[MEAN] if order == 0 else 0.0)
-            )
-            for term in range(3):
-                residual -= linear[row, order, term] * theta[SPIN_DOWN + term]
-            residuals[row, order] = residual
-            weight = weights[row, order]
             cost += weight * residual * residual
             for i in range(size):
-                if free[i] == MEAN:
-                    slope = 1.0 if order == 0 else 0.0
-                elif free[i] < SPIN_DOWN:
-                    slope = gain * slopes[row, order, free[i] - FREQUENCY]
-                else:
-                    slope = linear[row, order, free[i] - SPIN_DOWN]
-                design[row, order, i] = slope
-                gradient[i] += weight * slope * residual
+                pull = weight * design[row, order, i]
+                normal[size, i] += pull * residual
                 for j in range(i + 1):
-                    hessian[i, j] += weight * slope * design[row, order, j]
+                    normal[i, j] += pull * design[row, order, j]
     return cost
 
 
 @kernel
-def reach(parameter: int, theta: Floats, span_d: float) -> float:
-    """How far a parameter can move before the model or its prior is no longer close to linear."""
+def stiffness_of_reach(parameter: int, theta: Floats, span_d: float) -> float:
+    """1 / reach^2, for how far a parameter can move while the model and its prior stay linear."""
     if parameter == FREQUENCY:
-        return min(0.4 / span_d, theta[FREQUENCY])
-    if parameter in (XC, XS):
-        return math.hypot(theta[XC], theta[XS]) + 1e-12
-    return 0.4 if parameter in (ECC_H, ECC_K) else math.inf
+        reach = min(_LINEAR_REACH / span_d, theta[FREQUENCY])
+    elif parameter <= XS:
+        reach = math.sqrt(theta[XC] * theta[XC] + theta[XS] * theta[XS]) + 1e-12
+    else:
+        reach = _LINEAR_REACH if parameter <= ECC_K else math.inf
+    return 1 / (reach * reach)
 
 
 @kernel
-def _keep_in_bounds(model: Model, theta: Floats) -> None:
-    if not model.binary:
+def _keep_in_bounds(bounds: Bounds, theta: Floats) -> None:
+    if theta[XC] == 0 and theta[XS] == 0 and theta[FREQUENCY] == 0:
         return
-    theta[FREQUENCY] = min(max(theta[FREQUENCY], model.lowest_frequency), model.highest_frequency)
-    ecc_excess = math.hypot(theta[ECC_H], theta[ECC_K]) / max(model.ecc_max, 1e-30)
-    speed_excess = TAU * theta[FREQUENCY] / DAY_S * math.hypot(theta[XC], theta[XS]) / _MAX_SPEED_C
-    for parameter in range(XC, SPIN_DOWN):
-        theta[parameter] /= max(speed_excess if parameter < ECC_H else ecc_excess, 1.0)
+    theta[FREQUENCY] = min(max(theta[FREQUENCY], bounds.lowest_frequency), bounds.highest_frequency)
+    x = math.sqrt(theta[XC] * theta[XC] + theta[XS] * theta[XS])
+    ecc = math.sqrt(theta[ECC_H] * theta[ECC_H] + theta[ECC_K] * theta[ECC_K])
+    too_fast = max(TAU * theta[FREQUENCY] / DAY_S * x / _MAX_SPEED_C, 1.0)
+    too_eccentric = max(ecc / max(bounds.ecc_max, 1e-30), 1.0)
+    theta[XC], theta[XS] = theta[XC] / too_fast, theta[XS] / too_fast
+    theta[ECC_H], theta[ECC_K] = theta[ECC_H] / too_eccentric, theta[ECC_K] / too_eccentric
 
 
 @kernel
-def solve_linear(model: Model, theta: Floats, work: Workspace) -> float:
-    """Move only the parameters in which the model is linear to their best values; gives the fall in cost."""
-    size, factor, step = len(model.free), work.hessian.copy(), work.gradient.copy()
-    for i in range(size):
-        if model.free[i] in (FREQUENCY, ECC_H, ECC_K):
-            factor[i, i] = 1e60
-    cholesky(factor, size)
-    solve_factorised(factor, step, size)
+def _step(model: Model, normal: Floats, theta: Floats, work: Workspace) -> float:
+    """Move theta by the normal equations, damped by scratch[0]; gives the expected fall in cost."""
+    size, step = len(model.free), work.scratch[1]
+    cholesky(normal, work.scratch[0], work.factor, size)
+    copy_into(step, normal[size])
+    solve_factorised(work.factor, step, size)
     fall = 0.0
     for i in range(size):
         theta[model.free[i]] += step[i]
-        fall += step[i] * work.gradient[i]
-    _keep_in_bounds(model, theta)
+        fall += step[i] * normal[size, i]
+    _keep_in_bounds(model.bounds, theta)
     return fall
 
 
 @kernel
+def solve_linear(model: Model, theta: Floats, work: Workspace) -> float:
+    """Move only the parameters in which the model is linear; gives the fall in cost."""
+    for i in range(len(model.free)):
+        curved = model.free[i] == FREQUENCY or ECC_H <= model.free[i] <= ECC_K
+        work.scratch[0, i] = math.inf if curved else 0.0
+    return _step(model, work.normal, theta, work)
+
+
+@kernel
 def minimise(
-    data: Data, weights: Floats, model: Model, theta: Floats, work: Workspace, tolerance: float
+    data: Measurements, model: Model, theta: Floats, work: Workspace, tolerance: float
 ) -> float:
     """Move theta to the nearest minimum, leaving the workspace filled there; gives the cost."""
-    size, free, rows = len(model.free), model.free, len(data.days)
-    trial, step, gradient = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE)
-    factor, hessian = np.empty((SIZE, SIZE)), np.empty((SIZE, SIZE))
-    _keep_in_bounds(model, theta)
-    cost = linearise(data, weights, model, theta, work)
+    size, rows, trial = len(model.free), len(data.values), work.scratch[2]
+    _keep_in_bounds(model.bounds, theta)
+    cost = linearise(data, model, theta, work)
     damping, fresh = max(1.0, cost / rows), True
-    for _ in range(40):
+    for _ in range(_MOST_STEPS):
         if fresh:
-            copy_into(hessian, work.hessian)
-            copy_into(gradient, work.gradient)
-        copy_into(factor, hessian)
-        copy_into(step, gradient)
+            for i in range(size + 1):
+                for j in range(size):
+                    work.accepted[i, j] = work.normal[i, j]
+        for i in range(size):
+            work.scratch[0, i] = damping * stiffness_of_reach(model.free[i], theta, data.span_d)
         copy_into(trial, theta)
-        for i in range(size):
-            factor[i, i] += damping / reach(free[i], theta, data.span_d) ** 2
-        cholesky(factor, size)
-        solve_factorised(factor, step, size)
-        expected_fall = 0.0
-        for i in range(size):
-            trial[free[i]] += step[i]
-            expected_fall += step[i] * gradient[i]
+        expected_fall = _step(model, work.accepted, trial, work)
         if not expected_fall > tolerance * max(1.0, cost / rows):
             break
-        _keep_in_bounds(model, trial)
-        trial_cost = linearise(data, weights, model, trial, work)
-        # Precise periods make narrow curved valleys; re-solving the amplitudes drops a step back into them.
+        trial_cost = linearise(data, model, trial, work)
+        # Precise periods make narrow curved valleys; new amplitudes drop a step back into them.
         if trial_cost >= cost and trial_cost - solve_linear(model, trial, work) < cost:
-            trial_cost = linearise(data, weights, model, trial, work)
+            trial_cost = linearise(data, model, trial, work)
         fresh = trial_cost < cost
         if fresh:
-            damping = max(damping / 5, 0.1)
-            cost = trial_cost
+            damping, cost = max(damping / 5, 0.1), trial_cost
             copy_into(theta, trial)
         else:
             damping = max(8 * damping, 4 * expected_fall)
-    return cost if fresh else linearise(data, weights, model, theta, work)
+    return cost if fresh else linearise(data, model, theta, work)

@@ -1,80 +1,101 @@
-"""From a scan peak to a weighed orbit, setting aside rows that are not the pulsar where that raises the evidence."""
+"""From a start to a weighed orbit, setting rows aside where that raises the evidence."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from orbsparse.constants import Flags, Floats
+from orbsparse.model.kepler import ECC_H, FREQUENCY, XC, XS
 from orbsparse.runtime.compiled import kernel
-from orbsparse.solver.fit.evidence import Beliefs, Fit, weigh
-from orbsparse.solver.fit.least_squares import (
-    ECC_H,
-    ECC_K,
-    FREQUENCY,
-    SIZE,
-    XC,
-    XS,
-    Model,
-    Workspace,
-    copy_into,
-    linearise,
-    minimise,
-    solve_linear,
-)
-from orbsparse.solver.measurements import Data
+from orbsparse.solver.fit.algebra import copy_into
+from orbsparse.solver.fit.beliefs import UNKNOWNS, Beliefs
+from orbsparse.solver.fit.evidence import CHI2, INFLATION, LOG_EVIDENCE, Fit, Hypothesis, weigh
+from orbsparse.solver.fit.least_squares import Model, Workspace, linearise, minimise, solve_linear
+from orbsparse.solver.fit.modes import GROUPING, NEGLIGIBLE, TAILS, Modes
+from orbsparse.solver.measurements import Measurements
 
-NEGLIGIBLE = 14.0  # log evidence below the best at which a peak no longer matters
+_SOFT_TOLERANCE = 0.1  # in chi-square: the soft fit only has to reach the right basin
+_MOST_SWAPS = 10
 
 
-class Modes(NamedTuple):
-    """Fitted peaks of the posterior, one a row."""
-
-    theta: Floats
-    covariance: Floats
-    used: Flags
-    scales: Floats
-    log_evidence: Floats
-    chi2: Floats
-
-    @classmethod
-    def starting_at(cls, theta: Floats, used: Flags) -> "Modes":
-        count = len(theta)
-        masks = np.array(np.broadcast_to(used, (count, used.shape[-1])), order="C")
-        unfitted = np.full(count, -np.inf)
-        return cls(
-            theta.copy(),
-            np.zeros((count, SIZE, SIZE)),
-            masks,
-            np.ones((count, 2)),
-            unfitted,
-            np.zeros(count),
-        )
-
-    @classmethod
-    def joined(cls, parts: list["Modes"]) -> "Modes":
-        return cls._make(np.concatenate(column) for column in zip(*parts, strict=True))
-
-    def take(self, rows: Flags | slice | np.ndarray | list[int]) -> "Modes":
-        return Modes._make(np.ascontiguousarray(column[rows]) for column in self)
-
-
-def empty_fit(rows: int) -> Fit:
-    vectors = np.zeros(2), np.zeros(rows), np.zeros(rows)
-    return Fit(np.zeros(SIZE), np.zeros((SIZE, SIZE)), np.ones(rows, bool), np.ones(2), *vectors)
+def empty_fit(rows: int, size: int, scales: int) -> Fit:
+    """The kernels allocate nothing themselves."""
+    return Fit(
+        theta=np.zeros(size),
+        used=np.ones(rows, bool),
+        scales=np.ones(scales),
+        trust=np.ones((rows, 3)),
+        inverse=np.zeros((size, size)),
+        variance=np.zeros(size),
+        summary=np.zeros(3),
+        tally=np.zeros((scales, 3)),
+        surprise=np.zeros(rows),
+        log_density=np.zeros(rows),
+        free=np.zeros(size, np.int64),
+        start=np.zeros(size),
+        badness=np.zeros(rows),
+        work=Workspace.empty(rows, size),
+    )
 
 
 @kernel
-def _keep_if_better(fit: Fit, modes: Modes, index: int) -> bool:
-    if not fit.summary[0] > modes.log_evidence[index]:
-        return False
+def _hypothesis(beliefs: Beliefs, modes: Modes, index: int, fit: Fit) -> Hypothesis:
+    width, noise, count = modes.width[index], beliefs.noise, 0
+    for parameter in range(len(width)):
+        if width[parameter] > 0:
+            fit.free[count] = parameter
+            count += 1
+    grouping = modes.choices[index, GROUPING]
+    return Hypothesis(
+        Model(fit.free[:count], modes.centre[index], width, beliefs.bounds),
+        int(width[FREQUENCY] > 0) + int(width[ECC_H] > 0),
+        modes.log_prior[index],
+        noise.groups[grouping],
+        noise.guessed[grouping],
+        noise.tails[modes.choices[index, TAILS]],
+    )
+
+
+@kernel
+def _load(modes: Modes, index: int, fit: Fit) -> None:
+    copy_into(fit.theta, modes.theta[index])
+    copy_into(fit.scales, modes.scales[index])
+    for row in range(len(fit.used)):
+        fit.used[row] = modes.used[index, row]
+
+
+@kernel
+def _keep_if_better(fit: Fit, size: int, modes: Modes, index: int, covariances: Floats) -> None:
+    if not fit.summary[LOG_EVIDENCE] > modes.log_evidence[index]:
+        return
     copy_into(modes.theta[index], fit.theta)
-    copy_into(modes.covariance[index], fit.covariance)
+    copy_into(modes.variance[index], fit.variance)
     copy_into(modes.scales[index], fit.scales)
     for row in range(len(fit.used)):
         modes.used[index, row] = fit.used[row]
-    modes.log_evidence[index], modes.chi2[index] = fit.summary[0], fit.summary[1]
-    return True
+    modes.log_evidence[index], modes.chi2[index] = fit.summary[LOG_EVIDENCE], fit.summary[CHI2]
+    for i in range(size if len(covariances) else 0):
+        for j in range(size):
+            covariance = fit.inverse[i, j] * fit.summary[INFLATION]
+            covariances[index, fit.free[i], fit.free[j]] = covariance
+
+
+@kernel
+def _outliers(used: Flags) -> int:
+    count = 0
+    for row in range(len(used)):
+        count += not used[row]
+    return count
+
+
+@kernel
+def _spare(weights: Floats, used: Flags, kind: int) -> int:
+    """How many more numbers the used rows measure than the fit needs."""
+    count = -UNKNOWNS[kind]
+    for row in range(len(used)):
+        for order in range(3):
+            count += used[row] and weights[row, order] > 0
+    return count
 
 
 @kernel
@@ -88,66 +109,55 @@ def _drop_worst(used: Flags, badness: Floats, count: int) -> None:
 
 
 @kernel
-def _soft_fit(
-    data: Data, model: Model, used: Flags, theta: Floats, work: Workspace, badness: Floats
-) -> float:
-    """Fit with softened errors, whose basins are wide; gives chi-square for each spare number."""
-    weights, spare = data.soft_weights.copy(), -len(model.free) + 1
-    for row in range(len(used)):
+def _soft_fit(data: Measurements, model: Model, fit: Fit) -> float:
+    """Move `fit.start` with softened errors, whose basins are wide; gives chi-square."""
+    theta, work = fit.start, fit.work
+    for row in range(len(fit.used)):
         for order in range(3):
-            weights[row, order] *= used[row]
-            spare += weights[row, order] > 0
+            work.weights[row, order] = fit.used[row] * data.soft_weights[row, order]
     if theta[XC] == 0 and theta[XS] == 0:
-        linearise(data, weights, model, theta, work)
+        linearise(data, model, theta, work)
         solve_linear(model, theta, work)
-    cost = minimise(data, weights, model, theta, work, 0.1)
-    for row in range(len(used)):
-        badness[row] = 0.0
+    cost = minimise(data, model, theta, work, _SOFT_TOLERANCE)
+    for row in range(len(fit.used)):
+        fit.badness[row] = 0.0
         for order in range(3):
-            badness[row] += weights[row, order] * work.residuals[row, order] ** 2
-    return cost / max(spare, 1)
+            residual = work.residuals[row, order]
+            fit.badness[row] += work.weights[row, order] * residual * residual
+    return cost
 
 
 @kernel
-def _worth_dropping(
-    data: Data, model: Model, beliefs: Beliefs, fit: Fit, own_best: float, rival: float
-) -> bool:
-    """Whether setting more rows aside could matter, judged by optimistic estimates of what that would win."""
-    if beliefs.guessed[0]:
-        return (
-            fit.summary[0] > rival - 3 * NEGLIGIBLE
-        )  # with no error scale to compare with, nothing is bounded
-    spare, worst, cheapest, outliers = 1.0 - len(model.free), 0.0, math.inf, 0
+def _best_gain(data: Measurements, beliefs: Beliefs, kind: int, fit: Fit) -> float:
+    """An optimistic estimate of the log evidence that setting more rows aside would win."""
+    spare, outliers = _spare(data.weights, fit.used, kind), _outliers(fit.used)
+    worst, cheapest = 0.0, math.inf
     for row in range(len(fit.used)):
         if fit.used[row]:
-            spare += (
-                (data.weights[row, 0] > 0) + (data.weights[row, 1] > 0) + (data.weights[row, 2] > 0)
-            )
             worst = max(worst, fit.surprise[row])
-            cheapest = min(
-                cheapest, fit.log_density[row] + 0.5 * fit.surprise[row] - data.log_background[row]
-            )
-        else:
-            outliers += 1
-    scale = max(fit.scales[0], 1.0)
-    chi2, prior = fit.summary[1] / scale**2, beliefs.log_outliers
-    perfect = 0.5 * chi2 + (spare + 1) * math.log(scale)
-    # One row: the linear prediction, with room for the model's curvature. Two or more: the rest might fit perfectly.
+            at_peak = fit.log_density[row] + 0.5 * fit.surprise[row]
+            cheapest = min(cheapest, at_peak - data.log_wrong[row])
+    scale, prior = max(fit.scales[0], 1.0), beliefs.log_outliers
+    chi2 = fit.summary[CHI2] / (scale * scale)
+    # The rest might fit as well as honest errors allow: 3 sigma below the expected chi-square.
+    least_chi2 = max(spare - 3 * math.sqrt(2.0 * max(spare, 0)), 0.0)
+    perfect = 0.5 * (chi2 - least_chi2) + (spare + 1) * math.log(scale)
+    # For one row there is the linear prediction, with a factor of 4 for the model's curvature.
     predicted = 0.5 * worst - 0.5 * spare * math.log(max(1 - worst / (chi2 + 1e-9), 1e-30) / 4)
     gain = min(predicted, perfect) - cheapest + prior[outliers + 1] - prior[outliers]
-    if outliers + 2 < len(prior):
+    if outliers + 2 <= beliefs.most_outliers[kind]:
         gain = max(gain, perfect - 2 * cheapest + prior[outliers + 2] - prior[outliers])
-    return fit.summary[0] + gain > max(rival - NEGLIGIBLE / 2, own_best)
+    return gain
 
 
 @kernel
-def _reclassify(data: Data, beliefs: Beliefs, fit: Fit) -> bool:
+def _reclassify(data: Measurements, beliefs: Beliefs, most: int, fit: Fit) -> bool:
     """Let each row go to the side that explains it better; gives whether any moved."""
-    most, outliers = len(beliefs.log_outliers) - 1, len(fit.used) - int(np.count_nonzero(fit.used))
-    k = min(outliers, most - 1)
-    log_odds, moved = beliefs.log_outliers[k + 1] - beliefs.log_outliers[k], False
+    outliers, moved = _outliers(fit.used), False
+    k = max(min(outliers, most - 1), 0)
+    log_odds = beliefs.log_outliers[k + 1] - beliefs.log_outliers[k]
     for row in range(len(fit.used)):
-        belongs = fit.log_density[row] > data.log_background[row] + log_odds
+        belongs = fit.log_density[row] > data.log_wrong[row] + log_odds
         if belongs != fit.used[row] and (belongs or outliers < most):
             fit.used[row], moved = belongs, True
             outliers += -1 if belongs else 1
@@ -156,78 +166,53 @@ def _reclassify(data: Data, beliefs: Beliefs, fit: Fit) -> bool:
 
 @kernel
 def polish(
-    data: Data,
-    model: Model,
+    data: Measurements,
     beliefs: Beliefs,
     modes: Modes,
     rival: float,
+    rough: bool,
     fit: Fit,
-    work: Workspace,
+    covariances: Floats,
 ) -> None:
-    """Fit every mode in place from its theta and used rows. `rival` is the best log evidence known elsewhere."""
-    rows, most = len(data.days), len(beliefs.log_outliers) - 1
-    badness, theta = np.empty(rows), np.empty(SIZE)
+    """Fit every mode in place, and fill `covariances` unless it is empty.
+
+    A `rough` start first loses its worst rows one by one, for as long as that could matter.
+    """
+    rows, any_doubt = len(fit.used), _outliers(data.doubtful) < len(fit.used)
     for index in range(len(modes.theta)):
-        copy_into(theta, modes.theta[index])
-        for row in range(rows):
-            fit.used[row] = modes.used[index, row]
-        while True:
-            misfit = _soft_fit(data, model, fit.used, theta, work, badness)
-            copy_into(fit.theta, theta)
-            fit.scales[:] = 1.0
-            log_evidence = weigh(data, model, beliefs, fit, work, rival - NEGLIGIBLE)
-            _keep_if_better(fit, modes, index)
-            rival = max(rival, log_evidence)
-
-            outliers = rows - int(np.count_nonzero(fit.used))
-            if outliers >= most or not _worth_dropping(
-                data, model, beliefs, fit, modes.log_evidence[index], rival
-            ):
+        hypothesis = _hypothesis(beliefs, modes, index, fit)
+        size, most = len(hypothesis.model.free), beliefs.most_outliers[hypothesis.kind]
+        _load(modes, index, fit)
+        copy_into(fit.start, fit.theta)
+        while rough:
+            soft_chi2 = _soft_fit(data, hypothesis.model, fit)
+            copy_into(fit.theta, fit.start)
+            for group in range(len(fit.scales)):
+                fit.scales[group] = 1.0
+            reached = weigh(data, beliefs, hypothesis, fit, rival - NEGLIGIBLE)
+            _keep_if_better(fit, size, modes, index, covariances)
+            rival, outliers = max(rival, reached), _outliers(fit.used)
+            if outliers >= most:
                 break
+            if hypothesis.guessed[0]:  # with no error scale to compare with, nothing is bounded
+                promising = reached > rival - 3 * NEGLIGIBLE
+            else:
+                hoped = reached + _best_gain(data, beliefs, hypothesis.kind, fit)
+                promising = hoped > max(rival - NEGLIGIBLE / 2, modes.log_evidence[index])
+            if not promising:
+                break
+            gross = soft_chi2 > max(_spare(data.weights, fit.used, hypothesis.kind), 1)
             batch = min(max(1, outliers // 2, rows // 50), most - outliers)
-            _drop_worst(fit.used, badness if misfit > 1 else fit.surprise, batch)
+            _drop_worst(fit.used, fit.badness if gross else fit.surprise, batch)
 
-        if (
-            most > 0
-            and modes.log_evidence[index] > rival - 2 * NEGLIGIBLE
-            and not modes.used[index].all()
-        ):
-            copy_into(fit.theta, modes.theta[index])
-            copy_into(fit.scales, modes.scales[index])
-            for row in range(rows):
-                fit.used[row] = modes.used[index, row]
-            for _ in range(10):
-                rival = max(rival, weigh(data, model, beliefs, fit, work, rival - NEGLIGIBLE))
-                _keep_if_better(fit, modes, index)
-                if not _reclassify(data, beliefs, fit):
-                    break
-
-
-@kernel
-def distinct(modes: Modes, span_d: float) -> Flags:
-    """For modes sorted best first: false where a fit only found a better one again."""
-    theta, covariance = modes.theta, modes.covariance
-    keep = np.ones(len(theta), np.bool_)
-    for later in range(len(theta)):
-        for earlier in range(later):
-            if (
-                not keep[earlier]
-                or abs(theta[later, FREQUENCY] - theta[earlier, FREQUENCY]) * span_d > 0.5
-            ):
+        if rough:
+            unsure = any_doubt or _outliers(modes.used[index]) > 0
+            if not (unsure and modes.log_evidence[index] > rival - 2 * NEGLIGIBLE):
                 continue
-            same = True
-            for parameter in (FREQUENCY, ECC_H, ECC_K):
-                variance = (
-                    covariance[later, parameter, parameter]
-                    + covariance[earlier, parameter, parameter]
-                )
-                same = (
-                    same
-                    and (theta[later, parameter] - theta[earlier, parameter]) ** 2 <= 3 * variance
-                )
-            for row in range(modes.used.shape[1]):
-                same = same and modes.used[later, row] == modes.used[earlier, row]
-            if same:
-                keep[later] = False
+            _load(modes, index, fit)
+        for _ in range(_MOST_SWAPS):
+            reached = weigh(data, beliefs, hypothesis, fit, rival - NEGLIGIBLE)
+            _keep_if_better(fit, size, modes, index, covariances)
+            rival = max(rival, reached)
+            if len(covariances) or not _reclassify(data, beliefs, most, fit):
                 break
-    return keep

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from orbsparse.constants import DAY_S, TAU, Flags, Floats, Ints
 from orbsparse.errors import InputError
+from orbsparse.model.priors import Priors
 from orbsparse.runtime.workers import Threads
-from orbsparse.solver.measurements import Data, soft_weights
-from orbsparse.solver.priors import Priors
+from orbsparse.solver.measurements import Measurements, soft_weights
 from orbsparse.solver.scan.kernels import (
     PHASE_BINS,
     SHAPES,
@@ -25,15 +25,22 @@ from orbsparse.solver.scan.kernels import (
     scan_eccentric,
 )
 
+# A peak is one orbit over the span wide. The periastron passage at e = 0.9 needs this many trials.
 STEPS_PER_PEAK = 24
-MAX_TRIALS = 2e8
-MAX_ROW_TRIALS = 2e11
-_CHUNK = 2**15
-_KEPT_PEAKS = 3000
+MAX_TRIALS, MAX_ROW_TRIALS = 2e8, 2e11  # about an hour of scanning on one core
+_CHUNK = 2**15  # trials to a task: their chi-squares fit in the processor's cache
+_KEPT_PEAKS = 3000  # twice the most that are ever fitted
+# The largest acceleration on four nights is under a fifth of the amplitude once in 3,000 tables.
 _ACCEL_MARGIN = 5.0
-_COARSE_ABOVE = 6.0  # orbits per day
+_COARSE_ABOVE = 6.0  # orbits per day; the one eccentric pulsar known beyond it has e = 0.06
+_LONGEST_SCANNED_SPANS = 50.0  # longer orbits all look alike, and are reached by fitting
+_FEWEST_TRIALS = 32
+_SHARED_PHASE_RAD = 0.02  # across the trials of a block; their shrinkage then agrees to 1%
+_AMPLITUDE_SPREADS = 6.0  # the width of the prior on amplitudes, which only keeps them finite
+_SHORTEST_SCALE_S = 600.0  # PB / 2 pi of the tightest orbits: it turns accelerations into speeds
 
-# (eccentricity, periastron phases), in bands of SHAPES; each band gives its own peaks.
+# (eccentricity, periastron phases), in bands of SHAPES; each band gives its own peaks. The steps
+# shrink with the length of the periastron passage, which goes as (1 - e)^1.5.
 _BANDS = (
     ((0.13, 6), (0.26, 10), (0.38, 18), (0.5, 30)),
     ((0.6, 28), (0.68, 36)),
@@ -52,7 +59,11 @@ class Peaks(NamedTuple):
     """Best first, once merged. The score is a rough log evidence, only for choosing what to fit."""
 
     score: Floats
-    elements: Floats  # (peak, 3): f, h and k of the forward model
+    shapes: Floats  # (peak, 3): f, h and k of the forward model
+
+    @property
+    def frequencies(self) -> Floats:
+        return self.shapes[:, 0]
 
 
 _NO_PEAKS = Peaks(np.empty(0), np.empty((0, 3)))
@@ -67,16 +78,14 @@ class Grid:
     count: int
 
     @classmethod
-    def covering(cls, data: Data, priors: Priors) -> "Grid":
+    def covering(cls, data: Measurements, priors: Priors) -> "Grid":
         shortest, longest = priors.pb_range_d(data.span_d)
-        lowest = max(
-            1 / longest, min(0.02 / data.span_d, 0.5 / shortest)
-        )  # longer orbits are reached by fitting
-        steps = max((1 / shortest - lowest) * data.span_d * STEPS_PER_PEAK, 32)
-        allowed = min(MAX_TRIALS, MAX_ROW_TRIALS / len(data.days))
+        lowest = 1 / min(longest, max(_LONGEST_SCANNED_SPANS * data.span_d, 2 * shortest))
+        steps = max((1 / shortest - lowest) * data.span_d * STEPS_PER_PEAK, _FEWEST_TRIALS)
+        allowed = min(MAX_TRIALS, MAX_ROW_TRIALS / len(data.values))
         if steps > allowed:
             raise InputError(
-                f"the search is too large: {steps:.2g} trial orbits for {len(data.days)} detections over "
+                f"the search is too large: {steps:.2g} trial orbits for {len(data.values)} detections over "
                 f"{data.span_d:.0f} days (the limit is {allowed:.2g}); raise --pb-min to "
                 f"{1.1 * data.span_d * STEPS_PER_PEAK / allowed:.2g} days, or narrow --mjd-range"
             )
@@ -84,9 +93,8 @@ class Grid:
 
     def quick(self, rows: ScanRows) -> "Grid":
         """Every third trial, as far as the accelerations of these rows allow."""
-        count = min(
-            (self.count + 2) // 3, max((_accel_limit(rows) - self.lowest) / (3 * self.step), 32)
-        )
+        allowed = max((_accel_limit(rows) - self.lowest) / (3 * self.step), _FEWEST_TRIALS)
+        count = min((self.count + 2) // 3, allowed)
         return Grid(self.lowest, 3 * self.step, int(count))
 
     def chunks(self) -> list[range]:
@@ -113,27 +121,28 @@ class Grid:
     def block(self, rows: ScanRows) -> int:
         """How many neighbouring trials can share one finite-integration factor."""
         phase_per_trial = math.pi * self.step * rows.duration_s.max() / DAY_S
-        most = int(min(max(0.02 / max(phase_per_trial, 1e-9), 1), WIDTH))
+        most = int(min(max(_SHARED_PHASE_RAD / max(phase_per_trial, 1e-9), 1), WIDTH))
         return most - most % 8 or most  # whole vectors, where there is room
 
 
-def scan_rows(data: Data, used: Flags) -> ScanRows:
+def scan_rows(data: Measurements, used: Flags) -> ScanRows:
     weights, values = soft_weights(data.values, data.weights, used)[used], data.values[used]
     velocity = values[:, 0] - values[:, 0] @ weights[:, 0] / weights[:, 0].sum()
     # Accelerations set the unit when the periods hardly differ, as within one observation.
-    unit = max(velocity.std(), weights[:, 0].max() ** -0.5, 600 * np.abs(values[:, 1]).mean())
+    from_accel = _SHORTEST_SCALE_S * np.abs(values[:, 1]).mean()
+    unit = max(velocity.std(), weights[:, 0].max() ** -0.5, from_accel)
     velocity, accel = velocity / unit, values[:, 1] / unit
     velocity_weight, accel_weight = weights[:, 0] * unit**2, weights[:, 1] * unit**2
     return ScanRows(
-        data.days[used],
-        data.duration_s[used],
+        data.windows.days[used],
+        data.windows.duration_s[used],
         velocity,
         velocity_weight,
         accel,
         accel_weight,
         total_weight=float(velocity_weight.sum()),
         total_chi2=float(velocity_weight @ velocity**2 + accel_weight @ accel**2),
-        ridge=1 / 6**2,
+        ridge=_AMPLITUDE_SPREADS**-2,
     )
 
 
@@ -237,11 +246,11 @@ def _peaks(
     # A Student-t form, since the errors may be too small or some rows wrong; the PB prior is log-uniform.
     score = -count / 2 * np.log(1 + chi2 / count) - np.log(frequencies, dtype=np.float32)
     best = _highest(score, most)
-    elements = np.zeros((len(best), 3))
-    elements[:, 0] = frequencies[best]
+    shapes = np.zeros((len(best), 3))
+    shapes[:, 0] = frequencies[best]
     if ecc_vectors is not None:
-        elements[:, 1], elements[:, 2] = -ecc_vectors[best].imag, ecc_vectors[best].real
-    return Peaks(score[best].astype(float), elements)
+        shapes[:, 1], shapes[:, 2] = -ecc_vectors[best].imag, ecc_vectors[best].real
+    return Peaks(score[best].astype(float), shapes)
 
 
 def _highest(score: Floats, most: int) -> Ints:
@@ -253,4 +262,4 @@ def _merge(parts: list[Peaks], most: int) -> Peaks:
     score = np.concatenate([part.score for part in parts])
     best = _highest(score, most)
     best = best[np.argsort(-score[best])]
-    return Peaks(score[best], np.concatenate([part.elements for part in parts])[best])
+    return Peaks(score[best], np.concatenate([part.shapes for part in parts])[best])

@@ -1,0 +1,89 @@
+"""The terms beyond Kepler's, the slips and the noise models, tried on the leading orbits.
+
+There are thousands of combinations, so each orbit climbs: it tries every single change of answer,
+moves to the best, and tries again. Every fit on the way stays in the posterior.
+"""
+
+import numpy as np
+
+from orbsparse.constants import Floats, Ints
+from orbsparse.grouping import best_of_each
+from orbsparse.solver import hypotheses
+from orbsparse.solver.fit.modes import NEGLIGIBLE, Modes, ranked
+from orbsparse.solver.problem import Problem
+
+# Orbits that fit their errors gain little from another term, so their order hardly changes.
+# Among those that misfit, the right one can come from further down. Each is (count, depth).
+_ROOTS_OF_A_FIT, _ROOTS_OF_A_MISFIT = (8, NEGLIGIBLE / 2), (24, NEGLIGIBLE)
+NOTABLE_SCALE = 1.5  # honest errors seldom scatter this far
+_LEAST_GAIN = 1.0  # in log evidence, for a step to be followed by another
+_MOST_STEPS = 4
+
+
+def fits_its_errors(problem: Problem, mode: Modes) -> bool:
+    """Whether a mode uses every row with about the errors that were given."""
+    plain = mode.used[0].all() and mode.scales[0].max() < NOTABLE_SCALE
+    return bool(plain and not problem.guessed[0])
+
+
+def with_extras(problem: Problem, modes: Modes, rival: float) -> Modes:
+    """These ranked modes, with the variants of the leading ones."""
+    if not len(modes.theta):
+        return modes
+    is_root = np.isin(np.arange(len(modes.theta)), _roots(problem, modes))
+    climbers = modes.take(is_root)
+    variants, parent, log_odds = _variants(problem, climbers)
+    # A root's prior is shared out among it and its variants. The other modes keep theirs whole,
+    # as they would if the data could not tell their variants from them.
+    log_share = -np.log1p(np.bincount(parent, np.exp(log_odds), len(climbers.theta)))
+    climbers, variants = climbers.reweighted(log_share), variants.reweighted(log_share[parent])
+    found = [modes.take(~is_root), climbers]
+    for step in range(_MOST_STEPS):
+        if step:
+            variants, parent, _ = _variants(problem, climbers)
+        fitted = problem.refit(variants, rival)
+        found.append(fitted)
+        rival = float(fitted.log_evidence.max(initial=rival))
+        best = best_of_each(parent, -fitted.log_evidence)
+        winners, beaten = fitted.take(best), climbers.take(parent[best])
+        gained = winners.log_evidence > beaten.log_evidence + _LEAST_GAIN
+        # Far behind, only a change that removed most of the misfit can be the first of two.
+        hopeful = (winners.log_evidence > rival - NEGLIGIBLE) | (winners.chi2 < beaten.chi2 / 4)
+        climbers = winners.take(gained & hopeful)
+        if not len(climbers.theta):
+            break
+    return ranked(found, problem.data.span_d)
+
+
+def _roots(problem: Problem, modes: Modes) -> Ints:
+    """The leaders, and the best of each kind, since some terms belong to one kind alone."""
+    behind = modes.log_evidence[0] - modes.log_evidence
+    count, depth = _ROOTS_OF_A_FIT if fits_its_errors(problem, modes) else _ROOTS_OF_A_MISFIT
+    firsts = np.unique(modes.kinds(), return_index=True)[1]
+    return np.union1d(np.flatnonzero(behind[:count] < depth), firsts[behind[firsts] < 2 * depth])
+
+
+def _variants(problem: Problem, modes: Modes) -> tuple[Modes, Ints, Floats]:
+    """Every mode with one answer changed; which mode each came from; its log odds against that."""
+    trials, every = hypotheses.trials_of(problem, modes), np.arange(len(modes.theta))
+    changes = []
+    for column, question in enumerate(problem.questions):
+        options = question.options(trials)
+        odds = np.empty((len(every), len(options)))
+        for choice, option in enumerate(options):
+            odds[:, choice : choice + 1] = option.odds
+        present = odds[every, modes.choices[:, column]]
+        for choice, option in enumerate(options):
+            open_to = (modes.choices[:, column] != choice) & (odds[:, choice] * present > 0)
+            if open_to.any():
+                log_odds = np.log(odds[open_to, choice] / present[open_to])
+                changes.append((column, choice, option.of(open_to), every[open_to], log_odds))
+
+    parent = np.concatenate([change[-2] for change in changes])
+    all_log_odds = np.concatenate([change[-1] for change in changes])
+    variants, start = modes.take(parent), 0
+    for column, choice, option, parents, _ in changes:
+        block = variants.take(slice(start, start + len(parents)))
+        hypotheses.answer(problem, block, column, choice, option)
+        start += len(parents)
+    return variants.reweighted(all_log_odds), parent, all_log_odds

@@ -1,0 +1,87 @@
+"""Answers that change the table so much that the scan would miss the orbit without them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbsparse.constants import DAY_S, TAU, Floats
+from orbsparse.model.forward import FLIP, LATER, predicted
+from orbsparse.model.parameters import P0, PDOT
+from orbsparse.model.slips import MISREADINGS, POSITION
+from orbsparse.model.terms import Parameter
+from orbsparse.solver import hypotheses
+from orbsparse.solver.fit.modes import Modes
+from orbsparse.solver.measurements import SOFTENING, Measurements
+from orbsparse.solver.problem import Problem
+
+# The spread of the velocities, corrected over given. Below the first, what was removed would have
+# hidden the orbit. The second is beyond what removing a real term does to eight rows by chance.
+_HIDING, _IMPLAUSIBLE = 0.7, 1.6
+_SIGNED_CHI2 = 2.0  # for each acceleration; below this they hardly have a sign
+
+
+@dataclass(frozen=True, eq=False)
+class Premise:
+    base: Modes  # one mode with no orbit, and the answers that this premise takes
+    data: Measurements  # corrected for them, roughly
+    spread: float = 1.0
+    mirrors: bool = False  # it reverses the direction of motion, so any good fit may be its alias
+
+    @property
+    def hides_orbit(self) -> bool:
+        return self.spread < _HIDING
+
+
+def premises(problem: Problem, plain: Modes) -> list[Premise]:
+    """Each misreading, the widest spin-down and the worst position, where they matter."""
+    wanted = [(term, slice(1, None)) for term in MISREADINGS]
+    wanted += [(PDOT, slice(-1, None)), (POSITION, slice(-1, None))]
+    found = []
+    for term, which in wanted:
+        options = problem.questions[problem.column(term)].options(hypotheses.ANY_BINARY)
+        for choice, option in list(enumerate(options))[which]:
+            if odds := float(np.ravel(option.odds)[0]):
+                base = plain.copy().reweighted(math.log(odds))
+                hypotheses.answer(problem, base, problem.column(term), choice, option)
+                found.append(_premise(problem, base, term))
+    return [premise for premise in found if premise and premise.spread < _IMPLAUSIBLE]
+
+
+def _premise(problem: Problem, base: Modes, term: Parameter) -> Premise | None:
+    data, theta, typical = problem.data, base.theta[0], problem.background.typical
+    correction = _fit_without_orbit(problem, base, term)
+    effects = theta @ data.windows.effects
+    sign = np.where(effects[:, FLIP, None] * [0, 1, 1], -1.0, 1.0)
+    corrected = data._replace(
+        values=sign * (data.values - correction),
+        windows=data.windows._replace(days=data.windows.days + effects[:, LATER]),
+    )
+
+    given = max(data.values[typical, 0].std(), 1e-30)
+    accelerations = data.weights[:, 1] > 0
+    signed = data.weights[:, 1] @ data.values[:, 1] ** 2 > _SIGNED_CHI2 * accelerations.sum()
+    mirrors = bool(effects[:, FLIP].any() and signed)
+    # No orbit is much shorter than the observations, which would smear it away.
+    shortest_d = max(problem.priors.pb_min_d, 2 * np.median(data.windows.duration_s) / DAY_S)
+    phase_shift = TAU * effects[:, LATER].std() / shortest_d
+    if not (mirrors or max(phase_shift, correction[typical, 0].std() / given) > SOFTENING):
+        return None
+    return Premise(base, corrected, float(corrected.values[typical, 0].std() / given), mirrors)
+
+
+def _fit_without_orbit(problem: Problem, base: Modes, term: Parameter) -> Floats:
+    """Fit the term to the velocities in place, with the orbit as noise; gives its values."""
+    data, theta, typical = problem.data, base.theta[0], problem.background.typical
+    values, design, _ = predicted(theta, data.windows)
+    free = np.r_[problem.place(P0), problem.place(term)]
+    free = free[base.width[0, free] > 0]
+    left = (data.values - values)[typical, 0]
+    noise = math.sqrt(max(left.var() / 4, 1 / data.weights[:, 0].max()))
+    columns = design[typical, 0][:, free] / noise
+    units = np.maximum(np.linalg.norm(columns, axis=0), 1e-30)
+    columns /= units
+    stiffness = np.diag((base.width[0, free] * units) ** -2.0 + 1e-12)
+    step = np.linalg.solve(columns.T @ columns + stiffness, columns.T @ left / noise) / units
+    theta[free] += step
+    return values + design[:, :, free] @ step

@@ -1,0 +1,171 @@
+"""Everything that stays fixed while one table is solved."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from orbsparse.constants import C_MS, DAY_S, Flags, Floats, Ints
+from orbsparse.grouping import best_of_each
+from orbsparse.model import noise, wander
+from orbsparse.model.detections import Detections
+from orbsparse.model.parameters import TERMS
+from orbsparse.model.priors import Priors
+from orbsparse.model.slips import SLIPS
+from orbsparse.model.terms import Campaign, Option, Parameter, Trials, windows_of
+from orbsparse.solver.fit.beliefs import Beliefs, beliefs_of
+from orbsparse.solver.fit.modes import Modes
+from orbsparse.solver.fit.polish import empty_fit, polish
+from orbsparse.solver.measurements import (
+    Background,
+    Measurements,
+    background,
+    soft_weights,
+)
+
+_SAME_MOMENT_D = 0.5 / DAY_S
+
+
+class Question(NamedTuple):
+    """Something that the data must decide, such as whether the orbit precesses.
+
+    Each mode records its answer in one column of `Modes.choices`. The first option is the default.
+    """
+
+    name: str
+    place: slice  # of its values in the parameter vector
+    options: Callable[[Trials], list[Option]]
+
+
+@dataclass(frozen=True)
+class Problem:
+    data: Measurements
+    beliefs: Beliefs
+    campaign: Campaign
+    priors: Priors
+    questions: tuple[Question, ...]
+    background: Background
+    rows: Ints  # the table's row behind each measurement
+    guessed: Flags  # for periods and for accelerations: no error was given, so its size is free
+    instruments: list[str]
+    instrument: Ints  # of each measurement
+
+    @property
+    def size(self) -> int:
+        """The length of a parameter vector."""
+        return self.data.windows.effects.shape[1]
+
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        return {question.name: column for column, question in enumerate(self.questions)}
+
+    def column(self, term: Parameter) -> int:
+        """Where a mode's choice for this term lies."""
+        return self._columns[term.name]
+
+    def place(self, term: Parameter) -> slice:
+        """Where this term's values lie."""
+        return self.questions[self.column(term)].place
+
+    def count(self, used: Flags) -> int:
+        """How many numbers these rows measure."""
+        return int(np.count_nonzero(self.data.weights[used]))
+
+    def polish(self, starts: Modes, rival: float = -math.inf) -> Modes:
+        """Fit from rough starts, trying whether more rows are better set aside.
+
+        `rival` is the best log evidence known elsewhere. Modes far below it get a rough fit.
+        """
+        return self._fit(starts, rival, True, 0)[0]
+
+    def refit(self, starts: Modes, rival: float = -math.inf) -> Modes:
+        """Fit from modes that are already close."""
+        return self._fit(starts, rival, False, 0)[0]
+
+    def covariances(self, modes: Modes) -> Floats:
+        """They are made on demand, since few of the many modes are ever reported."""
+        return self._fit(modes, -math.inf, False, len(modes.theta))[1]
+
+    def _fit(self, starts: Modes, rival: float, rough: bool, kept: int) -> tuple[Modes, Floats]:
+        modes = starts.copy()
+        modes.log_evidence[:] = -math.inf
+        covariances = np.zeros((kept, self.size, self.size))
+        fit = empty_fit(len(self.rows), self.size, modes.scales.shape[1])
+        polish(self.data, self.beliefs, modes, float(rival), rough, fit, covariances)
+        return modes, covariances
+
+
+def pose(detections: Detections, related: Flags, priors: Priors, fit_position: bool) -> Problem:
+    """The problem of the related rows."""
+    errors, guessed = noise.complete_errors(detections)
+    rows = distinct_rows(detections, related, errors)
+    campaign = _campaign(detections, rows, fit_position)
+    terms = (*TERMS, *SLIPS)
+    windows, places = windows_of(campaign, terms, campaign.orbit_epoch_mjd)
+
+    ratio = campaign.period_ms / detections.period_ms[rows]
+    accel, jerk = detections.accel_ms2[rows] * ratio, detections.jerk_ms3[rows] * ratio
+    values = np.column_stack([C_MS * (1 - ratio), accel, jerk])
+    weights = np.isfinite(values) / errors[rows] ** 2
+    values = np.nan_to_num(values)
+    span_d = max(float(np.ptp(campaign.mjd)), float(campaign.duration_s.max()) / DAY_S, 1 / DAY_S)
+
+    names, instrument = noise.instruments(detections)
+    instrument, doubt = instrument[rows], np.nan_to_num(detections.doubt[rows])
+    scales = noise.noise_of(instrument, weights[:, 1:].any(), guessed, priors.honest_error_fraction)
+    beliefs = beliefs_of(priors, scales, weights, int(np.count_nonzero(doubt)), span_d)
+    unrelated = background(values, weights)
+    log_wrong = _log_wrong(unrelated, doubt, beliefs)
+    soft = soft_weights(values, weights, unrelated.typical)
+    data = Measurements(windows, values, weights, soft, log_wrong, doubt > 0, span_d)
+
+    # The kernels read the first two choices, as modes.GROUPING and modes.TAILS.
+    questions = [
+        Question("grouping", slice(0), lambda _: [Option(odds) for odds in scales.odds]),
+        Question("tails", slice(0), lambda _: [Option(odds) for odds, _ in noise.TAILS]),
+        *(
+            Question(term.name, places[term.name], partial(_options, term, campaign, priors))
+            for term in terms
+        ),
+    ]
+    return Problem(
+        data, beliefs, campaign, priors, (*questions,), unrelated, rows, guessed, names, instrument
+    )
+
+
+def distinct_rows(detections: Detections, related: Flags, errors: Floats) -> Ints:
+    """Rows that repeat a time describe the same data, so only the most precise is fitted."""
+    rows = np.flatnonzero(related)
+    moment = np.cumsum(np.diff(detections.mjd[rows], prepend=0) > _SAME_MOMENT_D)
+    return rows[best_of_each(moment, errors[rows, 0])]
+
+
+def _campaign(detections: Detections, rows: Ints, fit_position: bool) -> Campaign:
+    mjd = detections.mjd[rows]
+    middle_mjd = float(mjd[0] + mjd[-1]) / 2
+    return Campaign(
+        mjd=mjd,
+        duration_s=np.nan_to_num(detections.duration_s[rows]),
+        period_ms=float(np.median(detections.period_ms[rows])),
+        spin_epoch_mjd=middle_mjd,
+        orbit_epoch_mjd=middle_mjd,
+        knots_mjd=wander.choose_knots(mjd),
+        position=detections.position,
+        converted=detections.converted,
+        fit_position=fit_position,
+    )
+
+
+def _options(term: Parameter, campaign: Campaign, priors: Priors, trials: Trials) -> list[Option]:
+    assert term.prior is not None
+    return term.prior(trials, campaign, priors)
+
+
+def _log_wrong(unrelated: Background, doubt: Floats, beliefs: Beliefs) -> Floats:
+    """A row's doubt adds to the usual odds of a wrong row, which the evidence applies to all."""
+    usual_odds = math.exp(beliefs.log_outliers[1] - beliefs.log_outliers[0])
+    odds = doubt / np.maximum(1 - doubt, 1e-6)
+    return unrelated.log_density + np.log1p(odds / usual_odds)

@@ -1,0 +1,71 @@
+"""Less than an orbit of data leaves a long curved ridge in PB, which no Gaussian describes.
+
+Its modes are replaced by a ladder of fits along it.
+"""
+
+import math
+
+import numpy as np
+
+from orbsparse.constants import TAU, Flags
+from orbsparse.model.kepler import FREQUENCY, XC, XS
+from orbsparse.solver.fit.modes import NEGLIGIBLE, Modes, log_sum
+from orbsparse.solver.problem import Problem
+
+# A mode is broad with under 2 orbits in the span and an error of 2% in PB. Narrower ones agree
+# with their ladders.
+_MOST_ORBITS, _LEAST_RELATIVE_ERROR = 2.0, 0.02
+_WIDEST_STEP = 0.15  # in log PB; the next rung's fit still converges from the last
+_MOST_RUNGS = 150
+
+
+def traced(problem: Problem, modes: Modes) -> Modes:
+    """These ranked modes, with a ladder for the best broad one of each kind of orbit."""
+    if not len(modes.theta):
+        return modes
+    frequency, kinds = modes.theta[:, FREQUENCY], modes.kinds()
+    broad = frequency * problem.data.span_d < _MOST_ORBITS
+    broad &= modes.variance[:, FREQUENCY] > (_LEAST_RELATIVE_ERROR * frequency) ** 2
+    kept: Flags = np.ones(len(frequency), bool)
+    ladders = []
+    for kind in np.unique(kinds[broad]):
+        family = broad & (kinds == kind)
+        start = modes.take([int(family.argmax())])
+        if start.log_evidence[0] < modes.log_evidence[0] - NEGLIGIBLE:
+            continue
+        error = math.sqrt(start.variance[0, FREQUENCY]) / start.theta[0, FREQUENCY]
+        step = min(error, _WIDEST_STEP)
+        ladder = _ladder(problem, start, step, modes.log_evidence[0])
+        covered = ladder.theta[:, FREQUENCY]
+        family &= np.isclose(np.clip(frequency, covered.min(), covered.max()), frequency, step)
+        family[np.argmax(broad & (kinds == kind))] = True
+        # The ladder also stands for the variants that it replaces.
+        alike = family & (modes.choices == start.choices).all(axis=1)
+        log_ratio = log_sum(modes.log_evidence[family]) - log_sum(modes.log_evidence[alike])
+        ladders.append(ladder.reweighted(log_ratio))
+        kept &= ~family
+    joined = Modes.joined([modes.take(kept), *ladders])
+    return joined.take(np.argsort(-joined.log_evidence, kind="stable"))
+
+
+def _ladder(problem: Problem, start: Modes, step: float, rival: float) -> Modes:
+    bounds = problem.beliefs.bounds
+    highest = min(bounds.highest_frequency, _MOST_ORBITS / problem.data.span_d)
+    # Gaussian windows one step apart and half a step wide add up to this constant.
+    start = start.reweighted(-math.log(math.sqrt(TAU) / 2))
+    rungs = []
+    for direction in (1, -1):
+        rung, best = start, -math.inf
+        for count in range(direction < 0, _MOST_RUNGS):
+            frequency = start.theta[0, FREQUENCY] * math.exp(direction * count * step)
+            if count and not bounds.lowest_frequency <= frequency <= highest:
+                break
+            rung = rung.copy()
+            rung.theta[0, [FREQUENCY, XC, XS]] = frequency, 0.0, 0.0
+            rung.centre[0, FREQUENCY], rung.width[0, FREQUENCY] = frequency, step * frequency / 2
+            rung = problem.polish(rung, rival)
+            rungs.append(rung)
+            best = max(best, rung.log_evidence[0])
+            if rung.log_evidence[0] < best - NEGLIGIBLE / 2:
+                break
+    return Modes.joined(rungs)
