@@ -94,10 +94,8 @@ def _binary_lines(solution: Solution) -> list[str]:
     if extras or orbit.a1_lts * orbit.ecc**2 > _MAX_ELL1_ERROR_S:
         terms = (PB, A1, T0, ECC, OM, *extras)
         return [_line("BINARY", "DD"), *(_own(solution, term) for term in terms)]
-    if orbit.wander:
-        timing = _wander_lines(solution)
-    else:
-        timing = [_own(solution, term) for term in (PB, A1, TASC)]
+    steady = [_own(solution, term) for term in (PB, A1, TASC)]
+    timing = _wander_lines(solution) if orbit.wander else steady
     shape = [
         _own(solution, term) if orbit.ecc else _line(term.par, "0.0", False)
         for term in (EPS1, EPS2)

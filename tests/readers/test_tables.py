@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import orbsparse
 from orbsparse import Detections, InputError
 from orbsparse.constants import C_MS
-from orbsparse.model.detections import NUMERIC_COLUMNS
+from orbsparse.model.columns import UNITS
 from orbsparse.storage.tables import detections_csv
 from orbsparse.text.notation import parse_measurement, with_error
 from tests.samples import FIXTURES, TUC
@@ -153,7 +153,7 @@ def test_our_own_csv_round_trips_exactly(tmp_path_factory, rows):
         detections_csv(table), encoding="utf-8"
     )
     again = orbsparse.read(path)
-    for name in NUMERIC_COLUMNS:
+    for name in UNITS:
         np.testing.assert_array_equal(getattr(again, name), getattr(table, name))
     assert (again.source, again.position, again.dm) == (table.source, TUC, 24.4)
 

@@ -8,7 +8,8 @@ from scipy.special import spherical_jn
 
 from orbsparse import InputError, Orbit, Priors, solve
 from orbsparse.constants import C_MS
-from orbsparse.solver.measurements import measure
+from orbsparse.solver.collector import covering_masks
+from orbsparse.solver.problem import pose
 from orbsparse.solver.scan.kernels import (
     PHASE_BINS,
     SHAPES,
@@ -18,11 +19,10 @@ from orbsparse.solver.scan.kernels import (
     scan_eccentric,
 )
 from orbsparse.solver.scan.peaks import ANOMALIES, ECCENTRICITIES, scan_rows, template_bank
-from orbsparse.solver.search import _covering_masks
 from tests.samples import ECCENTRIC, sparse_table
 
 EVERY = np.ones(9, bool)
-ROWS = scan_rows(measure(sparse_table(9, orbit=ECCENTRIC), EVERY).data, EVERY)
+ROWS = scan_rows(pose(sparse_table(9, orbit=ECCENTRIC), EVERY, Priors(), False).data, EVERY)
 FREQUENCIES = np.append(np.geomspace(0.003, 30, 25), 1 / ECCENTRIC.pb_d)
 
 
@@ -88,7 +88,7 @@ def test_eccentric_kernel(band):
 
 @pytest.mark.parametrize(("rows", "dropped"), [(8, 2), (10, 3), (30, 10)])
 def test_some_subset_lacks_any_two_rows(rows, dropped):
-    out = (~_covering_masks(rows, dropped)).astype(int)
+    out = (~covering_masks(rows, dropped)).astype(int)
     assert (out.T @ out).all()
     assert (out.sum(axis=1) == dropped).all()
 
