@@ -128,13 +128,11 @@ class Orbit:
         """This orbit with other values of its `parameters`."""
         named = dict(zip(self.parameters, values.tolist(), strict=True))
         eps1, eps2 = named.pop("eps1"), named.pop("eps2")
-        shape = {
-            "ecc": math.hypot(eps1, eps2),
-            "om_deg": math.degrees(math.atan2(eps1, eps2)) % 360,
-        }
+        ecc = math.hypot(eps1, eps2)
+        om_deg = math.degrees(math.atan2(eps1, eps2)) % 360 if ecc else 0.0
         knots = [named.pop(name) for name in self.parameters if name.startswith(WANDER.name)]
         wander = self.wander and replace(self.wander, coefficients_s=tuple(knots))
-        return replace(self, **named, **shape, wander=wander)
+        return replace(self, **named, ecc=ecc, om_deg=om_deg, wander=wander)
 
     def spin_period_ms(self, mjd: Floats) -> Floats:
         """The period without the orbit's Doppler shift."""

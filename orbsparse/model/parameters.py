@@ -67,7 +67,7 @@ def _pdot_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Opti
         options += [Option(0.15, width=30 * usual), Option(0.05, width=1000 * usual)]
     if campaign.period_ms > ACCRETING_ABOVE_MS:
         return options + [Option(0.05, width=torque * per_hz_s) for torque in _TORQUES_HZ_S]
-    return [*options, Option(0.005 * (trials.a1_lts > 0), width=1e-12 * per_hz_s)]
+    return [*options, Option(np.where(trials.a1_lts > 0, 0.005, 0.0), width=1e-12 * per_hz_s)]
 
 
 def _pddot_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:
@@ -76,7 +76,7 @@ def _pddot_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Opt
     accreting = (torque_hz_s > _TORQUES_HZ_S[0]) & (campaign.period_ms > ACCRETING_ABOVE_MS)
     per_year = np.abs(trials.pdot) / (YEAR_D * DAY_S)
     widths = (0.03 * per_year, per_year)
-    return [Option(1.0), *(Option(0.5 * accreting, width=width) for width in widths)]
+    return [Option(1.0), *(Option(np.where(accreting, 0.5, 0.0), width=width) for width in widths)]
 
 
 def _omdot_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:
@@ -86,7 +86,8 @@ def _omdot_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Opt
     mass_function = masses.mass_function_msun(trials.pb_d, trials.a1_lts)
     total = masses.PULSAR_MASS_MSUN + masses.companion_msun(mass_function, _MEDIAN_SIN_INCLINATION)
     expected = masses.relativistic_omdot_deg_yr(trials.pb_d, trials.ecc, total)
-    return [Option(1.0), Option(1.0 * (trials.ecc > 0), expected, _OMDOT_SPREAD * expected)]
+    odds = np.where(trials.ecc > 0, 1.0, 0.0)
+    return [Option(1.0), Option(odds, expected, _OMDOT_SPREAD * expected)]
 
 
 def _wander_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:

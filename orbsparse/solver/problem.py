@@ -115,7 +115,8 @@ def pose(detections: Detections, related: Flags, priors: Priors, fit_position: b
 
     names, instrument = noise.instruments(detections)
     instrument, doubt = instrument[rows], np.nan_to_num(detections.doubt[rows])
-    scales = noise.noise_of(instrument, weights[:, 1:].any(), guessed, priors.honest_error_fraction)
+    has_accel = bool(weights[:, 1:].any())
+    scales = noise.noise_of(instrument, has_accel, guessed, priors.honest_error_fraction)
     beliefs = beliefs_of(priors, scales, weights, int(np.count_nonzero(doubt)), span_d)
     unrelated = background(values, weights)
     log_wrong = _log_wrong(unrelated, doubt, beliefs)

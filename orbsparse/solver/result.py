@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from orbsparse.astro.barycentre import earth_state
 from orbsparse.astro.sky import Position
-from orbsparse.constants import Flags, Floats
+from orbsparse.constants import C_MS, Flags, Floats
 from orbsparse.ellipse.fit import Ellipse
 from orbsparse.ellipse.refine import Refinement
 from orbsparse.errors import InputError
@@ -15,6 +16,7 @@ from orbsparse.model.detections import Detections
 from orbsparse.model.orbit import Orbit, tabulate
 from orbsparse.model.parameters import A1, ECC, OPTIONAL, PB, PERIASTRON, SPIN_TERMS, TASC
 from orbsparse.model.priors import Priors
+from orbsparse.model.slips import POSITION
 from orbsparse.solver.solution import Pulsar, Solution
 from orbsparse.text.html import html_table
 from orbsparse.text.notation import percent
@@ -107,8 +109,13 @@ class Result:
         table, best = self.detections, self.best
         if best is None:
             return np.full(len(table), np.nan), np.full(len(table), np.nan)
-        model, _ = tabulate(best.orbit, table.mjd, table.duration_s, best.slips, table.position)
-        return table.period_ms - model.period_ms, table.accel_ms2 - model.accel_ms2
+        slips, stretch = dict(best.slips), np.ones(len(table))
+        if self.position_fit and table.position:  # exactly what the .par's position gives
+            slips.pop(POSITION.name, None)
+            offset = self.position_fit.position.axes()[0] - table.position.axes()[0]
+            stretch -= earth_state(table.mjd)[1] @ offset / C_MS
+        model, _ = tabulate(best.orbit, table.mjd, table.duration_s, slips, table.position)
+        return table.period_ms - stretch * model.period_ms, table.accel_ms2 - model.accel_ms2
 
     def to_table(self) -> "Table":
         """An astropy Table of the solutions, best first, with units and an error for each value."""

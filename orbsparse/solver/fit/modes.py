@@ -68,7 +68,7 @@ def ranked(parts: Sequence[Modes], span_d: float, depth: float = 2 * NEGLIGIBLE)
 
 def distinct(modes: Modes, order: Ints, span_d: float) -> Flags:
     """For the modes in this order: false where a fit only found an earlier one again."""
-    shape = np.ix_(order, [FREQUENCY, ECC_H, ECC_K])
+    shape = np.ix_(order, np.array([FREQUENCY, ECC_H, ECC_K]))
     labels = np.column_stack([modes.kinds(), modes.choices, np.packbits(modes.used, axis=1)])
     keep = np.ones(len(order), bool)
     _drop_repeats(modes.theta[shape], modes.variance[shape], labels[order], span_d, keep)
