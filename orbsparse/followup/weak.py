@@ -24,9 +24,9 @@ from orbsparse.followup.predict import LEAST_PROBABILITY, Prediction, predict_se
 from orbsparse.grouping import best_of_each
 from orbsparse.model.candidate_list import ACCEL, DOUBT, DURATION, MJD, PERIOD, SNR
 from orbsparse.model.detections import Detections
+from orbsparse.model.priors import Priors
 from orbsparse.readers.files import read_files
 from orbsparse.readers.request import ReadOptions
-from orbsparse.solver.priors import Priors
 
 ADOPTED_CHANCE = 0.01  # of any false row in one run: the doubt that `unique` allows as well
 _SAME_TIME_S = 5.0  # for rows with no duration; times with four decimals agree this well

@@ -17,7 +17,7 @@ from orbsparse.constants import DAY_S, TAU, Floats
 from orbsparse.errors import InputError, listing
 from orbsparse.readers.parfile import ParFile
 from orbsparse.readers.text import blame, read_lines
-from orbsparse.solver.result import Solution
+from orbsparse.solver.solution import Solution
 from orbsparse.storage.solution_json import FILE_NAME, load
 
 ORBIT = ("PB", "A1", "TASC", "EPS1", "EPS2")
