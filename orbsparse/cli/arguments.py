@@ -75,6 +75,17 @@ def add_reading(parser: ArgumentParser) -> None:
         "--columns", metavar="A,B,...", help="names for a table with no header; - skips a column"
     )
     parser.add_argument(
+        "--frame",
+        choices=("topocentric", "barycentric"),
+        help="the frame of files that cannot say which they are in",
+    )
+    parser.add_argument(
+        "--duration",
+        type=float,
+        metavar="S",
+        help="the length of the data behind each row, for files that do not say",
+    )
+    parser.add_argument(
         "--exclude",
         nargs="+",
         action="extend",

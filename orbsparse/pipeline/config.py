@@ -18,7 +18,7 @@ from orbsparse.astro.times import parse_mjd
 from orbsparse.errors import InputError
 from orbsparse.pipeline.options import ADJUSTABLE_PRIORS, Options, unknown_key
 from orbsparse.readers.text import blame, read_lines
-from orbsparse.runtime.workers import BATCH_SYSTEMS
+from orbsparse.runtime.batch import BATCH_SYSTEMS
 from orbsparse.text.names import safe_name
 
 FORMAT_VERSION = 1

@@ -24,6 +24,8 @@ class Options:
     period: float | None = None
     site: str | None = None
     columns: tuple[str, ...] = ()
+    frame: str | None = None
+    duration: float | None = None
     exclude: tuple[str, ...] = ()
     mjd_range: tuple[float, float] | None = None
     pb_min: float | None = None

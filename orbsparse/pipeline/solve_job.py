@@ -19,6 +19,8 @@ def read_detections(options: Options) -> Detections:
         columns=options.columns,
         exclude=options.exclude,
         mjd_range=options.mjd_range,
+        frame=options.frame,
+        duration_s=options.duration,
     )
 
 

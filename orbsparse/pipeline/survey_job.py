@@ -15,9 +15,9 @@ from orbsparse.readers.files import ContentsCache, read_files
 from orbsparse.readers.request import ReadOptions
 from orbsparse.report.solve_folder import solve_files
 from orbsparse.report.survey_folder import Document, survey_document, write_survey
-from orbsparse.runtime.manifest import read_manifest
+from orbsparse.runtime.manifest import owned_folders
 from orbsparse.runtime.workers import Workers
-from orbsparse.storage.folder import is_current, note_in_manifest, publish
+from orbsparse.storage.folder import claim, is_current, publish
 from orbsparse.storage.solution_json import FILE_NAME
 from orbsparse.storage.tables import detections_csv
 from orbsparse.version import VERSION
@@ -42,7 +42,7 @@ def search_survey(options: Options, workers: Workers, cache: ContentsCache | Non
         mjd_range=options.mjd_range,
     )
     inputs = [path.absolute() for path in options.inputs]
-    how = ReadOptions(options.columns, site=options.site)
+    how = ReadOptions(options.columns, options.frame, options.duration, options.site)
     reading = read_files(inputs, how, workers, cache, ignore=pars)
     survey = find_pulsars(reading, settings, workers)
     survey.warnings += reading.passed_over_note()
@@ -52,38 +52,34 @@ def search_survey(options: Options, workers: Workers, cache: ContentsCache | Non
 def write_survey_folder(
     survey: Survey, options: Options, folder: Path, workers: Workers, command: str, key: str = ""
 ) -> tuple[Document, list[str]]:
-    """Solve and write each pulsar, then the survey's own files; gives survey.json and warnings about edited files."""
-    names = [pulsar.detections.name for pulsar in survey.pulsars]
-    # Noted first, so that the next run can clear up after a kill.
-    note_in_manifest(folder, pulsars=sorted({*read_manifest(folder).get("pulsars", []), *names}))
+    """Solve and write each pulsar, then the survey's own files.
+
+    Gives what survey.json holds, and warnings about edited files.
+    """
+    tables = [pulsar.detections for pulsar in survey.pulsars]
     task = partial(_write_pulsar, options=options, parent=folder.absolute(), command=command)
-    written = list(
-        workers.map(task, [pulsar.detections for pulsar in survey.pulsars], "Writing reports")
-    )
-    document = survey_document(survey, [solution for solution, _ in written])
-    return document, [sentence for _, kept in written for sentence in kept] + write_survey(
-        document, folder, command, key
-    )
+    with claim(folder):
+        # The earlier index goes first, and the new folders are noted. A killed run then leaves no
+        # index that disagrees with its folders, and no folder that the next run does not know.
+        names = {*owned_folders(folder), *(table.name for table in tables)}
+        warnings = publish(folder, {}, pulsars=sorted(names))
+        solutions = []
+        for solution, kept in workers.map(task, tables, "Writing reports"):
+            solutions.append(solution)
+            warnings += kept
+        document = survey_document(survey, solutions)
+        return document, warnings + write_survey(document, folder, command, key)
 
 
 def _write_pulsar(
     detections: Detections, options: Options, parent: Path, command: str
 ) -> tuple[Document, list[str]]:
     folder, warnings = parent / detections.name, []
-    recipe = (
-        VERSION,
-        detections_csv(detections),
-        options.solver_priors(),
-        options.fit_position,
-        options.seed,
-        options.plots,
-        command,
-    )
+    settings = options.solver_priors(), options.fit_position, options.seed, options.plots
+    recipe = VERSION, detections_csv(detections), settings, command
     key = hashlib.sha256(repr(recipe).encode()).hexdigest()
-    if not is_current(folder, key):
-        warnings = publish(
-            folder,
-            solve_files(solve_detections(detections, options, 1), options.plots, command),
-            key=key,
-        )
-    return json.loads((folder / FILE_NAME).read_text(encoding="utf-8")), warnings
+    with claim(folder):
+        if not is_current(folder, key):
+            result = solve_detections(detections, options, 1)
+            warnings = publish(folder, solve_files(result, options.plots, command), key=key)
+        return json.loads((folder / FILE_NAME).read_text(encoding="utf-8")), warnings

@@ -1,6 +1,7 @@
 """The hidden file in which an output folder records what orbsparse wrote there."""
 
 import json
+import re
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -17,7 +18,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def owned_files(folder: Path) -> dict[str, list[str]]:
-    """Relative names, each with the checksums that it may have. A name that leads out of the folder is not ours."""
+    """Relative names, each with the checksums that it may have. None leads out of the folder."""
     files = read_manifest(folder).get("files")
     return {
         name: checksums
@@ -26,3 +27,13 @@ def owned_files(folder: Path) -> dict[str, list[str]]:
         and not PurePosixPath(name).is_absolute()
         and ".." not in PurePosixPath(name).parts
     }
+
+
+def owned_folders(folder: Path) -> list[str]:
+    """The names of the folders that a survey wrote here, one for each pulsar."""
+    names = read_manifest(folder).get("pulsars")
+    return [
+        name
+        for name in (names if isinstance(names, list) else ())
+        if isinstance(name, str) and re.fullmatch(r"[\w+][\w+.-]*", name)
+    ]

@@ -1,27 +1,22 @@
 """Running work in parallel: threads for the compiled kernels; processes or Dask for whole tasks.
 
-Every `map` yields results in the order of its items, so the outcome never depends on who did the work.
+Every `map` yields results in the order of its items, so the outcome never depends on the worker.
 """
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from typing import Any, TypeVar
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from orbsparse.errors import InputError
+
+if TYPE_CHECKING:
+    from orbsparse.runtime.cluster import Cluster
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 Progress = Callable[[str, int, int], None]  # label, done, total
-
-BATCH_SYSTEMS = {
-    "slurm": "SLURMCluster",
-    "pbs": "PBSCluster",
-    "sge": "SGECluster",
-    "lsf": "LSFCluster",
-    "htcondor": "HTCondorCluster",
-}
 
 
 def available_cores() -> int:
@@ -68,28 +63,6 @@ class Threads(Workers):
             yield from pool.map(task, items)
 
 
-class DaskWorkers(Workers):
-    """Dask reruns the tasks of a worker that dies."""
-
-    def __init__(self, client: Any, progress: Progress | None) -> None:
-        super().__init__(None, progress)
-        self.client = client
-
-    def _run(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
-        # Wrapping keeps Dask from looking inside the items, and taking parts of them for tasks.
-        futures = [self.client.submit(_Call(task, item), pure=False) for item in items][::-1]
-        while futures:
-            yield futures.pop().result()
-
-
-class _Call:
-    def __init__(self, task: Callable[[Any], Any], item: Any) -> None:
-        self.task, self.item = task, item
-
-    def __call__(self) -> Any:
-        return self.task(self.item)
-
-
 @contextmanager
 def open_workers(
     jobs: int | None,
@@ -101,30 +74,16 @@ def open_workers(
     if not (scheduler or jobqueue):
         yield Workers(jobs, progress)
         return
-    with ExitStack() as stack:
-        try:
-            from distributed import Client
+    from orbsparse.runtime.cluster import open_cluster
 
-            target = (
-                stack.enter_context(_batch_cluster(jobqueue))
-                if jobqueue and not scheduler
-                else scheduler
-            )
-            client = stack.enter_context(Client(target, timeout=15))
-        except ImportError:
-            raise InputError(
-                'running on Dask needs the extra: pip install ".[dask]" in the checkout'
-            ) from None
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
-            raise InputError(
-                f"cannot use the Dask {f'scheduler at {scheduler}' if scheduler else 'jobqueue'}: {error}"
-            ) from None
-        yield DaskWorkers(client, progress)
+    with open_cluster(scheduler, jobqueue) as cluster:
+        yield DaskWorkers(cluster, progress)
 
 
-def _batch_cluster(jobqueue: Mapping[str, Any]) -> Any:
-    import dask_jobqueue
+class DaskWorkers(Workers):
+    def __init__(self, cluster: "Cluster", progress: Progress | None) -> None:
+        super().__init__(None, progress)
+        self.cluster = cluster
 
-    cluster = getattr(dask_jobqueue, BATCH_SYSTEMS[jobqueue["system"]])(**jobqueue["settings"])
-    cluster.scale(jobs=jobqueue["jobs"])
-    return cluster
+    def _run(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
+        return self.cluster.map(task, items)

@@ -3,15 +3,29 @@
 import hashlib
 import json
 import os
+import re
+import shutil
 import tempfile
-from collections.abc import Collection, Mapping
-from contextlib import suppress
-from itertools import count
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
 from orbsparse.errors import InputError
-from orbsparse.runtime.manifest import MANIFEST, SET_ASIDE_SUFFIX, owned_files, read_manifest
+from orbsparse.runtime.manifest import (
+    MANIFEST,
+    SET_ASIDE_SUFFIX,
+    owned_files,
+    owned_folders,
+    read_manifest,
+)
+from orbsparse.storage.lock import locked
+
+_STAGING_PREFIX = ".orbsparse-"
+_STAGING_NAME = re.compile(re.escape(_STAGING_PREFIX) + r"\w{8}")  # as tempfile makes them
+
+Move = tuple[Path, Path]
 
 
 def check_writable(folder: Path) -> None:
@@ -23,148 +37,167 @@ def check_writable(folder: Path) -> None:
         raise _unwritable(folder, error) from None
 
 
+@contextmanager
+def claim(folder: Path) -> Iterator[None]:
+    """Wait for sole use of a folder, and clear away what a killed run left there.
+
+    Every function here that writes does this itself. Claim a folder to make several steps one.
+    A folder that was made for the purpose is removed again if it stays empty.
+    """
+    made = list(takewhile(lambda place: not os.path.lexists(place), (folder, *folder.parents)))
+    try:
+        with ExitStack() as stack:
+            try:
+                if stack.enter_context(locked(folder)):
+                    _remove_leftovers(folder)
+            except OSError as error:
+                raise _unwritable(folder, error) from None
+            yield
+    finally:
+        with suppress(OSError):
+            for place in made:
+                place.rmdir()
+
+
+def is_current(folder: Path, key: str) -> bool:
+    """Whether the folder holds, unchanged, what was published with this key."""
+    try:
+        return read_manifest(folder).get("key") == key and all(
+            _checksum((folder / name).read_bytes()) in sums
+            for name, sums in owned_files(folder).items()
+        )
+    except OSError:
+        return False
+
+
+def publish(folder: Path, files: Mapping[str, str | bytes], **record: Any) -> list[str]:
+    """Write these files and remove the earlier run's others.
+
+    `record` goes into the manifest: the `key` that `is_current` asks for, and the `pulsars` whose
+    folders belong to this one. Gives a warning for each edited file that was kept.
+    """
+    with claim(folder):
+        return _replace(folder, files, (), record)
+
+
+def publish_beside(folder: Path, files: Mapping[str, str | bytes | None]) -> list[str]:
+    """Add files to a folder, or with None remove them. The next solve there clears them away."""
+    with claim(folder):
+        new = {name: text for name, text in files.items() if text is not None}
+        keep = [name for name in owned_files(folder) if name not in files]
+        return _replace(folder, new, keep, read_manifest(folder) if keep else {})
+
+
+def withdraw(folder: Path) -> list[str]:
+    """Remove what orbsparse wrote in a folder, and the folder if that empties it."""
+    if not folder.is_dir():
+        return []
+    with claim(folder):
+        warnings = publish(folder, {})
+        (folder / MANIFEST).unlink()
+    with suppress(OSError):
+        folder.rmdir()
+    return warnings
+
+
 def _unwritable(folder: Path, error: OSError) -> InputError:
-    return InputError(
-        f"cannot write the output folder: {error.strerror}; choose another with -o", folder
-    )
+    cause = f"cannot write the output folder: {error.strerror}; choose another with -o"
+    return InputError(cause, folder)
 
 
 def _checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def is_current(folder: Path, key: str) -> bool:
-    """Whether the folder holds, unchanged, what was published with this key."""
-    try:
-        files = owned_files(folder).items()
-        return read_manifest(folder).get("key") == key and all(
-            _checksum((folder / name).read_bytes()) in sums for name, sums in files
-        )
-    except OSError:
-        return False
+def _remove_leftovers(folder: Path) -> None:
+    for path in folder.iterdir():
+        if _STAGING_NAME.fullmatch(path.name):
+            shutil.rmtree(path, ignore_errors=True)
+    (folder / f"{MANIFEST}.new").unlink(missing_ok=True)  # 0.1.0 staged a survey's manifest here
 
 
-def publish(
-    folder: Path, files: Mapping[str, str | bytes], keep: Collection[str] = (), **record: Any
+def _replace(
+    folder: Path, files: Mapping[str, str | bytes], keep: Collection[str], record: dict[str, Any]
 ) -> list[str]:
-    """Write these files and remove the earlier run's others; gives a warning for each edited file that was kept.
-
-    Everything is written aside first, and a failure while moving it in puts the earlier files back.
-    """
+    """Everything is written aside first. A failure in moving it in puts the earlier files back."""
     contents = {
         name: text.encode("utf-8", "replace") if isinstance(text, str) else text
         for name, text in files.items()
     }
+    owned, earlier = owned_files(folder), read_manifest(folder)
+    new = {name: [_checksum(content)] for name, content in contents.items()}
+    stale = [name for name in owned_folders(folder) if name not in record.get("pulsars", ())]
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        owned = owned_files(folder)
-        for name, content in contents.items():
-            path = folder / name
-            if (
-                name not in owned
-                and os.path.lexists(path)
-                and not (path.is_file() and path.read_bytes() == content)
-            ):
-                raise InputError(
-                    "orbsparse did not write this file and will not replace it; choose another folder with -o",
-                    path,
-                )
-        with tempfile.TemporaryDirectory(prefix=".orbsparse-", dir=folder) as staging:
-            return _swap(
-                folder,
-                Path(staging),
-                contents,
-                owned,
-                keep,
-                read_manifest(folder) if keep else record,
-            )
+        _check_unoccupied(folder, {name: contents[name] for name in new if name not in owned})
+        with tempfile.TemporaryDirectory(prefix=_STAGING_PREFIX, dir=folder) as temporary:
+            staging = Path(temporary)
+            moves, warnings = _moves_out(folder, staging, owned, keep)
+            for index, (name, content) in enumerate(contents.items()):
+                (staging / f"new-{index}").write_bytes(content)
+                moves.append((staging / f"new-{index}", folder / name))
+
+            # Until the moves are done both sets of files are ours, so that the next run can clear
+            # up after a kill.
+            both = {name: owned.get(name, []) + new.get(name, []) for name in owned | new}
+            earlier.pop("key", None)
+            _write_manifest(folder, staging, earlier | {"files": both})
+            _move_all(moves)
+            for name in stale:
+                warnings += withdraw(folder / name)
+            for parent in {(folder / name).parent for name in owned} - {folder}:
+                with suppress(OSError):
+                    parent.rmdir()
+            kept = {name: owned[name] for name in keep}
+            _write_manifest(folder, staging, record | {"files": kept | new})
     except OSError as error:
         raise _unwritable(folder, error) from None
+    return warnings
 
 
-def _swap(
-    folder: Path,
-    staging: Path,
-    contents: dict[str, bytes],
-    owned: dict[str, list[str]],
-    keep: Collection[str],
-    record: dict[str, Any],
-) -> list[str]:
-    def write_manifest(files: dict[str, list[str]], extra: dict[str, Any]) -> None:
-        (staging / "manifest").write_text(
-            json.dumps({**extra, "files": files}, indent=1), encoding="utf-8"
-        )
-        os.replace(staging / "manifest", folder / MANIFEST)
+def _check_unoccupied(folder: Path, contents: dict[str, bytes]) -> None:
+    for name, content in contents.items():
+        path = folder / name
+        if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
+            raise InputError(
+                "orbsparse did not write this file and will not replace it; "
+                "choose another folder with -o",
+                path,
+            )
 
+
+def _moves_out(
+    folder: Path, staging: Path, owned: dict[str, list[str]], keep: Collection[str]
+) -> tuple[list[Move], list[str]]:
+    """The last file written says that the rest are there, so it is the first to go."""
     moves, warnings = [], []
     for index, name in enumerate(reversed(owned)):
         path = folder / name
-        if (
-            name in keep
-            or not path.is_file()
-            or not path.parent.resolve().is_relative_to(folder.resolve())
-        ):
+        inside = path.parent.resolve().is_relative_to(folder.resolve())
+        if name in keep or not (inside and path.is_file()):
             continue
         if _checksum(path.read_bytes()) in owned[name]:
             moves.append((path, staging / f"old-{index}"))
         else:
-            spares = (
-                path.with_name(f"{path.name}{SET_ASIDE_SUFFIX}{number}") for number in count(1)
-            )
+            spares = (path.with_name(f"{path.name}{SET_ASIDE_SUFFIX}{n}") for n in count(1))
             kept = next(spare for spare in spares if not os.path.lexists(spare))
             moves.append((path, kept))
             warnings.append(f"{path} had been edited, so it was kept as {kept.name}.")
-    for index, (name, content) in enumerate(contents.items()):
-        (staging / f"new-{index}").write_bytes(content)
-        (folder / name).parent.mkdir(exist_ok=True)
-        moves.append((staging / f"new-{index}", folder / name))
+    return moves, warnings
 
-    new = {name: [_checksum(content)] for name, content in contents.items()}
-    # Until the moves are done both sets of files are ours, so that a killed run leaves nothing unaccounted for.
-    earlier = {key: value for key, value in read_manifest(folder).items() if key != "key"}
-    write_manifest({name: owned.get(name, []) + new.get(name, []) for name in owned | new}, earlier)
+
+def _move_all(moves: list[Move]) -> None:
     done = []
     try:
         for source, target in moves:
+            target.parent.mkdir(exist_ok=True)
             os.replace(source, target)
-            done.append((target, source))
+            done.append((source, target))
     except BaseException:
-        for target, source in reversed(done):
+        for source, target in reversed(done):
             os.replace(target, source)
         raise
-    write_manifest({name: owned[name] for name in keep} | new, record)
-    for parent in {(folder / name).parent for name in owned} - {folder}:
-        with suppress(OSError):
-            parent.rmdir()
-    return warnings
 
 
-def publish_beside(folder: Path, files: Mapping[str, str | bytes | None]) -> list[str]:
-    """Add files to what a folder holds, or with None remove them. The next solve there clears them as stale."""
-    return publish(
-        folder,
-        {name: text for name, text in files.items() if text is not None},
-        set(owned_files(folder)) - set(files),
-    )
-
-
-def note_in_manifest(folder: Path, **record: Any) -> None:
-    """Record something about work that is about to start, and that the folder is no longer current."""
-    manifest = {key: value for key, value in read_manifest(folder).items() if key != "key"} | record
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / f"{MANIFEST}.new").write_text(json.dumps(manifest), encoding="utf-8")
-        os.replace(folder / f"{MANIFEST}.new", folder / MANIFEST)
-    except OSError as error:
-        raise _unwritable(folder, error) from None
-
-
-def withdraw(folder: Path) -> list[str]:
-    """Remove what orbsparse wrote in a folder, and the folder if that empties it."""
-    if not (folder / MANIFEST).is_file():
-        return []
-    warnings = publish(folder, {})
-    (folder / MANIFEST).unlink()
-    with suppress(OSError):
-        folder.rmdir()
-    return warnings
+def _write_manifest(folder: Path, staging: Path, manifest: dict[str, Any]) -> None:
+    (staging / "manifest").write_text(json.dumps(manifest, indent=1), encoding="utf-8")
+    os.replace(staging / "manifest", folder / MANIFEST)
