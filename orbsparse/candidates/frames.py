@@ -59,7 +59,7 @@ def barycentre(
     rows = np.concatenate([no_rows(), *(one.rows for one in kept)])
     which = np.repeat(np.arange(len(kept)), counts)
     origin = np.column_stack([which, np.arange(len(rows)) - (np.cumsum(counts) - counts)[which]])
-    stretch = np.full(len(rows), np.nan)
+    stretch = np.array([one.stretch for one in kept], float)[which]
     if position is None:
         return Candidates(kept, rows, origin, stretch, position)
 

@@ -56,13 +56,9 @@ def read(
     Input that cannot be used raises InputError. Whatever was left out, and why, is in the
     result's `warnings`.
 
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     table = pathlib.Path(folder, "periods.csv")
-    ...     _ = table.write_text("mjd,period_s\\n60039.1,0.0042\\n60041.6,0.0042003\\n")
-    ...     detections = read(table, exclude="60039")
-    >>> detections.mjd.tolist(), detections.period_ms.round(4).tolist()
-    ([60041.6], [4.2003])
+    >>> detections = orbsparse.read("fixtures/presto/barycentred", exclude="60039")
+    >>> len(detections), detections.name, round(float(detections.period_ms[0]), 3)
+    (7, '47Tuc', 5.188)
     """
     period_ms = as_optional_number(period_ms, "ms", "period_ms")
     if period_ms is not None and not 0 < period_ms < math.inf:
@@ -90,8 +86,9 @@ def read(
 
 def _names(columns: Any) -> tuple[str, ...]:
     """One string holds them all, as on the command line."""
-    names = columns.split(",") if isinstance(columns, str) else as_texts(columns)
-    return tuple(name.strip() for name in names) if any(names) else ()
+    if isinstance(columns, str):
+        columns = columns.split("," if "," in columns else None)
+    return tuple(name.strip() for name in as_texts(columns))
 
 
 def _is_known(telescope: str) -> bool:

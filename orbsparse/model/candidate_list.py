@@ -81,6 +81,7 @@ class CandidateList:
     reported once for all of them.
     `typed` says that a person wrote the rows, and so may have made slips.
     `may_be_unsearched` marks a fold whose period is just as it was typed.
+    `stretch` is the barycentric period over the topocentric one, where the file gives both.
     """
 
     path: Path
@@ -93,6 +94,7 @@ class CandidateList:
     instruments: tuple[str, ...] = ()
     typed: bool = False
     may_be_unsearched: bool = False
+    stretch: float = NAN
 
 
 def no_rows() -> Floats:

@@ -28,7 +28,7 @@ from orbsparse.model.candidate_list import (
 )
 from orbsparse.readers import pulsarx
 from orbsparse.readers.request import ReadOptions
-from orbsparse.readers.spin import UNIFORM_RMS
+from orbsparse.readers.spin import fold_search_errors
 
 OFF_CENTRE = (
     "The epoch is not the middle of the data file, and was taken as the middle of the part "
@@ -48,7 +48,7 @@ _SAME_LENGTH = 0.2  # relative; TRAPUM's lists round the error of f1 to as littl
 # peasoup refers its values to the middle of its FFT, which is within a factor of two of the data.
 _FFT_LENGTH_FACTOR = 2.0
 _TILE_SLACK = 0.02  # of a segment: pipelines round their boundaries to blocks of a few seconds
-# PulsarX steps f0 by 1 / (bins T) and f1 by 2 / (bins T^2). These are its default bins.
+# The list does not say how many bins the profile has, so PulsarX's defaults stand in.
 _BINS, _BINS_IF_SLOW, _SLOW_MS = 32, 128, 100.0
 # Folds of one signal lie within this fraction of each other's period: 100 m/s^2 for 50 minutes.
 _ONE_SIGNAL = 1e-3
@@ -143,17 +143,11 @@ def _over(one: CandidateList, shift_s: float, length_s: float) -> CandidateList:
 
     whole_s = max(one.setting.data_length_s, length_s)
     rows[:, [PERIOD_ERR, ACCEL_ERR, JERK_ERR]] *= (whole_s / length_s) ** np.arange(1, 4)
-    period_step, accel_step = _grid_steps(rows, length_s)
-    rows[:, PERIOD_ERR] = np.hypot(rows[:, PERIOD_ERR], UNIFORM_RMS * period_step)
-    rows[:, ACCEL_ERR] = np.hypot(rows[:, ACCEL_ERR], UNIFORM_RMS * accel_step)
+    period_ms, grid = rows[:, PERIOD], fold_search_errors(1, length_s)
+    bin_s = period_ms / 1e3 / np.where(period_ms < _SLOW_MS, _BINS, _BINS_IF_SLOW)
+    rows[:, PERIOD_ERR] = np.hypot(rows[:, PERIOD_ERR], grid.f0 * bin_s * period_ms)
+    rows[:, ACCEL_ERR] = np.hypot(rows[:, ACCEL_ERR], grid.f1 * bin_s * C_MS)
     return replace(one, rows=rows)
-
-
-def _grid_steps(rows: Floats, length_s: float) -> tuple[Floats, Floats]:
-    period_ms = rows[:, PERIOD]
-    bins = np.where(period_ms < _SLOW_MS, _BINS, _BINS_IF_SLOW)
-    relative_step = period_ms / 1e3 / (bins * length_s)
-    return period_ms * relative_step, 2 * C_MS * relative_step / length_s
 
 
 def _refuse_hidden_segments(one: CandidateList, others: list[CandidateList]) -> None:

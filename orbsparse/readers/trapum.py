@@ -2,7 +2,7 @@
 
 Two kinds of script write it. One copies PulsarX's results. The other copies prepfold's, with
 errors of zero and the start as the epoch, and takes the frame from a switch that it does not
-record.
+record. For barycentric values some versions copy P'' in place of P', which gives the frame away.
 """
 
 import csv
@@ -35,7 +35,13 @@ NO_LENGTH = (
     "The length of the folds is not given (see --duration), so only periods at their first "
     "sample, with no errors, were taken from"
 )
+LOST_F1 = (
+    "The values of f1 were lost, which the script does only to barycentric values, so those were assumed "
+    "(--frame overrides that) in"
+)
 
+_CLEAR_F1 = 1e-7  # Hz/s; 100 units of the last digit written
+_FEWEST_DRIFTING = 3
 _REQUIRED = ("f0_opt", "pepoch", "sn_fold")
 _DATA_COLUMNS = ("ra", "dec", "source_name", "beam_name", "filterbank_path", "mjd_start", "pepoch")
 
@@ -60,7 +66,9 @@ def is_trapum(head: str) -> bool:
 def read_trapum(request: Request) -> list[CandidateList]:
     path, options = request.path, request.options
     lists = []
-    for data, candidates in _read_candidates(request).items():
+    by_data = _read_candidates(request)
+    lost_f1 = _lost_f1([candidate for candidates in by_data.values() for candidate in candidates])
+    for data, candidates in by_data.items():
         with blame(path, candidates[0].number):
             epoch = float(data.epoch)
             setting = Setting(
@@ -76,7 +84,7 @@ def read_trapum(request: Request) -> list[CandidateList]:
             candidate.errors.f0 > 0 for candidate in candidates
         )
         if from_prepfold:
-            found = _prepfold_list(request, setting, candidates)
+            found = _prepfold_list(request, setting, candidates, lost_f1)
         else:
             found = pulsarx.folded_list(path, setting, epoch, candidates)
             found = replace(found, format=_PULSARX_FORMAT)
@@ -132,25 +140,39 @@ def _candidate(cells: dict[str, str], number: int) -> Folded:
     return Folded(number, given, found, errors, value("sn_fold"), value("dm_opt"))
 
 
-def _prepfold_list(request: Request, setting: Setting, candidates: list[Folded]) -> CandidateList:
+def _lost_f1(candidates: list[Folded]) -> bool:
+    """Whether nearly all that were folded with a drift came back with none, as no search does."""
+    drifting = [one for one in candidates if abs(one.given.f1) > _CLEAR_F1]
+    lost = sum(abs(one.found.f1) < abs(one.given.f1) / 100 for one in drifting)
+    return len(drifting) >= _FEWEST_DRIFTING and lost >= 0.9 * len(drifting)
+
+
+def _prepfold_list(
+    request: Request, setting: Setting, candidates: list[Folded], lost_f1: bool
+) -> CandidateList:
     path, duration_s = request.path, request.options.duration_s
-    if request.options.frame is None:
+    caveats = [] if duration_s else [NO_LENGTH]
+    if request.options.frame is None and lost_f1:
+        setting = replace(setting, barycentric=True)
+        caveats.append(LOST_F1)
+    elif request.options.frame is None:
         raise InputError(
             "it is TRAPUM's list of prepfold's results, which does not say from which frame they "
-            "were copied; give --frame barycentric (its script's --bary) or --frame topocentric",
+            "were copied; give --frame barycentric (its script's -bary) or --frame topocentric",
             path,
         )
     rows = []
     for candidate in candidates:
         if not candidate.snr < bestprof.LEAST_SIGMA:
             with blame(path, candidate.number):
+                if lost_f1:
+                    candidate = candidate._replace(found=Spin(candidate.found.f0))
                 rows.append(_prepfold_row(candidate, setting.data_start_mjd, duration_s))
     array = checked_rows(rows, path, "line")
     if setting.barycentric and setting.position and rows:
         # The epoch is the telescope's, whichever frame the frequencies are in.
         shift = doppler(array[:1, MJD], np.zeros(1), GEOCENTRE, setting.position)
         array[:, MJD] += shift.delay_s / DAY_S
-    caveats = [] if duration_s else [NO_LENGTH]
     if len(rows) < len(candidates):
         caveats.append(pulsarx.WEAK_FOLDS)
     return CandidateList(path, _PREPFOLD_FORMAT, setting, array, caveats=tuple(caveats))
@@ -162,7 +184,6 @@ def _prepfold_row(candidate: Folded, start_mjd: float, duration_s: float | None)
         return spin_row(start_mjd, NAN, Spin(found.f0), Spin(NAN), sigma, dm, number)
     # With no profile to judge by, the errors are those of a sinusoid.
     errors = Spin.errors_of_fit(bin_error(sigma**2 / 2), duration_s)
-    # Some scripts copy P'' in place of P', which leaves an f1 of zero.
     if not abs(found.f1) > 0:
         error = math.hypot(errors.f0, errors.f1 * duration_s / 2)
         return spin_row(start_mjd, NAN, Spin(found.f0), Spin(error), sigma, dm, number)

@@ -13,6 +13,9 @@ from orbsparse.errors import InputError
 from orbsparse.model.candidate_list import NAN, CandidateList, Format, Row
 from orbsparse.readers.checks import checked_rows
 from orbsparse.readers.presto.fourier import (
+    R_STEP,
+    SHIFT_PER_DRIFT,
+    Z_STEP,
     Bins,
     SearchRange,
     fourier_row,
@@ -109,7 +112,7 @@ def _row(
         error = with_grid_errors(series, error, _JERK_REFINEMENT / count)
     if searched.z == 0:
         # Each harmonic only climbed from z = 0 to the nearest ripple, which need not be the peak.
-        error = Bins(error.r, NAN)
+        error = Bins(math.hypot(error.r, SHIFT_PER_DRIFT * value.z), NAN)
     return fourier_row(series, value, error, sigma, candidate)
 
 
@@ -164,7 +167,10 @@ def _optimised(series: Series, grid: Bins, harmonics: list[_Harmonic]) -> tuple[
     r_reach, z_reach = _PEAK_HALF_WIDTH.r * padding**2, _PEAK_HALF_WIDTH.z * padding**2
     r_weight = z_weight = r_sum = z_sum = w_sum = 0.0
     for k, r, z, w, r_err, z_err in harmonics:
-        if abs(r - grid.r) < 0.25 + r_reach / k and abs(z - grid.z) < 1 + z_reach / k:
+        if (
+            abs(r - grid.r) < R_STEP / 2 + r_reach / k
+            and abs(z - grid.z) < Z_STEP / 2 + z_reach / k
+        ):
             on_r, on_z = r_err**-2, z_err**-2
             r_weight += on_r
             z_weight += on_z

@@ -25,10 +25,10 @@ from orbsparse.readers.presto.fold import (
     refuse_orbit,
     with_series,
 )
-from orbsparse.readers.presto.fourier import W_STEP
+from orbsparse.readers.presto.fourier import R_STEP, W_STEP, Z_STEP, grid_step
 from orbsparse.readers.presto.pfd import measured_list, read_folded_data
 from orbsparse.readers.request import Request
-from orbsparse.readers.spin import UNIFORM_RMS, Spin, spin_row
+from orbsparse.readers.spin import UNIFORM_RMS, Spin, fold_search_errors, spin_row
 from orbsparse.readers.text import blame, read_lines
 
 FORMAT = FOLD_FORMAT._replace(name="bestprof", rank=3)
@@ -46,9 +46,7 @@ LEAST_SIGMA = 5.0
 # The file has 15 digits. A searched value ends in this many zeros only once in 1000 or more.
 _TYPED_PERIOD_DIGITS, _TYPED_PDOT_DIGITS = 12, 10
 _LEAST_DRIFT_BINS = 0.02  # of fdot T^2; the finest step of a search is 2 / 64
-# The rms error that the search's grid and its shifts by whole bins add, in profile bins: of f T
-# and of fdot T^2. Measured on PRESTO's folds of simulated pulsars, with 10 to 25 bins.
-_GRID_BINS = Spin(0.45, 2.6)
+_ON_GRID = 1e-3  # of a step of accelsearch: far above rounding, and far below a step of prepfold
 # A fold that misses the period by a quarter of a turn loses this much of a narrow pulse's S/N.
 _LIKE_STRENGTH = 0.7
 
@@ -86,6 +84,8 @@ def read_bestprof(request: Request) -> list[CandidateList]:
     real_s = min(result.fold.folded_s, request.options.duration_s or math.inf)
     fold = with_series(replace(result.fold, real_s=real_s), request)
     found = CandidateList(path, FORMAT, fold.setting, no_rows(), warnings=warnings)
+    if len(result.blocks) == 2:
+        found = replace(found, stretch=result.blocks[0][0] / result.blocks[1][0])
     if result.sigma < LEAST_SIGMA:
         return [replace(found, caveats=(NO_SIGNAL,))]
     with blame(path):
@@ -93,7 +93,7 @@ def read_bestprof(request: Request) -> list[CandidateList]:
         if fold.from_ephemeris and not pdot_moved:
             return [replace(found, caveats=(UNSEARCHED_PERIOD,))]
         row, caveats = _row(result._replace(fold=fold), pdot_moved)
-        typed = not pdot_moved and any(map(_is_typed_period, result.blocks))
+        typed = any(map(_is_typed_period, result.blocks))
     return [
         replace(found, rows=checked_rows([row], path), caveats=caveats, may_be_unsearched=typed)
     ]
@@ -168,14 +168,33 @@ def _row(result: Bestprof, pdot_moved: bool) -> tuple[Row, tuple[str, ...]]:
 
 def _errors(result: Bestprof) -> Spin:
     """prepfold's own belong to the middle of the data, and leave out its search grid."""
-    real_s = result.fold.real_s
-    noise = Spin.errors_of_fit(result.error_turns, real_s)
-    return Spin(
-        math.hypot(noise.f0, _GRID_BINS.f0 / result.bins / real_s),
-        math.hypot(noise.f1, _GRID_BINS.f1 / result.bins / real_s**2),
-        # Unless it is told to search P'', prepfold keeps accelsearch's, at best from 2 harmonics.
-        math.hypot(noise.f2, UNIFORM_RMS * W_STEP / 2 / real_s**3),
+    fold, real_s = result.fold, result.fold.real_s
+    noise, grid = (
+        Spin.errors_of_fit(result.error_turns, real_s),
+        fold_search_errors(result.bins, real_s),
     )
+    if harmonics := _harmonics_of_unmoved_candidate(fold):
+        rms = UNIFORM_RMS * grid_step(harmonics)
+        grid = Spin(max(grid.f0, rms * R_STEP / real_s), max(grid.f1, rms * Z_STEP / real_s**2))
+    # Unless it is told to search P'', prepfold keeps accelsearch's, at best from 2 harmonics.
+    grid = grid._replace(f2=UNIFORM_RMS * W_STEP / 2 / real_s**3)
+    return Spin(*map(math.hypot, noise, grid))
+
+
+def _harmonics_of_unmoved_candidate(fold: Fold) -> int | None:
+    """How many accelsearch summed, if the values are still on its grid, as after -nosearch."""
+    if not fold.candidate.startswith(("ACCEL_", "JERK_")):
+        return None
+    length_s = fold.series_s or fold.folded_s
+    f0, f1, f2 = Spin.from_period(*fold.periods)
+    w = f2 * length_s**3 if fold.has_jerk else 0.0
+    z = f1 * length_s**2 + w / 2
+    r = f0 * length_s + z / 2 - w / 12
+    for harmonics in (1, 2, 4, 8, 16, 32):
+        steps = r * harmonics / R_STEP, z * harmonics / Z_STEP
+        if all(abs(math.remainder(step, 1)) < _ON_GRID for step in steps):
+            return harmonics
+    return None
 
 
 def parse_bestprof(request: Request, frames: tuple[str, ...] = ("bary", "topo")) -> Bestprof:

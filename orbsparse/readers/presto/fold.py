@@ -40,6 +40,7 @@ class Fold:
     has_jerk: bool
     dm: float
     has_orbit: bool
+    series_s: float = 0.0  # the length in the .inf, if that is known
 
     @property
     def from_ephemeris(self) -> bool:
@@ -83,6 +84,7 @@ def with_series(fold: Fold, request: Request) -> Fold:
         return replace(
             fold,
             setting=setting,
+            series_s=series.length_s,
             dm=series.dm if math.isnan(fold.dm) else fold.dm,
             real_s=min(series.last_s - (offset_s if same_frame else 0.0), fold.folded_s),
         )

@@ -18,9 +18,9 @@ _LIMITS_IN_NAME = re.compile(r"_ACCEL_(\d+)(?:_JERK_(\d+))?")
 # The highest harmonics are often too weak to pick the nearest point, so the grid refines more
 # slowly than 1 / harmonics. Fitted to .cand files of simulated pulsars, with 1 to 8 harmonics.
 _GRID_SCALE, _GRID_POWER = 1.1, 0.65
-# With no search in z, a drifting signal peaks away from its mean frequency: by this many bins
-# rms at the highest harmonic, on -zmax 0 searches of a simulated pulsar with |z| up to 2.3.
-_UNSEARCHED_DRIFT_BINS = 0.25
+# With no search in z, a signal that drifts by z bins peaks away from its mean frequency, by this
+# share of z. Both numbers are the rms on -zmax 0 searches of a simulated binary pulsar.
+SHIFT_PER_DRIFT, _UNSEARCHED_Z = 0.15, 1.7
 
 UNSEARCHED_Z = "No acceleration was searched (-zmax 0), so only periods were taken from"
 
@@ -54,6 +54,11 @@ def bin_error(power: float) -> float:
     return 3 / (math.pi * math.sqrt(6 * max(power, 1.0)))
 
 
+def grid_step(harmonics: int) -> float:
+    """The step that the fundamental's values are as good as rounded to, over the search's own."""
+    return _GRID_SCALE / harmonics**_GRID_POWER
+
+
 def with_grid_errors(series: Series, noise: Bins, step: float) -> Bins:
     """Add the rounding to a grid of `step` times the search's."""
     r, z, w = (UNIFORM_RMS * step * size for size in (R_STEP, Z_STEP, W_STEP))
@@ -68,14 +73,15 @@ def grid_errors(
     """For values still on the search grid. NaN marks one that the search did not measure."""
     real_fraction = (series.last_s - series.first_s) / series.length_s
     noise = Spin.errors_of_fit(bin_error(summed_power) / math.sqrt(harmonics), real_fraction)
-    r, z, w = with_grid_errors(series, Bins(*noise), _GRID_SCALE / harmonics**_GRID_POWER)
+    r, z, w = with_grid_errors(series, Bins(*noise), grid_step(harmonics))
     # The last trial stands for every value beyond it; with -zmax 0 it is the only one.
     if abs(value.z) * harmonics > searched.z - Z_STEP / 2:
-        r, z = math.hypot(r, _UNSEARCHED_DRIFT_BINS / harmonics), NAN
+        r, z = math.hypot(r, SHIFT_PER_DRIFT * _UNSEARCHED_Z), NAN
     if abs(value.w) * harmonics > searched.w - W_STEP / 2:
         w = NAN
     if math.isnan(value.w) and searched.w > 0:
-        # The list leaves out the jerk, which sets the mean frequency w / 24 from the midpoint's.
+        # The list leaves out the jerk. That sets the mean frequency w / 24 from the midpoint's,
+        # where a parabola through the phase would set it w / 40.
         r = math.hypot(r, 2 * UNIFORM_RMS * searched.w / harmonics * (1 / 24 - 1 / 40))
     return Bins(r, z, w)
 

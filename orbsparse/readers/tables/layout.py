@@ -16,7 +16,10 @@ _METADATA = re.compile(
     r'\s*"?\s*#*\s*(name|psrj?|raj?|decj?|dm|frame|converted)\s*[:=]\s*(.*)', re.IGNORECASE
 )
 _TIME_CELL = re.compile(
-    r"""(?:^|[\s,;|"'])(?:\d{5}|24\d{5}|\d\d[,. ']\d{3}[.,]|\d{1,4}[-/.]\d\d?[-/.]\d)"""
+    r"""(?:^|[\s,;|"'])(?:\d{5}|24\d{5}|\d[.,]\d+[eE]\+?0*[46]\b|\d\d[,. ']\d{3}[.,]|\d{1,4}[-/.]\d\d?[-/.]\d)"""
+)
+_STARTS_WITH_TIME = re.compile(
+    r'\s*"?(([3-9]\d{4}|24\d{5})([.,]\d|[\s,;])|\d[.,]\d+[eE]\+?0*[46]\b)'
 )
 _SPACED_CELL = re.compile(
     r'"[^"]*"|\d{4}-\d\d-\d\d \d\d?:\d\d\S*'
@@ -87,10 +90,7 @@ def find_header(lines: list[str]) -> tuple[int, list[str], str] | None:
 def looks_like_rows(lines: list[str]) -> bool:
     """Whether most lines start with a time, as those of a table with no usable header do."""
     content = [line for line in lines[:50] if line.strip() and not _COMMENT.match(line)]
-    timed = sum(
-        bool(re.match(r'\s*"?([3-9]\d{4}|24\d{5})([.,]\d|[\s,;])', line)) and _is_data(line)
-        for line in content
-    )
+    timed = sum(bool(_STARTS_WITH_TIME.match(line)) and _is_data(line) for line in content)
     return timed > 0 and timed >= len(content) / 2
 
 
@@ -99,7 +99,9 @@ def lay_out(lines: list[str], names: tuple[str, ...], path: Path) -> Layout:
     header = find_header(lines)
     if names and not (header and _is_clear(header[1])):
         start = next((index for index, line in enumerate(lines) if _is_data(line)), len(lines))
-        first = lines[start] if start < len(lines) else ""
+        if start == len(lines):
+            raise InputError("no line holds an MJD, a JD or a date together with a period", path)
+        first = lines[start]
         fitting = [
             mark for mark in _DELIMITERS if len(split_cells(first, mark)) >= max(len(names), 2)
         ]
