@@ -45,10 +45,10 @@ class Spin(NamedTuple):
 def fold_search_errors(bins: float, duration_s: float) -> Spin:
     """What a folding program's search adds to the noise: it shifts each part by whole bins.
 
-    The rms errors of f T and of fdot T^2 are 0.45 and 2.6 profile bins, measured on prepfold's
+    The rms errors of f T and of fdot T^2 are 0.5 and 2.6 profile bins, measured on prepfold's
     folds of simulated pulsars with 10 to 25 bins. PulsarX's, with 32 bins, agree.
     """
-    return Spin(0.45 / bins / duration_s, 2.6 / bins / duration_s**2)
+    return Spin(0.5 / bins / duration_s, 2.6 / bins / duration_s**2)
 
 
 def spin_row(

@@ -8,13 +8,28 @@ it none of this matters, since that is measured afresh.
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from orbsparse.constants import DAY_S, MAX_DOPPLER_RANGE
+import numpy as np
+
+from orbsparse.constants import DAY_S, MAX_DOPPLER_RANGE, Floats
 from orbsparse.errors import InputError
-from orbsparse.model.candidate_list import NAN, PERIOD, SNR, CandidateList, Row, Setting, no_rows
+from orbsparse.model.candidate_list import (
+    ACCEL,
+    ACCEL_ERR,
+    JERK,
+    JERK_ERR,
+    NAN,
+    PERIOD,
+    SNR,
+    CandidateList,
+    Row,
+    Setting,
+    no_rows,
+)
 from orbsparse.readers.checks import checked_rows
 from orbsparse.readers.presto.fold import (
     FOLD_FORMAT,
@@ -25,8 +40,9 @@ from orbsparse.readers.presto.fold import (
     refuse_orbit,
     with_series,
 )
-from orbsparse.readers.presto.fourier import R_STEP, W_STEP, Z_STEP, grid_step
+from orbsparse.readers.presto.fourier import R_STEP, W_STEP, Z_STEP, bin_error, grid_step
 from orbsparse.readers.presto.pfd import measured_list, read_folded_data
+from orbsparse.readers.presto.subintegrations import significant_harmonics
 from orbsparse.readers.request import Request
 from orbsparse.readers.spin import UNIFORM_RMS, Spin, fold_search_errors, spin_row
 from orbsparse.readers.text import blame, read_lines
@@ -38,6 +54,9 @@ UNSEARCHED_PERIOD = (
     "have it measured), so no row was taken from"
 )
 UNSEARCHED_PDOT = "P' shows no sign of a search, so no acceleration was taken from"
+UNSEARCHED_ONLY_PERIOD = (
+    "P' may make up for a period that was not searched, so no acceleration was taken from"
+)
 POLYCO_FOLD = "A fold made with polycos gives only the period at its first sample in"
 
 _SIGMA = re.compile(r"~\s*([\d.]+) sigma")
@@ -46,7 +65,16 @@ LEAST_SIGMA = 5.0
 # The file has 15 digits. A searched value ends in this many zeros only once in 1000 or more.
 _TYPED_PERIOD_DIGITS, _TYPED_PDOT_DIGITS = 12, 10
 _LEAST_DRIFT_BINS = 0.02  # of fdot T^2; the finest step of a search is 2 / 64
+# prepfold's chi-square sums the harmonics of noise as well, so it finds the peak less well than
+# the profile allows. Measured on its folds of simulated pulsars at 14 to 30 sigma.
+_SEARCH_INEFFICIENCY = 1.4
+# The search also lines up noise, which then passes for sharpness. So much is taken from the power
+# of each harmonic, which brings the pulls of simulated folds at S/N 8 to 16 to an rms of 1.
+_LINED_UP_POWER = 9.0
 _ON_GRID = 1e-3  # of a step of accelsearch: far above rounding, and far below a step of prepfold
+# With this many bins, prepfold's grid is 4 times finer than accelsearch's in both directions, so
+# only one search in 16 ends on a point of that.
+_BINS_PER_HARMONIC = 16
 # A fold that misses the period by a quarter of a turn loses this much of a narrow pulse's S/N.
 _LIKE_STRENGTH = 0.7
 
@@ -56,7 +84,7 @@ class Bestprof(NamedTuple):
 
     fold: Fold
     blocks: list[Periods]
-    error_turns: float  # prepfold's frequency error, times the folded length
+    error_turns: float  # the frequency error from noise, times the folded length
     sigma: float
     bins: float
 
@@ -100,25 +128,43 @@ def read_bestprof(request: Request) -> list[CandidateList]:
 
 
 def drop_unsearched(lists: list[CandidateList]) -> list[CandidateList]:
-    """Judge the folds whose period is as it was typed: by -nosearch, or because it was right.
+    """Judge the folds whose period is as it was typed: for want of a search, or as it was right.
 
     Such a fold counts as searched if its folder has another of the same pulsar that clearly was,
-    and if it is about as strong as that one.
+    and if it is about as strong as that one. Where only P' moved, it has brought the period in
+    the middle of the data close to the truth, at its own expense.
     """
-    searched: dict[Path, list[tuple[float, float]]] = defaultdict(list)
-    for one in lists:
-        if one.format == FORMAT and len(one.rows) and not one.may_be_unsearched:
-            searched[one.path.parent].append((one.rows[0, PERIOD], one.rows[0, SNR]))
+    if not any(one.may_be_unsearched for one in lists):
+        return lists
+    folds = [one for one in lists if one.format == FORMAT and len(one.rows)]
+    period_moved = _by_folder(one for one in folds if not one.may_be_unsearched)
+    pdot_moved = _by_folder(one for one in folds if np.isfinite(one.rows[0, ACCEL]))
 
     def judged(one: CandidateList) -> CandidateList:
-        period_ms, sigma = one.rows[0, PERIOD], one.rows[0, SNR]
-        for other_ms, other_sigma in searched[one.path.parent]:
-            same_pulsar = abs(other_ms / period_ms - 1) < MAX_DOPPLER_RANGE
-            if same_pulsar and sigma > _LIKE_STRENGTH * other_sigma:
-                return one
+        if _has_like(one, period_moved):
+            return one
+        if np.isfinite(one.rows[0, ACCEL]):
+            rows = one.rows.copy()
+            rows[:, [ACCEL, ACCEL_ERR, JERK, JERK_ERR]] = NAN
+            return replace(one, rows=rows, caveats=(UNSEARCHED_ONLY_PERIOD,))
+        if _has_like(one, pdot_moved):
+            return one
         return replace(one, rows=no_rows(), caveats=(UNSEARCHED_PERIOD,))
 
     return [judged(one) if one.may_be_unsearched else one for one in lists]
+
+
+def _by_folder(folds: Iterable[CandidateList]) -> dict[Path, Floats]:
+    rows = defaultdict(list)
+    for one in folds:
+        rows[one.path.parent].append(one.rows[0])
+    return {folder: np.array(found) for folder, found in rows.items()}
+
+
+def _has_like(one: CandidateList, by_folder: dict[Path, Floats]) -> bool:
+    others = by_folder.get(one.path.parent, no_rows())
+    same_pulsar = np.abs(others[:, PERIOD] / one.rows[0, PERIOD] - 1) < MAX_DOPPLER_RANGE
+    return bool((same_pulsar & (one.rows[0, SNR] > _LIKE_STRENGTH * others[:, SNR])).any())
 
 
 def _has_few_digits(value: float, digits: int) -> bool:
@@ -157,7 +203,7 @@ def _row(result: Bestprof, pdot_moved: bool) -> tuple[Row, tuple[str, ...]]:
         spin = spin._replace(f2=NAN)
     spin = spin.later(real_s / 2, real_s)
     # Only a fold of accelsearch's candidate shows that its P'' was not typed.
-    if not fold.candidate.startswith(("ACCEL_", "JERK_")):
+    if not fold.from_accelsearch:
         spin = spin._replace(f2=NAN)
     if not pdot_moved:
         spin = Spin(spin.f0)
@@ -168,33 +214,45 @@ def _row(result: Bestprof, pdot_moved: bool) -> tuple[Row, tuple[str, ...]]:
 
 def _errors(result: Bestprof) -> Spin:
     """prepfold's own belong to the middle of the data, and leave out its search grid."""
-    fold, real_s = result.fold, result.fold.real_s
-    noise, grid = (
-        Spin.errors_of_fit(result.error_turns, real_s),
-        fold_search_errors(result.bins, real_s),
-    )
-    if harmonics := _harmonics_of_unmoved_candidate(fold):
+    real_s = result.fold.real_s
+    noise = Spin.errors_of_fit(result.error_turns, real_s)
+    grid = fold_search_errors(result.bins, real_s)
+    if harmonics := _harmonics_of_unmoved_candidate(result):
         rms = UNIFORM_RMS * grid_step(harmonics)
-        grid = Spin(max(grid.f0, rms * R_STEP / real_s), max(grid.f1, rms * Z_STEP / real_s**2))
+        grid = Spin(rms * R_STEP / real_s, rms * Z_STEP / real_s**2)
     # Unless it is told to search P'', prepfold keeps accelsearch's, at best from 2 harmonics.
     grid = grid._replace(f2=UNIFORM_RMS * W_STEP / 2 / real_s**3)
     return Spin(*map(math.hypot, noise, grid))
 
 
-def _harmonics_of_unmoved_candidate(fold: Fold) -> int | None:
-    """How many accelsearch summed, if the values are still on its grid, as after -nosearch."""
-    if not fold.candidate.startswith(("ACCEL_", "JERK_")):
+def _harmonics_of_unmoved_candidate(result: Bestprof) -> int | None:
+    """How many accelsearch summed, if the values are still on its coarser grid, as by -nosearch."""
+    fold = result.fold
+    if not fold.from_accelsearch:
         return None
     length_s = fold.series_s or fold.folded_s
     f0, f1, f2 = Spin.from_period(*fold.periods)
     w = f2 * length_s**3 if fold.has_jerk else 0.0
     z = f1 * length_s**2 + w / 2
     r = f0 * length_s + z / 2 - w / 12
-    for harmonics in (1, 2, 4, 8, 16, 32):
+    for harmonics in (1, 2, 4, 8):
         steps = r * harmonics / R_STEP, z * harmonics / Z_STEP
-        if all(abs(math.remainder(step, 1)) < _ON_GRID for step in steps):
+        on_grid = all(abs(math.remainder(step, 1)) < _ON_GRID for step in steps)
+        if on_grid and result.bins >= _BINS_PER_HARMONIC * harmonics:
             return harmonics
     return None
+
+
+def _error_of_profile(profile: list[float], noise: float) -> float:
+    """The frequency error in turns. prepfold's is a sinusoid's, which a sharp pulse improves on."""
+    with np.errstate(all="ignore"):
+        powers = np.abs(np.fft.rfft(np.array(profile) / noise)[1:]) ** 2 / len(profile)
+        if not (len(powers) and np.isfinite(powers).all()):
+            return math.inf
+        numbers = np.arange(1, len(powers) + 1)
+        own_powers = np.maximum(powers - _LINED_UP_POWER, 0) * significant_harmonics(powers)
+        sharpness = float(numbers**2 @ own_powers)
+    return _SEARCH_INEFFICIENCY * bin_error(sharpness)
 
 
 def parse_bestprof(request: Request, frames: tuple[str, ...] = ("bary", "topo")) -> Bestprof:
@@ -244,6 +302,10 @@ def parse_bestprof(request: Request, frames: tuple[str, ...] = ("bary", "topo"))
         )
         sigma = float(stated_sigma[1]) if stated_sigma else _sigma(value("Reduced chi-sqr"), bins)
         error_turns = value(f"P_{frame}", 1) / 1e3 / blocks[frame][0] ** 2 * folded_s
+        profile = [line.split()[-1] for line in lines[:-1] if line.strip() and line[0] != "#"]
+        if len(profile) == bins > 0 and "Profile StdDev" in fields:
+            of_profile = _error_of_profile([*map(float, profile)], value("Profile StdDev"))
+            error_turns = min(error_turns, of_profile)
     return Bestprof(fold, list(blocks.values()), error_turns, sigma, bins)
 
 

@@ -46,6 +46,10 @@ class Fold:
     def from_ephemeris(self) -> bool:
         return self.candidate.startswith("PSR_")
 
+    @property
+    def from_accelsearch(self) -> bool:
+        return self.candidate.startswith(("ACCEL_", "JERK_"))
+
 
 def has_jerk(blocks: list[Periods], folded_s: float) -> bool:
     """Whether the fold has a second derivative of frequency, given its result in each frame."""

@@ -23,19 +23,22 @@ from orbsparse.constants import TAU, Floats
 Complexes = NDArray[np.complex128]
 
 MOST_HARMONICS = 32
-# Noise is taken for a signal this often. Of 4000 simulated folds of noise, see the benchmark.
-_FALSE_ALARM = 1e-4
+_FALSE_ALARM = 1e-4  # how often noise is taken for a signal
 # Half-widths of the grids, in turns of the linear and the quadratic term. The near one is about
 # prepfold's own default range. The far one, at most, is what 64 sub-integrations can follow.
 _NEAR, _FAR = (1.0, 0.75), (16.0, 4.0)
 _NEAR_HARMONICS, _FAR_HARMONICS = 8, 4
 # Steps at the highest harmonic: midway between points, a peak keeps 3/4 of its power.
 _STEPS = (0.25, 0.2)
-# Independent trials in a cell of that grid. Set so that simulated noise passes as often as stated.
-_TRIALS_PER_CELL = 1.0
+# Trials that a cell of that grid counts for, since several sums and both grids are tried. In 3000
+# simulated folds of noise it was 6 at a chance of 0.01 and 9 at 0.001.
+_TRIALS_PER_CELL = 12.0
+_FEWEST_PARTS = 4  # a cubic and its phase
 _NEWTON_STEPS = 20
 # Noise alone puts a power of 4 into one harmonic in 50; the H-test charges the same 2 for each.
 _LEAST_POWER, _POWER_PER_HARMONIC = 4.0, 2.0
+_LUCKY_POWER = 3.0  # of a chosen harmonic; set on simulated folds at S/N 8 to 16
+_CLEAR_CUBIC = 4.5  # a gain in log-likelihood of 3 sigma
 _MOST_PARTS = 512  # more are summed in groups, since no grid here needs them
 
 
@@ -62,9 +65,9 @@ def measure_drift(
     that the pulse may drift by many turns, because no search has centred it.
     """
     harmonics, variances, times = _grouped(harmonics, variances, times)
-    if len(times) < terms + 2:
+    if len(times) < _FEWEST_PARTS:
         return None
-    basis = np.asarray(legendre.legvander(times, terms)[:, 1:], float)
+    basis = np.asarray(legendre.legvander(times, 3)[:, 1:], float)
     # Each part is weighted by its noise, so that a burst of interference counts for little.
     weights = 1 / variances
     signal = harmonics * weights / np.sqrt(weights.sum(axis=0))
@@ -78,13 +81,15 @@ def measure_drift(
     if not peak.log_false_alarm < math.log(_FALSE_ALARM):
         return None
 
-    coefficients = np.zeros(terms)
-    coefficients[:2] = peak.coefficients
-    if terms > 2:
-        coefficients[2] = _best_cubic(signal, basis, coefficients)
-    for _ in range(2):  # the second pass has the harmonics that the first has brought out
-        chosen = _significant(_powers(signal, basis, coefficients))
-        coefficients = _climb(signal * chosen, basis, coefficients)[0]
+    coefficients = _refined(signal, basis[:, :2], peak.coefficients)
+    cubic = np.append(coefficients, _best_cubic(signal, basis, coefficients))
+    cubic = _refined(signal, basis, cubic)
+    # A cubic that is left out biases the other terms wherever the signal is uneven in time.
+    flat = _powers(signal, basis[:, :2], coefficients)
+    gain = (_powers(signal, basis, cubic) - flat) @ significant_harmonics(flat)
+    if terms > 2 or gain > _CLEAR_CUBIC:
+        coefficients = cubic
+    basis = basis[:, : len(coefficients)]
 
     # Interference and red noise scatter the parts by more than the samples' variance allows.
     excess = _excess_noise(_aligned(harmonics, basis, coefficients), weights)
@@ -92,12 +97,20 @@ def measure_drift(
     powers = _powers(signal, basis, coefficients)
     if excess.max() > 1 and _log_tail(powers, _cells(_NEAR, 1)) > math.log(_FALSE_ALARM):
         return None
-    chosen = _significant(powers)
+    chosen = significant_harmonics(powers)
     coefficients, curvature = _climb(signal * chosen, basis, coefficients)
     if not (np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature).min() > 0):
         return None
-    covariance = np.asarray(np.linalg.inv(curvature), float)
-    return Drift(coefficients, covariance, math.sqrt(2 * (powers - 1) @ chosen))
+    covariance = np.asarray(np.linalg.inv(curvature), float) * _widening(powers, chosen) ** 2
+    snr = math.sqrt(2 * (powers - 1) @ chosen)
+    return Drift(coefficients[:terms], covariance[:terms, :terms], snr)
+
+
+def _refined(signal: Complexes, basis: Floats, coefficients: Floats) -> Floats:
+    for _ in range(2):  # the second pass has the harmonics that the first has brought out
+        chosen = significant_harmonics(_powers(signal, basis, coefficients))
+        coefficients = _climb(signal * chosen, basis, coefficients)[0]
+    return coefficients
 
 
 def _grouped(
@@ -177,12 +190,18 @@ def _best_cubic(signal: Complexes, basis: Floats, coefficients: Floats) -> float
     return float(trials[np.argmax(powers)])
 
 
-def _significant(powers: Floats) -> Floats:
+def significant_harmonics(powers: Floats) -> Floats:
     """1 for the harmonics that hold signal, and 0 for those that would only add noise."""
     last = np.cumsum(powers - _POWER_PER_HARMONIC).argmax()
     chosen = (powers > _LEAST_POWER) & (np.arange(len(powers)) <= last)
     chosen[powers.argmax()] = True
     return chosen.astype(float)
+
+
+def _widening(powers: Floats, chosen: Floats) -> float:
+    """Noise that happens to help a harmonic sharpens the peak without making it any truer."""
+    weights = chosen * np.arange(1, len(powers) + 1) ** 2
+    return float(weights @ powers / (weights @ np.maximum(powers - _LUCKY_POWER, 1.0)))
 
 
 def _climb(signal: Complexes, basis: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
