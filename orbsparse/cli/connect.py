@@ -4,7 +4,6 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from orbsparse.cli import arguments, console
-from orbsparse.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -31,31 +30,20 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    from orbsparse.pipeline.connect_job import check_apart, connect_toas
     from orbsparse.report.connect_folder import connect_files
     from orbsparse.report.connect_text import advice, summary_text
     from orbsparse.storage.folder import check_writable, publish
     from orbsparse.text.names import safe_name
-    from orbsparse.timing.connect import connect
     from orbsparse.timing.connection_json import FILE_NAME
 
-    if (args.ra is None) != (args.dec is None):
-        raise InputError("a position needs both --ra and --dec")
+    options = arguments.options_from(args)
     if args.output:
         check_writable(args.output)
-        _check_apart(args.output, [args.solution, *args.inputs])
-    connection = connect(
-        args.solution,
-        args.inputs,
-        position_error_arcmin=args.position_error,
-        keep_jumps=args.keep_jumps,
-        name=args.name,
-        position=None if args.ra is None else (args.ra, args.dec),
-        dm=args.dm,
-        seed=args.seed or 0,
-        progress=console.ProgressLine(),
-    )
+        check_apart(args.output, options)
+    connection = connect_toas(options, console.ProgressLine())
     folder = args.output or Path(f"orbsparse_{safe_name(connection.name)}_timing")
-    _check_apart(folder, [args.solution, *args.inputs])
+    check_apart(folder, options)
     files = connect_files(connection, not args.no_plots, args.command_line)
     kept = publish(folder, files)
     console.warn([*connection.warnings, *kept])
@@ -66,13 +54,3 @@ def run(args: Namespace) -> int:
     else:
         print(summary_text(connection, folder))
     return 3 if connection.status == "unconnected" else 0
-
-
-def _check_apart(folder: Path, inputs: list[Path]) -> None:
-    """Writing a folder removes what orbsparse wrote there before."""
-    from orbsparse.runtime.manifest import owned_files
-
-    owned = {(folder / name).resolve() for name in owned_files(folder)}
-    for path in inputs:
-        if path.resolve() in owned or (owned and path.resolve() == folder.resolve()):
-            raise InputError("the output would replace this input; choose another with -o", path)

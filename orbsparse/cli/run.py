@@ -1,80 +1,105 @@
-"""Run the solves and surveys of a YAML file, redoing only what changed."""
+"""Run the jobs of a YAML file, redoing only what changed."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from orbsparse.cli import arguments, console
 
+if TYPE_CHECKING:
+    from orbsparse.pipeline.config import Pipeline, Target
+    from orbsparse.pipeline.run import Report
+
 
 def add_arguments(parser: ArgumentParser) -> None:
-    arguments.add_common(
-        parser,
-        ("--name", "--ra", "--dec", "--dm", "--period"),
-        output="replaces the file's output folder",
-    )
+    without = ("--name", "--ra", "--dec", "--dm", "--period")
+    arguments.add_common(parser, without, output="replaces the file's output folder")
     parser.add_argument("pipeline", type=Path, metavar="PIPELINE.yaml")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    parser.add_argument("--check", action="store_true", help="validate the file, and run nothing")
+    parser.add_argument(
+        "--check", action="store_true", help="validate the file, look for its inputs, and stop"
+    )
 
 
 def run(args: Namespace) -> int:
-    from dataclasses import replace
-
-    from orbsparse.pipeline.config import load_pipeline
-    from orbsparse.pipeline.run import run_targets
-    from orbsparse.report.summary import aligned
-    from orbsparse.runtime.workers import open_workers
+    from orbsparse.pipeline.config import check_batch_settings, load_pipeline
     from orbsparse.storage.tables import json_text
-    from orbsparse.text.names import shell_command
 
     pipeline = load_pipeline(args.pipeline, args.output)
-    given = {
-        "pb_min": args.pb_min,
-        "pb_max": args.pb_max,
-        "seed": args.seed,
-        "plots": False if args.no_plots else None,
-    }
-    overrides = {name: value for name, value in given.items() if value is not None}
-    targets = [
-        replace(target, options=replace(target.options, **overrides)) for target in pipeline.targets
-    ]
+    targets = [_overridden(target, args) for target in pipeline.targets]
+    if pipeline.jobqueue and not args.scheduler:
+        check_batch_settings(args.pipeline, pipeline.jobqueue["system"])
     if args.check:
-        console.say(f"{args.pipeline} is valid: {len(targets)} targets.")
-        return 0
+        return _check(pipeline, args)
 
-    reports, command = [], shell_command("orbsparse", "run", Path(args.pipeline.name))
-    jobs, scheduler = (
-        pipeline.jobs if args.jobs is None else args.jobs,
-        args.scheduler or pipeline.scheduler,
-    )
-    with open_workers(jobs, scheduler, pipeline.jobqueue, console.ProgressLine()) as workers:
+    reports = _run_all(pipeline, targets, args)
+    if args.json or pipeline.print_json:
+        document = {"format_version": 1, "targets": [vars(report) for report in reports]}
+        print(json_text(document), end="")
+    else:
+        print(_summary(reports))
+    statuses = {report.status for report in reports}
+    if "failed" in statuses:
+        return 2
+    return 3 if statuses & {"unsolved", "unconnected"} else 0
+
+
+def _overridden(target: "Target", args: Namespace) -> "Target":
+    from dataclasses import replace
+
+    given: dict[str, Any] = {"seed": args.seed, "plots": False if args.no_plots else None}
+    if target.job != "connect":
+        given |= {"pb_min": args.pb_min, "pb_max": args.pb_max}
+    overrides = {name: value for name, value in given.items() if value is not None}
+    return replace(target, options=replace(target.options, **overrides))
+
+
+def _check(pipeline: "Pipeline", args: Namespace) -> int:
+    from orbsparse.storage.folder import check_writable
+
+    for error in dict.fromkeys(map(str, pipeline.missing)):
+        console.say(f"error: {error}")
+    if pipeline.missing:
+        return 2
+    check_writable(pipeline.output)
+    count = len(pipeline.targets)
+    console.say(f"{args.pipeline} is valid: {count} {'target' if count == 1 else 'targets'}.")
+    return 0
+
+
+def _run_all(pipeline: "Pipeline", targets: list["Target"], args: Namespace) -> list["Report"]:
+    from orbsparse.pipeline.run import run_targets
+    from orbsparse.runtime.workers import open_workers
+    from orbsparse.storage.folder import claim
+    from orbsparse.text.names import shell_command
+
+    jobs = pipeline.jobs if args.jobs is None else args.jobs
+    scheduler = args.scheduler or pipeline.scheduler
+    command = shell_command("orbsparse", "run", Path(args.pipeline.name))
+    reports = []
+    with (
+        claim(pipeline.output),
+        open_workers(jobs, scheduler, pipeline.jobqueue, console.ProgressLine()) as workers,
+    ):
         for report in run_targets(targets, workers, command):
             reports.append(report)
-            outcome = (
-                f"failed: {report.error}"
-                if report.error
-                else report.status + " (up to date)" * report.up_to_date
-            )
-            console.say(f"[{len(reports)}/{len(targets)}] {report.name}: {outcome}")
-            console.warn(
-                f"{report.name}: {sentence}"
-                for sentence in report.warnings
-                if not report.up_to_date
-            )
-    if args.json:
-        print(
-            json_text({"format_version": 1, "targets": [vars(report) for report in reports]}),
-            end="",
-        )
-    else:
-        rows = [
-            (
-                one.name,
-                one.status if one.pulsars is None else f"{one.pulsars} pulsars",
-                one.error or one.folder,
-            )
-            for one in reports
-        ]
-        print("\n".join(aligned(rows, indent="")))
-    statuses = {report.status for report in reports}
-    return 2 if "failed" in statuses else 3 if "unsolved" in statuses else 0
+            console.say(f"[{len(reports)}/{len(targets)}] {report.name}: {_outcome(report)}")
+            if not report.up_to_date:
+                console.warn(f"{report.name}: {sentence}" for sentence in report.warnings)
+    return reports
+
+
+def _outcome(report: "Report") -> str:
+    if report.error:
+        return f"failed: {report.error}"
+    return f"{report.status} (up to date)" if report.up_to_date else report.status
+
+
+def _summary(reports: list["Report"]) -> str:
+    from orbsparse.report.summary import aligned
+
+    rows = []
+    for report in reports:
+        found = report.status if report.pulsars is None else f"{report.pulsars} pulsars"
+        rows.append((report.name, found, report.error or report.folder))
+    return "\n".join(aligned(rows, indent=""))

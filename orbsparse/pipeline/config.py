@@ -1,34 +1,39 @@
-"""The pipeline YAML file, validated before anything runs.
-
-Values are read from their text: plain YAML would turn 17:48:04.85 into a number, and a target called 012 into 10.
-"""
+"""From a pipeline file to its targets, with every mistake named by its line."""
 
 import glob
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-import yaml
-from yaml import MappingNode, Node, ScalarNode, SequenceNode
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
-from orbsparse.astro.sites import find_site
-from orbsparse.astro.times import parse_mjd
 from orbsparse.errors import InputError
-from orbsparse.pipeline.options import ADJUSTABLE_PRIORS, Options, unknown_key
-from orbsparse.readers.text import blame, read_lines
-from orbsparse.runtime.batch import BATCH_SYSTEMS
+from orbsparse.pipeline.options import Options, unknown_key
+from orbsparse.pipeline.schema import Keys, PipelineKeys, TargetKeys
+from orbsparse.pipeline.yaml_file import Place, YamlFile
+from orbsparse.runtime.batch import setting_names
+from orbsparse.runtime.cluster import NEEDS_DASK
 from orbsparse.text.names import safe_name
 
-FORMAT_VERSION = 1
-_ONLY_FOR = {
-    "period": "solve",
-    "dm": "solve",
-    "known": "survey",
-    "max_false_alarm": "survey",
-    "scrambles": "survey",
+# pydantic's own words are for programmers.
+_WORDING = {
+    "missing": "the key {key!r} is missing",
+    "float_parsing": "not a number: {input!r}, for {key}",
+    "finite_number": "not a number: {input!r}, for {key}",
+    "int_parsing": "{input!r} is not a whole number, for {key}",
+    "greater_than": "{key} must be above {gt:g}, not {input}",
+    "greater_than_equal": "{key} must be at least {ge:g}, not {input}",
+    "less_than_equal": "{key} must be at most {le:g}, not {input}",
+    "too_short": "{key} is empty",
+    "tuple_type": "{key} takes one value, or a list",
+    "dict_type": "settings holds the arguments of the dask-jobqueue cluster, such as cores: 4",
+    "value_error": "{error}",
+    "key": "{cause}",
 }
+_LOOKS_MISSPELT = 0.75  # "default" scores 0.93 against "defaults", and "options" 0.46 at most
 
 
 @dataclass(frozen=True)
@@ -44,193 +49,173 @@ class Target:
 
 @dataclass(frozen=True)
 class Pipeline:
+    """`missing` names each input that is not there. In a run it fails only its own target."""
+
     targets: list[Target]
+    output: Path
     jobs: int | None
     scheduler: str | None
     jobqueue: dict[str, Any] | None
+    print_json: bool = False
+    missing: list[InputError] = field(default_factory=list)
 
 
 def load_pipeline(path: Path, output: Path | None = None) -> Pipeline:
     """`output` replaces the file's own output folder."""
+    file = YamlFile(path)
+    keys = _validated(file)
+    builder = _TargetBuilder(file, keys, output)
+    targets = [builder.target(index) for index in range(len(keys.targets))]
+    jobqueue = _jobqueue(file, keys)
+    return Pipeline(
+        targets,
+        builder.output,
+        keys.jobs,
+        keys.scheduler,
+        jobqueue,
+        keys.print_json,
+        builder.missing,
+    )
+
+
+def check_batch_settings(path: Path, system: str) -> None:
+    """Apart from `load_pipeline`, since importing Dask takes a second."""
+    file = YamlFile(path)
     try:
-        loader = yaml.SafeLoader("\n".join(read_lines(path)))
-        root = loader.get_single_node()
-        if root is None:
-            raise InputError("the file is empty", path)
-        return _Parser(path, loader).pipeline(root, output)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else None
-        raise InputError(f"not valid YAML: {error.problem}", path, line) from None
-    except (yaml.YAMLError, RecursionError):
-        raise InputError("not valid YAML", path) from None
+        known = setting_names(system)
+    except ImportError:
+        raise file.error(["jobqueue"], NEEDS_DASK) from None
+    for name in file.data["jobqueue"]["settings"]:
+        if name not in known:
+            raise file.error(["jobqueue", "settings", name], unknown_key(name, known, "setting"))
 
 
-class _Parser:
-    def __init__(self, path: Path, loader: yaml.SafeLoader) -> None:
-        self.path, self.loader, self.base = path, loader, path.absolute().parent
-        self.readers: dict[str, Callable[[Node], Any]] = {
-            **dict.fromkeys(("inputs", "known"), self.paths),
-            **dict.fromkeys(("name", "ra", "dec"), self.text),
-            **dict.fromkeys(
-                ("dm", "period", "pb_min", "pb_max", "ecc_max", "max_false_alarm"), self.number
-            ),
-            **dict.fromkeys(("scrambles", "seed"), self.count),
-            **dict.fromkeys(("fit_position", "plots"), self.flag),
-            "site": lambda node: self.converted(node, find_site) and self.text(node),
-            "columns": lambda node: tuple(
-                name.strip() for item in self.texts(node) for name in item.split(",")
-            ),
-            "exclude": self.texts,
-            "mjd_range": self.time_range,
-            "priors": lambda node: tuple(
-                (key, self.number(value))
-                for key, value in self.mapping(node, ADJUSTABLE_PRIORS).items()
-            ),
+def _validated(file: YamlFile) -> PipelineKeys:
+    data = file.data
+    if isinstance(data, dict):
+        data = {key: value for key, value in data.items() if not _is_for_anchors(file, key)}
+    try:
+        return PipelineKeys.model_validate(data)
+    except ValidationError as invalid:
+        raise _explained(file, invalid.errors()[0]) from None
+
+
+def _is_for_anchors(file: YamlFile, key: str) -> bool:
+    """A misspelt `defaults` may have an anchor too, and must not vanish without a word."""
+    if key in PipelineKeys.keys() or not file.only_holds_anchors(key):
+        return False
+    near = get_close_matches(key.lower(), PipelineKeys.keys(), cutoff=_LOOKS_MISSPELT)
+    return not near or file.is_referred_to(key)
+
+
+def _explained(file: YamlFile, fault: ErrorDetails) -> InputError:
+    place, about = fault["loc"], fault.get("ctx", {})
+    if "key" in about:
+        place = (*place, about["key"])
+    key = next((step for step in reversed(place) if isinstance(step, str)), "")
+    wording = _WORDING.get(fault["type"], "expected a single value here, for {key}")
+    return file.error(place, wording.format_map(about | {"key": key, "input": fault["input"]}))
+
+
+def _jobqueue(file: YamlFile, keys: PipelineKeys) -> dict[str, Any] | None:
+    if keys.jobqueue is None:
+        return None
+    settings = file.typed(["jobqueue", "settings"])
+    if "walltime" in settings:  # YAML reads 2:00:00 as a count of seconds, and SLURM as minutes
+        settings["walltime"] = keys.jobqueue.settings["walltime"]
+    return {"system": keys.jobqueue.system, "jobs": keys.jobqueue.jobs, "settings": settings}
+
+
+def _merged(defaults: Keys, own: Keys) -> dict[str, Any]:
+    """A target's keys replace the defaults, and its priors replace them one by one."""
+    shared, mine = defaults.model_dump(exclude_unset=True), own.model_dump(exclude_unset=True)
+    values = shared | mine
+    values["priors"] = tuple((shared.get("priors", {}) | mine.get("priors", {})).items())
+    if values.pop("circular", False) and (own.circular or own.ecc_max is None):
+        values["ecc_max"] = 0.0
+    return values
+
+
+class _TargetBuilder:
+    def __init__(self, file: YamlFile, keys: PipelineKeys, output: Path | None) -> None:
+        self.file, self.keys = file, keys
+        self.base = file.path.absolute().parent
+        self.output = Path(os.path.abspath(output)) if output else self._path(keys.output)
+        self.folders = self._folders()
+        self.missing: list[InputError] = []
+
+    def target(self, index: int) -> Target:
+        own = self.keys.targets[index]
+        values, job = _merged(self.keys.defaults, own), self._job(own)
+        for key in sorted(own.model_fields_set):
+            if job not in (jobs := own.jobs_taking(key)):
+                cause = f"{key} applies to job: {' or '.join(jobs)}, but this target's job is {job}"
+                raise self.file.error(["targets", index, key], cause)
+        values = {
+            key: value
+            for key, value in values.items()
+            if job in own.jobs_taking(key) and key not in ("job", "output")
         }
+        for key in ("inputs", "known"):
+            if key in values:
+                values[key] = self._paths(values[key], index, key)
+        if job == "connect":
+            values["solution"] = self._solution(values.get("solution"), index)
+        try:
+            return Target(job, Options(**values), self.folders[index])
+        except InputError as error:
+            raise self.file.error(["targets", index], f"target {own.name}: {error}") from None
 
-    def error(self, node: Node, cause: str) -> InputError:
-        return InputError(cause, self.path, node.start_mark.line + 1)
+    def _job(self, own: TargetKeys) -> str:
+        return own.job if "job" in own.model_fields_set else self.keys.defaults.job
 
-    def mapping(
-        self, node: Node, known: tuple[str, ...], required: tuple[str, ...] = ()
-    ) -> dict[str, Node]:
-        """A key with no value counts as absent."""
-        if not isinstance(node, MappingNode):
-            raise self.error(node, f"expected keys such as {known[0]}: here")
-        own = [self.text(key) for key, _ in node.value]
-        for index, (key, _) in enumerate(node.value):
-            if own[index] in own[:index] and not getattr(node, "merged", False):
-                raise self.error(key, f"the key {own[index]!r} is given twice")
-        self.loader.flatten_mapping(node)
-        node.merged = True  # type: ignore[attr-defined]
-        for key, _ in node.value:
-            if self.text(key) not in known:
-                raise self.error(key, unknown_key(key.value, known))
-        entries = {key.value: value for key, value in node.value if not value.tag.endswith(":null")}
-        for key in required:
-            if key not in entries:
-                raise self.error(node, f"the key {key!r} is missing")
-        return entries
+    def _folders(self) -> list[Path]:
+        names: dict[str, str] = {}  # by their lower case, for file systems that know no other
+        for index, own in enumerate(self.keys.targets):
+            name = safe_name(own.output or own.name)
+            if own.output and own.output != name:
+                cause = f"a target's output is the plain name of a folder, such as {name}"
+                raise self.file.error(["targets", index, "output"], cause)
+            if name.lower() in names:
+                cause = f"two targets would share the folder {name}; give one an output: of its own"
+                raise self.file.error(["targets", index], cause)
+            names[name.lower()] = name
+        return [self.output / name for name in names.values()]
 
-    def text(self, node: Node) -> str:
-        if not isinstance(node, ScalarNode):
-            raise self.error(node, "expected a single value here")
-        return str(node.value)
-
-    def texts(self, node: Node) -> tuple[str, ...]:
-        return tuple(map(self.text, node.value if isinstance(node, SequenceNode) else [node]))
-
-    def converted(self, node: Node, convert: Callable[[str], Any]) -> Any:
-        with blame(self.path, node.start_mark.line + 1):
-            return convert(self.text(node))
-
-    def number(self, node: Node) -> float:
-        return self.converted(node, float)
-
-    def count(self, node: Node) -> int:
-        if not self.text(node).isdecimal():
-            raise self.error(node, f"{node.value!r} is not a whole number")
-        return int(node.value)
-
-    def choice(self, node: Node, choices: tuple[str, ...]) -> str:
-        if self.text(node).lower() not in choices:
-            raise self.error(node, unknown_key(node.value, choices, "value"))
-        return str(node.value).lower()
-
-    def flag(self, node: Node) -> bool:
-        return self.choice(node, ("true", "false", "yes", "no", "on", "off")) in (
-            "true",
-            "yes",
-            "on",
-        )
-
-    def time_range(self, node: Node) -> tuple[float, ...]:
-        if not isinstance(node, SequenceNode) or len(node.value) != 2:
-            raise self.error(node, "mjd_range needs [start, end]")
-        return tuple(self.converted(item, parse_mjd) for item in node.value)
-
-    def place(self, text: str) -> Path:
+    def _path(self, text: str) -> Path:
         return Path(os.path.normpath(self.base / os.path.expanduser(text)))
 
-    def paths(self, node: Node) -> tuple[Path, ...]:
-        """A path that matches nothing is kept, to fail its own target and no other."""
+    def _paths(self, texts: tuple[str, ...], index: int, key: str) -> tuple[Path, ...]:
         found = []
-        for text in self.texts(node):
-            matches = (
-                []
-                if os.path.exists(self.place(text))
-                else sorted(glob.glob(os.path.expanduser(text), root_dir=self.base))
-            )
-            found += [self.place(match) for match in matches or [text]]
+        for position, text in enumerate(texts):
+            matches = [text]
+            if not os.path.exists(self._path(text)):
+                matches = sorted(glob.glob(os.path.expanduser(text), root_dir=self.base)) or matches
+            found += [self._path(match) for match in matches]
+            self._note_if_missing(found[-1], index, (key, position))
         return tuple(found)
 
-    def target(self, node: Node, defaults: dict[str, Node], output: Path) -> Target:
-        own = self.mapping(node, ("job", *self.readers), required=("name", "inputs"))
-        entries = defaults | own
-        job = self.choice(entries.pop("job"), ("solve", "survey")) if "job" in entries else "solve"
-        for key, value in own.items():
-            if _ONLY_FOR.get(key, job) != job:
-                raise self.error(
-                    value, f"{key} applies to job: {_ONLY_FOR[key]}, but this target's job is {job}"
-                )
-        values = {
-            key: self.readers[key](value)
-            for key, value in entries.items()
-            if _ONLY_FOR.get(key, job) == job
-        }
-        with blame(self.path, node.start_mark.line + 1, f"target {values['name']}"):
-            return Target(job, Options(**values), output / safe_name(values["name"]))
+    def _solution(self, text: str | None, index: int) -> Path:
+        """The name of another target's folder stands for that folder, wherever the output goes."""
+        if text is None:
+            raise self.file.error(["targets", index], "the key 'solution' is missing")
+        others = [
+            folder
+            for folder, own in zip(self.folders, self.keys.targets, strict=True)
+            if self._job(own) != "connect"
+        ]
+        path, among_output = self._path(text), self.output / text
+        within_other = any(map(among_output.is_relative_to, others))
+        if among_output in others or (within_other and not os.path.exists(path)):
+            path = among_output
+        self._note_if_missing(path, index, ("solution",))
+        return path
 
-    def jobqueue(self, node: Node) -> dict[str, Any]:
-        entries = self.mapping(
-            node, ("system", "jobs", "settings"), required=("system", "jobs", "settings")
-        )
-        settings = self.loader.construct_document(entries["settings"])
-        if not isinstance(settings, dict):
-            raise self.error(
-                entries["settings"],
-                "settings holds the arguments of the dask-jobqueue cluster, such as cores: 4",
-            )
-        for key, value in entries["settings"].value:
-            if key.value == "walltime":
-                settings["walltime"] = self.text(value)
-        return {
-            "system": self.choice(entries["system"], tuple(BATCH_SYSTEMS)),
-            "jobs": self.count(entries["jobs"]),
-            "settings": settings,
-        }
-
-    def pipeline(self, root: Node, output: Path | None) -> Pipeline:
-        top = self.mapping(
-            root,
-            ("targets", "version", "output", "defaults", "jobs", "scheduler", "jobqueue"),
-            ("targets",),
-        )
-        if "version" in top and self.count(top["version"]) > FORMAT_VERSION:
-            raise self.error(
-                top["version"], f"version {top['version'].value} needs a newer orbsparse"
-            )
-        if "scheduler" in top and "jobqueue" in top:
-            raise self.error(top["jobqueue"], "give scheduler or jobqueue, not both")
-        if not isinstance(top["targets"], SequenceNode) or not top["targets"].value:
-            raise self.error(top["targets"], "targets is a list, each item starting with '- name:'")
-        shared = tuple(key for key in ("job", *self.readers) if key not in ("name", "inputs"))
-        defaults = self.mapping(top["defaults"], shared) if "defaults" in top else {}
-        output = (
-            output.absolute()
-            if output
-            else self.place(self.text(top["output"]) if "output" in top else "results")
-        )
-        targets: dict[str, Target] = {}
-        for node in top["targets"].value:
-            target = self.target(node, defaults, output)
-            if targets.setdefault(target.folder.name.lower(), target) is not target:
-                raise self.error(
-                    node, f"two targets would share the folder {target.folder.name}; rename one"
-                )
-        return Pipeline(
-            list(targets.values()),
-            self.count(top["jobs"]) if "jobs" in top else None,
-            self.text(top["scheduler"]) if "scheduler" in top else None,
-            self.jobqueue(top["jobqueue"]) if "jobqueue" in top else None,
-        )
+    def _note_if_missing(self, path: Path, index: int, within: Place) -> None:
+        """What another target writes need not be there yet."""
+        others = self.folders[:index] + self.folders[index + 1 :]
+        if not (os.path.exists(path) or any(map(path.is_relative_to, others))):
+            is_own = within[0] in self.keys.targets[index].model_fields_set
+            section: Place = ("targets", index) if is_own else ("defaults",)
+            cause = f"no such file or folder: {path}"
+            self.missing.append(self.file.error([*section, *within], cause))

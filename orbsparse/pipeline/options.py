@@ -1,4 +1,4 @@
-"""The options of `solve` and `survey`, which the command line and the YAML file share."""
+"""The options of `solve`, `survey` and `connect`, from the command line or from a pipeline file."""
 
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
@@ -36,6 +36,9 @@ class Options:
     known: tuple[Path, ...] = ()
     max_false_alarm: float = 0.01
     scrambles: int = 5
+    solution: Path | None = None
+    position_error: float | None = None
+    keep_jumps: bool = False
     seed: int = 0
     plots: bool = True
 
@@ -65,6 +68,5 @@ class Options:
 
 def unknown_key(name: str, known: tuple[str, ...], kind: str = "key") -> str:
     close = get_close_matches(name.lower().replace("-", "_"), known, n=1)
-    return f"unknown {kind} {name!r}; " + (
-        f"did you mean {close[0]!r}?" if close else f"the choices are {', '.join(known)}"
-    )
+    hint = f"did you mean {close[0]!r}?" if close else f"the choices are {', '.join(known)}"
+    return f"unknown {kind} {name!r}; {hint}"

@@ -2,28 +2,31 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from orbsparse.errors import InputError, one_line
 from orbsparse.pipeline.cache import ReadCache, stamp
 from orbsparse.pipeline.config import Target
+from orbsparse.pipeline.options import Options
 from orbsparse.pipeline.solve_job import read_detections, solve_detections
-from orbsparse.pipeline.survey_job import search_survey, write_survey_folder
 from orbsparse.readers.files import find_files
 from orbsparse.report.solve_folder import solve_files
-from orbsparse.runtime.manifest import read_manifest
+from orbsparse.runtime.manifest import owned_folders, read_manifest
 from orbsparse.runtime.workers import Workers
-from orbsparse.storage.folder import check_writable, is_current, publish
+from orbsparse.storage.folder import claim, is_current, publish
 from orbsparse.version import VERSION
+
+_BESIDE = ("*.inf", "*.pfd", "*.polycos")  # what a reader may open beside the file that it is given
 
 
 @dataclass(frozen=True)
 class Report:
-    """`status` is that of the solve, "surveyed", or "failed" with the cause in `error`."""
+    """`status` is the job's own, "surveyed", or "failed" with the cause in `error`."""
 
     name: str
     job: str
@@ -36,62 +39,104 @@ class Report:
 
 
 def run_targets(targets: list[Target], workers: Workers, command: str) -> Iterator[Report]:
-    """Single pulsars share the workers; each survey then has them all."""
-    solves = [target for target in targets if target.job == "solve"]
-    threads = workers.jobs if len(solves) == 1 else 1
-    yield from workers.map(
-        partial(_run, workers=Workers(threads), command=command), solves, "Solving targets"
+    """Solves share the workers, each survey then has them all, and connections come last."""
+    solves, surveys, connections = (
+        [target for target in targets if target.job == job]
+        for job in ("solve", "survey", "connect")
     )
-    for target in targets:
-        if target.job == "survey":
-            yield _run(target, workers, command)
+    alone = Workers(workers.jobs if len(solves) == 1 else 1)
+    task = partial(_run, workers=alone, command=command)
+    reports: list[Report] = []
+    for report in workers.map(task, solves, "Solving targets"):
+        reports.append(report)
+        yield report
+    for target in surveys:
+        reports.append(_run(target, workers, command))
+        yield reports[-1]
+    failed = [Path(report.folder) for report in reports if report.error]
+    yield from workers.map(partial(task, failed=failed), connections, "Connecting targets")
 
 
-def _run(target: Target, workers: Workers, command: str) -> Report:
-    report = partial(Report, target.name, target.job, str(target.folder))
+def _run(target: Target, workers: Workers, command: str, failed: Sequence[Path] = ()) -> Report:
+    job, report = _JOBS[target.job], partial(Report, target.name, target.job, str(target.folder))
     try:
-        check_writable(target.folder)
-        key, kept = _fingerprint(target), []
-        pulsars = [target.folder / name for name in read_manifest(target.folder).get("pulsars", [])]
-        current = is_current(target.folder, key) and all(
-            is_current(one, read_manifest(one).get("key", "")) for one in pulsars
-        )
-        if not current and target.job == "solve":
-            result = solve_detections(read_detections(target.options), target.options, workers.jobs)
-            kept = publish(
-                target.folder, solve_files(result, target.options.plots, command), key=key
-            )
-        elif not current:
-            with closing(ReadCache(target.folder)) as cache:
-                survey = search_survey(target.options, workers, cache)
-            kept = write_survey_folder(
-                survey, target.options, target.folder, workers, command, key
-            )[1]
-        document = json.loads(
-            (
-                target.folder / ("solution.json" if target.job == "solve" else "survey.json")
-            ).read_bytes()
-        )
+        for folder in failed:  # what it holds is an earlier run's, and may be out of date
+            if target.options.solution and target.options.solution.is_relative_to(folder):
+                raise InputError(f"its solution comes from {folder.name}, which failed")
+        with claim(target.folder):
+            key = _fingerprint(target, job.files_read(target.options))
+            current = _is_current(target.folder, key)
+            kept = [] if current else job.write(target, workers, command, key)
+            document = json.loads((target.folder / job.document).read_bytes())
     except InputError as error:
         return report("failed", error=str(error))
     except Exception as error:  # a fault in one target must not cost a night's work on the others
         return report("failed", error=one_line(f"internal error, {type(error).__name__}: {error}"))
     count = len(document["pulsars"]) if target.job == "survey" else None
-    return report(
-        document.get("status", "surveyed"), current, count, warnings=(*document["warnings"], *kept)
+    status = document.get("status", "surveyed")
+    return report(status, current, count, warnings=(*document["warnings"], *kept))
+
+
+def _is_current(folder: Path, key: str) -> bool:
+    pulsars = [folder / name for name in owned_folders(folder)]
+    return is_current(folder, key) and all(
+        is_current(pulsar, read_manifest(pulsar).get("key", "")) for pulsar in pulsars
     )
 
 
-def _fingerprint(target: Target) -> str:
-    """Of the options, and the size and time of every file that reading may open."""
-    files, reading = find_files([*target.options.inputs, *target.options.known])
-    beside: list[Path] = []
-    for folder in sorted({path.parent for path in reading.named}):
-        beside += sorted([*folder.glob("*.inf"), *folder.glob("*.pfd")])
-    recipe = (
-        VERSION,
-        target.job,
-        target.options,
-        [(str(path), stamp(path)) for path in files + beside],
-    )
+def _fingerprint(target: Target, files: list[Path]) -> str:
+    recipe = VERSION, target.job, target.options, [(str(path), stamp(path)) for path in files]
     return hashlib.sha256(repr(recipe).encode("utf-8", "replace")).hexdigest()
+
+
+def _search_files(options: Options) -> list[Path]:
+    """Every file that reading may open."""
+    files, inventory = find_files(options.inputs)
+    for folder in sorted({path.parent for path in inventory.named}):
+        files += sorted(path for pattern in _BESIDE for path in folder.glob(pattern))
+    for known in options.known:
+        files += sorted(known.glob("*.par")) if known.is_dir() else [known]
+    return files
+
+
+def _timing_files(options: Options) -> list[Path]:
+    from orbsparse.timing.tim import files_read
+
+    assert options.solution is not None
+    start = options.solution / "solution.json" if options.solution.is_dir() else options.solution
+    return [start, *files_read(options.inputs)]
+
+
+def _write_solve(target: Target, workers: Workers, command: str, key: str) -> list[str]:
+    result = solve_detections(read_detections(target.options), target.options, workers.jobs)
+    return publish(target.folder, solve_files(result, target.options.plots, command), key=key)
+
+
+def _write_survey(target: Target, workers: Workers, command: str, key: str) -> list[str]:
+    from orbsparse.pipeline.survey_job import search_survey, write_survey_folder
+
+    with closing(ReadCache(target.folder)) as cache:
+        survey = search_survey(target.options, workers, cache)
+    return write_survey_folder(survey, target.options, target.folder, workers, command, key)[1]
+
+
+def _write_connection(target: Target, workers: Workers, command: str, key: str) -> list[str]:
+    from orbsparse.pipeline.connect_job import check_apart, connect_toas
+    from orbsparse.report.connect_folder import connect_files
+
+    check_apart(target.folder, target.options)
+    files = connect_files(connect_toas(target.options), target.options.plots, command)
+    return publish(target.folder, files, key=key)
+
+
+class _Job(NamedTuple):
+    files_read: Callable[[Options], list[Path]]
+    write: Callable[[Target, Workers, str, str], list[str]]  # gives warnings about edited files
+    document: str
+
+
+_JOBS = {
+    "solve": _Job(_search_files, _write_solve, "solution.json"),
+    "survey": _Job(_search_files, _write_survey, "survey.json"),
+    "connect": _Job(_timing_files, _write_connection, "connection.json"),
+}

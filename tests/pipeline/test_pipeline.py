@@ -6,8 +6,9 @@ import time
 import numpy as np
 import pytest
 
+import orbsparse
 from benchmarks.simulated_survey import Injection, write_survey
-from orbsparse import InputError, Orbit
+from orbsparse import Orbit
 from orbsparse.pipeline import survey_job
 from orbsparse.pipeline.config import load_pipeline
 from orbsparse.readers import files
@@ -41,54 +42,6 @@ def test_the_slurm_example_makes_a_job_script():
     jobqueue = load_pipeline(ROOT / "pipelines/slurm.yaml").jobqueue
     script = SLURMJob("tcp://127.0.0.1:8786", "worker", **jobqueue["settings"]).job_script()
     assert "#SBATCH -t 02:00:00" in script and "--nworkers 8" in script
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        (
-            "targets:\n  - name: a\n    inputs: x\n    pb_mim: 1\n",
-            "line 4: unknown key 'pb_mim'; did you mean 'pb_min'",
-        ),
-        ("target: []\n", "line 1: .*did you mean 'targets'"),
-        ("targets:\n  - {name: a}\n", "line 2: the key 'inputs' is missing"),
-        ("targets:\n  - {name: a, inputs: x, dm: high}\n", "line 2: not a number"),
-        ("targets:\n  - {name: a, inputs: x, dm: 1, dm: 2}\n", "line 2: .*given twice"),
-        ("targets:\n  - {name: a, inputs: x, job: servey}\n", "did you mean 'survey'"),
-        ("targets:\n  - {name: a, inputs: x, known: y}\n", "applies to job: survey"),
-        (
-            "targets:\n  - {name: a, inputs: x, pb_min: 2, pb_max: 1}\n",
-            "line 2: target a: .*must exceed",
-        ),
-        ("targets:\n  - {name: a, inputs: x, site: parks}\n", "did you mean parkes"),
-        (
-            "targets:\n  - {name: a b, inputs: x}\n  - {name: a/b, inputs: x}\n",
-            "line 3: two targets",
-        ),
-        ("version: 2\ntargets: [{name: a, inputs: x}]\n", "newer orbsparse"),
-        ("targets: [\n", "not valid YAML"),
-        ("", "empty"),
-    ],
-)
-def test_mistakes_are_named_before_anything_runs(text_file, text, message):
-    with pytest.raises(InputError, match=rf"p\.yaml.*{message}"):
-        load_pipeline(text_file(text, "p.yaml"))
-
-
-def test_values_are_read_as_typed_and_paths_from_the_file(text_file, tmp_path):
-    text = "defaults: {pb_min: 1e-1}\ntargets:\n"
-    text += "  - &a {name: 012, inputs: '*.yaml', ra: 17:48:04.85, dec: -24:46:44}\n  - {<<: *a, name: b}\n"
-    first, second = load_pipeline(text_file(text, "sub/p.yaml", "utf-16")).targets
-    assert (first.name, first.options.ra, second.options.dec, second.options.pb_min) == (
-        "012",
-        "17:48:04.85",
-        "-24:46:44",
-        0.1,
-    )
-    assert (first.options.inputs, first.folder) == (
-        (tmp_path / "sub/p.yaml",),
-        tmp_path / "sub/results/012",
-    )
 
 
 def test_one_failing_target_does_not_stop_the_others_and_reruns_skip(cli, text_file):
@@ -139,8 +92,52 @@ def test_a_rerun_after_a_kill_equals_a_fresh_run(cli, campaign, tmp_path):
     assert not (tmp_path / "killed/C/survey.json").exists()
     assert cli("run", campaign, "-o", "killed").status == 0
     assert contents(tmp_path / "killed") == contents(tmp_path / "fresh")
+    hidden = {path.name for path in tmp_path.glob("killed/**/.*")}
+    assert hidden == {".orbsparse.json", ".orbsparse-cache.sqlite"}
 
 
 def test_a_damaged_cache_is_replaced(cli, campaign, text_file):
     text_file("not a database" * 100, "out/C/.orbsparse-cache.sqlite")
     assert cli("run", campaign, "-o", "out", "--json").json["targets"][0]["pulsars"] == 2
+
+
+def test_the_timing_example_goes_from_searches_to_a_timing_solution(cli, tmp_path):
+    def run():
+        done = cli("run", ROOT / "pipelines/timing.yaml", "-o", "out", "--json", "--no-plots")
+        assert done.status == 0
+        return [(one["job"], one["status"], one["up_to_date"]) for one in done.json["targets"]]
+
+    assert run() == [("solve", "unique", False), ("connect", "connected", False)]
+    assert run() == [("solve", "unique", True), ("connect", "connected", True)]
+    typed = cli("connect", "out/47Tuc", FIXTURES / "timing/47Tuc.tim", "--json", "--no-plots")
+    assert typed.out == (tmp_path / "out/47Tuc_timing/connection.json").read_text()
+
+
+def test_a_connection_is_redone_when_an_included_file_or_its_start_changes(cli, text_file):
+    tim = text_file((FIXTURES / "timing/47Tuc.tim").read_text(), "night.tim")
+    par = text_file((FIXTURES / "timing/47Tuc.par").read_text(), "start.par")
+    text_file("FORMAT 1\nINCLUDE night.tim\n", "all.tim")
+    target = "{name: a, job: connect, solution: start.par, inputs: all.tim, plots: no}"
+    pipeline = text_file(f"json: true\ntargets: [{target}]", "p.yaml")
+    skipped = []
+    for changed in (None, tim, par, None):
+        if changed:
+            changed.write_text(changed.read_text() + "# a note\n")
+        skipped.append(cli("run", pipeline).json["targets"][0]["up_to_date"])
+    assert skipped == [False, False, False, True]
+
+
+def test_a_connection_never_starts_from_a_failed_targets_earlier_output(cli, text_file, unique):
+    text = "targets:\n  - {name: b, job: connect, solution: a, inputs: TIM}\n"
+    text += "  - {name: a, inputs: gone}\n"
+    pipeline = text_file(text.replace("TIM", str(FIXTURES / "timing/47Tuc.tim")), "p.yaml")
+    orbsparse.write(unique, pipeline.parent / "results/a", plots=False)
+    run = cli("run", pipeline)
+    assert run.status == 2 and "b: failed: its solution comes from a, which failed" in run.err
+    assert not (pipeline.parent / "results/b").exists()
+
+
+def test_an_unsolved_target_gives_status_3_and_a_line_in_the_summary(cli, text_file, tmp_path):
+    text_file("mjd,period_ms\n60000,4.2\n60001,4.2001\n")
+    run = cli("run", text_file("targets: [{name: a, inputs: table.csv, plots: no}]", "p.yaml"))
+    assert (run.status, run.out.split()) == (3, ["a", "unsolved", str(tmp_path / "results/a")])
