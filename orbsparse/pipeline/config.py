@@ -33,7 +33,7 @@ _WORDING = {
     "value_error": "{error}",
     "key": "{cause}",
 }
-_LOOKS_MISSPELT = 0.75  # "default" scores 0.93 against "defaults", and "options" 0.46 at most
+_LOOKS_MISSPELT = 0.75  # the likeness that one wrong letter in four leaves
 
 
 @dataclass(frozen=True)
@@ -102,9 +102,9 @@ def _validated(file: YamlFile) -> PipelineKeys:
 
 def _is_for_anchors(file: YamlFile, key: str) -> bool:
     """A misspelt `defaults` may have an anchor too, and must not vanish without a word."""
-    if key in PipelineKeys.keys() or not file.only_holds_anchors(key):
+    if key in PipelineKeys.key_names() or not file.only_holds_anchors(key):
         return False
-    near = get_close_matches(key.lower(), PipelineKeys.keys(), cutoff=_LOOKS_MISSPELT)
+    near = get_close_matches(key.lower(), PipelineKeys.key_names(), cutoff=_LOOKS_MISSPELT)
     return not near or file.is_referred_to(key)
 
 

@@ -95,17 +95,17 @@ class Section(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, frozen=True)
 
     @classmethod
-    def keys(cls) -> tuple[str, ...]:
+    def key_names(cls) -> tuple[str, ...]:
         return tuple(field.alias or name for name, field in cls.model_fields.items())
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys_with_values(cls, entries: Any) -> Any:
         if not isinstance(entries, dict):
-            raise ValueError(f"expected keys such as {cls.keys()[0]}: here")
+            raise ValueError(f"expected keys such as {cls.key_names()[0]}: here")
         for key in entries:
-            if key not in cls.keys():
-                raise fault_at(key, unknown_key(key, cls.keys()))
+            if key not in cls.key_names():
+                raise fault_at(key, unknown_key(key, cls.key_names()))
         return {key: value for key, value in entries.items() if value is not None}
 
 
@@ -169,8 +169,8 @@ class TargetKeys(Keys):
     output: str | None = None
 
     @classmethod
-    def keys(cls) -> tuple[str, ...]:
-        return "name", *(key for key in super().keys() if key != "name")
+    def key_names(cls) -> tuple[str, ...]:
+        return "name", *(key for key in super().key_names() if key != "name")
 
 
 class JobQueue(Section):

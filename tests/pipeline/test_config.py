@@ -186,7 +186,7 @@ def test_a_solution_may_be_another_targets_folder(load, text_file, tmp_path):
 
 def test_every_option_has_a_key_and_the_manual_lists_it():
     renamed = {"no_plots": "plots", "prior": "priors"}
-    keys = {*TargetKeys.keys(), *PipelineKeys.keys()}
+    keys = {*TargetKeys.key_names(), *PipelineKeys.key_names()}
     for command in ("solve", "survey", "connect"):
         names = {flag[2:].replace("-", "_") for flag in flags()[command] if flag.startswith("--")}
         assert {renamed.get(name, name) for name in names} - keys == {"help"}
