@@ -1,6 +1,8 @@
 """The `orbsparse` command."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import re
@@ -72,7 +74,15 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     return args
 
 
+def _collect_garbage_seldom() -> None:
+    """A fifth of a short run would go to searching the libraries' own objects for garbage."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is ours, and not a caller's
+        _collect_garbage_seldom()
     words = list(sys.argv[1:] if argv is None else argv)
     os.environ.setdefault(
         "OPENBLAS_NUM_THREADS", "1"

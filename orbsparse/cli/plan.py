@@ -65,11 +65,13 @@ def run(args: Namespace) -> int:
         seed=options.seed,
     )
     document = json_text(plan_document(source, args.site, windows))
-    files: dict[str, str | bytes | None] = {"plan.json": document, "plan.png": None}
+    files: dict[str, str | bytes | None] = {"plan.json": document}
+    files |= {"plan.png": None, "plan.pdf": None}
     if options.plots:
         from orbsparse.report.plan_plot import plan_figure
 
-        files["plan.png"] = plan_figure(source, position, windows, start, end)
+        figure = plan_figure(source, position, windows, start, end)
+        files |= {"plan.png": figure.png, "plan.pdf": figure.pdf}
     if args.output or args.solution.is_dir():
         folder = args.output or args.solution
     else:

@@ -1,8 +1,7 @@
 """Everything that `connect` writes."""
 
-import base64
-
 from orbsparse.report import connect_text as words
+from orbsparse.report.drawing import Drawing, figure_files
 from orbsparse.report.pages import render
 from orbsparse.storage.tables import json_text
 from orbsparse.timing.connection_json import FILE_NAME, connection_document, solution_stem
@@ -20,15 +19,13 @@ def connect_files(connection: Connection, plots: bool, command: str) -> dict[str
         from orbsparse.report.connect_plots import connect_figures
 
         figures = connect_figures(connection, connection.best)
-    files |= {file: image for file, (_, image) in figures.items()}
+    files |= figure_files(figures)
     files["report.html"] = _report_html(connection, figures, command)
     # Last, so that its presence means the rest is there.
     return files | {FILE_NAME: json_text(connection_document(connection))}
 
 
-def _report_html(
-    connection: Connection, figures: dict[str, tuple[str, bytes]], command: str
-) -> str:
+def _report_html(connection: Connection, figures: dict[str, Drawing], command: str) -> str:
     best = connection.best
     return render(
         "connection.html",
@@ -40,6 +37,6 @@ def _report_html(
         derived=best and words.derived_rows(best),
         rivals=words.rival_rows(connection),
         set_aside=best and words.set_aside_rows(connection, best),
-        figures=[(text, base64.b64encode(image).decode()) for text, image in figures.values()],
+        figures=figures.values(),
         command=command,
     )

@@ -6,20 +6,23 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from orbsparse.constants import Floats
-from orbsparse.report.figures import GREY, png
+from orbsparse.report.drawing import Drawing
+from orbsparse.report.figures import GREY, drawn
 from orbsparse.timing.result import Connection, TimingSolution
 
 
-def connect_figures(connection: Connection, best: TimingSolution) -> dict[str, tuple[str, bytes]]:
-    """By file name: a caption and the image."""
-    plots = {"residuals.png": ("time", "MJD", connection.arrivals.mjd)}
+def connect_figures(connection: Connection, best: TimingSolution) -> dict[str, Drawing]:
+    """By the stem of their files."""
+    plots = {"residuals": ("time", "MJD", connection.arrivals.mjd)}
     if best.orbital_phase is not None:
         label = "Orbits from the ascending node"
-        plots["residuals_orbit.png"] = "orbital phase", label, best.orbital_phase
+        plots["residuals_orbit"] = "orbital phase", label, best.orbital_phase
     figures = {}
     for file, (against, label, along) in plots.items():
-        caption = f"{connection.name}: residuals against {against}"
-        figures[file] = caption, png(partial(_draw, connection, best, along, label), caption)
+        caption = f"Timing residuals against {against}."
+        figures[file] = drawn(
+            partial(_draw, connection, best, along, label), connection.name, caption
+        )
     return figures
 
 

@@ -1,32 +1,65 @@
-"""What every figure shares."""
+"""What every figure shares: a style fit for a journal's page, and saving as PNG and PDF."""
 
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from orbsparse.errors import one_line
+from orbsparse.report.drawing import Drawing
+
+# From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#777777"
+SIZE_IN = (5.4, 4.0)  # 11-point labels are 7 points in one column of a journal
+_DOTS_PER_INCH = 150
+_LONGEST_TITLE = 55
 _STYLE = {
-    "font.size": 10,
+    "font.size": 11,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-9, 9),
     "legend.frameon": False,
+    "legend.fontsize": 10,
+    "legend.handletextpad": 0.4,
+    "legend.columnspacing": 1.2,
+    "savefig.bbox": "standard",
     "text.parse_math": False,  # a name with dollar signs stays text
     "text.usetex": False,
 }
 
 
-def png(
-    draw: Callable[[Figure], None], title: str, size: tuple[float, float] = (6.6, 4.6)
-) -> bytes:
+@contextmanager
+def style() -> Iterator[None]:
     with rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=size, dpi=110, layout="constrained")
-        figure.suptitle(title if len(title) < 90 else "..." + title[-87:], fontsize=11)
+        yield
+
+
+def add_title(figure: Figure, title: str) -> None:
+    text = one_line(title)
+    if len(text) > _LONGEST_TITLE:
+        text = text[: _LONGEST_TITLE - 3] + "..."
+    figure.suptitle(text, fontsize=11, parse_math=False)
+
+
+def drawn(
+    draw: Callable[[Figure], None],
+    title: str,
+    caption: str,
+    size_in: tuple[float, float] = SIZE_IN,
+) -> Drawing:
+    """`draw` fills a figure. It may turn the automatic layout off, and set the margins itself."""
+    png, pdf = io.BytesIO(), io.BytesIO()
+    with style():
+        figure = Figure(figsize=size_in, dpi=_DOTS_PER_INCH, layout="constrained")
+        add_title(figure, title)
         draw(figure)
-        image = io.BytesIO()
-        figure.savefig(image, format="png")
-    return image.getvalue()
+        figure.savefig(png, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
+        figure.set_layout_engine(None)
+        # Without a date, the same input gives the same bytes.
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return Drawing(caption, png.getvalue(), pdf.getvalue())

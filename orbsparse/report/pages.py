@@ -1,18 +1,25 @@
 """Self-contained HTML pages."""
 
-import base64
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from orbsparse.model.slips import SLIPS
 from orbsparse.report import summary
+from orbsparse.report.drawing import Drawing
 from orbsparse.solver.result import Result
-from orbsparse.text.notation import with_error
+from orbsparse.text.notation import percent, with_error
 from orbsparse.version import VERSION
+
+_HYPOTHESES = {
+    "binary": "A pulsar in an orbit",
+    "isolated": "An isolated pulsar",
+    "unrelated": "Unrelated signals",
+}
 
 
 @cache
@@ -65,9 +72,7 @@ def _detection_rows(result: Result) -> Sequence[Sequence[str]]:
     ]
 
 
-def report_html(
-    result: Result, par: str, figures: dict[str, tuple[str, bytes]], command: str
-) -> str:
+def report_html(result: Result, par: str, figures: Mapping[str, Drawing], command: str) -> str:
     return render(
         "report.html",
         result=result,
@@ -76,8 +81,12 @@ def report_html(
         parameters=summary.parameter_rows(result, result.best) if result.best else [],
         rivals=summary.rival_rows(result.solutions),
         paper=summary.paper_rows(result),
-        figures=[
-            (caption, base64.b64encode(image).decode()) for caption, image in figures.values()
+        figures=figures.values(),
+        diagnoses=[slip for slip in SLIPS if slip.name in result.diagnoses],
+        hypotheses=[
+            (label, percent(result.probabilities[key]))
+            for key, label in _HYPOTHESES.items()
+            if key in result.probabilities
         ],
         detections=_detection_rows(result),
         par=par,

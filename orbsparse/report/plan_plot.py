@@ -8,10 +8,10 @@ from matplotlib.ticker import MaxNLocator
 from orbsparse.astro.barycentre import earth_state
 from orbsparse.astro.sky import Position
 from orbsparse.constants import C_MS, DAY_S, Floats
-from orbsparse.errors import one_line
 from orbsparse.followup.ephemeris import Source
 from orbsparse.followup.plan import Window
-from orbsparse.report.figures import png
+from orbsparse.report.drawing import Drawing
+from orbsparse.report.figures import drawn
 from orbsparse.text.notation import percent
 
 _RIVALS_DRAWN, _CLOSE_UPS = 5, 3
@@ -20,8 +20,8 @@ _MARK = "#E6B800"
 
 def plan_figure(
     source: Source, position: Position, windows: list[Window], start_mjd: float, end_mjd: float
-) -> bytes:
-    rivals, reference = source.rivals[:_RIVALS_DRAWN], source.rivals[0].orbit.p0_ms
+) -> Drawing:
+    rivals = source.rivals[:_RIVALS_DRAWN]
 
     def curves(axes: Axes, mjd: Floats, x: Floats, width: float) -> None:
         delay_d = (earth_state(mjd[[0, -1]])[0] @ position.axes()[0] / C_MS + 69) / DAY_S
@@ -30,7 +30,7 @@ def plan_figure(
             orbit = rival.osculating(float(times.mean()))
             period = orbit.observe(times, windows[0].duration_s).period_ms
             label = f"PB {orbit.pb_d:.5f} d ({percent(rival.probability)})"
-            axes.plot(x, 1e6 * (period - reference), lw=width, label=label, zorder=10 - rank)
+            axes.plot(x, period, lw=width, label=label, zorder=10 - rank)
 
     def draw(figure: Figure) -> None:
         close_ups = windows[:_CLOSE_UPS]
@@ -54,9 +54,9 @@ def plan_figure(
                 f"{rank + 1}: {window.start_utc[:16].replace('T', ' ')} UTC", fontsize=10
             )
             axes.set_xlabel("Hours from the middle")
-        figure.supylabel(f"Barycentric period - {reference:.7f} ms (ns)", fontsize=10)
+        figure.supylabel("Barycentric period (ms)", fontsize=11)
         figure.legend(
             *figure.axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=3
         )
 
-    return png(draw, one_line(f"{source.name}: predicted periods and the best windows"), (9, 6.5))
+    return drawn(draw, source.name, "Predicted periods, and the best windows.", (9, 6.5))

@@ -1,189 +1,178 @@
-"""The figures of a solve."""
+"""The figures of a solve: which panels each holds, and when it has something to show."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from orbsparse.constants import C_MS, MAX_DOPPLER_RANGE, Floats
-from orbsparse.ellipse.curve import period_acceleration_curve
-from orbsparse.errors import one_line
-from orbsparse.model.noise import complete_errors
-from orbsparse.model.orbit import Orbit
-from orbsparse.report.figures import BLUE, GREY, ORANGE, png
+from orbsparse.errors import InputError
+from orbsparse.model.parameters import PDOT
+from orbsparse.report import panels
+from orbsparse.report.drawing import Drawing
+from orbsparse.report.figures import SIZE_IN, add_title, drawn, style
+from orbsparse.report.plotted import alias_range_d, removed_effects
 from orbsparse.solver.result import Result
-from orbsparse.text.notation import percent, with_error
+
+_MARGINS_IN = {"label": 0.45, "digit": 0.098, "right": 0.3, "bottom": 0.55, "top": 0.62}
 
 
-def solve_figures(result: Result) -> dict[str, tuple[str, bytes]]:
-    """File names, each with a caption and a PNG. Only the figures that have something to show are made."""
-    samples = result.ellipse.samples if result.ellipse else ()
-    wanted = [
-        (
-            "ellipse",
-            "acceleration against period",
-            _plane,
-            np.isfinite(result.detections.accel_ms2).any(),
-        ),
-        ("phase", "period against orbital phase", _periods, result.solutions),
-        (
-            "periods",
-            "period against time",
-            _periods,
-            len(result.detections) and not result.solutions,
-        ),
-        ("probability", "probability of each orbital period", _probabilities, result.solutions),
-        ("monte_carlo", "Monte Carlo fits of the ellipse", _monte_carlo, len(samples)),
-    ]
-    return {
-        f"{name}.png": (
-            caption.capitalize(),
-            png(partial(draw, result), one_line(f"{result.name}: {caption}")),
+class _Need(NamedTuple):
+    words: str
+    met: Callable[[Result], object]
+
+
+_ROWS = _Need("a detection", lambda result: len(result.detections))
+_ACCELS = _Need("accelerations", lambda result: np.isfinite(result.detections.accel_ms2).any())
+_FIT = _Need("a solution", lambda result: result.best)
+_ORBIT = _Need("an orbit", lambda result: result.solutions)
+_SAMPLES = _Need(
+    "the ellipse's Monte Carlo fits, which are not stored in solution.json",
+    lambda result: result.ellipse and len(result.ellipse.samples),
+)
+
+KINDS: dict[str, tuple[Callable[[Result, Axes], None], _Need]] = {
+    "ellipse": (panels.ellipse, _ACCELS),
+    "phase": (panels.phase, _ORBIT),
+    "periods": (panels.periods, _ROWS),
+    "residuals": (panels.residuals, _FIT),
+    "nodes": (panels.nodes, _ORBIT),
+    "probability": (panels.probability, _ORBIT),
+    "aliases": (panels.aliases, _ORBIT),
+    "monte_carlo": (panels.monte_carlo, _SAMPLES),
+    "monte_carlo_p0": (partial(panels.monte_carlo, name="p0_ms"), _SAMPLES),
+    "monte_carlo_a1": (partial(panels.monte_carlo, name="a1_lts"), _SAMPLES),
+}
+
+
+def plot(result: Result, kind: str | None = None, ax: Axes | None = None) -> Any:
+    """The Axes of one panel, or with neither `kind` nor `ax` a Figure of the main ones."""
+    if kind is None and ax is None:
+        return _overview(result)
+    if kind is None:
+        kind = "phase" if result.solutions else "periods"
+    if kind not in KINDS:
+        raise InputError(f"there is no figure {kind!r}; choose from {', '.join(KINDS)}")
+    if not _has(result, kind):
+        raise InputError(f"the {kind!r} figure needs {KINDS[kind][1].words}")
+    if ax is None:
+        with style():
+            ax = _shown_figure(SIZE_IN).add_subplot()
+    KINDS[kind][0](result, ax)
+    _legend(ax)
+    return ax
+
+
+def _has(result: Result, kind: str) -> bool:
+    return bool(KINDS[kind][1].met(result))
+
+
+def _shown_figure(size_in: tuple[float, float]) -> Figure:
+    """One that a notebook or `plt.show()` displays."""
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size_in, layout="constrained")
+
+
+def _overview(result: Result) -> Figure:
+    first = "ellipse" if _has(result, "ellipse") else "periods"
+    wanted = [first, "phase", "probability", "residuals"]
+    if not result.solutions:
+        wanted = ["periods", "residuals" if result.best else "ellipse"]
+    kinds = [kind for kind in wanted if _has(result, kind)]
+    rows, columns = 1 + (len(kinds) > 2), 1 + (len(kinds) > 1)
+    with style():
+        figure = _shown_figure((5.0 * columns, 3.5 * rows))
+        add_title(figure, f"{result.name}: {result.status}")
+        for place, kind in enumerate(kinds, 1):
+            plot(result, kind, figure.add_subplot(rows, columns, place))
+    return figure
+
+
+def _legend(axes: Axes) -> None:
+    """Above the panel, where it can hide no detection."""
+    if labels := axes.get_legend_handles_labels()[1]:
+        spacing = {"borderaxespad": 0, "borderpad": 0.2, "handlelength": 1.2, "columnspacing": 1}
+        axes.legend(
+            loc="lower right", bbox_to_anchor=(1, 1), ncols=len(labels), frameon=False, **spacing
         )
-        for name, caption, draw, applies in wanted
-        if applies
+
+
+def solve_figures(result: Result) -> dict[str, Drawing]:
+    """By the stem of their files, the figures that have something to show."""
+    best = result.best
+    effects = removed_effects(result.solutions[0]) if result.solutions else []
+    removed = f" Taken out of the points: {'; '.join(effects)}." if effects else ""
+    captions = {
+        "ellipse": "Acceleration against period. A circular orbit traces an ellipse." + removed,
+        "phase": "The periods folded on the best orbit, and their residuals." + removed,
+        "periods": "Period against time.",
+        "nodes": "How late the ascending node comes, against a constant orbital period.",
+        "probability": "The probability of each rival orbit, over the range that was searched.",
+        "monte_carlo": "The ellipse of a circular orbit, fitted to noisy copies of the data.",
+    }
+    if not (best and best.orbit.wander):
+        del captions["nodes"]
+    if result.solutions and PDOT not in result.solutions[0].measured():
+        del captions["periods"]
+    return {
+        kind: drawn(partial(fill, result, kind), result.name, caption)
+        for kind, caption in captions.items()
+        if _has(result, kind)
     }
 
 
-def _reference_ms(result: Result) -> float:
-    return result.best.orbit.p0_ms if result.best else float(np.median(result.detections.period_ms))
+def fill(result: Result, kind: str, figure: Figure) -> None:
+    """Draw the figure that is saved under this name."""
+    figure.set_layout_engine(None)
+    if kind == "phase" or (kind == "periods" and result.isolated):
+        above, below = figure.subplots(2, sharex=True, height_ratios=[2.6, 1])
+        plot(result, kind, above).set(xlabel="", ylabel="Period (ms)")
+        plot(result, "residuals", below)
+        figure.subplots_adjust(hspace=0.12)
+    elif kind == "probability" and _has_close_rivals(result):
+        whole, close = figure.subplots(2)
+        plot(result, kind, whole).set_xlabel("")
+        panels.aliases(result, close)
+        figure.subplots_adjust(hspace=0.3)
+    elif kind == "monte_carlo":
+        parts = ("monte_carlo_p0", "monte_carlo", "monte_carlo_a1")
+        _stack_histograms(result, parts, figure)
+        return
+    else:
+        plot(result, kind, figure.add_subplot())
+    _set_margins(figure)
 
 
-def _errors(result: Result) -> tuple[Floats, Floats]:
-    """In ns and m/s^2, with the fitted scale."""
-    errors = complete_errors(result.detections)[0][:, :2] * (
-        result.best.error_scale if result.best else 1.0
+def _has_close_rivals(result: Result) -> bool:
+    low_d, high_d = alias_range_d(result)
+    return any(low_d < rival.orbit.pb_d < high_d for rival in result.solutions[1:])
+
+
+def _stack_histograms(result: Result, kinds: tuple[str, ...], figure: Figure) -> None:
+    """One above another, since a period's ticks are too long to stand side by side."""
+    for axes, kind in zip(figure.subplots(len(kinds)), kinds, strict=True):
+        KINDS[kind][0](result, axes)
+        axes.set(ylabel="", yticks=[])
+        axes.spines["left"].set_visible(False)
+        value = axes.get_legend_handles_labels()[1][0]
+        axes.text(1, 0.6, value, transform=axes.transAxes, ha="right")
+    figure.subplots_adjust(left=0.1, right=0.9, bottom=0.14, top=0.9, hspace=0.95)
+
+
+def _set_margins(figure: Figure) -> None:
+    """From the length of the tick labels: matplotlib's own layout would double the drawing time."""
+    digits = max(
+        len(label)
+        for axes in figure.axes
+        for label in axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
     )
-    return 1e6 * errors[:, 0] * result.detections.period_ms / C_MS, errors[:, 1]
-
-
-def _points(
-    axes: Axes,
-    result: Result,
-    x: Floats,
-    y: Floats,
-    x_err: Floats | None,
-    y_err: Floats,
-    rejected: bool = True,
-) -> None:
-    near = np.abs(result.detections.period_ms / _reference_ms(result) - 1) < MAX_DOPPLER_RANGE
-    for rows, colour, marker, label in (
-        (result.used, BLUE, "o", "detections"),
-        (~result.used & near & rejected, ORANGE, "x", "set aside"),
-    ):
-        if rows.any():
-            sideways = None if x_err is None else x_err[rows]
-            axes.errorbar(
-                x[rows],
-                y[rows],
-                y_err[rows],
-                sideways,
-                fmt=marker,
-                color=colour,
-                ms=4,
-                lw=1,
-                label=label,
-            )
-
-
-def _plane(result: Result, figure: Figure) -> None:
-    axes, detections, reference = figure.subplots(), result.detections, _reference_ms(result)
-    _points(
-        axes,
-        result,
-        1e6 * (detections.period_ms - reference),
-        detections.accel_ms2,
-        *_errors(result),
+    width, height = figure.get_size_inches()
+    figure.subplots_adjust(
+        left=(_MARGINS_IN["label"] + _MARGINS_IN["digit"] * digits) / width,
+        right=1 - _MARGINS_IN["right"] / width,
+        bottom=_MARGINS_IN["bottom"] / height,
+        top=1 - _MARGINS_IN["top"] / height,
     )
-    curves = [(result.solutions[0].orbit, "black", "-", "best orbit")] if result.solutions else []
-    if ellipse := result.ellipse:
-        curves.append(
-            (Orbit(ellipse.p0_ms, ellipse.pb_d, ellipse.a1_lts), GREY, "--", "Appendix A ellipse")
-        )
-    for orbit, colour, style, label in curves:
-        period, accel = period_acceleration_curve(orbit)
-        axes.plot(1e6 * (period - reference), accel, style, color=colour, lw=1, label=label)
-    axes.set(xlabel=f"Period - {reference:.7f} ms (ns)", ylabel="Acceleration (m/s²)")
-    figure.legend(loc="outside lower center", ncols=4)
-
-
-def _periods(result: Result, figure: Figure) -> None:
-    detections, reference, errors = result.detections, _reference_ms(result), _errors(result)[0]
-    panels = (
-        figure.subplots(2, sharex=True, height_ratios=[2.5, 1])
-        if result.best
-        else [figure.subplots()]
-    )
-    x, offsets = detections.mjd, 1e6 * (detections.period_ms - reference)
-    if result.best:
-        orbit = result.best.orbit
-        mjd = curve_x = np.linspace(x[0], x[-1], 500)
-        if result.solutions:
-            offsets -= 1e9 * orbit.pdot * (x - orbit.pepoch_mjd) * 86400
-            x, curve_x = orbit.phase(x), np.linspace(0, 1, 500)
-            mjd = orbit.tasc_mjd + orbit.pb_d * curve_x
-        model = orbit.observe(mjd, np.median(np.nan_to_num(detections.duration_s))).period_ms
-        panels[0].plot(curve_x, 1e6 * (model - reference), color="black", lw=1, label="model")
-        panels[1].axhline(0, color=GREY, lw=0.8)
-        _points(panels[1], result, x, 1e6 * result.residuals()[0], None, errors, rejected=False)
-        panels[1].set_ylabel("Residual (ns)")
-    _points(panels[0], result, x, offsets, None, errors)
-    panels[0].set_ylabel(f"Period - {reference:.7f} ms (ns)")
-    panels[-1].set_xlabel("Orbital phase from the ascending node" if result.solutions else "MJD")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-
-
-def _probabilities(result: Result, figure: Figure) -> None:
-    whole, close = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
-    best, floor = result.solutions[0], 5e-7
-    for axes in (whole, close):
-        for model, colour in (("circular", BLUE), ("eccentric", ORANGE)):
-            points = [
-                (one.orbit.pb_d, max(one.probability, floor))
-                for one in result.solutions
-                if one.model == model
-            ]
-            if points:
-                pb, probability = np.array(points).T
-                axes.vlines(pb, floor, probability, color=colour, lw=1)
-                axes.plot(pb, probability, "o", color=colour, ms=4, label=model)
-        axes.set_xlabel("Orbital period (d)")
-    whole.set(
-        xscale="log", yscale="log", xlim=result.pb_range_d, ylim=(floor, 3), ylabel="Probability"
-    )
-    for axis in (whole.xaxis, whole.yaxis):
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_minor_formatter(NullFormatter())
-    whole.set_title("The range searched", fontsize=10)
-    pb_d = best.orbit.pb_d
-    reach = min(10 * pb_d**2 / max(result.detections.span_d, 1e-3), 0.8 * pb_d)
-    close.set_xlim(pb_d - reach, pb_d + reach)
-    close.xaxis.set_major_locator(MaxNLocator(3))
-    close.set_title(f"Near the best ({percent(best.probability)})", fontsize=10)
-    figure.legend(*whole.get_legend_handles_labels(), loc="outside lower center", ncols=2)
-
-
-def _monte_carlo(result: Result, figure: Figure) -> None:
-    assert result.ellipse is not None
-    values = vars(result.ellipse)
-    panels = (
-        ("p0_ms", "P0", "ms", 1e6, "ns"),
-        ("pb_d", "PB", "d", 1, "d"),
-        ("a1_lts", "x", "lt-s", 1, "lt-s"),
-    )
-    for axes, samples, (key, symbol, unit, scale, offset_unit) in zip(
-        figure.subplots(1, 3, sharey=True), result.ellipse.samples.T, panels, strict=True
-    ):
-        mode, spread = values[key], values[f"{key}_err"]
-        axes.hist(
-            scale * (samples - mode),
-            bins=scale * max(spread, 1e-12) * np.linspace(-5, 5, 51),
-            color=BLUE,
-        )
-        axes.axvline(0, color="black", lw=0.8)
-        axes.xaxis.set_major_locator(MaxNLocator(3))
-        axes.set_title(f"{symbol} = {with_error(mode, spread)} {unit}", fontsize=9)
-        axes.set_xlabel(f"Offset from mode ({offset_unit})")
-    figure.axes[0].set_ylabel(f"Sets, of {result.ellipse.sets}")

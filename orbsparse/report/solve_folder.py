@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from orbsparse.report.drawing import figure_files
 from orbsparse.report.pages import report_html
 from orbsparse.solver.result import Result
 from orbsparse.storage.folder import publish
@@ -35,7 +36,7 @@ def solve_files(result: Result, plots: bool, command: str) -> dict[str, str | by
         from orbsparse.report.plots import solve_figures
 
         figures = solve_figures(result)
-    files |= {file: image for file, (_, image) in figures.items()}
+    files |= figure_files(figures)
     files |= {
         "detections.csv": detections_csv(result.detections),
         "report.html": report_html(result, par, figures, command),

@@ -150,8 +150,8 @@ class Result:
     def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
         """A matplotlib Figure with an overview, or the Axes of the one figure named by `kind`.
 
-        The kinds are "ellipse", "phase", "residuals", "periods", "probability", "monte_carlo" and
-        "nodes". `ax` is the Axes to draw that figure on.
+        The kinds are "ellipse", "phase", "periods", "residuals", "nodes", "probability", "aliases",
+        "monte_carlo", "monte_carlo_p0" and "monte_carlo_a1". `ax` is the Axes to draw on.
         """
         from orbsparse.report.plots import plot
 

@@ -68,7 +68,11 @@ def test_pint_loads_the_par_without_a_warning(make, binary):
 
 def test_the_files_and_keys_of_the_interface(unique, tmp_path):
     orbsparse.write(unique, tmp_path)
-    figures = {"ellipse.png", "phase.png", "probability.png", "monte_carlo.png"}
+    figures = {
+        f"{stem}.{form}"
+        for stem in ("ellipse", "phase", "probability", "monte_carlo")
+        for form in ("png", "pdf")
+    }
     assert set(contents(tmp_path)) == {
         "47Tuc.par",
         "solution.json",
