@@ -1,9 +1,11 @@
 """The candidates of a field that no pulsar or interference line has claimed yet."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from orbsparse.candidates.background import Background, describe
 from orbsparse.candidates.interference import topocentric_hz
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Flags, Floats, Ints
@@ -11,37 +13,54 @@ from orbsparse.followup.ephemeris import Ephemeris
 from orbsparse.model.candidate_list import ACCEL, DM, DURATION, MJD, PERIOD
 from orbsparse.model.harmonics import RATIOS, harmonic_ratio
 
-_ECHO_BINS = 2.2
-_WIDEST_ECHO = 1e-3  # in log period
+WIDEST_SWING = 1e-3  # in log period, from end to end: 300 km/s, which few binaries pass
+ECHO_BINS = 2.2  # a signal's main lobe and first sidelobe, in Fourier bins
+ECHO_DRIFT_BINS = 6.0  # three steps of accelsearch's grid
+_EARTH_SWING = 2e-4  # in log period, from end to end
+# From its middle, a track's period is taken to reach half as far again as was seen, and 3 km/s.
+_UNSEEN_SWING, _LEAST_REACH = 1.5, 1e-5
+_MOST_OF_A_GROUP = 0.7  # as the purity that a group must have
+# A line's tails pass the range seen by a quarter of it, and by the main lobe.
+_LINE_TAILS, _LINE_BINS = 0.25, 1.5
 
 
 @dataclass(frozen=True)
 class Track:
-    """A pulsar's detections, the ratio that brings each to its period, and the range of log period that it covers."""
+    """A pulsar's detections, the ratio that brings each to its period, and the range it covers."""
 
     members: Ints
     ratios: Floats
     log_period_range: tuple[float, float]
     dm: float | None
 
+    @classmethod
+    def of(cls, signals: Candidates, members: Ints, ratios: Floats | None = None) -> Self:
+        """In time order, as a table of detections keeps its rows."""
+        ratios = np.ones(len(members)) if ratios is None else ratios
+        order = np.argsort(signals.rows[members, MJD], kind="stable")
+        log_period = np.log(signals.rows[members, PERIOD] * ratios)
+        covered = float(log_period.min()), float(log_period.max())
+        return cls(members[order], ratios[order], covered, signals.typical_dm(members))
+
     def allows_dm(self, signals: Candidates, members: Ints, tolerances: float) -> Flags:
-        """Which candidates lie within this many of their DM tolerances. An unknown DM rules nothing out."""
+        """Which candidates lie within this many DM tolerances. An unknown DM rules nothing out."""
         offset = np.abs(signals.rows[members, DM] - (np.nan if self.dm is None else self.dm))
         return ~(offset > signals.dm_tolerance[members] * tolerances)
 
     def harmonic_of(self, signals: Candidates, members: Ints) -> float:
         """The ratio at which these candidates could be this pulsar again, or NaN."""
-        (low, high), rows = self.log_period_range, signals.rows[members]
-        reach = 0.75 * (high - low) + 2 * float(np.median(signals.bin_width[members])) + 1e-5
-        ratios = harmonic_ratio(rows[:, PERIOD], float(np.exp((low + high) / 2)), reach)
+        low, high = self.log_period_range
+        reach = _UNSEEN_SWING * (high - low) / 2 + _LEAST_REACH
+        reach += ECHO_BINS * float(np.median(signals.bin_width[members]))
+        middle_ms = float(np.exp((low + high) / 2))
+        ratios = harmonic_ratio(signals.rows[members, PERIOD], middle_ms, reach)
+        if np.isfinite(ratios).mean() < _MOST_OF_A_GROUP:
+            return np.nan
         tolerance = 2 * np.median(signals.dm_tolerance[members] * np.fmax(ratios, 1))
-        elsewhere = (
-            self.dm is not None
-            and abs((signals.typical_dm(members) or self.dm) - self.dm) > tolerance
-        )
-        return (
-            np.nan if elsewhere or np.isfinite(ratios).mean() < 0.7 else float(np.nanmedian(ratios))
-        )
+        dm = signals.typical_dm(members)
+        if dm and self.dm is not None and abs(dm - self.dm) > tolerance:
+            return np.nan
+        return float(np.nanmedian(ratios))
 
 
 class Pool:
@@ -52,51 +71,59 @@ class Pool:
         self.free = np.ones(len(signals), bool)
         self._log_period = np.log(signals.rows[:, PERIOD])
 
+    def background(self) -> Background:
+        return describe(self.signals, self.observation, np.flatnonzero(self.free))
+
     def between(self, low: float, high: float) -> Ints:
         """The free candidates in a range of log period."""
         span = np.arange(*np.searchsorted(self._log_period, [low, high]))
         return span[self.free[span]]
 
+    def within_swing(self, track: Track) -> Ints:
+        """The free candidates that an orbit through all of this track could reach, at its DM."""
+        low, high = track.log_period_range
+        near = self.between(min(low, high - WIDEST_SWING), max(high, low + WIDEST_SWING) + 1e-12)
+        return near[track.allows_dm(self.signals, near, 1.0)]
+
     def claim_line(self, members: Ints) -> None:
         """Everything at the topocentric frequencies of this line, at any DM."""
-        frequency, log_period = topocentric_hz(self.signals, members), self._log_period[members]
-        margin = 1.5 * float(np.median(self.signals.bin_width[members])) + 0.25 * float(
-            np.ptp(np.log(frequency))
-        )
-        near = self.between(log_period.min() - 2e-4 - margin, log_period.max() + 2e-4 + margin)
-        own = topocentric_hz(self.signals, near)
-        self.free[
-            near[(own > frequency.min() * (1 - margin)) & (own < frequency.max() * (1 + margin))]
-        ] = False
+        log_hz = np.log(topocentric_hz(self.signals, members))
+        margin = _LINE_BINS * float(np.median(self.signals.bin_width[members]))
+        margin += _LINE_TAILS * float(np.ptp(log_hz))
+        log_period, reach = self._log_period[members], _EARTH_SWING + margin
+        near = self.between(log_period.min() - reach, log_period.max() + reach)
+        own = np.log(topocentric_hz(self.signals, near))
+        self.free[near[(own > log_hz.min() - margin) & (own < log_hz.max() + margin)]] = False
         self.free[members] = False
 
     def claim_pulsar(self, track: Track, ephemeris: Ephemeris | None) -> None:
-        """Its detections, their harmonics and sidelobes, and those of what a trusted ephemeris predicts."""
+        """Its detections and what a trusted ephemeris predicts, with harmonics and sidelobes."""
         signals, (low, high) = self.signals, track.log_period_range
         self.free[track.members] = False
-        seen = np.full((self.observation.max() + 1, 2), np.nan)
-        seen[self.observation[track.members]] = signals.rows[track.members][:, [PERIOD, ACCEL]]
-        seen[self.observation[track.members], 0] *= track.ratios
-        bright = np.isin(
-            np.arange(len(seen)), self.observation[track.members[signals.strong[track.members]]]
-        )
+        count, own = self.observation.max() + 1, self.observation[track.members]
+        seen_ms, seen_accel = np.full((2, count), np.nan)
+        seen_ms[own] = signals.rows[track.members, PERIOD] * track.ratios
+        seen_accel[own] = signals.rows[track.members, ACCEL]
+        bright = np.zeros(count, bool)
+        bright[own] = signals.strong[track.members]
         for ratio in RATIOS:
-            near = self.between(
-                low - np.log(ratio) - _WIDEST_ECHO, high - np.log(ratio) + _WIDEST_ECHO
-            )
-            rows, (period, accel) = signals.rows[near], seen[self.observation[near]].T
+            shift = np.log(ratio)
+            near = self.between(low - shift - WIDEST_SWING, high - shift + WIDEST_SWING)
+            if not len(near):
+                continue
+            rows, when = signals.rows[near], self.observation[near]
+            period, accel = seen_ms[when], seen_accel[when]
             unseen = np.isnan(period)
             if ephemeris is not None and unseen.any():
                 predicted = ephemeris.forecast(rows[unseen, MJD], rows[unseen, DURATION])[0]
                 period[unseen], accel[unseen] = predicted.period_ms, predicted.accel_ms2
             bins = np.abs(rows[:, PERIOD] * ratio / period - 1) / signals.bin_width[near]
             drift = np.nan_to_num(np.abs(rows[:, ACCEL] - accel)) * signals.bins_per_accel[near]
-            loud = bright[self.observation[near]]
             same_dm = track.allows_dm(signals, near, max(ratio, 1))
-            same_dm |= ~unseen & (
-                ratio == 1
-            )  # the same frequency and drift at another DM is no other signal
-            reach = _ECHO_BINS * max(1, ratio / 2) + loud * drift / 2
-            self.free[near[(bins < reach) & (loud | (same_dm & (drift < 6 * max(ratio, 1))))]] = (
-                False
-            )
+            # The same frequency and drift at another DM is no other signal.
+            same_dm |= ~unseen & (ratio == 1)
+            reach = ECHO_BINS * max(1, ratio / 2)
+            alike = same_dm & (bins < reach) & (drift < ECHO_DRIFT_BINS * max(ratio, 1))
+            # A bright signal also shows wherever a trial's track crosses its own.
+            crossed = bright[when] & (bins < reach + drift / 2)
+            self.free[near[alike | crossed]] = False

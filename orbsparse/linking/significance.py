@@ -1,8 +1,10 @@
 """How unlikely a group is to be noise, by its crowding and by whether one orbit threads it."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from orbsparse.candidates.background import describe, nights_of
 from orbsparse.candidates.groups import Group, find_groups
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Ints
+from orbsparse.followup.ephemeris import Ephemeris
+from orbsparse.linking.pool import Pool
 from orbsparse.model.candidate_list import PERIOD, PERIOD_ERR
 from orbsparse.model.detections import Detections
 from orbsparse.model.priors import Priors
@@ -21,100 +25,111 @@ from orbsparse.solver.verdict import MISFIT_SCALE
 FEWEST_NIGHTS = 3  # interference can last a night, so one or two prove nothing
 _LEAST_LOG_ODDS = -12.0  # below this, not even a perfect orbit is likely to save a group
 _PLAUSIBLE_LOG_ODDS = -2.0  # above this, eccentric orbits are worth their cost
-_LEAST_PURITY = (
-    0.7  # a more diluted excess is a bump in the background, and no orbit could be drawn from it
-)
-_SCRAMBLE_SHIFT = (
-    0.05  # in log period: far beyond any Doppler shift, yet too little to change the background
-)
+# A more diluted excess is a bump in the background. The solver sets aside a third of its rows.
+_LEAST_PURITY = 0.7
+# Weak groups tried in each round. These set the cost: one solve takes about as long as reading
+# and sifting 25,000 candidates. About one window in four gives a group worth trying.
+_WEAK_GROUPS, _CANDIDATES_A_SOLVE, _WINDOWS_A_GROUP = 10, 25_000, 4
+# In log period: far beyond any Doppler shift, yet too little to change the background.
+_SCRAMBLE_SHIFT = 0.05
+_TRUSTED_PROBABILITY = 0.9  # to pick candidates by; a wrong orbit picks few, and is then outweighed
 
-Solves = dict[tuple[bytes, bool], tuple[Result, float]]
+
+class Trial(NamedTuple):
+    """A solve, and the log Bayes factor of a pulsar against periods strewn over the same range."""
+
+    result: Result
+    log_factor: float
+
+
+def is_threaded(result: Result) -> bool:
+    """A fit that needs far larger errors only shows that the rows are not evenly strewn."""
+    return result.best is not None and result.best.error_scale[0] < MISFIT_SCALE
+
+
+def is_settled(result: Result) -> bool:
+    return result.status in ("unique", "isolated")
+
+
+def trusted_ephemeris(result: Result) -> Ephemeris | None:
+    best = result.best
+    if best is None or best.probability <= _TRUSTED_PROBABILITY:
+        return None
+    return Ephemeris(best.orbit, best.covariance)
+
+
+def same_orbit(one: Result, other: Result) -> bool:
+    """Both are isolated, or their orbital periods agree to 1%, as the rivals of one orbit do."""
+    if one.solutions and other.solutions:
+        return math.isclose(one.solutions[0].orbit.pb_d, other.solutions[0].orbit.pb_d, rel_tol=0.01)
+    return one.status == other.status == "isolated"
+
+
+@dataclass
+class Solver:
+    """Solves many tables on the workers, and none of them twice."""
+
+    priors: Priors
+    workers: Workers
+    _done: dict[tuple[bytes, bool], Trial] = field(default_factory=dict)
+
+    def trials(self, tasks: Sequence[tuple[Detections, bool]], label: str) -> list[Trial]:
+        """Each task is a table, and whether to try eccentric orbits."""
+        keys = [
+            (table.mjd.tobytes() + table.period_ms.tobytes() + table.doubt.tobytes(), eccentric)
+            for table, eccentric in tasks
+        ]
+        new = {key: task for key, task in zip(keys, tasks, strict=True) if key not in self._done}
+        solved = self.workers.map(partial(_try_orbits, priors=self.priors), [*new.values()], label)
+        self._done.update(zip(new, solved, strict=True))
+        return [self._done[key] for key in keys]
+
+    def weigh(self, signals: Candidates, groups: list[Group], label: str) -> list[Trial]:
+        """Each group's solve, with the log odds of its crowding and its orbit against noise.
+
+        Under noise the mean of these odds is at most 1, so 1 / odds bounds the false alarms.
+        """
+        tasks = [
+            (signals.detections(group.members), group.log_odds > _PLAUSIBLE_LOG_ODDS)
+            for group in groups
+        ]
+        weighed = []
+        for group, (result, log_factor) in zip(groups, self.trials(tasks, label), strict=True):
+            with_no_orbit = group.log_odds + math.log(self.priors.unrelated_fraction)
+            weighed.append(Trial(result, max(with_no_orbit, group.log_odds_members + log_factor)))
+        return weighed
+
+
+def _try_orbits(task: tuple[Detections, bool], priors: Priors) -> Trial:
+    detections, eccentric = task
+    searched = priors if eccentric else replace(priors, ecc_max=0.0)
+    result = weigh_hypotheses(detections, searched, False, Threads(1))
+    unrelated = result.probabilities.get("unrelated", priors.unrelated_fraction)
+    log_factor = math.log(priors.unrelated_fraction / max(unrelated, 1e-300))
+    return Trial(result, log_factor if is_threaded(result) else min(log_factor, 0.0))
 
 
 def promising_groups(signals: Candidates, observation: Ints, free: Ints) -> list[Group]:
     """Every plausible group, and as many of the weaker ones as the size of the survey pays for."""
-    weak = 10 + len(free) // 25_000
-    found = find_groups(describe(signals, observation, free), 4 * weak, _LEAST_LOG_ODDS)
+    weak = _WEAK_GROUPS + len(free) // _CANDIDATES_A_SOLVE
+    background = describe(signals, observation, free)
     groups = [
         group
-        for group in found
+        for group in find_groups(background, _WINDOWS_A_GROUP * weak, _LEAST_LOG_ODDS)
         if group.nights >= FEWEST_NIGHTS
         and (group.purity >= _LEAST_PURITY or signals.strong[group.members].all())
     ]
     return groups[: sum(group.log_odds > _PLAUSIBLE_LOG_ODDS for group in groups) + weak]
 
 
-def try_orbits(task: tuple[Detections, bool], priors: Priors) -> tuple[Result, float]:
-    """The solve, and the log Bayes factor of a pulsar against periods strewn evenly over the same range."""
-    detections, eccentric = task
-    result = weigh_hypotheses(
-        detections, priors if eccentric else replace(priors, ecc_max=0.0), False, Threads(1)
-    )
-    unrelated = result.probabilities.get("unrelated", priors.unrelated_fraction)
-    log_factor = math.log(priors.unrelated_fraction / max(unrelated, 1e-300))
-    # A fit that needs far larger errors has threaded nothing: it only shows that noise is not evenly strewn.
-    threaded = result.best is not None and result.best.error_scale[0] < MISFIT_SCALE
-    return result, log_factor if threaded else min(log_factor, 0.0)
-
-
-def weigh_groups(
-    signals: Candidates,
-    groups: list[Group],
-    priors: Priors,
-    workers: Workers,
-    label: str,
-    solved: Solves,
-) -> list[tuple[Result, float]]:
-    """Each group's solve and its log odds against noise. `solved` remembers the solves between calls.
-
-    Under noise the mean of these odds is at most 1, so 1 / odds bounds the false-alarm probability.
-    """
-    keys = [(group.members.tobytes(), group.log_odds > _PLAUSIBLE_LOG_ODDS) for group in groups]
-    tasks = {
-        key: (signals.detections(group.members), key[1])
-        for key, group in zip(keys, groups, strict=True)
-        if key not in solved
-    }
-    solved |= zip(
-        tasks,
-        list(workers.map(partial(try_orbits, priors=priors), list(tasks.values()), label)),
-        strict=True,
-    )
-    return [
-        (
-            result,
-            max(
-                group.log_odds + math.log(priors.unrelated_fraction),
-                group.log_odds_members + log_factor,
-            ),
-        )
-        for group, (result, log_factor) in zip(groups, map(solved.__getitem__, keys), strict=True)
-    ]
-
-
-def scrambled_log_odds(
-    signals: Candidates,
-    observation: Ints,
-    free: Ints,
-    priors: Priors,
-    workers: Workers,
-    rng: np.random.Generator,
-) -> float:
-    """The best log odds once each night's periods are stretched by its own factor, which leaves no pulsar."""
-    nights = nights_of(signals, observation)
-    stretch = np.exp(rng.uniform(-_SCRAMBLE_SHIFT, _SCRAMBLE_SHIFT, len(nights)))[
-        nights[observation[free]]
-    ]
-    rows = signals.rows.copy()
+def scrambled_log_odds(pool: Pool, solver: Solver, rng: np.random.Generator) -> float:
+    """The best log odds once each night's periods are stretched by a factor of its own."""
+    free, nights = np.flatnonzero(pool.free), nights_of(pool.signals, pool.observation)
+    stretch = np.exp(rng.uniform(-_SCRAMBLE_SHIFT, _SCRAMBLE_SHIFT, len(nights)))
+    rows = pool.signals.rows.copy()
     for column in (PERIOD, PERIOD_ERR):
-        rows[free, column] *= stretch
-    scrambled = replace(signals, rows=rows)
-    weighed = weigh_groups(
-        scrambled,
-        promising_groups(scrambled, observation, free),
-        priors,
-        workers,
-        "Checking scrambled data",
-        {},
-    )
+        rows[free, column] *= stretch[nights[pool.observation[free]]]
+    scrambled = replace(pool.signals, rows=rows)
+    groups = promising_groups(scrambled, pool.observation, free)
+    weighed = solver.weigh(scrambled, groups, "Checking scrambled data")
     return max((log_odds for _, log_odds in weighed), default=-math.inf)

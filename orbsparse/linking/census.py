@@ -1,0 +1,241 @@
+"""Interference that shows only when every DM and every field of a survey are seen together.
+
+A pulsar has one DM and one place in the sky. A transmitter comes at any DM and in any pointing, so
+some of its candidates always share a DM and a field by chance, and look like a pulsar. What gives
+them away is the company that they keep: more candidates of the same frequency, at other DMs or far
+away, than the frequencies on either side would suggest.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from orbsparse.candidates.interference import (
+    DM_SPREAD,
+    SCATTERED_DM,
+    has_scattered_dm,
+    topocentric_hz,
+)
+from orbsparse.candidates.table import Candidates
+from orbsparse.constants import DAY_S, Flags, Floats, Ints
+from orbsparse.linking.fields import Field, Places
+from orbsparse.linking.pool import ECHO_BINS, WIDEST_SWING
+from orbsparse.model.candidate_list import DM, MJD, SNR
+
+FAR_APART = "in pointings far apart"
+IN_EVERY_BEAM = "as strong in every beam"
+
+_SIDEBAND = 0.05  # in log frequency: far beyond any wander, yet with the same background
+_CHANCE = 1e-3  # of a pulsar's being suspected for the noise around it
+_FEWEST_OTHERS, _LEAST_SHARE = 3, 0.5  # of the group's size; fewer may be one burst
+_FEWEST_PLACES = 3  # two clusters can each hold a pulsar of one period
+_FEWEST_UNLINKED = 5
+# Noise moves the best DM of a sinusoid by 1.1 tolerances over its S/N, and of a pulse by less.
+_DM_SIGMAS = 6.0
+# A ring of beams crosses at half power or a little above, so most beams of five or more see a
+# pulsar at under 0.7 of its best. A fifth of them may miss a line by chance.
+_FEWEST_BEAMS, _LIKE_STRENGTH, _NEARLY_ALL = 5, 0.7, 0.8
+
+
+@dataclass(frozen=True)
+class Line:
+    """Interference. `frequency_hz` is topocentric, and `width_hz` the range that it covers."""
+
+    frequency_hz: float
+    detections: int
+    reason: str
+    width_hz: float
+    field: str
+    fields: int = 1
+
+    @classmethod
+    def of(cls, frequency_hz: Floats, reason: str, field: str, fields: int = 1) -> "Line":
+        middle, width = float(np.median(frequency_hz)), float(np.ptp(frequency_hz))
+        return cls(middle, len(frequency_hz), reason, width, field, fields)
+
+
+class _Entries(NamedTuple):
+    """Signals of any fields. `strength` is 1 at the S/N that noise never reaches."""
+
+    log_hz: Floats
+    bin_width: Floats
+    mjd: Floats
+    half_window_d: Floats
+    dm: Floats
+    dm_allowed: Floats
+    strength: Floats
+    field: Ints
+    signal: Ints
+
+    @classmethod
+    def of(cls, signals: Candidates, members: Ints, field: int) -> "_Entries":
+        rows = signals.rows[members]
+        tolerances = np.fmin(2.0, _DM_SIGMAS / np.maximum(rows[:, SNR], 1.0))
+        return cls(
+            np.log(topocentric_hz(signals, members)),
+            signals.bin_width[members],
+            rows[:, MJD],
+            signals.window_s[members] / 2 / DAY_S,
+            rows[:, DM],
+            tolerances * signals.dm_tolerance[members],
+            np.nan_to_num(rows[:, SNR]) / signals.by_format("strong_snr")[members],
+            np.full(len(members), field),
+            members,
+        )
+
+    def take(self, chosen: Flags | Ints | slice) -> "_Entries":
+        return _Entries(*(column[chosen] for column in self))
+
+    def between(self, low: float, high: float) -> "_Entries":
+        return self.take(slice(*np.searchsorted(self.log_hz, [low, high])))
+
+
+class Census:
+    """Every signal of a survey, in order of topocentric frequency."""
+
+    def __init__(self, fields: Sequence[Field]) -> None:
+        self.fields = fields
+        self._places = Places([one.position for one in fields], [one.target for one in fields])
+        self._reach_arcmin = np.array([one.reach_arcmin for one in fields])
+        each = (
+            _Entries.of(one.signals, np.arange(len(one.signals)), index)
+            for index, one in enumerate(fields)
+        )
+        entries = _Entries(*map(np.concatenate, zip(*each, strict=True)))
+        self._entries = entries.take(np.argsort(entries.log_hz, kind="stable"))
+
+    def near(self, field: int) -> Flags:
+        """The fields that one pulsar could show in along with this one, which is among them."""
+        reach = np.maximum(self._reach_arcmin, self._reach_arcmin[field])
+        return self._places.arcmin_from(field) <= reach
+
+    def suspicion(self, field: int, signals: Candidates, members: Ints) -> str | None:
+        """Why this group, in or around a field, looks like part of a wider line, if it does."""
+        group = _Entries.of(signals, members, field)
+        if has_scattered_dm(group.dm, group.dm_allowed):
+            return SCATTERED_DM
+        margin = float(np.median(group.bin_width))
+        low, high = group.log_hz.min() - margin, group.log_hz.max() + margin
+        around = self._entries.between(low - _SIDEBAND, high + _SIDEBAND)
+        inside = (around.log_hz >= low) & (around.log_hz <= high)
+        twin, echo = np.zeros((2, len(inside)), bool)
+        twin[inside], echo[inside] = _twins(around.take(inside), group)
+
+        def crowd(chosen: Flags) -> bool:
+            count = np.count_nonzero(chosen & inside)
+            expected = (np.count_nonzero(chosen & ~inside) + 1) * (high - low) / (2 * _SIDEBAND)
+            enough = count >= max(_FEWEST_OTHERS, _LEAST_SHARE * len(members))
+            return bool(enough and _log_chance(np.array(count), expected) < math.log(_CHANCE))
+
+        near = self.near(field)[around.field]
+        dm = signals.typical_dm(members) or math.nan
+        other_dm = np.abs(around.dm - dm) > np.maximum(around.dm_allowed, DM_SPREAD * dm)
+        # A pulsar shows more weakly at the DMs beside its own.
+        if crowd(near & other_dm & ~echo):
+            return SCATTERED_DM
+        if crowd(~near) and self._far_apart(np.append(field, around.field[inside & ~near])):
+            return FAR_APART
+        if self._in_every_beam(around.take(twin), around, group):
+            return IN_EVERY_BEAM
+        return None
+
+    def claim_unlinked_lines(self) -> list[Line]:
+        """Lines of strong candidates that no field saw often enough to link."""
+        free = np.concatenate([one.pool.free for one in self.fields])
+        starts = np.cumsum([0, *(len(one.signals) for one in self.fields)])
+        lines = []
+        # First the steady lines, then those that wander.
+        for wander in (0.0, WIDEST_SWING):
+            is_free = free[starts[self._entries.field] + self._entries.signal]
+            left = self._entries.take(is_free & (self._entries.strength >= 1))
+            for line in _crowds(left, wander):
+                if reason := self._unlike_a_pulsar(line):
+                    names = sorted({self.fields[field].name for field in line.field})
+                    lines.append(Line.of(np.exp(line.log_hz), reason, names[0], len(names)))
+                    free[starts[line.field] + line.signal] = False
+        for one, own in zip(self.fields, np.split(free, starts[1:-1]), strict=True):
+            one.pool.free[:] = own
+        return lines
+
+    def _unlike_a_pulsar(self, line: _Entries) -> str | None:
+        if self._far_apart(line.field):
+            return FAR_APART
+        return SCATTERED_DM if has_scattered_dm(line.dm, line.dm_allowed) else None
+
+    def _far_apart(self, fields: Ints) -> bool:
+        for _ in range(_FEWEST_PLACES - 1):
+            if len(fields):
+                fields = fields[~self.near(fields[0])[fields]]
+        return bool(len(fields))
+
+    def _in_every_beam(self, twins: _Entries, around: _Entries, group: _Entries) -> bool:
+        beams, beam_of = np.unique(twins.field, return_inverse=True)
+        if len(beams) < _FEWEST_BEAMS:
+            return False
+        recorded = np.unique(around.field[_simultaneous(around, group) >= 0])
+        strength = np.bincount(beam_of, twins.strength) / np.bincount(beam_of)
+        alike = np.median(strength) > _LIKE_STRENGTH * strength.max()
+        return bool(alike and len(beams) >= _NEARLY_ALL * len(recorded))
+
+
+def _simultaneous(entries: _Entries, group: _Entries) -> Ints:
+    """The member of the group that was recorded with each entry, or -1."""
+    order = np.argsort(group.mjd)
+    halfway = (group.mjd[order][1:] + group.mjd[order][:-1]) / 2
+    nearest = order[np.searchsorted(halfway, entries.mjd)]
+    reach_d = np.maximum(entries.half_window_d, group.half_window_d[nearest])
+    return np.where(np.abs(entries.mjd - group.mjd[nearest]) < reach_d, nearest, -1)
+
+
+def _twins(entries: _Entries, group: _Entries) -> tuple[Flags, Flags]:
+    """Which entries repeat a member's time and frequency, and which of those are no stronger."""
+    member = _simultaneous(entries, group)
+    apart = np.abs(entries.log_hz - group.log_hz[member])
+    twin = (member >= 0) & (apart < ECHO_BINS * entries.bin_width)
+    return twin, twin & (entries.strength <= group.strength[member])
+
+
+def _crowds(entries: _Entries, wander: float) -> list[_Entries]:
+    """Runs of entries that are far denser than their sidebands, every trial counted."""
+    log_hz, reach = entries.log_hz, wander + ECHO_BINS * entries.bin_width
+
+    def within(reach: Floats) -> Ints:
+        return np.searchsorted(log_hz, log_hz + reach) - np.searchsorted(log_hz, log_hz - reach)
+
+    count = within(reach)
+    expected = (within(reach + _SIDEBAND) - count + 1) * reach / _SIDEBAND
+    least = math.log(_CHANCE / max(len(log_hz), 1))
+    dense = (count >= _FEWEST_UNLINKED) & (_log_chance(count - 1, expected) < least)
+    dense_at = np.flatnonzero(dense)
+    breaks = np.flatnonzero(np.diff(log_hz[dense_at]) > reach[dense_at][1:]) + 1
+    return [entries.take(run) for run in np.split(dense_at, breaks) if len(run) > 1]
+
+
+def _log_chance(count: Ints, expected: Floats | float) -> Floats:
+    """Chernoff's bound on the chance of at least this count from a Poisson law."""
+    excess = np.maximum(count, expected)
+    return excess - expected - excess * np.log(excess / expected)
+
+
+def merge_lines(lines: list[Line], bin_hz: float) -> list[Line]:
+    """Each line once, in order of frequency, however many fields or groups showed it."""
+    runs: list[list[Line]] = []
+    top = -math.inf
+    for line in sorted(lines, key=lambda line: line.frequency_hz - line.width_hz):
+        if line.frequency_hz - line.width_hz > top + bin_hz:
+            runs.append([])
+        runs[-1].append(line)
+        top = max(top, line.frequency_hz + line.width_hz)
+    return sorted(map(_merged, runs), key=lambda line: line.frequency_hz)
+
+
+def _merged(lines: list[Line]) -> Line:
+    first = max(lines, key=lambda line: line.detections)
+    low = min(line.frequency_hz - line.width_hz / 2 for line in lines)
+    high = max(line.frequency_hz + line.width_hz / 2 for line in lines)
+    detections = sum(line.detections for line in lines)
+    fields = max(len({line.field for line in lines}), *(line.fields for line in lines))
+    return Line(first.frequency_hz, detections, first.reason, high - low, first.field, fields)
