@@ -1,4 +1,4 @@
-"""Simulated candidate lists, written in accelsearch's text format. No time series lies behind them."""
+"""Simulated candidate lists in accelsearch's text format. No time series lies behind them."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,13 +12,14 @@ from orbsparse.constants import C_MS
 
 LENGTH_S, SAMPLE_S = 1048.576, 0.0005
 POSITION = Position.parse("17:48:04.85", "-24:46:44.6")
+_RULE = "\n" + "-" * 90
 _SUMMARY = (
-    "Cand  Sigma  Power  Power  Harm  Period  Frequency  FFT 'r'  Freq Deriv  FFT 'z'  Accel  Notes\n"
-    + "-" * 90
+    "Cand  Sigma  Power  Power  Harm  Period  Frequency  FFT 'r'  Freq Deriv  FFT 'z'  Accel  Notes"
+    + _RULE
 )
 _HARMONICS = (
-    "Cand   Harm  Sigma  Loc Pow  Power  FFT 'r'  Pred 'r'  FFT 'z'  Pred 'z'  Phase  Centroid  Purity\n"
-    + "-" * 90
+    "Cand   Harm  Sigma  Loc Pow  Power  FFT 'r'  Pred 'r'  FFT 'z'  Pred 'z'  Phase  Centroid"
+    "  Purity" + _RULE
 )
 
 
@@ -50,24 +51,40 @@ def accel_text(
             2 * round(count * z / 2) / count,
         )
         summary.append(
-            f"{number:<5} {sigma:<6.2f} {power:<7.2f} {power:<8.2f} {count:<4.0f} {1e3 * LENGTH_S / r:>14.6f}(5) "
-            f"{r / LENGTH_S:>12.4f}(5) {grid_r:>12.2f}(50) {z / LENGTH_S**2 * 1e6:>8.1f}(9)x10^-6 "
+            f"{number:<5} {sigma:<6.2f} {power:<7.2f} {power:<8.2f} {count:<4.0f} "
+            f"{1e3 * LENGTH_S / r:>14.6f}(5) "
+            f"{r / LENGTH_S:>12.4f}(5) {grid_r:>12.2f}(50) "
+            f"{z / LENGTH_S**2 * 1e6:>8.1f}(9)x10^-6 "
             f"{grid_z:>8.2f}(2.0) {z * C_MS / (r * LENGTH_S):>10.1f}(1.0)"
         )
         for k in range(1, int(count) + 1):
             own_err = r_err * k * count**0.5
             harmonics.append(
-                f" {number if k == 1 else '':<5} {k:<4} {5.0:<8.2f} {power / count:>8.1f}(5.0) {power / count:>10.1f} "
-                f"{k * r:>15.3f}({own_err:.3f}) {k * grid_r:>13.2f} {k * z:>9.2f}({own_err * 60**0.5:.2f}) "
+                f" {number if k == 1 else '':<5} {k:<4} {5.0:<8.2f} "
+                f"{power / count:>8.1f}(5.0) {power / count:>10.1f} "
+                f"{k * r:>15.3f}({own_err:.3f}) {k * grid_r:>13.2f} "
+                f"{k * z:>9.2f}({own_err * 60**0.5:.2f}) "
                 f"{k * grid_z:>9.2f}      1.00(20)    0.500(50)   1.000(80)"
             )
+    tables = [_SUMMARY, *summary, "", "", _HARMONICS, *harmonics, "", ""]
+    return "\n".join([*tables, inf_text(start_mjd, dm, position, target)])
+
+
+def inf_text(
+    start_mjd: float,
+    dm: float,
+    position: Position,
+    target: str = "Simulated",
+    barycentred: bool = True,
+) -> str:
     inf = {
+        "Data file name without suffix": "simulated",
         "Telescope used": "GBT",
         "Object being observed": target,
         "J2000 Right Ascension (hh:mm:ss.ssss)": position.ra,
         "J2000 Declination     (dd:mm:ss.ssss)": position.dec,
         "Epoch of observation (MJD)": f"{start_mjd:.12f}",
-        "Barycentered?           (1 yes, 0 no)": 1,
+        "Barycentered?           (1 yes, 0 no)": int(barycentred),
         "Number of bins in the time series": round(LENGTH_S / SAMPLE_S),
         "Width of each time series bin (sec)": SAMPLE_S,
         "Type of observation (EM band)": "Radio",
@@ -76,24 +93,11 @@ def accel_text(
         "Total bandwidth (MHz)": 288,
         "Channel bandwidth (MHz)": 3,
     }
-    return "\n".join(
-        [
-            _SUMMARY,
-            *summary,
-            "",
-            "",
-            _HARMONICS,
-            *harmonics,
-            "",
-            "",
-            *(f" {key:<39}=  {value}" for key, value in inf.items()),
-            "",
-        ]
-    )
+    return "".join(f" {key:<39}=  {value}\n" for key, value in inf.items())
 
 
 def noise(rng: np.random.Generator, count: int) -> np.ndarray:
-    """Half spread evenly in frequency and half in its logarithm; one in twenty is a strong one-off burst."""
+    """Half spread evenly in frequency and half in its logarithm. One in 20 is a strong burst."""
     hz = np.where(
         rng.random(count) < 0.5,
         rng.uniform(5, 600, count),
@@ -117,7 +121,7 @@ def write_survey(
     lines_hz: tuple[float, ...] = (),
     **pointing: Position | str,
 ) -> None:
-    """One observation a night, in a folder of its own. `lines_hz` are steady topocentric interference."""
+    """One observation a night, each in a folder. `lines_hz` are steady topocentric interference."""
     rng = np.random.default_rng(seed)
     middles = (
         60000

@@ -36,6 +36,7 @@ _HOMES = {
     "refine_phases": "ellipse.refine",
     "simulate": "model.simulation",
     "solve": "solver.solve",
+    "survey": "pipeline.survey",
     "write": "report.solve_folder",
 }
 __all__ = sorted(_HOMES)

@@ -6,25 +6,29 @@ from typing import Any
 import numpy as np
 
 from orbsparse.candidates.table import Candidates
-from orbsparse.constants import Flags, Floats, Ints
+from orbsparse.constants import MAX_DOPPLER_RANGE, Flags, Floats, Ints
 from orbsparse.model.candidate_list import ACCEL, ACCEL_ERR, DM, MJD, PERIOD, SNR
 
-_SHORT_LIST = 150
-_NEIGHBOURS = 50  # either side, for the local density
-_NARROWEST = (
-    0.01  # in log period: a pulsar's own detections must not pass for a rise in the background
-)
+_NEIGHBOURS = 50  # on either side, which gives the local density to 14%
+_SHORT_LIST = 3 * _NEIGHBOURS  # with fewer candidates, the density can show no shape
+# In log period, twice the widest Doppler range: a pulsar's own detections must not pass for a
+# rise in the background.
+_NARROWEST = 2 * MAX_DOPPLER_RANGE
+# A prior, and not a fit: half of a pulsar's detections rank as noise does, so that no rank costs
+# more than a factor of 1.5. Of the other half, about 45% lie in the top tenth.
 _LIKE_NOISE, _STEEPNESS = 0.5, 0.35
-_STRONG_WEIGHT = 5.0
-_NIGHT_GAP_D = 0.4
+_STRONG_WEIGHT = 5.0  # about what the top 2% of a long list get from their rank
+_NIGHT_GAP_D = 0.4  # most sources are below the horizon for longer than this each day
+_LEAST_LOG_RANGE = 2.0  # of the periods searched; even a search for MSPs covers 2 to 15 ms
 
 
 @dataclass(frozen=True)
 class Background:
     """Arrays over candidates, in order of period.
 
-    `weight` is how much likelier a pulsar is than noise to give this strength and acceleration. `density` is the
-    share of all candidates per unit log period. DMs are given as the range of quantiles that their trial fills.
+    `weight` is how much likelier a pulsar is than noise to give this strength and acceleration.
+    `density` is the share of all candidates per unit log period. DMs are given as the range of
+    quantiles that their trial fills.
     """
 
     index: Ints  # into the Candidates
@@ -55,23 +59,20 @@ def _quantiles(values: Floats) -> tuple[Floats, Floats]:
 
 
 def _rank_weight(values: Floats) -> Floats:
-    """The quantile u of a value is uniform for noise. For a pulsar it may be too, or go as u^(s - 1); ties share."""
+    """A value's quantile u is uniform for noise. A pulsar's may be too, or go as u^(s - 1)."""
     low, high = _quantiles(values)
     return _LIKE_NOISE + (1 - _LIKE_NOISE) * (high**_STEEPNESS - low**_STEEPNESS) / (high - low)
 
 
 def _density(log_period: Floats) -> Floats:
-    """The higher of the densities on either side, so that the edge of a searched range is no excess."""
+    """The higher of those on either side, so that the edge of a searched range is no excess."""
     count, place, sides = len(log_period), np.arange(len(log_period)), []
-    narrowest = _NARROWEST if count >= _SHORT_LIST else 1.0  # a short list cannot show any shape
+    narrowest = _NARROWEST if count >= _SHORT_LIST else 1.0
     for sign in (-1, 1):
-        reach = np.maximum(
-            np.abs(log_period[np.clip(place + sign * _NEIGHBOURS, 0, count - 1)] - log_period),
-            narrowest,
-        )
-        beyond = np.searchsorted(
-            log_period, log_period + sign * reach, "right" if sign > 0 else "left"
-        )
+        furthest = log_period[np.clip(place + sign * _NEIGHBOURS, 0, count - 1)]
+        reach = np.maximum(np.abs(furthest - log_period), narrowest)
+        edge = log_period + sign * reach
+        beyond = np.searchsorted(log_period, edge, "right" if sign > 0 else "left")
         sides.append(np.maximum(np.abs(beyond - place), 1) / reach)
     return np.maximum(*sides) / max(count, 1)
 
@@ -93,9 +94,8 @@ def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Backgro
         drift = np.nan_to_num(np.abs(rows[same, ACCEL]) * candidates.bins_per_accel[chosen[same]])
         drift[np.abs(rows[same, ACCEL]) < rows[same, ACCEL_ERR]] = 0.0
         weight[same] = _rank_weight(-np.nan_to_num(rows[same, SNR])) * _rank_weight(drift)
-    if (
-        count < _SHORT_LIST
-    ):  # mostly pulsar, so rank alone undervalues a strength that noise cannot reach
+    if count < _SHORT_LIST:
+        # Such a list is mostly pulsar, so rank undervalues a strength that noise cannot reach.
         weight[candidates.strong[chosen]] *= _STRONG_WEIGHT
     # Bursts are both strong and unaccelerated, so the ranks are not independent.
     weight /= weight.sum() / max(count, 1) or 1.0
@@ -114,5 +114,5 @@ def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Backgro
         np.bincount(own)[own].astype(float),
         *_quantiles(np.nan_to_num(rows[:, DM], nan=-1.0)),
         observations=len(nights),
-        log_period_range=max(float(np.ptp(log_period)) if count else 0.0, 2.0),
+        log_period_range=max(float(np.ptp(log_period)) if count else 0.0, _LEAST_LOG_RANGE),
     )

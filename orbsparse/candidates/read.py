@@ -71,7 +71,7 @@ def read(
     site_name = site.name if site else ""
     duration_s = as_optional_number(duration_s, "s", "duration_s")
 
-    inventory = read_files(inputs, ReadOptions(_names(columns), frame, duration_s, site_name))
+    inventory = read_files(inputs, ReadOptions(column_names(columns), frame, duration_s, site_name))
     candidates, notes = load_candidates(inventory, position, site)
     (candidates,), left_out = leave_out([candidates], exclude, mjd_range)
     detections = one_pulsar(candidates, period_ms)
@@ -84,7 +84,7 @@ def read(
     )
 
 
-def _names(columns: Any) -> tuple[str, ...]:
+def column_names(columns: Any) -> tuple[str, ...]:
     """One string holds them all, as on the command line."""
     if isinstance(columns, str):
         columns = columns.split("," if "," in columns else None)

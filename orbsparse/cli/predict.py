@@ -36,10 +36,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=float,
         default=0.0,
         metavar="S",
-        help="integration centred on each time (default: 0)",
+        help="integration centred on each time (default: 0); also for lists that do not say",
     )
     parser.add_argument(
         "--site", help=f"{arguments.SITE_HELP}: makes the times UTC and the values topocentric"
+    )
+    parser.add_argument(
+        "--frame", choices=("topocentric", "barycentric"), help="of lists that cannot say"
     )
 
 
@@ -50,6 +53,7 @@ def run(args: Namespace) -> int:
     from orbsparse.followup.ephemeris import as_source
     from orbsparse.followup.predict import predict
     from orbsparse.followup.weak import follow_up_files
+    from orbsparse.readers.request import ReadOptions
     from orbsparse.report import followup_text
     from orbsparse.storage.folder import publish_beside
     from orbsparse.storage.tables import detections_csv, json_text
@@ -64,7 +68,8 @@ def run(args: Namespace) -> int:
     times = [parse_mjd(text) for text in args.mjd]
     site = args.site if times else None
     predictions = predict(source, times, duration_s=args.duration, site=site)
-    found = follow_up_files(source, args.inputs, args.site)
+    how = ReadOptions(frame=args.frame, duration_s=args.duration or None, site=args.site)
+    found = follow_up_files(source, args.inputs, how)
     predictions += found.predictions
 
     warnings = followup_text.lone_rival_warning(source) + found.warnings

@@ -101,10 +101,9 @@ def predict(
     >>> best.prepfold.split()[:4]
     ['prepfold', '-dm', '24.38', '-p']
     """
-    source, observatory = (
-        as_source(solution),
-        as_site(None if isinstance(site, str) and not site else site),
-    )
+    if isinstance(site, str):
+        site = site or None
+    source, observatory = as_source(solution), as_site(site)
     times = as_mjds(mjd, "utc" if observatory else "tdb", "mjd").ravel()
     duration_s = as_number(duration_s, "s", "duration_s")
     dm = source.dm if dm is None else as_optional_number(dm, "pc / cm3", "dm")

@@ -67,9 +67,9 @@ class FollowUp:
     warnings: list[str]
 
 
-def follow_up_files(source: Source, inputs: Sequence[Path], site: str | None) -> FollowUp:
+def follow_up_files(source: Source, inputs: Sequence[Path], how: ReadOptions) -> FollowUp:
     """Predict for each .inf file among the inputs, and search the candidate lists."""
-    inventory = read_files(inputs, ReadOptions(site=site), allow_none=True)
+    inventory, site = read_files(inputs, how, allow_none=True), how.site or None
     if inputs and not (inventory.lists or inventory.inf_files):
         raise inventory.nothing_usable()
     predictions = []

@@ -29,7 +29,7 @@ from orbsparse.model.candidate_list import ACCEL, PERIOD, SNR
 from orbsparse.model.detections import Detections
 from orbsparse.solver.result import Result
 
-_MOSTLY = 2 / 3  # of a find's rows; the solver allows that a third may be wrong
+_MOST_WRONG = 1 / 3  # of the smaller find's rows, as the solver allows
 
 
 class Sighting(NamedTuple):
@@ -92,8 +92,9 @@ class Beams:
         return seen.detections(best, ratios[best])
 
     def _gathered(self, sightings: Sequence[Sighting], home: int) -> tuple[Candidates, Floats]:
-        places = (self.census.fields[field].position for field, *_ in [(home,), *sightings])
-        seen = self.gather(sightings, next(filter(None, places), None))
+        fields = [home, *(one.field for one in sightings)]
+        positions = (self.census.fields[field].position for field in fields)
+        seen = self.gather(sightings, next(filter(None, positions), None))
         return seen, np.array([one.ratio for one in sightings])
 
     def merge(self, finds: list[Find], solver: Solver) -> list[Find]:
@@ -132,12 +133,13 @@ class Beams:
         together, twin = _twins(both, ratios, count)
         if together.sum() > 1:
             return joined if twin.sum() >= together.sum() / 2 else None
-        if not (is_settled(find.result) or is_settled(other.result)):
-            if track.harmonic_of(as_found, theirs) == ratio:
-                return joined
+        # With no orbit to judge by, one range of period is taken for one pulsar.
+        unsettled = not (is_settled(find.result) or is_settled(other.result))
+        if unsettled and track.harmonic_of(as_found, theirs) == ratio:
+            return joined
         (trial,) = solver.trials([(self.detections(joined.sightings), True)], "Joining beams")
-        needed = (1 - _MOSTLY) * min(count, len(added))
-        if is_threaded(trial.result) and np.count_nonzero(~trial.result.used) <= needed:
+        allowed = _MOST_WRONG * min(count, len(added))
+        if is_threaded(trial.result) and np.count_nonzero(~trial.result.used) <= allowed:
             return replace(joined, result=trial.result)
         return None
 

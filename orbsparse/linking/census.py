@@ -87,7 +87,7 @@ class _Entries(NamedTuple):
         )
 
     def take(self, chosen: Flags | Ints | slice) -> "_Entries":
-        return _Entries(*(column[chosen] for column in self))
+        return self._make(column[chosen] for column in self)
 
     def between(self, low: float, high: float) -> "_Entries":
         return self.take(slice(*np.searchsorted(self.log_hz, [low, high])))

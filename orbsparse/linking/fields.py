@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Self
 
 import numpy as np
 
@@ -38,7 +37,7 @@ class Field:
     pool: Pool
 
     @classmethod
-    def of(cls, candidates: Candidates, name: str, target: str) -> Self:
+    def of(cls, candidates: Candidates, name: str, target: str) -> "Field":
         signals, observation = sift(candidates)
         beam_arcmin = max(one.setting.beam_arcmin for one in candidates.lists)
         reach = max(_REACH_BEAMS * (beam_arcmin or _WIDE_BEAM_ARCMIN), _LEAST_REACH_ARCMIN)

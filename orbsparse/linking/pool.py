@@ -1,7 +1,6 @@
 """The candidates of a field that no pulsar or interference line has claimed yet."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -34,7 +33,7 @@ class Track:
     dm: float | None
 
     @classmethod
-    def of(cls, signals: Candidates, members: Ints, ratios: Floats | None = None) -> Self:
+    def of(cls, signals: Candidates, members: Ints, ratios: Floats | None = None) -> "Track":
         """In time order, as a table of detections keeps its rows."""
         ratios = np.ones(len(members)) if ratios is None else ratios
         order = np.argsort(signals.rows[members, MJD], kind="stable")

@@ -61,7 +61,9 @@ def trusted_ephemeris(result: Result) -> Ephemeris | None:
 def same_orbit(one: Result, other: Result) -> bool:
     """Both are isolated, or their orbital periods agree to 1%, as the rivals of one orbit do."""
     if one.solutions and other.solutions:
-        return math.isclose(one.solutions[0].orbit.pb_d, other.solutions[0].orbit.pb_d, rel_tol=0.01)
+        return math.isclose(
+            one.solutions[0].orbit.pb_d, other.solutions[0].orbit.pb_d, rel_tol=0.01
+        )
     return one.status == other.status == "isolated"
 
 

@@ -58,7 +58,7 @@ def untangle(mixed: Linked, pool: Pool, solver: Solver) -> Linked | None:
 def _convinces(trial: Trial, rows: int) -> bool:
     """The orbit must pay for every way in which its rows could have been chosen."""
     result = trial.result
-    used = np.count_nonzero(result.used)
+    used = int(result.used.sum())
     log_odds = trial.log_factor - math.log(math.comb(rows, len(result.used)))
     fits = is_settled(result) and is_threaded(result) and used >= _FEWEST_ROWS
     return fits and log_odds > _LEAST_LOG_ODDS
