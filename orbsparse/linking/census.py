@@ -9,7 +9,7 @@ away, than the frequencies on either side would suggest.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,7 +87,8 @@ class _Entries(NamedTuple):
         )
 
     def take(self, chosen: Flags | Ints | slice) -> "_Entries":
-        return self._make(column[chosen] for column in self)
+        columns: list[Any] = [column[chosen] for column in self]
+        return _Entries(*columns)
 
     def between(self, low: float, high: float) -> "_Entries":
         return self.take(slice(*np.searchsorted(self.log_hz, [low, high])))

@@ -101,7 +101,7 @@ def _on_ellipses(table: Detections) -> Iterator[Flags]:
 def _in_unit_square(table: Detections, rows: Ints) -> tuple[Floats, Floats, Floats, Floats]:
     """Periods and accelerations scaled to lie between -1 and 1, and their errors."""
     period, accel = table.period_ms[rows], table.accel_ms2[rows]
-    velocity_err, accel_err = complete_errors(table)[0][rows].T
+    velocity_err, accel_err = complete_errors(table)[0][rows, :2].T
     half_range, largest = np.ptp(period) / 2 or 1.0, np.abs(accel).max() or 1.0
     x_err = np.hypot(velocity_err / C_MS * period / half_range, _ELLIPSE_BLUR)
     y_err = np.hypot(accel_err / largest, _ELLIPSE_BLUR)
