@@ -3,7 +3,7 @@
     result = orbsparse.solve(orbsparse.read("searches/"))
     orbsparse.write(result, "orbit/")
 
-Only the names in `__all__` are public. They load on first use, which keeps the command quick to start.
+Only the names in `__all__` are public. They load on first use, which keeps the start quick.
 """
 
 from importlib import import_module
@@ -37,7 +37,7 @@ _HOMES = {
     "simulate": "model.simulation",
     "solve": "solver.solve",
     "survey": "pipeline.survey",
-    "write": "report.solve_folder",
+    "write": "report.write",
 }
 __all__ = sorted(_HOMES)
 

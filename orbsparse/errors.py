@@ -4,7 +4,16 @@ from os import PathLike
 
 
 class InputError(ValueError):
-    """Input that cannot be used. Its text is one line that names the file, the line and the cause."""
+    """Input that cannot be used. Its text is one line, with the file, the line and the cause.
+
+    It is a ValueError. `path` is the file at fault, or None.
+
+    >>> try:
+    ...     orbsparse.read("nowhere.csv")
+    ... except orbsparse.InputError as error:
+    ...     print(error)
+    nowhere.csv: no such file or folder
+    """
 
     exit_status = 2
 

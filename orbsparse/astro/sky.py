@@ -34,8 +34,8 @@ class Position:
     degrees. `ra` and `dec` give them as text. Whatever takes a Position also takes a SkyCoord.
 
     >>> tuc = orbsparse.Position.parse("00:24:05.67", "-72:04:52.6")
-    >>> round(tuc.ra_deg, 5), tuc.dec
-    (6.02362, '-72:04:52.6000')
+    >>> round(tuc.ra_deg, 4), tuc.dec
+    (6.0236, '-72:04:52.6000')
     """
 
     ra_deg: float

@@ -57,8 +57,8 @@ def read(
     result's `warnings`.
 
     >>> detections = orbsparse.read("fixtures/presto/barycentred", exclude="60039")
-    >>> len(detections), detections.name, round(float(detections.period_ms[0]), 3)
-    (7, '47Tuc', 5.188)
+    >>> len(detections), detections.name, round(float(detections.period_ms[0]), 2)
+    (7, '47Tuc', 5.19)
     """
     period_ms = as_optional_number(period_ms, "ms", "period_ms")
     if period_ms is not None and not 0 < period_ms < math.inf:

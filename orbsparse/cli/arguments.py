@@ -42,16 +42,14 @@ SITE_HELP = "a telescope's name, LAT,LON[,HEIGHT] or ITRF X,Y,Z"
 def add_common(
     parser: ArgumentParser, without: tuple[str, ...] = (), output: str | None = None
 ) -> None:
+    """Options in `without` are accepted but not shown. `output` is the help for -o."""
     for flag, settings in COMMON.items():
-        text = (
-            SUPPRESS
-            if flag in without
-            else output
-            if flag == "--output" and output
-            else settings["help"]
-        )
-        described: dict[str, Any] = settings | {"help": text}
-        parser.add_argument(*["-o"] * (flag == "--output"), flag, **described)
+        names = [flag]
+        if flag == "--output":
+            names, settings = ["-o", flag], settings | {"help": output or settings["help"]}
+        if flag in without:
+            settings = settings | {"help": SUPPRESS}
+        parser.add_argument(*names, **settings)
     parser.set_defaults(unused=[flag for flag in without if flag not in _HARMLESS])
 
 
@@ -139,24 +137,14 @@ def options_from(args: Namespace) -> "Options":
     from orbsparse.astro.times import parse_mjd
     from orbsparse.pipeline.options import Options
 
-    given: dict[str, Any] = vars(args) | {
-        "plots": not args.no_plots,
-        "priors": getattr(args, "prior", None),
-    }
+    given = vars(args) | {"plots": not args.no_plots, "priors": getattr(args, "prior", None)}
     if columns := given.get("columns"):
-        given["columns"] = [
-            name.strip() for name in (columns.split(",") if "," in columns else columns.split())
-        ]
+        names = columns.split(",") if "," in columns else columns.split()
+        given["columns"] = [name.strip() for name in names]
     if given.get("mjd_range"):
         given["mjd_range"] = [parse_mjd(text) for text in args.mjd_range]
-    chosen: dict[str, Any] = {
-        field.name: given[field.name]
-        for field in fields(Options)
-        if given.get(field.name) is not None
-    }
-    return Options(
-        **{
-            name: tuple(value) if isinstance(value, list) else value
-            for name, value in chosen.items()
-        }
-    )  # type: ignore[arg-type]
+    chosen: dict[str, Any] = {}
+    for field in fields(Options):
+        if (value := given.get(field.name)) is not None:
+            chosen[field.name] = tuple(value) if isinstance(value, list) else value
+    return Options(**chosen)

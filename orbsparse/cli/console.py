@@ -4,18 +4,27 @@ import logging
 import sys
 import time
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from orbsparse.errors import one_line
 
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
 _QUIET_START_S = 2.0
+_TERMINAL_EVERY_S, _LOG_EVERY_S = 0.1, 5.0
 _MOST_WARNINGS = 30
+
+_bars: list["Progress"] = []  # the one on show, if any
 
 
 def say(text: str) -> None:
-    print("\r\033[K" * sys.stderr.isatty() + one_line(text), file=sys.stderr, flush=True)
+    end_progress()
+    print(one_line(text), file=sys.stderr, flush=True)
 
 
 def warn(sentences: Iterable[str]) -> None:
+    end_progress()
     shown = list(sentences)
     for sentence in shown[:_MOST_WARNINGS]:
         say(f"warning: {sentence}")
@@ -24,24 +33,54 @@ def warn(sentences: Iterable[str]) -> None:
 
 
 class ProgressLine:
-    """Silent for quick work. A terminal gets one line that updates; a log gets a line now and then."""
+    """Silent for quick work. After that a terminal gets a bar, and a log a line now and then."""
 
     def __init__(self) -> None:
         self._due = time.monotonic() + _QUIET_START_S
 
     def __call__(self, label: str, done: int, total: int) -> None:
-        terminal = sys.stderr.isatty()
-        if time.monotonic() >= self._due and (terminal or total > 1):
-            self._due = time.monotonic() + (0.1 if terminal else 5.0)
-            text = f"{label}: {done}/{total} ({done / total:.0%})"
-            print(
-                f"\r\033[K{text}" if terminal else text,
-                end="" if terminal else "\n",
-                file=sys.stderr,
-                flush=True,
-            )
-        if terminal and done == total:
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
+        now = time.monotonic()
+        if done >= total:
+            end_progress()
+        elif now >= self._due and sys.stderr.isatty():
+            self._due = now + _TERMINAL_EVERY_S
+            _show_bar(label, done, total)
+        elif now >= self._due:
+            self._due = now + _LOG_EVERY_S
+            say(f"{label}: {done}/{total} ({done / total:.0%})")
+
+
+def end_progress() -> None:
+    """Wipe the bar, and give the terminal its cursor back."""
+    while _bars:
+        _bars.pop().stop()
+
+
+def _show_bar(label: str, done: int, total: int) -> None:
+    if _bars and _bars[0].tasks[0].description != label:
+        end_progress()
+    if not _bars:
+        _bars.append(_new_bar())
+        _bars[0].add_task(label, total=total, completed=done)
+        _bars[0].start()
+    _bars[0].update(_bars[0].task_ids[0], completed=done, total=total, refresh=True)
+
+
+def _new_bar() -> "Progress":
+    from rich import progress
+    from rich.console import Console
+
+    return progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,  # or rich would send the result to standard error
+        redirect_stderr=False,
+    )
 
 
 class _SayRecords(logging.Handler):

@@ -37,7 +37,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="orbsparse",
         description="Orbits of binary pulsars from a handful of search detections.",
-        epilog="Exit status: 0 an answer; 2 bad input or usage; 3 unsolved, unconnected, or too little data.",
+        epilog="Exit status: 0 an answer; 2 bad input or usage; "
+        "3 unsolved, unconnected, or too little data.",
     )
     parser.add_argument("--version", action="version", version=f"orbsparse {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -84,9 +85,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # the process is ours, and not a caller's
         _collect_garbage_seldom()
     words = list(sys.argv[1:] if argv is None else argv)
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # the matrices are tiny, and --jobs should mean what it says
+    # The matrices are tiny, and --jobs should mean what it says.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -102,9 +102,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         console.say(f"error: {error}")
         return error.exit_status
     except BrokenPipeError:
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # or Python complains again at exit
+        # Or Python complains again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except OSError as error:
         console.say(f"error: {error}")
@@ -112,3 +111,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         console.say("Interrupted.")
         return 130
+    finally:
+        console.end_progress()

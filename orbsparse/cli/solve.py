@@ -17,8 +17,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from orbsparse.pipeline.solve_job import read_detections, solve_detections
-    from orbsparse.report.solve_folder import write
     from orbsparse.report.summary import next_step, summary_text
+    from orbsparse.report.write import write
     from orbsparse.storage.folder import check_writable
     from orbsparse.storage.solution_json import result_document
     from orbsparse.storage.tables import json_text

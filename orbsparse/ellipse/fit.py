@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from orbsparse.constants import C_MS, DAY_S, TAU, Floats
-from orbsparse.model.detections import Detections
+from orbsparse.model.detections import Detections, as_detections, in_given_order
 from orbsparse.model.noise import complete_errors
 
 MONTE_CARLO_SETS = 10_000
@@ -34,10 +34,19 @@ class Ellipse:
 def fit_ellipse(
     detections: Detections, *, sets: int = MONTE_CARLO_SETS, seed: int = 0
 ) -> Ellipse | None:
-    """Fit the unweighted parabola A^2 = a2 P^2 + a1 P + a0 (equation 11) to the data and to synthetic copies.
+    """Fit the unweighted parabola A^2 = a2 P^2 + a1 P + a0 (equation 11).
 
-    None where the method does not apply: with fewer than three accelerations, or a parabola that opens upwards.
+    `detections` may also be any table that `Detections.from_table` takes. The fit is repeated on
+    `sets` synthetic copies, drawn with `seed`. The Ellipse holds `p0_ms`, `pb_d` and `a1_lts`, each
+    with an error such as `pb_d_err`. It is None where the method does not apply: with fewer than
+    three accelerations, or a parabola that opens upwards.
+
+    >>> table = orbsparse.read("fixtures/paper/47TucT.csv")
+    >>> ellipse = orbsparse.fit_ellipse(table)
+    >>> print(f"{ellipse.p0_ms:.5f} ms, {ellipse.pb_d:.1f} d, {ellipse.a1_lts:.1f} lt-s")
+    7.58848 ms, 1.1 d, 1.3 lt-s
     """
+    detections = as_detections(detections)
     rows = np.isfinite(detections.accel_ms2)
     period, accel, errors = (
         detections.period_ms[rows],
@@ -120,7 +129,22 @@ def _unit_circle(detections: Detections, ellipse: Ellipse) -> tuple[Floats, Floa
 
 
 def orbital_phases(detections: Detections, ellipse: Ellipse) -> tuple[Floats, Floats]:
-    """Each row's phase since the ascending node (equation 9) and its error, in orbits; NaN without an acceleration."""
+    """Each row's phase since the ascending node (equation 9), and its error, both in orbits.
+
+    A row with no acceleration gets NaN. `detections` may also be any table that
+    `Detections.from_table` takes, and the values follow the order of its rows.
+
+    >>> table = orbsparse.read("fixtures/paper/47TucT.csv")
+    >>> ellipse = orbsparse.fit_ellipse(table)
+    >>> phases, errors = orbsparse.orbital_phases(table, ellipse)
+    >>> phases[:3].round(1).tolist()
+    [0.4, 0.5, 0.7]
+    """
+    phases, errors = _phases(as_detections(detections), ellipse)
+    return in_given_order(phases, detections), in_given_order(errors, detections)
+
+
+def _phases(detections: Detections, ellipse: Ellipse) -> tuple[Floats, Floats]:
     cos, sin, speed, accel = _unit_circle(detections, ellipse)
     errors = complete_errors(detections)[0]
     cos_err = np.hypot(errors[:, 0], C_MS * ellipse.p0_ms_err / ellipse.p0_ms) / speed
@@ -131,6 +155,13 @@ def orbital_phases(detections: Detections, ellipse: Ellipse) -> tuple[Floats, Fl
 
 
 def node_times(detections: Detections, ellipse: Ellipse) -> Floats:
-    """The MJD of the ascending node nearest each detection (equation 10)."""
-    phase = orbital_phases(detections, ellipse)[0]
-    return detections.mjd - (phase - np.round(phase)) * ellipse.pb_d
+    """The MJD (TDB) of the ascending node nearest each row (equation 10), as for `orbital_phases`.
+
+    >>> table = orbsparse.read("fixtures/paper/47TucT.csv")
+    >>> ellipse = orbsparse.fit_ellipse(table)
+    >>> orbsparse.node_times(table, ellipse)[0].round(1).item()
+    50740.2
+    """
+    table = as_detections(detections)
+    phase = _phases(table, ellipse)[0]
+    return in_given_order(table.mjd - (phase - np.round(phase)) * ellipse.pb_d, detections)

@@ -109,19 +109,44 @@ class _PhasedRows:
 
 
 def refine_nodes(detections: Detections, ellipse: Ellipse) -> NodeFit:
-    """The first method: treat the node times as TOAs, and fit a line to their residuals for each trial PB."""
+    """The paper's first method: take the node times as TOAs, and fit a line for each trial PB.
+
+    Gives `pb_d` in days and `tasc_mjd`, with their errors `pb_d_err` and `tasc_mjd_err`.
+
+    >>> table = orbsparse.read("fixtures/paper/47TucT.csv")
+    >>> ellipse = orbsparse.fit_ellipse(table)
+    >>> round(orbsparse.refine_nodes(table, ellipse).pb_d, 3)
+    1.126
+    """
     return _PhasedRows(detections, ellipse).by_nodes()
 
 
 def refine_phases(detections: Detections, ellipse: Ellipse, *, seed: int = 0) -> NodeFit:
-    """The second method: a downhill simplex on the phases from many starts, with Monte Carlo errors."""
+    """The paper's second method: a downhill simplex on the phases, from many starts.
+
+    Gives `pb_d` in days and `tasc_mjd`, with Monte Carlo errors that are drawn with `seed`.
+
+    >>> table = orbsparse.read("fixtures/paper/47TucT.csv")
+    >>> ellipse = orbsparse.fit_ellipse(table)
+    >>> round(orbsparse.refine_phases(table, ellipse).pb_d, 3)
+    1.126
+    """
     return _PhasedRows(detections, ellipse).by_simplex(seed)
 
 
 def fit_periods(detections: Detections, start: Orbit) -> PeriodFit | None:
-    """The paper's last step: a conventional circular fit to the periods, from an orbit with the right count.
+    """The paper's last step: a conventional fit of a circular orbit to the periods.
 
-    The errors grow with the scatter when chi-square exceeds its degrees of freedom. None if the fit fails.
+    `start` must have the right count of orbits. Gives `p0_ms`, `pb_d`, `a1_lts` and `tasc_mjd`,
+    each with an error such as `pb_d_err`, or None if the fit fails. The errors grow with the
+    scatter when `chi2` exceeds `dof`.
+
+    >>> table = orbsparse.read("fixtures/paper/47TucT.csv")
+    >>> ellipse = orbsparse.fit_ellipse(table)
+    >>> nodes = orbsparse.refine_nodes(table, ellipse)
+    >>> start = orbsparse.Orbit(ellipse.p0_ms, nodes.pb_d, ellipse.a1_lts, nodes.tasc_mjd)
+    >>> round(orbsparse.fit_periods(table, start).a1_lts, 2)
+    1.34
     """
     detections = as_detections(detections)
     columns = [PARAMETERS.index(term.name) for term in (P0, PB, A1, TASC)]

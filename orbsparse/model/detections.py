@@ -255,6 +255,14 @@ def as_detections(value: Any) -> Detections:
     return value if isinstance(value, Detections) else Detections.from_table(value)
 
 
+def in_given_order(values: Floats, table: Any) -> Floats:
+    """One value for each row in time order, put in the order of the table that was handed in."""
+    if isinstance(table, Detections):
+        return values
+    times = np.atleast_1d(as_mjds(table_arguments(table, {})["mjd"], "tdb", "mjd"))
+    return values[np.argsort(np.argsort(times, kind="stable"))]
+
+
 def _number_column(name: str, given: Any, count: int) -> Floats:
     """Checked, and still in the order given, so that a message can name the row."""
     column = as_numbers(given, UNITS[name], name)

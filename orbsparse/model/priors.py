@@ -3,14 +3,35 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from orbsparse.astro.quantities import as_number, as_numbers
 from orbsparse.errors import InputError
 
 MassMixture = tuple[tuple[float, float, float], ...]
+_UNITS = {"pb_min_d": "d", "pb_max_d": "d", "min_periastron_minutes": "min"}
 
 
 @dataclass(frozen=True)
 class Priors:
-    """The mass-function priors are mixtures of (weight, mean, sigma) in log10 of solar masses."""
+    """What `solve` believes before it sees the data. Each number may also be a Quantity.
+
+    - `pb_min_d`, `pb_max_d`: the range of orbital periods, in days.
+    - `ecc_max`: the largest eccentricity.
+    - `min_periastron_minutes`: the least PB (1 - e)^1.5, the time scale of the closest approach.
+    - `eccentric_fraction`, `isolated_fraction`, `unrelated_fraction`: the chances that an orbit is
+      eccentric, that there is none, and that the rows are not of one pulsar.
+    - `outlier_fraction`, `honest_error_fraction`: the chances that a row is not the pulsar, and
+      that the errors are right as given.
+    - `pdot`: the width of the prior on the spin-down, in s/s.
+    - `mass_function`, `eccentric_mass_function`: mixtures of (weight, mean, sigma), in log10 of
+      solar masses.
+
+    >>> from astropy import units as u
+    >>> spiders = orbsparse.Priors(pb_max_d=36 * u.hour, ecc_max=0)
+    >>> spiders.pb_max_d
+    1.5
+    """
 
     pb_min_d: float = 45 / 1440
     pb_max_d: float | None = None  # None: ten data spans, and at least 1000 days
@@ -26,6 +47,12 @@ class Priors:
     eccentric_mass_function: MassMixture = ((0.8, -1.5, 1.0), (0.2, -4.0, 4.0))
 
     def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if name.endswith("mass_function"):
+                value = tuple(map(tuple, np.atleast_2d(as_numbers(value, "", name)).tolist()))
+            elif value is not None:
+                value = as_number(value, _UNITS.get(name, ""), name)
+            object.__setattr__(self, name, value)
         if not 0 < self.pb_min_d < math.inf:
             raise InputError(
                 "the shortest orbital period (--pb-min) must be a positive number of days"

@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 
 from orbsparse.errors import InputError
 from orbsparse.pipeline.options import Options, unknown_key
-from orbsparse.pipeline.schema import Keys, PipelineKeys, TargetKeys
+from orbsparse.pipeline.schema import BatchSettings, Keys, PipelineKeys, TargetKeys
 from orbsparse.pipeline.yaml_file import Place, YamlFile
 from orbsparse.runtime.batch import setting_names
 from orbsparse.runtime.cluster import NEEDS_DASK
@@ -29,7 +29,7 @@ _WORDING = {
     "less_than_equal": "{key} must be at most {le:g}, not {input}",
     "too_short": "{key} is empty",
     "tuple_type": "{key} takes one value, or a list",
-    "dict_type": "settings holds the arguments of the dask-jobqueue cluster, such as cores: 4",
+    "model_type": "settings holds the arguments of the dask-jobqueue cluster, such as cores: 4",
     "value_error": "{error}",
     "key": "{cause}",
 }
@@ -120,9 +120,9 @@ def _explained(file: YamlFile, fault: ErrorDetails) -> InputError:
 def _jobqueue(file: YamlFile, keys: PipelineKeys) -> dict[str, Any] | None:
     if keys.jobqueue is None:
         return None
-    settings = file.typed(["jobqueue", "settings"])
-    if "walltime" in settings:  # YAML reads 2:00:00 as a count of seconds, and SLURM as minutes
-        settings["walltime"] = keys.jobqueue.settings["walltime"]
+    declared = set(BatchSettings.model_fields)
+    checked = keys.jobqueue.settings.model_dump(include=declared, exclude_unset=True)
+    settings = file.typed(["jobqueue", "settings"]) | checked
     return {"system": keys.jobqueue.system, "jobs": keys.jobqueue.jobs, "settings": settings}
 
 

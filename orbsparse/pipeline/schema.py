@@ -173,10 +173,20 @@ class TargetKeys(Keys):
         return "name", *(key for key in super().key_names() if key != "name")
 
 
+class BatchSettings(BaseModel):
+    """The settings that YAML's own types would get wrong. dask-jobqueue knows the others."""
+
+    model_config = ConfigDict(extra="allow")
+
+    cores: PositiveInt | None = None
+    processes: PositiveInt | None = None
+    walltime: str | None = None  # YAML reads 2:00:00 as 7200, which SLURM takes for minutes
+
+
 class JobQueue(Section):
     system: Annotated[str, _choice(*BATCH_SYSTEMS)]
     jobs: PositiveInt
-    settings: dict[str, Any]
+    settings: BatchSettings
 
 
 def _target_list(targets: Any) -> Any:

@@ -1,26 +1,12 @@
 """Everything that `solve` writes."""
 
-import os
-from pathlib import Path
-
 from orbsparse.report.drawing import figure_files
 from orbsparse.report.pages import report_html
 from orbsparse.solver.result import Result
-from orbsparse.storage.folder import publish
 from orbsparse.storage.par import par_text
 from orbsparse.storage.solution_json import FILE_NAME, result_document
 from orbsparse.storage.tables import detections_csv, json_text
 from orbsparse.text.names import safe_name
-
-
-def write(
-    result: Result, folder: str | os.PathLike[str], *, plots: bool = True, command: str = ""
-) -> list[str]:
-    """Write the .par files, solution.json, detections.csv, the figures and report.html, replacing an earlier run's.
-
-    `command` is quoted in the report. Gives a warning for each earlier file that had been edited and was kept.
-    """
-    return publish(Path(folder), solve_files(result, plots, command))
 
 
 def solve_files(result: Result, plots: bool, command: str) -> dict[str, str | bytes]:
@@ -41,6 +27,5 @@ def solve_files(result: Result, plots: bool, command: str) -> dict[str, str | by
         "detections.csv": detections_csv(result.detections),
         "report.html": report_html(result, par, figures, command),
     }
-    return files | {
-        FILE_NAME: json_text(result_document(result))
-    }  # last, so that its presence means the rest is there
+    # Last, so that its presence means the rest is there.
+    return files | {FILE_NAME: json_text(result_document(result))}

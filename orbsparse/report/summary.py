@@ -25,6 +25,7 @@ _PAPER_LABELS = {
 
 
 def aligned(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
+    """Not a rich Table, which would wrap or cut numbers to fit the terminal, or 80 columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [one_line(indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
 

@@ -8,10 +8,15 @@ _NUMBER = re.compile(
     r"(?:(?:[eEdD]|\s?[x\N{MULTIPLICATION SIGN}*]\s?10\^)([+-]?\d{1,3}))?"
 )
 _PLUS_MINUS = re.compile(r"\+/?-|\N{PLUS-MINUS SIGN}")
+_EXPONENT_BELOW = 1e-5
 
 
 def parse_measurement(text: str) -> tuple[float, float]:
-    """The value and its error, which is NaN when none is written. ValueError for anything else."""
+    """The value and its error, which is NaN when none is written. ValueError for anything else.
+
+    The parser in `uncertainties` would give a bare number an error of one in its last digit, and
+    knows neither tempo's D exponent nor PRESTO's x10^.
+    """
     text = text.replace("\N{MINUS SIGN}", "-").strip()
     parts = _PLUS_MINUS.split(text)
     if len(parts) == 2:
@@ -27,31 +32,23 @@ def parse_measurement(text: str) -> tuple[float, float]:
     if error is None:
         return value, math.nan
     # (13) counts in the last digits; (1.3) is in the value's own unit.
-    return value, float(
-        f"{error}e{power if '.' in error else power - len(digits.partition('.')[2])}"
-    )
+    if "." not in error:
+        power -= len(digits.partition(".")[2])
+    return value, float(f"{error}e{power}")
 
 
 def with_error(value: float, error: float) -> str:
     """value(error), with two digits of error."""
+    from uncertainties import ufloat
+
     if not (math.isfinite(error) and error > 0):
         return f"{value:.10g}"
-    if 0 < max(abs(value), error) < 1e-5:
-        power = math.floor(math.log10(max(abs(value), error)))
-        return f"{with_error(value / 10**power, error / 10**power)}e{power}"
-    decimals = 1 - int(f"{error:.1e}".partition("e")[2])
-    if decimals <= 0:
-        return f"{round(value, decimals):.0f}({round(error, decimals):.0f})"
-    shown = f"{error:.1f}" if decimals == 1 else round(error * 10**decimals)
-    return f"{value:.{decimals}f}({shown})"
+    style = "e" if max(abs(value), error) < _EXPONENT_BELOW else "f"
+    return format(ufloat(value, error), f".2u{style}S")
 
 
 def percent(probability: float) -> str:
     """Never rounds to certainty."""
-    return (
-        ">99.9%"
-        if probability > 0.999
-        else "<0.1%"
-        if probability < 0.001
-        else f"{probability:.1%}"
-    )
+    if probability > 0.999:
+        return ">99.9%"
+    return "<0.1%" if probability < 0.001 else f"{probability:.1%}"

@@ -64,7 +64,9 @@ class Connection:
     `pulse_number`, `used` and `residual_us`. When ambiguous, `stretches` are the runs of nights
     that do connect, and `next_mjd` is when one more observation would best decide.
 
-    See `connect` for an example.
+    >>> found = orbsparse.connect("fixtures/timing/47Tuc.par", "fixtures/timing/47Tuc.tim")
+    >>> found.status, bool(found.best.used.all())
+    ('connected', True)
     """
 
     name: str

@@ -112,6 +112,7 @@ def test_values_are_read_as_typed_and_paths_from_the_file(text_file, tmp_path):
         ("[a]: b", "line 4: a key must be a single word"),
         ("loop: &loop [*loop]", "not valid YAML"),
         (JOBQUEUE + "scheduler: here", "line 4: give scheduler or jobqueue, not both"),
+        (JOBQUEUE.replace("cores: 1", "many"), "line 7: settings holds the arguments"),
         (JOBQUEUE.replace("2", "0"), "line 6: jobs must be above 0"),
         (JOBQUEUE + "    waltime: 1", "line 9: unknown setting 'waltime'; did you mean 'walltime'"),
     ],
@@ -168,9 +169,10 @@ def test_an_empty_item_is_not_the_whole_folder(load, tmp_path):
     assert pipeline.targets[0].options.inputs == (tmp_path / "x",)
 
 
-def test_walltime_stays_a_time(load):
-    settings = load(ONE_TARGET + JOBQUEUE + "    walltime: 2:00:00").jobqueue["settings"]
-    assert settings == {"cores": 1, "walltime": "2:00:00"}
+def test_batch_settings_get_the_types_that_dask_needs(load):
+    more = "    walltime: 2:00:00\n    processes: '1'\n    nanny: no"
+    settings = load(ONE_TARGET + JOBQUEUE + more).jobqueue["settings"]
+    assert settings == {"cores": 1, "walltime": "2:00:00", "processes": 1, "nanny": False}
 
 
 def test_a_solution_may_be_another_targets_folder(load, text_file, tmp_path):
