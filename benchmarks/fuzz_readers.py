@@ -1,7 +1,7 @@
 """Coverage-guided fuzzing of every reader: anything but a result or an InputError is a fault.
 
 pip install atheris
-python -m benchmarks.fuzz_readers -max_total_time=600 -timeout=10 -malloc_limit_mb=500 -rss_limit_mb=2000
+python -m benchmarks.fuzz_readers -max_total_time=600
 """
 
 import shutil
@@ -12,21 +12,39 @@ from contextlib import suppress
 from pathlib import Path
 
 import atheris
+import numpy as np
 
-with atheris.instrument_imports(
-    include=[
-        "orbsparse.readers",
-        "orbsparse.text.notation",
-        "orbsparse.astro.sky",
-        "orbsparse.astro.times",
-    ]
-):
+_INSTRUMENTED = ["orbsparse.readers", "orbsparse.text.notation", "orbsparse.astro"]
+with atheris.instrument_imports(include=_INSTRUMENTED):
+    from benchmarks.simulated_folds import FoldPlan, spin_phase, sub_integrations, write_fold
     from orbsparse.errors import InputError
-    from orbsparse.readers.formats import read_file
-    from orbsparse.readers.presto.inf import read_inf
-    from orbsparse.readers.request import Request
+    from orbsparse.readers.files import read_files
+    from orbsparse.readers.request import ReadOptions
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
+LIMITS = ["-timeout=10", "-malloc_limit_mb=500", "-rss_limit_mb=2000", "-max_len=20000"]
+OPTIONS = [
+    ReadOptions(),
+    ReadOptions(frame="barycentric", duration_s=600.0),
+    ReadOptions(("mjd", "period_ms", "err")),
+]
+
+
+def samples() -> list[Path]:
+    """One file of each kind from each folder."""
+    found = [*FIXTURES.glob("formats/*"), *FIXTURES.glob("paper/*")]
+    found += FIXTURES.glob("faults/single/*")
+    for folder in [*FIXTURES.glob("presto/*"), *FIXTURES.glob("faults/*")]:
+        for pattern in ("*0", "*.inf", "*.cand", "*.pfd", "*.bestprof", "*.cands", "*.xml"):
+            found += sorted(path for path in folder.rglob(pattern) if path.is_file())[:1]
+    return found
+
+
+def small_fold(folder: Path) -> Path:
+    """In a real .pfd, nearly every change would fall among the samples."""
+    plan = FoldPlan(spin_phase(200.0, 1e-6), parts=8, bins=8, with_polycos=True)
+    profiles = sub_integrations(np.random.default_rng(0), plan, plan.phase, snr=30, duty=0.3)
+    return write_fold(folder / "fold", plan, profiles).with_suffix("")
 
 
 def main() -> None:
@@ -34,36 +52,28 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder, corpus = Path(scratch), Path(scratch) / "corpus"
         corpus.mkdir()
-        samples = [*FIXTURES.glob("formats/*"), *FIXTURES.glob("paper/*")]
-        samples += [
-            sorted(one.glob(pattern))[0]
-            for one in FIXTURES.glob("presto/*")
-            for pattern in ("*0", "*.inf", "*.cand", "*.pfd", "*.bestprof")
-            if any(one.glob(pattern))
-        ]
-        for number, sample in enumerate(samples):
+        fold = small_fold(folder)
+        for number, sample in enumerate([*samples(), *folder.glob("fold*")]):
             shutil.copy(sample, corpus / str(number))
-        inf = sorted(FIXTURES.glob("presto/barycentred/*.inf"))[0]
+        inf = min(FIXTURES.glob("presto/barycentred/*.inf"))
         for name in ("case.inf", inf.name):
             shutil.copy(inf, folder / name)
+        shutil.copy(f"{fold}.polycos", folder / "case_ACCEL_0.polycos")
+        cand = Path(shutil.copy(min(inf.parent.glob("*.cand")), folder / "other_ACCEL_100.cand"))
 
         def one_input(data: bytes) -> None:
-            path = folder / ("case.per" if len(data) % 2 else "case_ACCEL_0")
-            path.write_bytes(data)
-            with suppress(InputError):
-                read_file(Request(path, ("mjd", "period_ms", "err") if len(data) % 7 == 0 else ()))
-            with suppress(InputError):
-                read_inf(path)
+            """As a file of its own, and as each of the files that readers look for beside one."""
+            own = folder / ("case.per" if len(data) % 2 else "case_ACCEL_0")
+            roles = [(own, own), (folder / "other.inf", cand)]
+            if len(data) < 1000:
+                roles.append((Path(f"{fold}.polycos"), fold))
+            for written, read in roles:
+                written.write_bytes(data)
+                with suppress(InputError):
+                    read_files(read, OPTIONS[len(data) % len(OPTIONS)])
 
-        atheris.Setup(
-            [
-                *sys.argv,
-                "-max_len=16000",
-                f"-artifact_prefix={tempfile.gettempdir()}/",
-                str(corpus),
-            ],
-            one_input,
-        )
+        artifacts = f"-artifact_prefix={tempfile.gettempdir()}/"
+        atheris.Setup([sys.argv[0], *LIMITS, artifacts, *sys.argv[1:], str(corpus)], one_input)
         atheris.Fuzz()
 
 

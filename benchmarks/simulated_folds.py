@@ -116,6 +116,7 @@ def _bestprof_text(plan: FoldPlan, periods: tuple, chi2: float, profile: np.ndar
         "T_sample": SAMPLE_S,
         "Data Folded": round(plan.samples * plan.parts),
         "Profile Bins": plan.bins,
+        "Profile Avg": profile.mean(),
         "Profile StdDev": np.sqrt(plan.samples * plan.parts / plan.bins),
         "Reduced chi-sqr": f"{chi2:.3f}",
         "Prob(Noise)": f"{np.exp(log_chance):.3g}   (~{sigma:.1f} sigma)",

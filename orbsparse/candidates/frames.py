@@ -108,7 +108,7 @@ def _frame_of(one: CandidateList, position: Position | None, site: Site | None) 
 def _doppler_by_window(
     rows: Floats, site: Site, position: Position, barycentred_for: Position | None
 ) -> Doppler:
-    """Computed once for each window, to the second: the DM trials of an observation all share it."""
+    """Computed once for each window, to the second: an observation's DM trials all share it."""
     seconds, duration_s = np.round(rows[:, MJD] * DAY_S), np.round(np.nan_to_num(rows[:, DURATION]))
     windows, window_of = np.unique(seconds + 1j * duration_s, return_inverse=True)
     mjd = windows.real / DAY_S

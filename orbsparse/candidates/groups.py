@@ -1,6 +1,7 @@
 """Candidates that crowd together in period and DM across observations more than noise does.
 
-Windows of every width slide over lists sorted by DM band and period, so no pairs are ever compared.
+Windows of every width slide over lists sorted by DM band and period, so no pairs are compared.
+The best are then tightened one by one, and weighed as a Bayes factor against the background.
 """
 
 import math
@@ -12,11 +13,17 @@ from orbsparse.candidates.background import Background
 from orbsparse.constants import MAX_DOPPLER_RANGE, Flags, Floats, Ints
 from orbsparse.grouping import best_of_each
 
-_WIDTHS = MAX_DOPPLER_RANGE / 2 / 4.0 ** np.arange(6)  # in log period
-_EXPECTED_DETECTIONS = (3.0, 12.0)
-_EDGES = 12  # the strongest candidates, on which a window's edges are tried
-_MOST_NEARBY = 1500
-_LOG_WIDTH_CHOICES = math.log(7)
+# In log period: from the fastest known orbit's swing down to 2e-6, below a Fourier bin. A window
+# up to 4 times too wide is close enough for the first pass, since it is tightened afterwards.
+_WIDTHS = MAX_DOPPLER_RANGE / 2 / 4.0 ** np.arange(6)
+_DM_SHARES = 4.0 ** -np.arange(6)  # of all candidates, down to one trial in a thousand
+_EXPECTED_DETECTIONS = (3.0, 12.0)  # the fewest that can stand out, and a step of 4 as above
+# These three bound the work of tightening a window, which grows as their product.
+_STRONG_EDGES, _QUANTILE_EDGES, _MOST_NEARBY = 12, 7, 1500
+_LOG_WIDTH_CHOICES = math.log(7)  # the prior on the width is log-uniform over the 7 e-folds above
+_RATES, _HIGHEST_RATE = 6, 0.95  # of detection in one observation; one miss must not be fatal
+# Two pulsars of like period that are each seen in half of the observations share a half of theirs.
+_SHARED_OBSERVATIONS = 0.25
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,8 @@ class Group:
 
     `log_odds` is the Bayes factor of a source in this window against noise, every trial counted;
     `log_odds_members` is the part of it in which exactly these candidates are the source.
-    `purity` is the share of them that would then be expected to be the source's and not noise.
+    `purity` is the share of them that would then be expected to be the source's and not noise,
+    and `doubts` holds the chance that each one is noise.
     """
 
     members: Ints
@@ -33,15 +41,16 @@ class Group:
     log_odds: float
     log_odds_members: float
     purity: float
+    doubts: Floats
 
 
 def seen_together(observation: Ints, members: Ints, others: Ints) -> bool:
-    """Two pulsars of like period show in the same observations; two stretches of one orbit never do."""
-    return bool(np.isin(observation[members], observation[others]).mean() >= 0.25)
+    """Two pulsars show in the same observations; two stretches of one orbit never do."""
+    return bool(np.isin(observation[members], observation[others]).mean() >= _SHARED_OBSERVATIONS)
 
 
 def find_groups(background: Background, patience: int, least_log_odds: float) -> list[Group]:
-    """Groups that share no candidate, best first. The search ends after `patience` windows that favour noise."""
+    """Groups that share no candidate, best first, until `patience` windows have favoured noise."""
     if len(background.index) < 2:
         return []
     score, width, dm_share = _score_windows(background)
@@ -54,11 +63,9 @@ def find_groups(background: Background, patience: int, least_log_odds: float) ->
         if patience <= 0:
             break
         start = background.log_period[anchor]
-        near = np.arange(
-            *np.searchsorted(
-                background.log_period, [start - width[anchor], start + 2 * width[anchor]]
-            )
-        )
+        # The rough window, and as much again on each side, in period and in DM.
+        edges = [start - width[anchor], start + 2 * width[anchor]]
+        near = np.arange(*np.searchsorted(background.log_period, edges))
         near = near[(np.abs(dm[near] - dm[anchor]) <= 1.5 * dm_share[anchor]) & ~claimed[near]]
         seen[anchor] = True
         near = near[np.argsort(-background.weight[near], kind="stable")[:_MOST_NEARBY]]
@@ -74,21 +81,19 @@ def find_groups(background: Background, patience: int, least_log_odds: float) ->
 
 
 def _score_windows(background: Background) -> tuple[Floats, Floats, Floats]:
-    """For each candidate, the best rough log odds of any window that starts at it, and that window's size."""
+    """For each candidate, the best rough log odds of a window that starts at it, and its size."""
     count = len(background.index)
     best, best_width, best_share = np.full(count, -np.inf), np.zeros(count), np.zeros(count)
     dm = (background.dm_low + background.dm_high) / 2
-    finest = max(float(np.median(background.dm_high - background.dm_low)), 4.0**-5)
-    for share in (4.0**-level for level in range(6) if 4.0**-level > finest / 2):
+    trial_share = np.median(background.dm_high - background.dm_low)
+    for share in _DM_SHARES[trial_share / 2 < _DM_SHARES]:
         for offset in (0.0, 0.5) if share < 1 else (0.0,):
             band = (dm / share + offset).astype(np.int16)
             order = np.argsort(band, kind="stable")
-            key = band[order] * 100.0 + background.log_period[order]
+            key = band[order] * 100.0 + background.log_period[order]  # no window spans 100
             noise_per_width = np.bincount(band)[band[order]] * background.density[order]
-            odds, resolution = (
-                background.weight[order] / noise_per_width,
-                background.resolution[order],
-            )
+            odds = background.weight[order] / noise_per_width
+            resolution = background.resolution[order]
             band_best, band_width = best[order], np.zeros(count)
             for width in _WIDTHS:
                 widths = width + resolution
@@ -99,23 +104,20 @@ def _score_windows(background: Background) -> tuple[Floats, Floats, Floats]:
                     total = np.concatenate([[0.0], np.cumsum(np.log1p(expected * odds / widths))])
                     score = total[ends[starts]] - total[starts] - expected + trials
                     better = score > band_best[starts]
-                    band_best[starts[better]], band_width[starts[better]] = (
-                        score[better],
-                        widths[starts[better]],
-                    )
+                    band_best[starts[better]] = score[better]
+                    band_width[starts[better]] = widths[starts[better]]
             changed = band_width > 0
-            best[order], best_width[order[changed]], best_share[order[changed]] = (
-                band_best,
-                band_width[changed],
-                share,
-            )
+            best[order] = band_best
+            best_width[order[changed]], best_share[order[changed]] = band_width[changed], share
     return best, best_width, best_share
 
 
 def _intervals(low: Floats, high: Floats, weight: Floats) -> tuple[Floats, Floats]:
     """Trial intervals, with edges on the strongest candidates and on quantiles of the rest."""
-    spread = np.argsort(low, kind="stable")[np.linspace(0, len(low) - 1, 7).astype(int)]
-    edges = np.concatenate([np.argsort(-weight, kind="stable")[:_EDGES], spread])
+    spread = np.argsort(low, kind="stable")[
+        np.linspace(0, len(low) - 1, _QUANTILE_EDGES).astype(int)
+    ]
+    edges = np.concatenate([np.argsort(-weight, kind="stable")[:_STRONG_EDGES], spread])
     starts, ends = (
         grid.ravel() for grid in np.meshgrid(np.unique(low[edges]), np.unique(high[edges]))
     )
@@ -123,15 +125,14 @@ def _intervals(low: Floats, high: Floats, weight: Floats) -> tuple[Floats, Float
 
 
 def _best_window(near: Background) -> tuple[Group, Flags]:
-    """Tighten the window in period, then in DM, then in period again. Candidates come sorted by observation."""
+    """Tighten the window in period, in DM and in period again. `near` is sorted by observation."""
     margin = np.median(near.resolution) / 2
     bounds = [(near.log_period - margin, near.log_period + margin), (near.dm_low, near.dm_high)]
     box = [(low.min(), high.max()) for low, high in bounds]
     firsts = np.flatnonzero(np.diff(near.observation, prepend=-1))
     odds = near.weight / (near.crowd * near.density)
-    rates = np.geomspace(min(2 / near.observations, 0.5), 0.95, 6)[
-        :, None, None
-    ]  # of detection, per observation
+    lowest_rate = min(2 / near.observations, 0.5)  # a group has at least two members
+    rates = np.geomspace(lowest_rate, _HIGHEST_RATE, _RATES)[:, None, None]
 
     for axis in (0, 1, 0):
         (low, high), (other_low, other_high), other = bounds[axis], bounds[1 - axis], box[1 - axis]
@@ -157,13 +158,15 @@ def _best_window(near: Background) -> tuple[Group, Flags]:
     rate = float(rates[by_rate[:, best].argmax(), 0, 0])
     share = rate * inside[best] * odds / area[best]
     order = best_of_each(near.observation, -share)
-    likely = share[order] > 0.5 * (1 - rate)
+    likely = share[order] > 0.5 * (1 - rate)  # odds of 1 in 2, as the solver can still reject it
     members = order[likely]
     misses = near.observations - len(members)
     log_members = float(np.log(share[members]).sum() + misses * math.log1p(-rate) + trials[best])
     everything = 1 - rate + np.add.reduceat(share, firsts)
-    purity = float((share[order] / everything)[likely].sum() / max(len(members), 1))
+    chances = (share[order] / everything)[likely]
+    purity = float(chances.sum() / max(len(members), 1))
     nights = len(np.unique(near.night[members]))
-    return Group(near.index[members], nights, float(log_odds[best]), log_members, purity), inside[
-        best
-    ]
+    group = Group(
+        near.index[members], nights, float(log_odds[best]), log_members, purity, 1 - chances
+    )
+    return group, inside[best]

@@ -1,14 +1,16 @@
 """From the candidates of tables, lists and folds together to the detections of one pulsar."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from orbsparse.candidates.select import select_pulsar
+from orbsparse.candidates.select import Choice, select_pulsar
 from orbsparse.candidates.sift import SAME_TIME_S, observations, sift
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import DAY_S, MAX_DOPPLER_RANGE, Flags, Floats, Ints
 from orbsparse.errors import InputError, listing
 from orbsparse.grouping import best_of_each
-from orbsparse.model.candidate_list import DURATION, MJD, PERIOD, PERIOD_ERR
+from orbsparse.model.candidate_list import DOUBT, DURATION, MJD, PERIOD, PERIOD_ERR
 from orbsparse.model.detections import Detections
 from orbsparse.model.harmonics import (
     commonest_period,
@@ -31,15 +33,16 @@ def one_pulsar(candidates: Candidates, period_ms: float | None) -> Detections:
             )
         members = members[related]
 
-    ratios = np.ones(len(members))
+    ratios, doubts = np.ones(len(members)), candidates.rows[members, DOUBT]
     if not is_tabled.all():
         target_ms = period_ms
         if period_ms is None and len(members):
             target_ms = commonest_period(candidates.rows[members, PERIOD])
-        found, found_ratios, notes = _from_lists(candidates, np.flatnonzero(~is_tabled), target_ms)
-        new = ~_covered(candidates.rows[found], candidates.rows[members])
-        members, ratios = np.append(members, found[new]), np.append(ratios, found_ratios[new])
-        warnings += notes
+        found = _from_lists(candidates, np.flatnonzero(~is_tabled), target_ms)
+        new = ~_covered(candidates.rows[found.members], candidates.rows[members])
+        members = np.append(members, found.members[new])
+        ratios, doubts = np.append(ratios, found.ratios[new]), np.append(doubts, found.doubts[new])
+        warnings += found.warnings
     if not len(members):
         raise InputError(
             f"no candidate lies within {MAX_DOPPLER_RANGE:.1%} of --period {period_ms:g} ms or a "
@@ -47,31 +50,34 @@ def one_pulsar(candidates: Candidates, period_ms: float | None) -> Detections:
         )
     if period_ms is None and (ratios != 1).any():
         period_ms = commonest_period(candidates.rows[members, PERIOD] * ratios)
+    rows = candidates.rows.copy()
+    rows[members, DOUBT] = doubts
+    detections = replace(candidates, rows=rows).detections(members).warn(*warnings)
     # Rescaling is left to one place, which also reports it.
-    return rescale_harmonics(candidates.detections(members).warn(*warnings), period_ms)[0]
+    return rescale_harmonics(detections, period_ms)[0]
 
 
-def _from_lists(
-    candidates: Candidates, listed: Ints, period_ms: float | None
-) -> tuple[Ints, Floats, list[str]]:
+def _from_lists(candidates: Candidates, listed: Ints, period_ms: float | None) -> Choice:
     searched = candidates.take(listed)
     folds = np.flatnonzero(searched.by_format("kind") == "fold")
     folded_ms = searched.rows[folds, PERIOD]
     signals, observation = sift(searched)
-    chosen, ratios, warnings = select_pulsar(signals, observation, period_ms, folded_ms)
+    chosen, ratios, doubts, warnings = select_pulsar(signals, observation, period_ms, folded_ms)
     total = int(observation.max()) + 1
     if missed := total - len(chosen):
         warnings.append(
             f"The pulsar is not among the candidates of {missed} of {total} observations."
         )
     if len(chosen):
-        pulsar_ms = float(np.median(signals.rows[chosen, PERIOD] * ratios))
-        others = folds[np.isnan(harmonic_ratio(folded_ms, pulsar_ms))]
+        pulsar_ms = signals.rows[chosen, PERIOD] * ratios
+        middle_ms = float(np.median(pulsar_ms))
+        reach = max(MAX_DOPPLER_RANGE, float(np.ptp(np.log(pulsar_ms))))
+        others = folds[np.isnan(harmonic_ratio(folded_ms, middle_ms, reach))]
         if names := [searched.source(int(row)) for row in others]:
             warnings.append(f"Left out folds of some other signal: {listing(names)}.")
     # Back from the sifted table to the whole one, whose rows are in order of origin.
     place = np.searchsorted(candidates.origin @ [2**32, 1], signals.origin[chosen] @ [2**32, 1])
-    return place, ratios, warnings
+    return Choice(place, ratios, doubts, warnings)
 
 
 def _distinct_table_rows(candidates: Candidates, tabled: Ints) -> tuple[Ints, list[str]]:

@@ -1,4 +1,4 @@
-"""One candidate for each signal and observation, however many files, DM trials or segments describe it."""
+"""One candidate for each signal and observation, however many files or DM trials describe it."""
 
 import numpy as np
 
@@ -7,10 +7,18 @@ from orbsparse.constants import C_MS, DAY_S, Flags, Floats, Ints
 from orbsparse.model.candidate_list import ACCEL, DM, DURATION, MJD, PERIOD, SNR
 from orbsparse.runtime.compiled import kernel
 
-_SHARED_FRACTION = 0.25  # of the shorter of two windows, for them to be one observation
-SAME_TIME_S = 5.0
-_NEAR_BINS = 1.1
+# Of the shorter of two windows, for them to be one observation. Segments that overlap by a half
+# share their noise; those that only touch must stay apart though their epochs are rounded.
+_SHARED_FRACTION = 0.25
+SAME_TIME_S = 5.0  # for rows with no duration; an MJD with four decimals is rounded by 4.3 s
+_NEAR_BINS = 1.1  # in frequency: the distance within which PRESTO's sifting merges candidates
+_NEAR_DRIFT_BINS = 6.0  # in fdot T^2: a peak's half-width of 5, and half of accelsearch's step
+# A trial at drift z crosses a signal's track from z / 2 bins away: 100 at accelsearch's default
+# -zmax. The rest is for the signal's own sidelobes.
 _WIDEST_TRACK_BINS = 120.0
+# A better format speaks for a signal unless it shows only a sidelobe. The first of those has 0.22
+# of the peak's amplitude.
+_LEAST_SHARE_OF_SNR = 0.3
 
 
 def observations(rows: Floats) -> Ints:
@@ -58,28 +66,21 @@ def _absorb(
                 bins = cycles * (rows[other, PERIOD] / rows[head, PERIOD] - 1)
                 if abs(bins) > reach:
                     break
-                bins = abs(
-                    bins - drift * (rows[other, MJD] - rows[head, MJD]) * DAY_S / window_s[head]
-                )
-                apart = (
-                    0.0
-                    if np.isnan(rows[other, ACCEL])
-                    else abs(rows[other, ACCEL] * per_accel - drift)
-                )
-                alike = bins < _NEAR_BINS and apart < 6
-                # A strong signal also shows wherever a trial's track crosses its own, and at any DM.
-                same = (
-                    bins < 2 * _NEAR_BINS + apart / 2
-                    if strong[head]
-                    else alike and not abs(rows[other, DM] - rows[head, DM]) > dm_tolerance[head]
-                )
+                later = (rows[other, MJD] - rows[head, MJD]) * DAY_S / window_s[head]
+                bins = abs(bins - drift * later)
+                apart = 0.0
+                if not np.isnan(rows[other, ACCEL]):
+                    apart = abs(rows[other, ACCEL] * per_accel - drift)
+                alike = bins < _NEAR_BINS and apart < _NEAR_DRIFT_BINS
+                if strong[head]:
+                    # It also shows wherever a trial's track crosses its own, and at any DM.
+                    same = bins < 2 * _NEAR_BINS + apart / 2
+                else:
+                    same = alike and not abs(rows[other, DM] - rows[head, DM]) > dm_tolerance[head]
                 if same and not taken[other]:
                     taken[other] = True
-                    if (
-                        alike
-                        and rank[other] < rank[speaker]
-                        and not rows[other, SNR] < 0.3 * rows[head, SNR]
-                    ):
+                    sidelobe = rows[other, SNR] < _LEAST_SHARE_OF_SNR * rows[head, SNR]
+                    if alike and rank[other] < rank[speaker] and not sidelobe:
                         speaker = other
                 other += step
         speakers[count] = speaker
@@ -91,21 +92,15 @@ def sift(candidates: Candidates) -> tuple[Candidates, Ints]:
     """The distinct signals in order of period, and the observation of each."""
     observation = observations(candidates.rows)
     order = np.lexsort((candidates.rows[:, PERIOD], observation))
-    rows = candidates.rows[order]
-    strength = np.nan_to_num(rows[:, SNR]) / candidates.by_format("strong_snr")[order]
-    arrays: tuple[np.ndarray, ...] = (
-        candidates.window_s,
-        candidates.dm_tolerance,
-        candidates.strong,
-        candidates.by_format("rank"),
+    kept = _absorb(
+        np.argsort(-candidates.strength[order], kind="stable"),
+        observation[order],
+        candidates.rows[order],
+        candidates.window_s[order],
+        candidates.dm_tolerance[order],
+        candidates.strong[order],
+        candidates.by_format("rank")[order],
     )
-    speakers = order[
-        _absorb(
-            np.argsort(-strength, kind="stable"),
-            observation[order],
-            rows,
-            *(array[order] for array in arrays),
-        )
-    ]
+    speakers = order[kept]
     speakers = speakers[np.argsort(candidates.rows[speakers, PERIOD], kind="stable")]
     return candidates.take(speakers), observation[speakers]

@@ -28,7 +28,7 @@ from orbsparse.model.candidate_list import (
 from orbsparse.model.detections import Detections
 
 _USUAL_DURATION_S = 600.0  # stands in where only the width of a Fourier bin is needed
-_USUAL_SMEARING_MS = 1.0  # across the band, for each unit of DM
+_USUAL_SMEARING_MS = 1.0  # for each unit of DM, across 300 MHz at 1400 MHz
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,11 @@ class Candidates:
     @cached_property
     def strong(self) -> Flags:
         return self.rows[:, SNR] >= self.by_format("strong_snr")
+
+    @cached_property
+    def strength(self) -> Floats:
+        """S/N on a scale that compares between programs: noise stays below 1."""
+        return np.nan_to_num(self.rows[:, SNR]) / self.by_format("strong_snr")
 
     @cached_property
     def window_s(self) -> Floats:
@@ -114,6 +119,7 @@ class Candidates:
         dm, snr = self.rows[members][np.isfinite(self.rows[members, DM])][:, [DM, SNR]].T
         if not len(dm):
             return None
+        # Two sigma, from the median deviation; and one unit, as most may be the same trial.
         central = np.abs(dm - np.median(dm)) <= 3 * np.median(np.abs(dm - np.median(dm))) + 1
         return round(float(np.average(dm[central], weights=np.fmax(snr[central], 1) ** 2)), 4)
 

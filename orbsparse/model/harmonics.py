@@ -26,6 +26,11 @@ _MOST_DRIFT = 0.11
 _TREND_ROWS = 200  # the slope is the median over all pairs of this many
 
 
+def period_range(period_ms: float) -> float:
+    """How far, in log period, one pulsar's periods may lie from this one."""
+    return MAX_DOPPLER_RANGE if period_ms < _SLOW_MS else _MOST_DRIFT
+
+
 def harmonic_ratio(
     period: Floats, reference: float, tolerance: float = MAX_DOPPLER_RANGE
 ) -> Floats:
@@ -37,7 +42,8 @@ def harmonic_ratio(
 def commonest_period(period: Floats) -> float:
     """The middle of the largest set of periods that one pulsar could show; on a tie the longest."""
     ordered = np.sort(period)
-    ends = np.searchsorted(ordered, ordered * (1 + MAX_DOPPLER_RANGE), side="right")
+    ranges = np.where(ordered < _SLOW_MS, MAX_DOPPLER_RANGE, _MOST_DRIFT)
+    ends = np.searchsorted(ordered, ordered * (1 + ranges), side="right")
     start = len(ordered) - 1 - int(np.argmax((ends - np.arange(len(ordered)))[::-1]))
     return float(ordered[(start + ends[start]) // 2])
 
@@ -99,9 +105,10 @@ def _refuse_two_pulsars(detections: Detections, related: Flags) -> None:
         return
     second = commonest_period(others)
     count = int((np.abs(others / second - 1) < MAX_DOPPLER_RANGE).sum())
+    # A few rows that agree by chance are left to the solver, which sets wrong rows aside.
     if count >= max(2, min(3, related.sum()), related.sum() / 4):
         first = commonest_period(detections.period_ms)
         raise InputError(
-            f"the input mixes two pulsars, at {first:.5f} ms ({related.sum()} detections) and {second:.5f} ms "
-            f"({count}); choose one with --period MS"
+            f"the input mixes two pulsars, at {first:.5f} ms ({related.sum()} detections) "
+            f"and {second:.5f} ms ({count}); choose one with --period MS"
         )

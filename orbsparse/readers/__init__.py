@@ -1,1 +1,1 @@
-"""One module a file format, each giving CandidateLists. Nothing outside this folder knows a format."""
+"""One module for each input format. Each hands over CandidateLists, in the files' own frames."""

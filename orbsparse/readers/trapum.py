@@ -6,6 +6,7 @@ record. For barycentric values some versions copy P'' in place of P', which give
 """
 
 import csv
+import itertools
 import math
 from collections import defaultdict
 from dataclasses import replace
@@ -15,6 +16,7 @@ import numpy as np
 
 from orbsparse.astro.barycentre import doppler
 from orbsparse.astro.sites import GEOCENTRE
+from orbsparse.astro.times import parse_mjd
 from orbsparse.constants import DAY_S
 from orbsparse.errors import InputError
 from orbsparse.model.candidate_list import MJD, NAN, CandidateList, Row, Setting
@@ -25,6 +27,7 @@ from orbsparse.readers.presto.fourier import bin_error
 from orbsparse.readers.pulsarx import Folded
 from orbsparse.readers.request import Request
 from orbsparse.readers.spin import Spin, spin_row
+from orbsparse.readers.tables.cells import decimal_mark_of, plain_number
 from orbsparse.readers.text import blame, read_lines
 
 _PULSARX_FORMAT = pulsarx.FORMAT._replace(name="trapum", rank=3)
@@ -36,14 +39,18 @@ NO_LENGTH = (
     "sample, with no errors, were taken from"
 )
 LOST_F1 = (
-    "The values of f1 were lost, which the script does only to barycentric values, so those were assumed "
-    "(--frame overrides that) in"
+    "The values of f1 were lost, which the script does only to barycentric values, so those were "
+    "assumed (--frame overrides that) in"
 )
 
 _CLEAR_F1 = 1e-7  # Hz/s; 100 units of the last digit written
-_FEWEST_DRIFTING = 3
+_FEWEST_DRIFTING = 3  # one or two could have come back to zero by a true search
+_HEADER_SEARCH_LINES = 10  # a spreadsheet may have put a title above it
 _REQUIRED = ("f0_opt", "pepoch", "sn_fold")
 _DATA_COLUMNS = ("ra", "dec", "source_name", "beam_name", "filterbank_path", "mjd_start", "pepoch")
+_NUMERIC_COLUMNS = {"mjd_start", "pepoch", "sn_fold", "dm_opt"} | {
+    f"f{order}_{which}" for order in range(3) for which in ("user", "opt", "opt_err")
+}
 
 
 class _Data(NamedTuple):
@@ -59,8 +66,11 @@ class _Data(NamedTuple):
 
 
 def is_trapum(head: str) -> bool:
-    titles = head.lstrip().partition("\n")[0]
-    return "f0_opt" in titles and "sn_fold" in titles
+    return any(map(_is_header, head.split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES]))
+
+
+def _is_header(line: str) -> bool:
+    return "f0_opt" in line.lower() and "sn_fold" in line.lower() and "=" not in line
 
 
 def read_trapum(request: Request) -> list[CandidateList]:
@@ -70,15 +80,15 @@ def read_trapum(request: Request) -> list[CandidateList]:
     lost_f1 = _lost_f1([candidate for candidates in by_data.values() for candidate in candidates])
     for data, candidates in by_data.items():
         with blame(path, candidates[0].number):
-            epoch = float(data.epoch)
+            epoch = parse_mjd(data.epoch)
             setting = Setting(
                 barycentric=pulsarx.folded_barycentred_data(request, data.file),
-                position=pointing(data.ra, data.dec),
+                position=pointing(data.ra.replace(",", "."), data.dec.replace(",", ".")),
                 telescope="" if options.site else "MeerKAT",
                 target=data.target,
                 beam=pulsarx.beam_number(data.beam),
                 data_file=data.file,
-                data_start_mjd=float(data.start or 0),
+                data_start_mjd=parse_mjd(data.start) if data.start else 0.0,
             )
         from_prepfold = epoch == setting.data_start_mjd and not any(
             candidate.errors.f0 > 0 for candidate in candidates
@@ -98,6 +108,9 @@ def _read_candidates(request: Request) -> dict[_Data, list[Folded]]:
     """Candidates are numbered by their lines."""
     path = request.path
     lines = [(number, line) for number, line in enumerate(read_lines(path), 1) if line.strip()]
+    lines = list(itertools.dropwhile(lambda numbered: not _is_header(numbered[1]), lines))
+    if not lines:
+        raise InputError("no line names TRAPUM's columns", path)
     delimiter = max(",;\t", key=lines[0][1].count)
 
     def cells_of(line: str) -> list[str]:
@@ -107,20 +120,21 @@ def _read_candidates(request: Request) -> dict[_Data, list[Folded]]:
             raise ValueError(str(error)) from None
 
     with blame(path, lines[0][0]):
-        titles = cells_of(lines[0][1])
+        titles = cells_of(lines[0][1].lower())
         if missing := [title for title in _REQUIRED if title not in titles]:
             raise ValueError(f"TRAPUM's layout needs a column {missing[0]}")
     candidates = defaultdict(list)
     for number, line in lines[1:]:
         with blame(path, number):
             cells = cells_of(line)
-            if cells == titles or not any(cells):
+            if _is_header(line) or not any(cells):
                 continue
             if len(cells) != len(titles):
                 raise ValueError(f"{len(cells)} cells for {len(titles)} columns")
             named = dict(zip(titles, cells, strict=True))
-            if delimiter != ",":
-                named = {title: cell.replace(",", ".") for title, cell in named.items()}
+            numeric = [title for title in titles if title in _NUMERIC_COLUMNS]
+            mark = decimal_mark_of(named[title] for title in numeric)
+            named |= {title: plain_number(named[title], mark) for title in numeric}
             data = _Data(*(named.get(title, "") for title in _DATA_COLUMNS))
             candidates[data].append(_candidate(named, number))
     if not candidates:

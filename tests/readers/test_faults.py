@@ -97,7 +97,18 @@ def test_a_moved_derivative_vouches_for_periods_but_not_for_itself():
 
 def test_a_bestprof_with_both_frames_gives_their_ratio(tmp_path):
     (path,) = copied("faults/raw-folds/r60150*.bestprof", tmp_path)
-    assert read_files(path).lists[0].stretch == pytest.approx(5.81185025129 / 5.81180719563, 1e-11)
+    ratio = pytest.approx(5.81185025129 / 5.81180719563, 1e-11)
+    assert read_files(path).lists[0].stretch == ratio
+    assert read_files(FAULTS / "raw-folds" / path.stem).lists[0].stretch == ratio
+
+
+def test_a_bestprof_may_lack_its_last_line_break_but_no_digit(text_file):
+    text = min((FAULTS / "raw-folds").glob("r60150*.bestprof")).read_text()
+    whole, bare, cut = (
+        orbsparse.read(text_file(text[:end], "f.bestprof")).period_err_ms[0]
+        for end in (None, -1, -6)
+    )
+    assert whole == bare < cut
 
 
 def test_pulsarx_needs_the_frame_of_barycentred_data(cli):
@@ -105,6 +116,7 @@ def test_pulsarx_needs_the_frame_of_barycentred_data(cli):
     run = cli("detections", path)
     assert run.status == 2 and "--frame barycentric" in run.err
     assert orbsparse.read(path, frame="barycentric").period_ms == BARYCENTRED_MS
+    assert ",5.812767" in cli("detections", path, "--frame", "barycentric").out
     assert abs(orbsparse.read(path, frame="topocentric").period_ms[0] - 5.8127675) > 1e-4
 
 
@@ -128,10 +140,13 @@ def test_pulsarx_segments_with_one_epoch_are_refused():
         orbsparse.read(FAULTS / "pulsarx-segments/frac_only")
 
 
-def test_a_lone_pulsarx_segment_takes_its_length_from_the_option():
+def test_a_lone_pulsarx_segment_takes_its_length_from_the_option(cli):
     path = FAULTS / "pulsarx-segments/with_pepoch/seg3.cands"
     table = orbsparse.read(path, duration_s=1800)
     assert table.duration_s == 1800
+    assert ",1800.0," in cli("detections", path, "--duration", "1800").out
+    with pytest.raises(InputError, match=r"--frac.*--duration"):
+        orbsparse.read(path)
     assert np.abs(orbit_pulls(table, ORBIT_A)[:2]).max() < 0.1
 
 

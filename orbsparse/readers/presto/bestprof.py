@@ -38,6 +38,7 @@ from orbsparse.readers.presto.fold import (
     Periods,
     has_jerk,
     refuse_orbit,
+    stretch_of,
     with_series,
 )
 from orbsparse.readers.presto.fourier import R_STEP, W_STEP, Z_STEP, bin_error, grid_step
@@ -111,9 +112,9 @@ def read_bestprof(request: Request) -> list[CandidateList]:
 
     real_s = min(result.fold.folded_s, request.options.duration_s or math.inf)
     fold = with_series(replace(result.fold, real_s=real_s), request)
-    found = CandidateList(path, FORMAT, fold.setting, no_rows(), warnings=warnings)
-    if len(result.blocks) == 2:
-        found = replace(found, stretch=result.blocks[0][0] / result.blocks[1][0])
+    found = CandidateList(
+        path, FORMAT, fold.setting, no_rows(), warnings=warnings, stretch=fold.stretch
+    )
     if result.sigma < LEAST_SIGMA:
         return [replace(found, caveats=(NO_SIGNAL,))]
     with blame(path):
@@ -298,14 +299,17 @@ def parse_bestprof(request: Request, frames: tuple[str, ...] = ("bary", "topo"))
             periods=blocks[frame],
             has_jerk=has_jerk(list(blocks.values()), folded_s),
             dm=value("Best DM") if "Best DM" in fields else NAN,
+            stretch=stretch_of(list(blocks.values())),
             has_orbit="P_orb" in fields and value("P_orb") > 0,
         )
         sigma = float(stated_sigma[1]) if stated_sigma else _sigma(value("Reduced chi-sqr"), bins)
         error_turns = value(f"P_{frame}", 1) / 1e3 / blocks[frame][0] ** 2 * folded_s
-        profile = [line.split()[-1] for line in lines[:-1] if line.strip() and line[0] != "#"]
-        if len(profile) == bins > 0 and "Profile StdDev" in fields:
-            of_profile = _error_of_profile([*map(float, profile)], value("Profile StdDev"))
-            error_turns = min(error_turns, of_profile)
+        profile = [float(line.split()[-1]) for line in lines if line.strip()[:1].isdigit()]
+        if len(profile) == bins > 0 and {"Profile Avg", "Profile StdDev"} <= fields.keys():
+            noise = value("Profile StdDev")
+            # A last value that has lost digits would pass for a sharp pulse.
+            if not lines[-1] or abs(sum(profile) / bins - value("Profile Avg")) < noise / bins:
+                error_turns = min(error_turns, _error_of_profile(profile, noise))
     return Bestprof(fold, list(blocks.values()), error_turns, sigma, bins)
 
 

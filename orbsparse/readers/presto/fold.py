@@ -39,6 +39,7 @@ class Fold:
     periods: Periods
     has_jerk: bool
     dm: float
+    stretch: float  # as in CandidateList
     has_orbit: bool
     series_s: float = 0.0  # the length in the .inf, if that is known
 
@@ -57,6 +58,11 @@ def has_jerk(blocks: list[Periods], folded_s: float) -> bool:
         block[2] and abs(Spin.from_period(*block).f2) * folded_s**3 / 6 > _LEAST_JERK_TURNS
         for block in blocks
     )
+
+
+def stretch_of(blocks: list[Periods]) -> float:
+    """Given the result in each frame, with the barycentric one first."""
+    return blocks[0][0] / blocks[1][0] if len(blocks) == 2 else math.nan
 
 
 def refuse_orbit(fold: Fold, request: Request) -> None:

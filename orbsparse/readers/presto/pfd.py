@@ -21,6 +21,7 @@ from orbsparse.readers.presto.fold import (
     Fold,
     has_jerk,
     refuse_orbit,
+    stretch_of,
     with_series,
 )
 from orbsparse.readers.presto.polycos import polyco_frequencies
@@ -151,6 +152,7 @@ def read_folded_data(path: Path) -> FoldedData:
             periods=blocks[0],
             has_jerk=has_jerk(blocks, float(lengths_s.sum())),
             dm=dm if dm > 0 or channels > 1 else NAN,
+            stretch=stretch_of(blocks),
             has_orbit=orbit_period > 0,
         )
 
@@ -237,7 +239,8 @@ def measured_list(request: Request, data: FoldedData, pfd_name: str) -> Candidat
             return CandidateList(path, FORMAT, fold.setting, no_rows(), caveats=(NO_SIGNAL,))
         row = _row_at_start(fold, drift) if model is None else _row(fold, model, drift)
     caveats = (NO_POLYCOS,) if model is None else ()
-    return CandidateList(path, FORMAT, fold.setting, checked_rows([row], path), caveats=caveats)
+    rows = checked_rows([row], path)
+    return CandidateList(path, FORMAT, fold.setting, rows, caveats=caveats, stretch=fold.stretch)
 
 
 def _model(request: Request, data: FoldedData, fold: Fold, pfd_name: str) -> Spin | None:

@@ -13,7 +13,8 @@ _NAMES = {
     "fdot": "fdot f1 fd freqderiv frequencyderivative nudot",
     "jerk": "jerk",
     "fddot": "f2 fdd fddot fdotdot",
-    "duration": "duration tobs tint length obslen obslength integration integrationtime exposure dur",
+    "duration": "duration dur tobs tint length obslen obslength integration integrationtime "
+    "exposure",
     "snr": "snr sn sigma significance signaltonoise",
     "dm": "dm",
     "source": "source file filename observation obs obsid label",
@@ -70,7 +71,7 @@ def _plain(text: str) -> str:
 
 
 def identify(title: str) -> Column | None:
-    """What a column title means, in any order of name, unit and error word; None if it is none of ours."""
+    """What a title means, in any order of name, unit and error word; None if it is unknown."""
     plain = _plain(title[:80])
     topocentric, plain = "topo" in plain, _FRAME_WORDS.sub("", plain)
     if plain in ("err", "error", "unc", "uncertainty", "pm"):

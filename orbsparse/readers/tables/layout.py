@@ -6,17 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from orbsparse.errors import InputError
+from orbsparse.readers.tables.cells import is_empty, split_unit
 from orbsparse.readers.tables.columns import identify, is_unit
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_COMMENT = re.compile(
-    r'\s*"?\s*(?:#+(?!N/A|DIV/0!|[A-Z]+[!?]|#|\s*[,;]\s*[-\d])|%|//)'
-)  # but not a spreadsheet's #N/A
+# A spreadsheet's #N/A is no comment.
+_COMMENT = re.compile(r'\s*"?\s*(?:#+(?!N/A|DIV/0!|[A-Z]+[!?]|#|\s*[,;]\s*[-\d])|%|//)')
 _METADATA = re.compile(
     r'\s*"?\s*#*\s*(name|psrj?|raj?|decj?|dm|frame|converted)\s*[:=]\s*(.*)', re.IGNORECASE
 )
 _TIME_CELL = re.compile(
-    r"""(?:^|[\s,;|"'])(?:\d{5}|24\d{5}|\d[.,]\d+[eE]\+?0*[46]\b|\d\d[,. ']\d{3}[.,]|\d{1,4}[-/.]\d\d?[-/.]\d)"""
+    r"""(?:^|[\s,;|"'])(?:\d{5}|24\d{5}|\d[.,]\d+[eE]\+?0*[46]\b"""
+    r"|\d\d[,. ']\d{3}[.,]|\d{1,4}[-/.]\d\d?[-/.]\d|\d{2,4} \d\d?:\d\d)"
 )
 _STARTS_WITH_TIME = re.compile(
     r'\s*"?(([3-9]\d{4}|24\d{5})([.,]\d|[\s,;])|\d[.,]\d+[eE]\+?0*[46]\b)'
@@ -115,7 +116,8 @@ def lay_out(lines: list[str], names: tuple[str, ...], path: Path) -> Layout:
         start, titles, delimiter, header_line = header[0] + 1, header[1], header[2], header[0] + 1
     else:
         raise InputError(
-            "no line names both a time and a period column; add a header such as mjd,period_ms, or give --columns",
+            "no line names both a time and a period column; add a header such as mjd,period_ms, "
+            "or give --columns",
             path,
         )
 
@@ -139,6 +141,7 @@ def lay_out(lines: list[str], names: tuple[str, ...], path: Path) -> Layout:
                 path,
             )
     _check_widths(layout, delimiter, len(lines), path)
+    _move_units_to_titles(layout, path)
     return layout
 
 
@@ -163,8 +166,25 @@ def _add_row(layout: Layout, cells: list[str], number: int, path: Path) -> None:
         layout.rows.append((number, cells))
 
 
+def _move_units_to_titles(layout: Layout, path: Path) -> None:
+    """For cells such as "30 min". In a column of mixed units they stay, and are refused later."""
+    for index, title in enumerate(layout.titles):
+        column = identify(title)
+        if column is None or column.quantity in ("source", "instrument"):
+            continue
+        filled = [(number, cells) for number, cells in layout.rows if not is_empty(cells[index])]
+        parts = [split_unit(cells[index]) for _, cells in filled]
+        units = {unit for _, unit in parts}
+        if column.factor is not None:  # the title's unit serves for the cells that have none
+            units.discard("")
+        if len(units) == 1 and (unit := units.pop()) and is_unit(unit):
+            layout.titles[index] = _with_unit(title, unit, filled[0][0], path)
+            for (_, cells), (number, _) in zip(filled, parts, strict=True):
+                cells[index] = number
+
+
 def _with_unit(title: str, unit: str, number: int, path: Path) -> str:
-    """A title joined to the unit under it, which may only repeat it."""
+    """A title joined to the unit under it or in its cells, which may only repeat it."""
     column = identify(title)
     if column is None or identify(f"{title} {unit}"):
         return f"{title} {unit}"
