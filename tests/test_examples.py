@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import pkgutil
+import re
 from dataclasses import dataclass
 from importlib import import_module
 
@@ -51,3 +52,13 @@ def test_the_examples_give_what_they_show(module, tmp_path, monkeypatch):
     names = {"orbsparse": orbsparse, "np": np}
     failed, tried = doctest.testmod(import_module(module), extraglobs=names, verbose=False)
     assert tried and not failed
+
+
+def test_the_python_page_runs_as_written(tmp_path, monkeypatch, capsys):
+    (tmp_path / "fixtures").symlink_to(FIXTURES)
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs/python.md").read_text()
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    printed = capsys.readouterr().out
+    assert printed.startswith("unique 1.2017") and "\nconnected " in printed
+    assert [name for name in orbsparse.__all__ if not re.search(f"`{name}[`(]", page)] == []

@@ -173,3 +173,17 @@ def test_connect_and_write_give_the_commands_folder(cli, tmp_path):
     assert typed == called
     with pytest.raises(InputError, match="a Result or a Connection, not Orbit"):
         orbsparse.write(CIRCULAR, "called")
+
+
+@settings(max_examples=4)
+@given(time_forms, places, st.sampled_from(["60039", 60039, ["60039"], np.array([60039])]))
+def test_survey(form, place, exclude):
+    def times(**arguments):
+        folder = FIXTURES / "presto/barycentred"
+        (pulsar,) = orbsparse.survey(folder, scrambles=0, jobs=1, **arguments).pulsars
+        return pulsar.detections.mjd
+
+    ends = np.array([60000.25, 60400.5])
+    plain = times(exclude=["60039"], mjd_range=ends, position=TUC)
+    assert 60039 not in plain.astype(int)
+    assert_allclose(times(exclude=exclude, mjd_range=form(ends, "tdb"), position=place), plain)
