@@ -7,9 +7,34 @@ Only the names in `__all__` are public. They load on first use, which keeps the 
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from orbsparse.version import VERSION
+
+# For editors and type checkers; a test keeps it equal to _HOMES. The lazy_loader package would
+# spare the second list, but takes 10 ms or more to import.
+# ruff: noqa: F401
+if TYPE_CHECKING:
+    from orbsparse.astro.sky import Position
+    from orbsparse.candidates.read import read
+    from orbsparse.ellipse.curve import period_acceleration_curve
+    from orbsparse.ellipse.fit import fit_ellipse, node_times, orbital_phases
+    from orbsparse.ellipse.refine import fit_periods, refine_nodes, refine_phases
+    from orbsparse.errors import InputError
+    from orbsparse.followup.plan import plan
+    from orbsparse.followup.predict import predict
+    from orbsparse.model.detections import Detections
+    from orbsparse.model.orbit import Orbit
+    from orbsparse.model.priors import Priors
+    from orbsparse.model.simulation import simulate
+    from orbsparse.pipeline.survey import survey
+    from orbsparse.report.write import write
+    from orbsparse.solver.result import Result
+    from orbsparse.solver.solution import Solution
+    from orbsparse.solver.solve import solve
+    from orbsparse.storage.solution_json import load
+    from orbsparse.timing.connect import connect
+    from orbsparse.timing.result import Connection
 
 __version__ = VERSION
 

@@ -1,5 +1,6 @@
 """Every public name has an example of its own, and every example in the package runs."""
 
+import ast
 import doctest
 import inspect
 import pkgutil
@@ -31,6 +32,17 @@ def test_every_public_name_has_an_example_with_its_output():
     public = {name: getattr(orbsparse, name) for name in orbsparse.__all__}
     assert [name for name, value in public.items() if not has_own_example(value)] == []
     assert {value.__module__ for value in public.values()} <= set(MODULES_WITH_EXAMPLES)
+
+
+def test_editors_see_every_public_name_where_it_lives():
+    imported = {
+        alias.name: node.module
+        for node in ast.walk(ast.parse(inspect.getsource(orbsparse)))
+        if isinstance(node, ast.ImportFrom)
+        for alias in node.names
+    }
+    for name in orbsparse.__all__:
+        assert imported[name] == getattr(orbsparse, name).__module__
 
 
 def test_a_made_up_or_inherited_docstring_does_not_count():
