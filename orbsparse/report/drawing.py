@@ -18,7 +18,7 @@ class Drawing(NamedTuple):
 
 def figure_files(drawings: Mapping[str, Drawing]) -> dict[str, bytes]:
     """NAME.png and NAME.pdf for each named drawing."""
-    files = {}
+    files: dict[str, bytes] = {}
     for name, drawing in drawings.items():
         files |= {f"{name}.png": drawing.png, f"{name}.pdf": drawing.pdf}
     return files
