@@ -1,19 +1,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test
+.PHONY: install demo test docs tutorials
 
 install: .venv/installed
 
 demo: .venv/installed
 	$(BIN)/orbsparse solve fixtures/presto/barycentred -o results/demo
+	$(BIN)/orbsparse connect results/demo fixtures/timing/47Tuc.tim -o results/timing
 
 test: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
-	$(BIN)/pytest -q
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
+
+docs: .venv/installed-docs
+	$(BIN)/mkdocs build --strict
+	@echo "Open site/index.html"
+
+# Rewrites the manual's figures and quoted output.
+tutorials: .venv/installed
+	$(BIN)/python -m tests.manual.refresh
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -22,6 +31,6 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/installed-test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test]"
+.venv/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@ .venv/installed

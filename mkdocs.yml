@@ -1,0 +1,56 @@
+site_name: orbsparse
+site_description: Orbits of binary pulsars from a handful of search detections
+use_directory_urls: false  # so that site/index.html works with no server
+
+theme:
+  name: material
+  font: false  # nothing is fetched from the network
+  palette: { primary: blue grey }
+  features: [content.code.copy, navigation.footer, navigation.sections]
+
+nav:
+  - Start: index.md
+  - Tutorials:
+      - 47 Tuc S: tutorials/47tuc-s.md
+      - To a timing solution: tutorials/timing-solution.md
+      - An ambiguous orbit: tutorials/ambiguous.md
+      - A cluster survey: tutorials/survey.md
+      - In a notebook: tutorials/notebook.md
+  - Understanding a result:
+      - report.md
+      - warnings.md
+      - method.md
+      - performance.md
+  - Reference:
+      - commands.md
+      - formats.md
+      - output.md
+      - timing.md
+      - survey.md
+      - pipelines.md
+      - python.md
+      - api.md
+
+validation:
+  omitted_files: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            members_order: source
+            filters: ["!^_"]
+            separate_signature: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            docstring_section_style: list
