@@ -7,6 +7,7 @@ theme:
   font: false  # nothing is fetched from the network
   palette: { primary: blue grey }
   features: [content.code.copy, navigation.footer, navigation.sections]
+extra_css: [site.css]
 
 nav:
   - Start: index.md
@@ -38,7 +39,12 @@ validation:
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
-  - toc: { permalink: true }
+  - toc: { permalink: true, toc_depth: 3 }
+
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
 
 plugins:
   - search
@@ -46,6 +52,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/hooks.py]
             heading_level: 3
             members_order: source
             filters: ["!^_"]

@@ -9,6 +9,7 @@ from orbsparse.constants import C_MS, DAY_S, MAX_DOPPLER_RANGE, Flags, Floats
 from orbsparse.model.noise import complete_errors
 from orbsparse.model.orbit import Observed, Orbit
 from orbsparse.model.parameters import PDOT, TASC
+from orbsparse.model.slips import ACCEL_SIGN
 from orbsparse.solver.result import Result
 from orbsparse.solver.solution import Solution
 
@@ -49,6 +50,8 @@ def folded_points(result: Result) -> Points:
     phase = result.solutions[0].orbit.phase(table.mjd)
     model = steady.observe(steady.tasc_mjd + steady.pb_d * phase, table.duration_s)
     period_residual, accel_residual = result.residuals()
+    if ACCEL_SIGN.name in result.solutions[0].slips:
+        accel_residual = -accel_residual
     return points._replace(
         period_ms=model.period_ms + period_residual, accel_ms2=model.accel_ms2 + accel_residual
     )
@@ -70,7 +73,7 @@ def removed_effects(best: Solution) -> list[str]:
         "the change in spin period": PDOT in best.measured(),
         "the advance of periastron": best.orbit.omdot_deg_yr,
         "the wander of the node": best.orbit.wander,
-        "the fitted slips in the table": best.slips,
+        "the table's mistake, as fitted": best.slips,
     }
     return [words for words, present in effects.items() if present]
 

@@ -55,5 +55,5 @@ def test_every_diagnosis_figure_and_public_name_is_documented():
     assert [slip.name for slip in SLIPS if f"`{slip.name}`" not in WARNINGS] == []
     report = (ROOT / "docs/report.md").read_text()
     assert [kind for kind in KINDS if f"`{kind}`" not in report] == []
-    listed = re.findall(r"^::: .*\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    listed = re.findall(r"^- \[`(\w+)`\]", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
     assert set(orbsparse.__all__) - set(listed) == set()

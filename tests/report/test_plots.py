@@ -106,6 +106,11 @@ def test_a_late_detection_shows_as_a_late_node(unique):
     assert plotted.node_delays_s(replace(unique, detections=shifted))[0] == pytest.approx(20, abs=1)
 
 
+def test_accelerations_of_the_wrong_sign_are_drawn_reversed(mistyped):
+    reversed_ms2 = -mistyped.detections.accel_ms2[mistyped.used]
+    assert points(panel(mistyped, "ellipse"))[1] == pytest.approx(reversed_ms2, abs=1e-3)
+
+
 def test_a_row_set_aside_is_marked_apart(mistyped):
     axes = panel(mistyped, "phase")
     assert axes.get_legend_handles_labels()[1] == ["best orbit", "detections", "set aside"]
