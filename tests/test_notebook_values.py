@@ -21,7 +21,7 @@ places = st.sampled_from([TUC.to_skycoord(), TUC.to_skycoord().galactic, (TUC.ra
 time_forms = st.sampled_from(
     [
         lambda mjd, scale: mjd.tolist(),
-        lambda mjd, scale: mjd + 2400000.5,
+        lambda mjd, scale: (mjd + 2400000.5).tolist(),
         lambda mjd, scale: (24 * mjd) * u.hour,
         lambda mjd, scale: Time(mjd, format="mjd", scale=scale),
         lambda mjd, scale: Time(mjd, format="mjd", scale=scale).tai,
@@ -92,6 +92,16 @@ def test_orbit(form, unit, angle, length):
     observed = other.observe(times, in_unit("1800 s", unit))
     assert_allclose(observed.period_ms, plain.observe(MJDS, 1800).period_ms, rtol=1e-11)
     assert_allclose(other.phase(times), plain.phase(MJDS), atol=1e-9)
+    assert other.keplerian_at(times[0]).tasc_mjd == pytest.approx(60001.125 + 22 * 3.9, abs=1e-8)
+    spinning_down = Orbit(23.0, pdot=1e-12, pepoch_mjd=60000)
+    assert_allclose(spinning_down.spin_period_ms(times), 23 + 8.64e-5 * (MJDS - 60000), rtol=1e-13)
+
+
+@pytest.mark.parametrize("times", [1.7e9, [60000, 20240301], 100001, [[60000], [60001]]])
+def test_what_is_not_a_column_of_times_is_refused(times):
+    for use in (CIRCULAR.observe, lambda mjd: orbsparse.Detections(mjd, 4.2)):
+        with pytest.raises(InputError, match=r"not a plausible MJD|one column"):
+            use(times)
 
 
 @given(time_forms, time_units, places)

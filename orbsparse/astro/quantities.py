@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from orbsparse.astro.times import datetime_mjd, offline, parse_mjd
+from orbsparse.astro.times import MJD_RANGE, datetime_mjd, offline, parse_mjd
 from orbsparse.constants import MJD_ZERO_JD, Floats
 from orbsparse.errors import InputError
 
@@ -84,7 +84,10 @@ def as_mjds(value: Any, scale: Scale, name: str) -> Floats:
     if is_astropy(value, "Column") and str(value.unit).lower() in ("mjd", "jd"):
         value = value.value  # catalogues write these as units, which astropy does not know
     days = as_numbers(value, "d", name)
-    return np.where(days > MJD_ZERO_JD, days - MJD_ZERO_JD, days)
+    mjds = np.where(days > MJD_ZERO_JD, days - MJD_ZERO_JD, days)
+    if (too_late := mjds > MJD_RANGE[1]).any():  # such as Unix seconds, or 20240301
+        raise InputError(f"{name}: {days[too_late][0]:.10g} is not a plausible MJD or JD")
+    return mjds
 
 
 def as_mjd(value: Any, scale: Scale, name: str) -> float:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from orbsparse.astro.quantities import as_mjd, as_mjds, as_number, as_numbers
 from orbsparse.astro.sky import Position
-from orbsparse.constants import C_MS, DAY_S, TAU, YEAR_D, Floats
+from orbsparse.constants import C_MS, DAY_S, MJD_ZERO_JD, TAU, YEAR_D, Floats
 from orbsparse.errors import InputError
 from orbsparse.model import masses
 from orbsparse.model.forward import predicted
@@ -68,7 +68,8 @@ class Orbit:
     def __post_init__(self) -> None:
         names = [field.name for field in fields(self) if field.name != WANDER.name]
         for name in names:
-            if type(value := getattr(self, name)) is float:
+            value = getattr(self, name)
+            if type(value) is float and value < MJD_ZERO_JD:
                 continue
             if name.endswith("_mjd"):
                 object.__setattr__(self, name, as_mjd(value, "tdb", name))
@@ -134,9 +135,9 @@ class Orbit:
         wander = self.wander and replace(self.wander, coefficients_s=tuple(knots))
         return replace(self, **named, ecc=ecc, om_deg=om_deg, wander=wander)
 
-    def spin_period_ms(self, mjd: Floats) -> Floats:
+    def spin_period_ms(self, mjd: ArrayLike) -> Floats:
         """The period without the orbit's Doppler shift."""
-        seconds = (mjd - self.pepoch_mjd) * DAY_S
+        seconds = (as_mjds(mjd, "tdb", "mjd") - self.pepoch_mjd) * DAY_S
         return self.p0_ms + 1e3 * (self.pdot + self.pddot * seconds / 2) * seconds
 
     def phase(self, mjd: ArrayLike) -> Floats:
@@ -149,6 +150,7 @@ class Orbit:
 
     def keplerian_at(self, mjd: float) -> "Orbit":
         """The orbit without periastron advance or wander that holds around this time."""
+        mjd = as_mjd(mjd, "tdb", "mjd")
         om_deg = self.om_deg + self.omdot_deg_yr * (mjd - self.t0_mjd) / YEAR_D
         tasc_mjd = mjd - float(self.phase(mjd)) * self.pb_d
         return replace(self, tasc_mjd=tasc_mjd, om_deg=om_deg % 360, omdot_deg_yr=0.0, wander=None)
@@ -179,6 +181,8 @@ def tabulate(
 ) -> tuple[Observed, Floats]:
     """`Orbit.linearise` for a table made with these slips, and barycentred for this position."""
     times = np.atleast_1d(as_mjds(mjd, "tdb", "mjd"))
+    if times.ndim > 1:
+        raise InputError(f"mjd must be one column, but has the shape {times.shape}")
     lengths = np.nan_to_num(np.broadcast_to(as_numbers(duration_s, "s", "duration_s"), times.shape))
     knots = np.array(orbit.wander.knots_mjd if orbit.wander else ())
     campaign = Campaign(
