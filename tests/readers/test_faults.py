@@ -102,6 +102,15 @@ def test_a_bestprof_with_both_frames_gives_their_ratio(tmp_path):
     assert read_files(FAULTS / "raw-folds" / path.stem).lists[0].stretch == ratio
 
 
+def test_few_digits_show_a_typed_period_only_in_one_frame_of_a_typed_candidate(text_file):
+    text = min((FAULTS / "raw-folds").glob("r60039*.bestprof")).read_text()
+
+    def rows(old="", new=""):
+        return len(read_files(text_file(text.replace(old, new), "f.bestprof")).lists[0].rows)
+
+    assert (rows(), rows("5.81253241310763", "5.812532413"), rows("5.81ms_", "ACCEL_")) == (0, 1, 1)
+
+
 def test_a_bestprof_may_lack_its_last_line_break_but_no_digit(text_file):
     text = min((FAULTS / "raw-folds").glob("r60150*.bestprof")).read_text()
     whole, bare, cut = (

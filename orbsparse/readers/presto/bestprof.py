@@ -8,7 +8,7 @@ it none of this matters, since that is measured afresh.
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -118,11 +118,12 @@ def read_bestprof(request: Request) -> list[CandidateList]:
     if result.sigma < LEAST_SIGMA:
         return [replace(found, caveats=(NO_SIGNAL,))]
     with blame(path):
-        pdot_moved = not any(_is_typed_pdot(block, fold.folded_s) for block in result.blocks)
+        drifts = all(_drifts(block, fold.folded_s) for block in result.blocks)
+        pdot_moved = drifts and not _was_typed(result, _has_short_pdot)
         if fold.from_ephemeris and not pdot_moved:
             return [replace(found, caveats=(UNSEARCHED_PERIOD,))]
         row, caveats = _row(result._replace(fold=fold), pdot_moved)
-        typed = any(map(_is_typed_period, result.blocks))
+        typed = _was_typed(result, _has_short_period)
     return [
         replace(found, rows=checked_rows([row], path), caveats=caveats, may_be_unsearched=typed)
     ]
@@ -168,21 +169,28 @@ def _has_like(one: CandidateList, by_folder: dict[Path, Floats]) -> bool:
     return bool((same_pulsar & (one.rows[0, SNR] > _LIKE_STRENGTH * others[:, SNR])).any())
 
 
+def _was_typed(result: Bestprof, is_short: Callable[[Periods], bool]) -> bool:
+    """A value is typed in one frame, so few digits in both show only that the file was rounded."""
+    return not result.fold.from_accelsearch and sum(map(is_short, result.blocks)) == 1
+
+
 def _has_few_digits(value: float, digits: int) -> bool:
     # The slack is the rounding of the 15 digits written, which taking a reciprocal carries along.
     return math.isclose(float(f"{value:.{digits}g}"), value, rel_tol=2e-15)
 
 
-def _is_typed_period(block: Periods) -> bool:
+def _has_short_period(block: Periods) -> bool:
     frequency = 1 / block[0]
     typed_as_frequency = math.isclose(float(f"{frequency:.10g}"), frequency, rel_tol=1e-14)
     return typed_as_frequency or _has_few_digits(block[0], _TYPED_PERIOD_DIGITS)
 
 
-def _is_typed_pdot(block: Periods, folded_s: float) -> bool:
+def _drifts(block: Periods, folded_s: float) -> bool:
+    return abs(Spin.from_period(*block).f1) * folded_s**2 > _LEAST_DRIFT_BINS
+
+
+def _has_short_pdot(block: Periods) -> bool:
     f1 = Spin.from_period(*block).f1
-    if not abs(f1) * folded_s**2 > _LEAST_DRIFT_BINS:
-        return True
     # prepfold turns f1 into P' with the period that it was given, which the search may then move
     # by up to a few turns; so a typed f1 shows only in its first few digits.
     typed_as_f1 = math.isclose(float(f"{f1:.4g}"), f1, rel_tol=1e-9)

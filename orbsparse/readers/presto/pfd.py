@@ -127,9 +127,9 @@ def read_folded_data(path: Path) -> FoldedData:
     orbit_period = file.numbers("7d")[0]
     file.doubles(dms + periods + pdots)
     profiles, stats = file.doubles(parts, bands, bins), file.doubles(parts, bands, 7)
-    samples, sample_variances = stats[:, 0, 0], stats[:, :, 2].sum(axis=1)
 
     with blame(path), np.errstate(all="ignore"):
+        samples, sample_variances = stats[:, 0, 0], stats[:, :, 2].sum(axis=1)
         lengths_s = samples * sample_s
         usable = np.isfinite(profiles).all() and np.isfinite(sample_variances).all()
         if not (usable and 0 < lengths_s.sum() < math.inf and sample_variances.max() > 0):
@@ -169,13 +169,14 @@ def read_folded_data(path: Path) -> FoldedData:
         live = (sample_variances > _PADDING_VARIANCE * _typical(sample_variances)) & (samples > 0)
         if not (np.isfinite(harmonics).all() and np.isfinite(variances).all()):
             raise ValueError("the folded data are empty or corrupt")
+        centred = abs(offset.f1) * fold.folded_s**2 > 1 / bins
     followed_polycos = fold.from_ephemeris and folded.f1 == 0
     return FoldedData(
         fold,
         harmonics[live],
         variances[live],
         times_s[live],
-        centred=abs(offset.f1) * fold.folded_s**2 > 1 / bins,
+        centred=centred,
         polyco_f0=folded.f0 if followed_polycos else NAN,
     )
 
