@@ -1,7 +1,8 @@
 """Topocentric to barycentric times and Doppler terms, with no network.
 
-The Earth's orbit is astropy's built-in ephemeris, called through its ERFA layer. UT1 is taken as UTC and polar
-motion as zero, which costs at most 0.03 m/s and needs no Earth-orientation table for any date.
+The Earth's orbit is astropy's built-in ephemeris, called through its ERFA layer. UT1 is taken as
+UTC and polar motion as zero, which costs at most 0.03 m/s and needs no Earth-orientation table for
+any date.
 """
 
 from typing import NamedTuple
@@ -19,7 +20,7 @@ _SHORTEST_WINDOW_S = 600.0  # shorter windows change the result by under 0.02 m/
 
 
 class Doppler(NamedTuple):
-    """Barycentric minus topocentric time, and its derivatives as a search over the window sees them."""
+    """Barycentric minus topocentric time, and its derivatives as a search sees them."""
 
     delay_s: Floats
     stretch: Floats  # barycentric period / topocentric period

@@ -137,7 +137,8 @@ def options_from(args: Namespace) -> "Options":
     from orbsparse.astro.times import parse_mjd
     from orbsparse.pipeline.options import Options
 
-    given = vars(args) | {"plots": not args.no_plots, "priors": getattr(args, "prior", None)}
+    given = dict(vars(args))
+    given["plots"], given["priors"] = not args.no_plots, given.get("prior")
     if columns := given.get("columns"):
         names = columns.split(",") if "," in columns else columns.split()
         given["columns"] = [name.strip() for name in names]

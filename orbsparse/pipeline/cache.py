@@ -1,4 +1,4 @@
-"""What each input file gave when it was last read, so that a rerun parses only new and changed files."""
+"""What each input file gave when last read, so that a rerun parses only new and changed files."""
 
 import json
 import os
@@ -12,6 +12,7 @@ from orbsparse.readers.files import FileContents
 from orbsparse.version import VERSION
 
 FILE_NAME = ".orbsparse-cache.sqlite"
+_CREATE = "CREATE TABLE IF NOT EXISTS files (path BLOB PRIMARY KEY, about TEXT, rows BLOB)"
 
 
 def stamp(path: Path | str) -> list[int] | None:
@@ -23,7 +24,7 @@ def stamp(path: Path | str) -> list[int] | None:
 
 
 class ReadCache:
-    """Only a convenience: when the database fails, files are simply read again. Refusals are never kept."""
+    """When the database fails, files are simply read again. Refusals are never kept."""
 
     def __init__(self, folder: Path) -> None:
         self._stamps: dict[Path, list[int] | None] = {}
@@ -32,9 +33,7 @@ class ReadCache:
             try:
                 folder.mkdir(parents=True, exist_ok=True)
                 self._database = sqlite3.connect(folder / FILE_NAME)
-                self._database.execute(
-                    "CREATE TABLE IF NOT EXISTS files (path BLOB PRIMARY KEY, about TEXT, rows BLOB)"
-                )
+                self._database.execute(_CREATE)
                 return
             except (sqlite3.Error, OSError):
                 self.close()

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from orbsparse.errors import InputError
 from orbsparse.pipeline.options import Options
-from orbsparse.runtime.manifest import owned_files
+from orbsparse.runtime.manifest import owned_files, owned_folders
 from orbsparse.runtime.workers import Progress
 from orbsparse.timing.connect import connect
 from orbsparse.timing.result import Connection
@@ -27,7 +27,8 @@ def connect_toas(options: Options, progress: Progress | None = None) -> Connecti
 
 def check_apart(folder: Path, options: Options) -> None:
     """Writing a folder removes what orbsparse wrote there before, which must not be an input."""
-    owned = {(folder / name).resolve() for name in owned_files(folder)}
+    owned = [(folder / name).resolve() for name in (*owned_files(folder), *owned_folders(folder))]
     for path in filter(None, [options.solution, *options.inputs]):
-        if path.resolve() in owned or (owned and path.resolve() == folder.resolve()):
+        place = path.resolve()
+        if any(map(place.is_relative_to, owned)) or (owned and place == folder.resolve()):
             raise InputError("the output would replace this input; choose another with -o", path)

@@ -56,7 +56,8 @@ def test_mistakes_are_named_before_anything_runs(text_file, text, message):
 
 def test_values_are_read_as_typed_and_paths_from_the_file(text_file, tmp_path):
     text = "defaults: {pb_min: 1e-1}\ntargets:\n"
-    text += "  - &a {name: 012, inputs: '*.yaml', ra: 17:48:04.85, dec: -24:46:44}\n  - {<<: *a, name: b}\n"
+    text += "  - &a {name: 012, inputs: '*.yaml', ra: 17:48:04.85, dec: -24:46:44}\n"
+    text += "  - {<<: *a, name: b}\n"
     first, second = load_pipeline(text_file(text, "sub/p.yaml", "utf-16")).targets
     assert (first.name, first.options.ra, second.options.dec, second.options.pb_min) == (
         "012",

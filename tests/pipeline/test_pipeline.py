@@ -12,6 +12,7 @@ from orbsparse import Orbit
 from orbsparse.pipeline import survey_job
 from orbsparse.pipeline.config import load_pipeline
 from orbsparse.readers import files
+from orbsparse.storage.folder import publish
 from tests.samples import CIRCULAR, FIXTURES, ROOT, contents
 
 SURVEY = "jobs: 1\ntargets:\n  - {name: C, job: survey, inputs: lists, plots: no, scrambles: 1}\n"
@@ -141,3 +142,11 @@ def test_an_unsolved_target_gives_status_3_and_a_line_in_the_summary(cli, text_f
     text_file("mjd,period_ms\n60000,4.2\n60001,4.2001\n")
     run = cli("run", text_file("targets: [{name: a, inputs: table.csv, plots: no}]", "p.yaml"))
     assert (run.status, run.out.split()) == (3, ["a", "unsolved", str(tmp_path / "results/a")])
+
+
+@pytest.mark.parametrize("solution", ["out", "out/start.par", "out/A", "out/A/A.par"])
+def test_a_connection_does_not_replace_its_own_start(cli, tmp_path, solution):
+    publish(tmp_path / "out", {"start.par": ""}, pulsars=["A"])
+    publish(tmp_path / "out/A", {"A.par": ""})
+    run = cli("connect", solution, FIXTURES / "timing/47Tuc.tim", "-o", "out")
+    assert run.status == 2 and f"{solution}: the output would replace this input" in run.err
