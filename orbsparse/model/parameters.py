@@ -23,9 +23,9 @@ _TORQUES_HZ_S = (1e-13, 3e-12, 1e-10)
 # Total masses of timed relativistic binaries lie within about 30% of 1.4 solar masses plus the
 # median companion, and the advance goes as the mass to the power 2/3.
 _MEDIAN_SIN_INCLINATION, _OMDOT_SPREAD = math.sqrt(3) / 2, 0.2
-# The rms of the node's time, with its odds for black widows and for heavier companions, of which
-# about a third in such tight orbits are redbacks.
-_WANDERS = ((3.0, 0.3, 0.1), (10.0, 0.1, 0.1), (30.0, 0.02, 0.07), (100.0, 0.005, 0.02))
+# The rms of the node's time, with its odds for black widows and for heavier companions. About half
+# of those in such tight orbits are redbacks, whose nodes move by tens of seconds within years.
+_WANDERS = ((3.0, 0.3, 0.05), (10.0, 0.1, 0.25), (30.0, 0.02, 0.45), (100.0, 0.005, 0.25))
 _BLACK_WIDOW_BELOW_MSUN = 2e-4  # in mass function: a companion of 0.08 solar masses
 _SPIDER_BELOW_D, _HUNTSMAN_BELOW_D, _HUNTSMAN_SHARE = 1.5, 12.0, 0.03
 

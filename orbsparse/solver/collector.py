@@ -1,6 +1,7 @@
 """Scans, and the fits of their peaks: what the search has found so far."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -18,6 +19,7 @@ from orbsparse.solver.scan.peaks import Grid, Peaks, circular_peaks, eccentric_p
 # scans in benchmarks/speed.py, and what lies beyond is estimated by `log_unfitted`.
 _FITS = {CIRCULAR: (50, 300), ECCENTRIC: (100, 700)}
 _FEWEST_FITS = 8
+_TRIMMED_FITS = {CIRCULAR: 200, ECCENTRIC: 50}
 _SCORE_DEPTH = 12.0  # a true peak lies this far down only when wrong rows hide it
 _BATCH = 50  # fits to a task; fixed, so that results do not depend on the number of threads
 _NEAR_PEAKS = 100  # circular peaks around which a short eccentric scan looks
@@ -98,6 +100,21 @@ class Collector:
         used = np.repeat(masks, [len(peaks.score) for peaks in found], axis=0)[best]
         self._fit(hypotheses.orbits_at(problem, premise.base, CIRCULAR, shapes, used))
 
+    def trimmed(self, premise: Premise, used: Flags) -> None:
+        """Fit the leading peaks again as eccentric orbits among wrong rows.
+
+        Wrong rows push the true peak down a scan's list, but seldom far.
+        """
+        if not (self.allows(ECCENTRIC, used) and self.problem.beliefs.most_outliers[ECCENTRIC]):
+            return
+        scans = (self._peaks.get((kind, premise, used.tobytes())) for kind in _TRIMMED_FITS)
+        counts = _TRIMMED_FITS.values()
+        shapes = [scan.shapes[:most] for scan, most in zip(scans, counts, strict=True) if scan]
+        starts = hypotheses.orbits_at(
+            self.problem, premise.base, ECCENTRIC, np.concatenate(shapes), used
+        )
+        self._fit(starts, self.problem.trim)
+
     def _fit_peaks(self, kind: int, premise: Premise, used: Flags, brief: bool) -> None:
         peaks = self._peaks[kind, premise, used.tobytes()]
         if not len(peaks.score):
@@ -131,9 +148,9 @@ class Collector:
         weaker = modes.log_evidence[new[new >= count // 2]][2:]  # two may be flukes, or the answer
         return log_sum(weaker) - log_sum(peaks.score[count // 2 : count])
 
-    def _fit(self, starts: Modes) -> Modes:
+    def _fit(self, starts: Modes, method: Callable[[Modes, float], Modes] | None = None) -> Modes:
         def fit(batch: slice) -> Modes:
-            return self.problem.polish(starts.take(batch), self.rival)
+            return (method or self.problem.polish)(starts.take(batch), self.rival)
 
         # The best few go first: what they reach spares the rest most of their trials of wrong rows.
         first = fit(slice(_FEWEST_FITS))

@@ -56,6 +56,7 @@ def made_eccentric(problem: Problem, circular: Modes) -> Modes:
     log_odds = log_kind_prior(problem, ECCENTRIC) - log_kind_prior(problem, CIRCULAR)
     starts = circular.copy().reweighted(log_odds)
     starts.width[:, [ECC_H, ECC_K]] = math.inf
+    starts.scales[:] = 1.0
     return starts
 
 

@@ -11,13 +11,15 @@ from orbsparse.model.parameters import P0, PDOT
 from orbsparse.model.slips import MISREADINGS, POSITION
 from orbsparse.model.terms import Parameter
 from orbsparse.solver import hypotheses
-from orbsparse.solver.fit.modes import Modes
+from orbsparse.solver.fit.modes import GROUPING, Modes
 from orbsparse.solver.measurements import SOFTENING, Measurements
 from orbsparse.solver.problem import Problem
 
 # The spread of the velocities, corrected over given. Below the first, what was removed would have
 # hidden the orbit. The second is beyond what removing a real term does to eight rows by chance.
 _HIDING, _IMPLAUSIBLE = 0.7, 1.6
+# A scan still shows the peak when the errors are wrong by 3, so this covers factors from 3 to 25.
+_NOISY_SCALE, _NOISY_INSTRUMENTS = 8.0, 3
 _SIGNED_CHI2 = 2.0  # for each acceleration; below this they hardly have a sign
 
 
@@ -46,6 +48,20 @@ def premises(problem: Problem, plain: Modes) -> list[Premise]:
                 hypotheses.answer(problem, base, problem.column(term), choice, option)
                 found.append(_premise(problem, base, term))
     return [premise for premise in found if premise and premise.spread < _IMPLAUSIBLE]
+
+
+def noisy_instruments(problem: Problem, plain: Modes) -> list[Premise]:
+    """For each of the commonest instruments, that its errors are far too small."""
+    noise, found = problem.beliefs.noise, []
+    for instrument in np.unique(problem.instrument)[:_NOISY_INSTRUMENTS]:
+        rows = problem.instrument == instrument
+        if not rows.all():
+            base = plain.copy().reweighted(math.log(noise.odds[-1]))
+            base.choices[0, GROUPING] = len(noise.odds) - 1  # by instrument
+            base.scales[0, noise.groups[-1, rows]] = _NOISY_SCALE
+            weights = problem.data.weights / np.where(rows, _NOISY_SCALE**2, 1.0)[:, None]
+            found.append(Premise(base, problem.data._replace(weights=weights)))
+    return found
 
 
 def _premise(problem: Problem, base: Modes, term: Parameter) -> Premise | None:

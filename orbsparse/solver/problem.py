@@ -18,7 +18,7 @@ from orbsparse.model.slips import SLIPS
 from orbsparse.model.terms import Campaign, Option, Parameter, Trials, windows_of
 from orbsparse.solver.fit.beliefs import Beliefs, beliefs_of
 from orbsparse.solver.fit.modes import Modes
-from orbsparse.solver.fit.polish import empty_fit, polish
+from orbsparse.solver.fit.polish import CLOSE, ROUGH, TRIMMED, empty_fit, polish
 from orbsparse.solver.measurements import (
     Background,
     Measurements,
@@ -79,22 +79,26 @@ class Problem:
 
         `rival` is the best log evidence known elsewhere. Modes far below it get a rough fit.
         """
-        return self._fit(starts, rival, True, 0)[0]
+        return self._fit(starts, rival, ROUGH, 0)[0]
+
+    def trim(self, starts: Modes, rival: float = -math.inf) -> Modes:
+        """Fit from rough starts with as many rows set aside as may be, then take back what fits."""
+        return self._fit(starts, rival, TRIMMED, 0)[0]
 
     def refit(self, starts: Modes, rival: float = -math.inf) -> Modes:
         """Fit from modes that are already close."""
-        return self._fit(starts, rival, False, 0)[0]
+        return self._fit(starts, rival, CLOSE, 0)[0]
 
     def covariances(self, modes: Modes) -> Floats:
         """They are made on demand, since few of the many modes are ever reported."""
-        return self._fit(modes, -math.inf, False, len(modes.theta))[1]
+        return self._fit(modes, -math.inf, CLOSE, len(modes.theta))[1]
 
-    def _fit(self, starts: Modes, rival: float, rough: bool, kept: int) -> tuple[Modes, Floats]:
+    def _fit(self, starts: Modes, rival: float, start: int, kept: int) -> tuple[Modes, Floats]:
         modes = starts.copy()
         modes.log_evidence[:] = -math.inf
         covariances = np.zeros((kept, self.size, self.size))
         fit = empty_fit(len(self.rows), self.size, modes.scales.shape[1])
-        polish(self.data, self.beliefs, modes, float(rival), rough, fit, covariances)
+        polish(self.data, self.beliefs, modes, float(rival), start, fit, covariances)
         return modes, covariances
 
 

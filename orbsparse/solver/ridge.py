@@ -62,6 +62,7 @@ def _ladder(problem: Problem, start: Modes, step: float, rival: float) -> Modes:
                 break
             rung = rung.copy()
             rung.theta[0, [FREQUENCY, XC, XS]] = frequency, 0.0, 0.0
+            rung.scales[:] = start.scales / start.scales.min()
             rung.centre[0, FREQUENCY], rung.width[0, FREQUENCY] = frequency, step * frequency / 2
             rung = problem.polish(rung, rival)
             rungs.append(rung)

@@ -13,12 +13,13 @@ from orbsparse.solver.extras import fits_its_errors, with_extras
 from orbsparse.solver.fit.beliefs import UNKNOWNS
 from orbsparse.solver.fit.modes import CIRCULAR, ISOLATED, Modes, log_sum
 from orbsparse.solver.measurements import background
-from orbsparse.solver.premises import Premise, premises
+from orbsparse.solver.premises import Premise, noisy_instruments, premises
 from orbsparse.solver.problem import Problem
 
 # Log evidence over unrelated rows. A wrong orbit reaches it by chance once in millions of tables.
 _DECISIVE = 15.0
 _DENSE_NIGHTS = 24  # with more, an eccentric orbit shows in the circular scan too
+_TRIMMED_ROWS = 9  # with fewer, an eccentric orbit less two rows fits almost anything
 _SPARSE_ROWS = 30  # with fewer, a wrong row or two can hide the true peak
 
 
@@ -67,6 +68,7 @@ class _Strategy:
         self.everything: Flags = plain.used[0]
         self.given = Premise(plain, problem.data)
         self.others = premises(problem, plain)
+        self.noisy = noisy_instruments(problem, plain)
         self.hiding = [premise for premise in self.others if premise.hides_orbit]
         # Any orbit beats unrelated rows by removing a trend, so they may remove it too.
         backgrounds = [background(one.data.values, one.data.weights) for one in self.hiding]
@@ -87,6 +89,9 @@ class _Strategy:
             found.eccentric(self.given, everything, brief=True)
             return
 
+        for premise in self.noisy:
+            if not self._settled():
+                found.circular(premise, everything)
         for premise in self.others:
             if premise.mirrors:
                 found.circular(premise, everything, brief=self._settled())
@@ -99,6 +104,8 @@ class _Strategy:
                 found.circular(premise, everything)
         if not self._settled() and 4 < len(everything) <= _SPARSE_ROWS:
             found.subsets(self._leading())
+        if not self._settled() and len(everything) >= _TRIMMED_ROWS:
+            found.trimmed(self.given, everything)
         self._eccentric(self._leading(), everything)
         # The rivals of an orbit that sets rows aside show only in a scan without those rows.
         for _ in range(2):
@@ -123,6 +130,12 @@ class _Strategy:
 
     def _leading(self) -> Premise:
         """The premise of the best orbit yet."""
-        choices = self.found.modes().choices[:1]
-        matches = (one for one in self.others if np.array_equal(one.base.choices, choices))
-        return next(matches, self.given)
+        best = self.found.modes().take(slice(1))
+        premises = (*self.others, *self.noisy)
+        matches = [one for one in premises if np.array_equal(one.base.choices, best.choices)]
+        # Those of noisy instruments differ only in which scale is large.
+        return max(
+            matches,
+            key=lambda one: np.log(one.base.scales[0]) @ np.log(best.scales[0]),
+            default=self.given,
+        )

@@ -54,6 +54,7 @@ class Fit(NamedTuple):
     log_density: Floats  # for each row, under the fit to the other rows
     free: Ints  # room for `Model.free`
     start: Floats  # theta as the fit with softened errors left it
+    first_scales: Floats  # that fit's
     badness: Floats  # for each row, chi-square in that fit
     work: Workspace
 

@@ -16,6 +16,10 @@ from orbsparse.solver.measurements import Measurements
 
 _SOFT_TOLERANCE = 0.1  # in chi-square: the soft fit only has to reach the right basin
 _MOST_SWAPS = 10
+_TRIM_ROUNDS = 3  # the trimmed rows seldom change after the third fit without them
+
+# How a start is treated: as near its peak; as a scan's peak; as a scan's peak among wrong rows.
+CLOSE, ROUGH, TRIMMED = range(3)
 
 
 def empty_fit(rows: int, size: int, scales: int) -> Fit:
@@ -33,6 +37,7 @@ def empty_fit(rows: int, size: int, scales: int) -> Fit:
         log_density=np.zeros(rows),
         free=np.zeros(size, np.int64),
         start=np.zeros(size),
+        first_scales=np.ones(scales),
         badness=np.zeros(rows),
         work=Workspace.empty(rows, size),
     )
@@ -109,22 +114,46 @@ def _drop_worst(used: Flags, badness: Floats, count: int) -> None:
 
 
 @kernel
-def _soft_fit(data: Measurements, model: Model, fit: Fit) -> float:
-    """Move `fit.start` with softened errors, whose basins are wide; gives chi-square."""
-    theta, work = fit.start, fit.work
+def _soft_fit(data: Measurements, hypothesis: Hypothesis, fit: Fit, curved: bool) -> float:
+    """Move `fit.start` with softened errors, whose basins are wide; gives the used rows' chi-square.
+
+    Unless `curved`, the frequency and the shape stay as they are.
+    """
+    model, theta, work = hypothesis.model, fit.start, fit.work
     for row in range(len(fit.used)):
         for order in range(3):
-            work.weights[row, order] = fit.used[row] * data.soft_weights[row, order]
-    if theta[XC] == 0 and theta[XS] == 0:
+            work.weights[row, order] = fit.used[row] * _soft(data, hypothesis, fit, row, order)
+    if not curved or (theta[XC] == 0 and theta[XS] == 0):
         linearise(data, model, theta, work)
         solve_linear(model, theta, work)
-    cost = minimise(data, model, theta, work, _SOFT_TOLERANCE)
+    cost = minimise(data, model, theta, work, _SOFT_TOLERANCE if curved else math.inf)
     for row in range(len(fit.used)):
         fit.badness[row] = 0.0
         for order in range(3):
             residual = work.residuals[row, order]
-            fit.badness[row] += work.weights[row, order] * residual * residual
+            fit.badness[row] += _soft(data, hypothesis, fit, row, order) * residual * residual
     return cost
+
+
+@kernel
+def _soft(data: Measurements, hypothesis: Hypothesis, fit: Fit, row: int, order: int) -> float:
+    """One softened weight, for errors that have the start's scales."""
+    soft, scale = data.soft_weights[row, order], fit.scales[hypothesis.group_of[row, order]]
+    return soft / (1 + (scale * scale - 1) * soft / max(data.weights[row, order], 1e-300))
+
+
+@kernel
+def _trim(data: Measurements, hypothesis: Hypothesis, most: int, fit: Fit) -> None:
+    """Least trimmed squares: fit all but the `most` worst rows, and choose those again.
+
+    The shape is held at first, or it would bend to meet a wrong row.
+    """
+    for turn in range(2 + _TRIM_ROUNDS):
+        _soft_fit(data, hypothesis, fit, turn >= 2)
+        for row in range(len(fit.used)):
+            fit.used[row] = True
+        _drop_worst(fit.used, fit.badness, most)
+    copy_into(fit.theta, fit.start)
 
 
 @kernel
@@ -170,13 +199,13 @@ def polish(
     beliefs: Beliefs,
     modes: Modes,
     rival: float,
-    rough: bool,
+    start: int,
     fit: Fit,
     covariances: Floats,
 ) -> None:
     """Fit every mode in place, and fill `covariances` unless it is empty.
 
-    A `rough` start first loses its worst rows one by one, for as long as that could matter.
+    A ROUGH start first loses its worst rows one by one, for as long as that could matter.
     """
     rows, any_doubt = len(fit.used), _outliers(data.doubtful) < len(fit.used)
     for index in range(len(modes.theta)):
@@ -184,11 +213,13 @@ def polish(
         size, most = len(hypothesis.model.free), beliefs.most_outliers[hypothesis.kind]
         _load(modes, index, fit)
         copy_into(fit.start, fit.theta)
-        while rough:
-            soft_chi2 = _soft_fit(data, hypothesis.model, fit)
+        copy_into(fit.first_scales, fit.scales)
+        if start == TRIMMED:
+            _trim(data, hypothesis, most, fit)
+        while start == ROUGH:
+            copy_into(fit.scales, fit.first_scales)
+            soft_chi2 = _soft_fit(data, hypothesis, fit, True)
             copy_into(fit.theta, fit.start)
-            for group in range(len(fit.scales)):
-                fit.scales[group] = 1.0
             reached = weigh(data, beliefs, hypothesis, fit, rival - NEGLIGIBLE)
             _keep_if_better(fit, size, modes, index, covariances)
             rival, outliers = max(rival, reached), _outliers(fit.used)
@@ -205,7 +236,7 @@ def polish(
             batch = min(max(1, outliers // 2, rows // 50), most - outliers)
             _drop_worst(fit.used, fit.badness if gross else fit.surprise, batch)
 
-        if rough:
+        if start == ROUGH:
             unsure = any_doubt or _outliers(modes.used[index]) > 0
             if not (unsure and modes.log_evidence[index] > rival - 2 * NEGLIGIBLE):
                 continue
@@ -214,5 +245,6 @@ def polish(
             reached = weigh(data, beliefs, hypothesis, fit, rival - NEGLIGIBLE)
             _keep_if_better(fit, size, modes, index, covariances)
             rival = max(rival, reached)
-            if len(covariances) or not _reclassify(data, beliefs, most, fit):
+            lost = start == TRIMMED and reached < rival - 2 * NEGLIGIBLE
+            if lost or len(covariances) or not _reclassify(data, beliefs, most, fit):
                 break
