@@ -17,6 +17,8 @@ from orbsparse.model.terms import Campaign, Effects, Option, Parameter, Trials
 
 # Of a table that orbsparse converted itself, only a file's wrong header could cause a slip.
 _CONVERTED_SHARE = 0.02
+# Whoever copies numbers from accelsearch and from a file's header makes these two slips.
+_COPIED_ODDS = 0.25
 _ECLIPTIC_POLE = Position(270.0, 66.56)  # both annual phases are free there
 _ECLIPTIC_AXES = _ECLIPTIC_POLE.axes()[1:]
 _UNKNOWN_DIRECTION = 1 / math.sqrt(3)  # the rms of a direction cosine
@@ -37,7 +39,7 @@ def _sign_effects(campaign: Campaign) -> Effects:
 
 
 def _sign_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:
-    return [Option(1.0), Option(_odds(0.1, campaign), centre=1.0)]
+    return [Option(1.0), Option(_odds(_COPIED_ODDS, campaign), centre=1.0)]
 
 
 def _start_effects(campaign: Campaign) -> Effects:
@@ -47,7 +49,10 @@ def _start_effects(campaign: Campaign) -> Effects:
 def _start_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:
     """With equal lengths the slip only moves the time of the node, and nothing can show it."""
     visible = np.ptp(campaign.duration_s) > 0.01 * campaign.duration_s.max()
-    return [Option(1.0), Option(_odds(0.1, campaign) * visible * (trials.a1_lts > 0), centre=1.0)]
+    return [
+        Option(1.0),
+        Option(_odds(_COPIED_ODDS, campaign) * visible * (trials.a1_lts > 0), centre=1.0),
+    ]
 
 
 def _earth_effects(campaign: Campaign) -> Effects:

@@ -12,9 +12,10 @@ from orbsparse.solver.search import Posterior
 from orbsparse.solver.solution import Solution
 from orbsparse.text.notation import percent
 
-# At 2 to 1 a misreading is worth a look at the table. A wrong position is the likelier excuse for
+# A misreading is named when it wins. Accelerations of a few sigma lean the wrong way by chance in
+# one table of a hundred, so their sign needs 2 to 1. A wrong position is the likelier excuse for
 # any other misfit, and costs more to follow up, so it needs more.
-_NAMED_ABOVE = {**dict.fromkeys(MISREADINGS, 2 / 3), POSITION: 0.99}
+_NAMED_ABOVE = {**dict.fromkeys(MISREADINGS, 0.5), ACCEL_SIGN: 2 / 3, POSITION: 0.95}
 
 _REMEDIES = {
     ACCEL_SIGN: (

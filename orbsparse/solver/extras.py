@@ -6,8 +6,9 @@ moves to the best, and tries again. Every fit on the way stays in the posterior.
 
 import numpy as np
 
-from orbsparse.constants import Floats, Ints
+from orbsparse.constants import Flags, Floats, Ints
 from orbsparse.grouping import best_of_each
+from orbsparse.model.slips import MISREADINGS
 from orbsparse.solver import hypotheses
 from orbsparse.solver.fit.modes import NEGLIGIBLE, Modes, ranked
 from orbsparse.solver.problem import Problem
@@ -17,6 +18,7 @@ from orbsparse.solver.problem import Problem
 _ROOTS_OF_A_FIT, _ROOTS_OF_A_MISFIT = (8, NEGLIGIBLE / 2), (24, NEGLIGIBLE)
 NOTABLE_SCALE = 1.5  # honest errors seldom scatter this far
 _LEAST_GAIN = 1.0  # in log evidence, for a step to be followed by another
+_CLOSE_CALL = 1.0  # in log evidence; a slip further behind is not named even with its variants
 _MOST_STEPS = 4
 
 
@@ -49,10 +51,19 @@ def with_extras(problem: Problem, modes: Modes, rival: float) -> Modes:
         gained = winners.log_evidence > beaten.log_evidence + _LEAST_GAIN
         # Far behind, only a change that removed most of the misfit can be the first of two.
         hopeful = (winners.log_evidence > rival - NEGLIGIBLE) | (winners.chi2 < beaten.chi2 / 4)
-        climbers = winners.take(gained & hopeful)
+        close_calls = _close_calls(problem, fitted, climbers.take(parent), rival)
+        close_calls[best[gained & hopeful]] = True
+        climbers = fitted.take(close_calls)
         if not len(climbers.theta):
             break
     return ranked(found, problem.data.span_d)
+
+
+def _close_calls(problem: Problem, variants: Modes, parents: Modes, rival: float) -> Flags:
+    """Misreadings that nearly lead. Without variants of their own they would count for half."""
+    columns = [problem.column(slip) for slip in MISREADINGS]
+    is_new = variants.choices[:, columns].any(axis=1) & ~parents.choices[:, columns].any(axis=1)
+    return is_new & (variants.log_evidence > rival - _CLOSE_CALL)
 
 
 def _roots(problem: Problem, modes: Modes) -> Ints:
