@@ -23,6 +23,7 @@ _TORQUES_HZ_S = (1e-13, 3e-12, 1e-10)
 # Total masses of timed relativistic binaries lie within about 30% of 1.4 solar masses plus the
 # median companion, and the advance goes as the mass to the power 2/3.
 _MEDIAN_SIN_INCLINATION, _OMDOT_SPREAD = math.sqrt(3) / 2, 0.2
+_OMDOT_ODDS = 4.0
 # The rms of the node's time, with its odds for black widows and for heavier companions. About half
 # of those in such tight orbits are redbacks, whose nodes move by tens of seconds within years.
 _WANDERS = ((3.0, 0.3, 0.05), (10.0, 0.1, 0.25), (30.0, 0.02, 0.45), (100.0, 0.005, 0.25))
@@ -80,13 +81,13 @@ def _pddot_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Opt
 
 
 def _omdot_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:
-    """Every eccentric orbit precesses, but even odds make the data show it before it is reported."""
+    """Every eccentric orbit precesses; the rest of the odds cover a much smaller advance."""
     if not trials.ecc.any():
         return [Option(1.0), Option(0.0)]
     mass_function = masses.mass_function_msun(trials.pb_d, trials.a1_lts)
     total = masses.PULSAR_MASS_MSUN + masses.companion_msun(mass_function, _MEDIAN_SIN_INCLINATION)
     expected = masses.relativistic_omdot_deg_yr(trials.pb_d, trials.ecc, total)
-    odds = np.where(trials.ecc > 0, 1.0, 0.0)
+    odds = np.where(trials.ecc > 0, _OMDOT_ODDS, 0.0)
     return [Option(1.0), Option(odds, expected, _OMDOT_SPREAD * expected)]
 
 

@@ -39,7 +39,7 @@ def _sign_effects(campaign: Campaign) -> Effects:
 
 
 def _sign_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:
-    return [Option(1.0), Option(_odds(_COPIED_ODDS, campaign), centre=1.0)]
+    return [Option(1.0), Option(_odds(_COPIED_ODDS, campaign) * campaign.has_accel, centre=1.0)]
 
 
 def _start_effects(campaign: Campaign) -> Effects:

@@ -30,6 +30,7 @@ class Campaign:
     position: Position | None = None
     converted: bool = False  # orbsparse made the table itself, from search output
     fit_position: bool = False
+    has_accel: bool = True
 
     @cached_property
     def earth(self) -> tuple[Floats, Floats]:

@@ -63,10 +63,9 @@ class Collector:
         self._peaks[key] = circular_peaks(rows, grid, self.threads)
         self._fit_peaks(CIRCULAR, premise, used, brief)
 
-    def eccentric(self, premise: Premise, used: Flags, brief: bool = False) -> None:
-        """A `brief` scan looks only near the peaks of the circular one."""
-        key = ECCENTRIC, premise, used.tobytes()
-        if key in self._peaks or not self.allows(ECCENTRIC, used):
+    def free_shapes(self, premise: Premise, used: Flags) -> None:
+        """Fit the leading circular orbits again, as eccentric ones."""
+        if (ECCENTRIC, premise, used.tobytes()) in self._peaks or not self.allows(ECCENTRIC, used):
             return
         self.circular(premise, used)
         modes = self.modes()
@@ -76,6 +75,12 @@ class Collector:
         leading = modes.take(np.flatnonzero(same)[:_BATCH])
         self._fit(hypotheses.made_eccentric(self.problem, leading))
 
+    def eccentric(self, premise: Premise, used: Flags, brief: bool = False) -> None:
+        """A `brief` scan looks only near the peaks of the circular one."""
+        key = ECCENTRIC, premise, used.tobytes()
+        if key in self._peaks or not self.allows(ECCENTRIC, used):
+            return
+        self.circular(premise, used)
         chunks = self.grid.chunks()
         if brief:
             frequencies = self._peaks[CIRCULAR, premise, used.tobytes()].frequencies[:_NEAR_PEAKS]

@@ -119,8 +119,7 @@ def pose(detections: Detections, related: Flags, priors: Priors, fit_position: b
 
     names, instrument = noise.instruments(detections)
     instrument, doubt = instrument[rows], np.nan_to_num(detections.doubt[rows])
-    has_accel = bool(weights[:, 1:].any())
-    scales = noise.noise_of(instrument, has_accel, guessed, priors.honest_error_fraction)
+    scales = noise.noise_of(instrument, campaign.has_accel, guessed, priors.honest_error_fraction)
     beliefs = beliefs_of(priors, scales, weights, int(np.count_nonzero(doubt)), span_d)
     unrelated = background(values, weights)
     log_wrong = _log_wrong(unrelated, doubt, beliefs)
@@ -161,6 +160,7 @@ def _campaign(detections: Detections, rows: Ints, fit_position: bool) -> Campaig
         position=detections.position,
         converted=detections.converted,
         fit_position=fit_position,
+        has_accel=bool(np.isfinite(detections.accel_ms2[rows]).any()),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from orbsparse.constants import Flags, Floats, Ints
 from orbsparse.model.kepler import FREQUENCY
-from orbsparse.model.parameters import OPTIONAL, WANDER
+from orbsparse.model.parameters import OMDOT, OPTIONAL, WANDER
 from orbsparse.model.slips import MISREADINGS, POSITION, SLIPS
 from orbsparse.model.terms import Parameter
 from orbsparse.solver import elements
@@ -23,10 +23,12 @@ SAME_COUNT = 0.25  # orbits over the data span within which two solutions are th
 _LEAST_PROBABILITY = 1e-6
 _ERROR_SHARE = 0.97  # of a solution's probability that its errors cover: 2 sigma holds 95%
 _RARE = 0.002  # a mode with less of a solution's probability cannot be among those 97% for long
-# The probability that a term must have before a solution includes it.
+# The probability that a term must have before a solution includes it. OMDOT is likely beforehand,
+# so it needs more for the data to have shown it, by 25 to 1.
 _SHOWN_ABOVE = {
     **dict.fromkeys((*OPTIONAL, WANDER, POSITION), 0.95),
     **dict.fromkeys(MISREADINGS, 0.5),
+    OMDOT: 0.99,
 }
 
 

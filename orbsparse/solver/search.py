@@ -86,7 +86,7 @@ class _Strategy:
         for used in trusted:
             found.circular(self.given, used, brief=quiet)
         if quiet and self._isolated_leads():
-            found.eccentric(self.given, everything, brief=True)
+            self._eccentric(self.given, everything, brief=True)
             return
 
         for premise in self.noisy:
@@ -109,14 +109,15 @@ class _Strategy:
         self._eccentric(self._leading(), everything)
         # The rivals of an orbit that sets rows aside show only in a scan without those rows.
         for _ in range(2):
-            if len(found.modes().theta):
+            if self._best() > self.log_chance:
                 used = found.modes().used[0]
                 found.circular(self._leading(), used)
                 self._eccentric(self._leading(), used)
 
-    def _eccentric(self, premise: Premise, used: Flags) -> None:
+    def _eccentric(self, premise: Premise, used: Flags, brief: bool = False) -> None:
+        self.found.free_shapes(premise, used)
         nights = len(np.unique(np.round(self.problem.data.windows.days[used])))
-        self.found.eccentric(premise, used, brief=nights > _DENSE_NIGHTS or self._settled())
+        self.found.eccentric(premise, used, brief or nights > _DENSE_NIGHTS or self._settled())
 
     def _best(self) -> float:
         return float(self.found.modes().log_evidence.max(initial=-math.inf))
