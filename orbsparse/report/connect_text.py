@@ -6,14 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from orbsparse.astro.times import iso_date
-from orbsparse.constants import DAY_S
+from orbsparse.constants import DAY_S, YEAR_D
 from orbsparse.errors import listing, one_line
+from orbsparse.model.masses import relativistic_omdot_deg_yr
 from orbsparse.model.orbit import Orbit
 from orbsparse.report.summary import aligned
 from orbsparse.text.notation import percent, with_error
 from orbsparse.timing.connection_json import solution_stem
-from orbsparse.timing.hypotheses import relativistic_omdot
-from orbsparse.timing.phases import YEAR_D
 from orbsparse.timing.result import Connection, Parameter, TimingSolution
 
 _UNITS = {
@@ -107,7 +106,7 @@ def _mass_rows(parameters: dict[str, Parameter]) -> list[tuple[str, str]]:
     ]
     omdot = parameters.get("OMDOT")
     if omdot and omdot.error and omdot.value > 3 * omdot.error:
-        mass = (omdot.value / relativistic_omdot(pb_d, parameters["ECC"].value, 1.0)) ** 1.5
+        mass = (omdot.value / relativistic_omdot_deg_yr(pb_d, parameters["ECC"].value, 1.0)) ** 1.5
         quoted = with_error(mass, 1.5 * mass * omdot.error / omdot.value)
         rows.append(("Total mass", f"{quoted} Msun, if OMDOT is relativistic"))
     return rows

@@ -11,13 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.sparse import csr_array
 
-from orbsparse.constants import TAU, Flags, Floats, Ints
+from orbsparse.constants import DAY_S, TAU, Flags, Floats, Ints
 
 _SAFE_TURNS = 0.1  # the largest rms error of a TOA's phase against its block's
 _STRAY_SIGMA = 4.5
 _STRAY_TURNS = 0.01  # a smaller misfit is no noise peak, and cannot upset a count
 _STRAY_PROBABILITY = 0.02
+_LEAST_TILT_S, _LEAST_TILT_BAND = 10.0, 0.003
 _MOST_ROUNDS = 6
 _MAD_TO_SIGMA = 1.4826
 
@@ -63,9 +65,41 @@ class Posterior:
 
 def within_blocks(columns: Floats, turns: Floats, block: Ints, sigma: Floats) -> Floats:
     """All that the TOAs say when each block has a free phase, as a triangle [R | z]."""
-    system = np.column_stack([columns, -turns])
-    system = (system - _means(system, block, sigma**-2.0)[block]) / sigma[:, None]
-    return np.linalg.qr(system, mode="r")
+    return np.linalg.qr(_whitened(np.column_stack([columns, -turns]), block, sigma), mode="r")
+
+
+class TiltedBlocks:
+    """`within_blocks` when each block may also tilt, in time and across the band.
+
+    A fold with a poor ephemeris drifts, and eclipses and scintillation delay part of the band. With
+    no room for that, one bright night could pull the whole orbit.
+    """
+
+    def __init__(self, blocks: Blocks, columns: Floats, mjd: Floats, freq_mhz: Floats) -> None:
+        kept = blocks.kept
+        block, sigma, errors = blocks.of_toa[kept], blocks.sigma[kept], blocks.errors()
+        system = _whitened(np.column_stack([columns, -blocks.turns])[kept], block, sigma)
+        # Each in units of the least spread that counts as one.
+        axes = [mjd * DAY_S / _LEAST_TILT_S, np.log(freq_mhz.clip(1, 1e9)) / _LEAST_TILT_BAND]
+        shapes = _whitened(np.column_stack(axes)[kept], block, sigma)
+        tilts, tilt_errors = [], []
+        for axis in range(len(axes)):
+            length = np.sqrt(np.bincount(block, shapes[:, axis] ** 2))
+            spread = length * errors > 1
+            unit = shapes[:, [axis]] / np.where(spread, length, np.inf)[block, None]
+            tilt = _sums(unit * system, block)
+            system = system - unit * tilt[block]
+            shapes = shapes - unit * _sums(unit * shapes, block)[block]
+            tilts.append(tilt[spread])
+            tilt_errors.append(errors[spread])
+        self._rest = np.linalg.qr(system, mode="r")
+        self._tilts, self._errors = np.vstack(tilts), np.concatenate(tilt_errors)
+
+    def triangle(self, tilt_turns: float) -> tuple[Floats, float]:
+        """For tilts of this rms, with the log of the factor by which they lower the density."""
+        weight = self._errors / np.hypot(self._errors, tilt_turns)
+        rows = np.vstack([self._rest, self._tilts * weight[:, None]])
+        return np.linalg.qr(rows, mode="r"), float(np.log(weight).sum())
 
 
 def update(prior: Floats, triangle: Floats) -> Posterior:
@@ -86,7 +120,7 @@ def find_blocks(
     instrument: Ints,
     priors: list[Floats],
 ) -> Blocks:
-    """`phase` is at the priors' mean. They run from broad to narrow: the first that will do is used.
+    """`phase` is at the priors' mean. They run from broad to narrow, until one will do.
 
     TOAs whose `observation` is -1 are left out.
     """
@@ -190,8 +224,15 @@ class _NightFit:
         return factors
 
 
-def _means(values: np.ndarray, block: Ints, weight: Floats) -> np.ndarray:
-    from scipy.sparse import csr_array
+def _whitened(values: Floats, block: Ints, sigma: Floats) -> Floats:
+    """Each column less its block's mean, in units of the errors."""
+    return (values - _means(values, block, sigma**-2.0)[block]) / sigma[:, None]
 
-    shares = weight / np.bincount(block, weight)[block]
-    return csr_array((shares, (block, np.arange(len(block))))) @ values
+
+def _means(values: np.ndarray, block: Ints, weight: Floats) -> np.ndarray:
+    return _sums(values, block, weight / np.bincount(block, weight)[block])
+
+
+def _sums(values: np.ndarray, block: Ints, weight: Floats | None = None) -> np.ndarray:
+    weight = np.ones(len(block)) if weight is None else weight
+    return csr_array((weight, (block, np.arange(len(block))))) @ values

@@ -19,6 +19,7 @@ import numpy as np
 from orbsparse.astro.quantities import as_optional_number
 from orbsparse.astro.sky import as_position
 from orbsparse.errors import InputError, listing
+from orbsparse.solver.result import Result
 from orbsparse.text.notation import percent
 from orbsparse.timing.arrivals import Arrivals, barycentre, read_arrivals
 from orbsparse.timing.final_fit import Heading, label_instruments, timing_solution
@@ -45,7 +46,7 @@ _SAME_PULSAR_DEG = 5.0  # names are cut short, and B names are for 1950
 
 
 def connect(
-    solution: PathLike,
+    solution: PathLike | Result,
     toas: PathLike | Iterable[PathLike],
     *,
     position_error_arcmin: float | None = None,
@@ -58,7 +59,8 @@ def connect(
 ) -> Connection:
     """Count every rotation between the observations, and fit the timing model.
 
-    `solution` is an output folder of `solve` or a .par file, and `toas` one or more .tim files.
+    `solution` is a Result of `solve`, its output folder or a .par file. `toas` is one or more
+    .tim files.
     `position_error_arcmin` is the 1-sigma error of each coordinate; by default anything from 1 to
     20 arcminutes is allowed for. `keep_jumps` fits every JUMP, even one around a single night.
     `name`, `position` (a Position, a SkyCoord, or RA and Dec) and `dm` (pc/cm^3) replace the
@@ -76,10 +78,11 @@ def connect(
     arcmin = as_optional_number(position_error_arcmin, "arcmin", "the position's error")
     dm = as_optional_number(dm, "pc/cm3", "the DM")
     _check_options(paths, arcmin, dm, seed)
-    starts = read_starts(Path(solution), as_position(position), dm)
+    source = solution if isinstance(solution, Result) else Path(solution)
+    starts = read_starts(source, as_position(position), dm)
     with offline():
         arrivals = read_arrivals(paths, keep_phase=keep_jumps)
-        _check_same_pulsar(starts[0], arrivals, Path(solution))
+        _check_same_pulsar(starts[0], arrivals)
         solar_system = find_solar_system(starts[0].ephemeris)
     instruments = find_instruments(arrivals, starts[0].jumps, keep_jumps)
     labels = [instruments.names[number] for number in instruments.of_toa]
@@ -184,7 +187,7 @@ def _check_options(paths: list[Path], arcmin: float | None, dm: float | None, se
         raise InputError("the seed cannot be negative")
 
 
-def _check_same_pulsar(start: Start, arrivals: Arrivals, path: Path) -> None:
+def _check_same_pulsar(start: Start, arrivals: Arrivals) -> None:
     """A .tim file has no field for the pulsar, but its TOAs' names or its own usually hold one."""
 
     def distance_deg(name: re.Match[str]) -> float:
@@ -199,5 +202,7 @@ def _check_same_pulsar(start: Start, arrivals: Arrivals, path: Path) -> None:
     named = [list(_PULSAR_NAME.finditer(label)) for label in labels]
     if all(named) and all(distance_deg(name) > _SAME_PULSAR_DEG for row in named for name in row):
         line = arrivals.lines[0]
-        cause = f"these TOAs are of {named[0][0][0]}, but {path} is for {start.name}, far from it"
+        cause = (
+            f"these TOAs are of {named[0][0][0]}, but the solution is for {start.name}, far from it"
+        )
         raise InputError(cause, line.path, line.number)

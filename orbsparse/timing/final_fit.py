@@ -32,7 +32,7 @@ class Heading:
 
 def timing_solution(rival: Rival, heading: Heading, polish: bool) -> TimingSolution:
     """`polish` ends with PINT's own fitter, which takes about a second."""
-    fitting = _Fitting(rival)
+    fitting = _Fitting(rival.settled())
     fitting.fit()
     if fitting.readmit():
         fitting.fit()
@@ -80,7 +80,9 @@ class _Fitting:
         self._values, self._free = values, {name: jumps.get(name, name) for name in free}
         self._step(linear)
         dropped_s = values.get("A1", 0.0) * eccentricity(values) ** 2
-        keplerian = problem.model.keplerian or dropped_s > _MAX_ELL1_ERROR_S
+        keplerian = problem.model.keplerian or (
+            dropped_s > _MAX_ELL1_ERROR_S and "FB2" not in values
+        )
         instruments = tuple(data.instruments.names[int(key.split()[1])] for key in jumps)
         self._model = PhaseModel(data.toas, values, keplerian, instruments)
         self._converge(regression)
@@ -106,7 +108,9 @@ class _Fitting:
         problem = self._rival.problem
         extras = [["PMRA", "PMDEC"], ["DM1"], *_series("F", range(2, 10))]
         if problem.start.is_binary:
-            extras += _series("FB", range(1, 8))
+            # tempo and tempo2 take FB2 and beyond only in a round orbit.
+            wanders = problem.beliefs.may_wander and not problem.model.keplerian
+            extras += _series("FB", range(1, 8 if wanders else 2))
             extras += [] if problem.model.keplerian else [["EPS1", "EPS2"]]
             extras += [["OMDOT", "GAMMA"]] if "GAMMA" in problem.slopes else []
         return extras

@@ -13,14 +13,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from orbsparse.constants import ARCMIN_RAD, DAY_S, DISPERSION_S, SOLAR_MASS_S, TAU, Floats, Ints
-from orbsparse.timing.phases import YEAR_D, Slopes, eccentricity, is_eccentric
+from orbsparse.constants import ARCMIN_RAD, DAY_S, DISPERSION_S, YEAR_D, Floats, Ints
+from orbsparse.model.masses import relativistic_omdot_deg_yr
+from orbsparse.timing.phases import Slopes, eccentricity, is_eccentric
 from orbsparse.timing.start import ORBIT, Start
 
 Ladder = tuple[tuple[float, float], ...]  # the size and the probability of each rung
 
-# Turns, for each night: pulse jitter, weather in the DM, and whatever else no parameter holds.
-JITTER: Ladder = ((0.001, 0.3), (0.003, 0.3), (0.009, 0.22), (0.025, 0.13), (0.06, 0.05))
+# Turns, in each night's phase and tilts: pulse jitter, weather in the DM, and whatever else no
+# parameter holds.
+JITTER: Ladder = (
+    (2e-4, 0.25),
+    (1e-3, 0.25),
+    (3e-3, 0.22),
+    (0.009, 0.15),
+    (0.025, 0.09),
+    (0.06, 0.04),
+)
+USUAL_JITTER = 2
 # Factors on the start's errors. On the last rung they are also at least the defaults.
 _WIDENING: Ladder = ((1.15, 0.75), (3.5, 0.2), (15.0, 0.05))
 # Arcminutes a side: an interferometer or a gridded position, an L-band beam, a low-frequency one.
@@ -30,7 +40,7 @@ _POSITION: Ladder = ((1.2, 0.55), (5.0, 0.3), (20.0, 0.15))
 _F1 = (2e-15, 3e-14, 1e-12, 5e-11)
 _F1_IF_RECYCLED, _F1_IF_SLOW = (0.72, 0.22, 0.055, 0.005), (0.5, 0.33, 0.13, 0.04)
 _RECYCLED_HZ = 40.0
-_RED_NOISE_TURNS = (0.002, 0.02, 0.15, 1.0, 8.0)  # rms over the span, after F0 and F1
+_RED_NOISE_TURNS = (2e-4, 0.003, 0.025, 0.15, 1.0, 8.0)  # rms over the span, after F0 and F1
 # Seconds rms in the time of the node, over 1000 days: from quiet black widows to redbacks.
 _WANDER: Ladder = ((0.3, 0.55), (3.0, 0.3), (30.0, 0.15))
 _SPIDER_PB_D = 2.0
@@ -52,19 +62,12 @@ class Hypothesis(NamedTuple):
     wander: int = 0
 
 
-def relativistic_omdot(pb_d: float, ecc: float, mass_msun: float = _TOTAL_MASS_MSUN) -> float:
-    """Degrees a year."""
-    rate = TAU / (pb_d * DAY_S)
-    per_second = 3 * rate ** (5 / 3) * (SOLAR_MASS_S * mass_msun) ** (2 / 3) / (1 - ecc**2)
-    return math.degrees(per_second) * DAY_S * YEAR_D
-
-
 def with_expected_advance(start: Start) -> Start:
     """An eccentric orbit precesses as relativity says, unless its start knows better."""
     values = start.values
     if not is_eccentric(values):
         return start
-    expected = relativistic_omdot(values["PB"], eccentricity(values))
+    expected = relativistic_omdot_deg_yr(values["PB"], eccentricity(values), _TOTAL_MASS_MSUN)
     spread = _OMDOT_SCATTER * expected
     if "OMDOT" not in start.measured:
         # A fit with no advance finds a period between the anomalistic and the sidereal one.
@@ -117,8 +120,8 @@ class Beliefs:
         self.names += [key for key in start.measured if key[0] == "F" and key not in self.names]
         self._position = _position_ladder(start.position_error_arcmin, position_arcmin)
         self._eccentricity = _eccentricity_ladder(start)
-        is_spider = start.is_binary and values["PB"] < _SPIDER_PB_D and eccentricity(values) < 0.05
-        self._wander = _WANDER if is_spider else ((0.0, 1.0),)
+        self._wander = _wander_ladder(start, coverage.span_d)
+        self.may_wander = len(self._wander) > 1
         self._f1 = _F1_IF_RECYCLED if values["F0"] > _RECYCLED_HZ else _F1_IF_SLOW
         self._red_noise = [self._red_noise_probabilities(f1) for f1 in _F1]
         self._defaults = self._default_errors()
@@ -154,7 +157,7 @@ class Beliefs:
         shapes *= np.sqrt(2 * np.arange(shapes.shape[1]) + 1)
         parts = [slopes[name] for name in self.names]
         parts += [roemer_turns, shapes[:, _RED_ORDERS]]
-        if len(self._wander) > 1:
+        if self.may_wander:
             parts.append(slopes["TASC"][:, None] / DAY_S * shapes[:, _WANDER_ORDERS])
         parts.append(instrument[:, None] == np.arange(1, coverage.instruments))
         return np.column_stack(parts)
@@ -166,8 +169,8 @@ class Beliefs:
         # To second order, moving the position shrinks the whole Roemer delay.
         others = [[1.5 * (arcmin * ARCMIN_RAD) ** 2]]
         others.append(_spectrum(_RED_ORDERS, 2.5) * _RED_NOISE_TURNS[hypothesis.red_noise])
-        if len(self._wander) > 1:
-            wander_s = self._wander[hypothesis.wander][0] * self.coverage.span_d / 1000
+        if self.may_wander:
+            wander_s = self._wander[hypothesis.wander][0]
             others.append(_spectrum(_WANDER_ORDERS, 2.0) * wander_s)
         others.append([_OFFSET_TURNS] * (self.coverage.instruments - 1))
         factor = np.diag(np.concatenate([np.zeros(len(named)), *others]))
@@ -218,7 +221,7 @@ class Beliefs:
         rms_us = 5.0 * f0**-1.4 * (f1 / 1e-15) ** 1.1 * (self.coverage.span_d / YEAR_D) ** 2
         expected = np.clip(rms_us * 1e-6 * f0, _RED_NOISE_TURNS[0] / 5, _RED_NOISE_TURNS[-1])
         weights = np.exp(-0.5 * (np.log(np.divide(_RED_NOISE_TURNS, expected)) / 1.6) ** 2)
-        weights = weights / weights.sum() + 0.1 * 0.25 ** np.arange(len(weights))
+        weights = weights / weights.sum() + 0.1 * 0.35 ** np.arange(len(weights))
         return weights / weights.sum()
 
 
@@ -237,6 +240,14 @@ def _position_ladder(stated_arcmin: float | None, given_arcmin: float | None) ->
     wider = wider or [(4 * stated_arcmin, 1.0)]
     total = sum(share for _, share in wider)
     return (1.5 * stated_arcmin, 0.7), *((size, 0.3 * share / total) for size, share in wider)
+
+
+def _wander_ladder(start: Start, span_d: float) -> Ladder:
+    if start.wander_s:
+        return (start.wander_s, 0.7), (4 * start.wander_s, 0.3)
+    if start.is_binary and start.values["PB"] < _SPIDER_PB_D and eccentricity(start.values) < 0.05:
+        return tuple((rms_s * span_d / 1000, share) for rms_s, share in _WANDER)
+    return ((0.0, 1.0),)
 
 
 def _eccentricity_ladder(start: Start) -> Ladder:

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from orbsparse.constants import DAY_S, TAU, Floats
+from orbsparse.constants import DAY_S, TAU, YEAR_D, Floats
 from orbsparse.timing.offline import pint_model
 
 Values = dict[str, float]
-YEAR_D = 365.25
 INSTRUMENT_FLAG = "instr"
 _MAS_DEG = 1 / 3.6e6
 # PINT's ELL1 drops terms of size x e^4: under a microsecond here, for any x up to 100 lt-s.

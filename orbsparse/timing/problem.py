@@ -4,18 +4,19 @@ With Gaussian priors the continuous unknowns integrate out, and what is left for
 closest-vector problem in the blocks' integers (Gazith, Pearlman & Zackay 2025).
 """
 
+import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from orbsparse.astro.sky import Position
-from orbsparse.constants import C_MS, Floats, Ints
+from orbsparse.constants import C_MS, Flags, Floats, Ints
 from orbsparse.timing.arrivals import Arrivals
-from orbsparse.timing.blocks import Posterior, find_blocks, update, within_blocks
-from orbsparse.timing.hypotheses import JITTER, Beliefs, Coverage, Hypothesis
+from orbsparse.timing.blocks import Posterior, TiltedBlocks, find_blocks, update
+from orbsparse.timing.hypotheses import JITTER, USUAL_JITTER, Beliefs, Coverage, Hypothesis
 from orbsparse.timing.instruments import Instruments
 from orbsparse.timing.lattice import Counts, closest
 from orbsparse.timing.phases import PhaseModel, Slopes, Values, eccentricity, is_eccentric
@@ -24,6 +25,7 @@ from orbsparse.timing.start import ORBIT, Start
 _BEAM_WIDTH, _COUNTS_KEPT = 200, 24
 _CURVATURE_DRAWS = 8
 _LINEAR_TURNS = 0.002  # a smaller second-order term passes for jitter
+_SETTLED_TURNS, _MOST_LINEARISATIONS = 3e-4, 5
 _FLAT_TURNS = 1e7
 
 
@@ -69,10 +71,10 @@ class Problem:
         self.data, self.start = data, start
         self.beliefs = Beliefs(start, data.coverage(), position_arcmin)
         self.model = PhaseModel(data.toas, start.values, is_eccentric(start.values))
-        self._rng = rng
         self._linearise(np.zeros(len(self.beliefs.names)))
+        self._find_blocks()
         if start.is_binary:
-            self._allow_for_curvature(self._after_nights(Hypothesis())[0])
+            self._allow_for_curvature(rng)
 
     def values(self, unknowns: Floats) -> Values:
         values = self.start.values
@@ -96,10 +98,13 @@ class Problem:
         return model.turns(self.values(about)) - columns[:, : len(held)] @ (about * held)
 
     def _linearise(self, about: Floats) -> None:
-        arrivals, instrument = self.data.arrivals, self.data.instruments.of_toa
+        instrument = self.data.instruments.of_toa
         self.about, self.slopes = about, self.model.slopes(self.values(about))
         self._columns = self.columns_at(self.model, self.slopes, instrument)
         self._phase = self.phase_at_start(self.model, self._columns, about)
+
+    def _find_blocks(self) -> None:
+        arrivals, instrument = self.data.arrivals, self.data.instruments.of_toa
         observation = arrivals.night * (instrument.max() + 1) + instrument
         rungs = max(self.beliefs.broadest), 1, 0
         self.blocks = find_blocks(
@@ -117,57 +122,80 @@ class Problem:
         self._compress(np.zeros((len(arrivals), 0)))
 
     def _compress(self, curvature: Floats) -> None:
-        blocks, kept = self.blocks, self.blocks.kept
+        blocks, arrivals = self.blocks, self.data.arrivals
         columns, self.curved = np.column_stack([self._columns, curvature]), curvature.shape[1]
-        self._within = within_blocks(
-            columns[kept], blocks.turns[kept], blocks.of_toa[kept], blocks.sigma[kept]
-        )
+        tilted = TiltedBlocks(blocks, columns, arrivals.mjd, arrivals.freq_mhz)
+        self._within = [tilted.triangle(turns) for turns, _ in JITTER]
         self._block_columns, self._block_turns = blocks.means(columns), blocks.means(blocks.turns)
         self._block_errors = blocks.errors()
-        self._known: dict[Hypothesis, tuple[Posterior, Floats, Floats]] = {}
+        self._known: dict[tuple[Hypothesis, int], tuple[Posterior, Floats, Floats]] = {}
 
-    def relinearise(self, belief: Posterior) -> None:
-        """Start again from this better knowledge of where the answer lies."""
-        self._linearise(belief.mean[: len(self.beliefs.names)])
-        self._allow_for_curvature(belief, recentre=False)
+    def settled(self, case: Case, count: Floats) -> "Problem":
+        """This problem linearised about one count's fit, where it needs no room for curvature.
 
-    def _allow_for_curvature(self, belief: Posterior, recentre: bool = True) -> None:
+        The blocks stay as they are, so a count means the same in both.
+        """
+        problem = self
+        for _ in range(_MOST_LINEARISATIONS):
+            fit = problem.fit(case, count)
+            if not problem.curved and problem.is_linear_at(fit):
+                break
+            problem = copy.copy(problem)
+            problem._linearise(fit.unknowns.mean[: len(self.about)])
+            turns = np.asarray(problem._phase - self.blocks.whole, float)
+            problem.blocks = replace(self.blocks, turns=turns)
+            problem._compress(np.zeros((len(turns), 0)))
+        return problem
+
+    def is_linear_at(self, fit: CountFit) -> bool:
+        step = (fit.unknowns.mean[: len(self.about)] - self.about) * self._in_orbit()
+        return self._second_order_turns(step[:, None]) < _SETTLED_TURNS
+
+    def _in_orbit(self) -> Flags:
+        return np.array([name in (*ORBIT, "OMDOT") for name in self.beliefs.names])
+
+    def _allow_for_curvature(self, rng: np.random.Generator) -> None:
         """Where the orbit is too uncertain for one straight line, add what the line misses.
 
         The misses at a few random orbits become unknowns of their own, so the true count still
         fits, at the price of a weaker test.
         """
-        names = self.beliefs.names
-        in_orbit = np.array([name in (*ORBIT, "OMDOT") for name in names])
-        shift = (belief.mean[: len(names)] - self.about) * in_orbit
-        spread = belief.factor[: len(names)] * in_orbit[:, None]
+        belief, in_orbit = self._after_nights(Hypothesis(), USUAL_JITTER)[0], self._in_orbit()
+        shift = belief.mean[: len(in_orbit)] * in_orbit
+        spread = belief.factor[: len(in_orbit)] * in_orbit[:, None]
         if self._second_order_turns(np.column_stack([shift, spread])) < _LINEAR_TURNS:
             return
-        if recentre and self._second_order_turns(shift[:, None]) > 5 * _LINEAR_TURNS:
-            self._linearise(self.about + shift)
-            shift = np.zeros_like(shift)
-        misses = []
-        for draw in self._rng.standard_normal((_CURVATURE_DRAWS, spread.shape[1])):
-            point = self.about + shift + spread @ draw
-            misses.append(self.phase_at_start(self.model, self._columns, point) - self._phase)
+        if self._second_order_turns(shift[:, None]) > 5 * _LINEAR_TURNS:
+            self._linearise(shift)
+            self._find_blocks()
+        misses = [
+            self.phase_at_start(self.model, self._columns, shift + spread @ draw) - self._phase
+            for draw in rng.standard_normal((_CURVATURE_DRAWS, spread.shape[1]))
+        ]
         self._compress(np.array(misses, float).T / math.sqrt(_CURVATURE_DRAWS))
 
     def _second_order_turns(self, steps: Floats) -> float:
         """Roughly: the orbit's delay times the square of its relative change."""
         values = self.start.values
+        if not self.start.is_binary:
+            return 0.0
         change = np.linalg.norm(self._columns[:, : len(steps)] @ steps, axis=1).max()
         return change**2 / (values["A1"] * values["F0"] * (1 - eccentricity(values)))
 
-    def _after_nights(self, hypothesis: Hypothesis) -> tuple[Posterior, Floats, Floats]:
+    def _after_nights(
+        self, hypothesis: Hypothesis, jitter: int
+    ) -> tuple[Posterior, Floats, Floats]:
         """What each night says alone; the blocks' phases then expected, and their factor."""
-        if hypothesis not in self._known:
+        if (hypothesis, jitter) not in self._known:
             prior = np.pad(self.beliefs.factor(hypothesis), (0, self.curved))
             added = np.arange(len(prior) - self.curved, len(prior))
             prior[added, added] = self.beliefs.widening(hypothesis) ** 2
-            belief = update(prior, self._within)
+            triangle, log_factor = self._within[jitter]
+            belief = update(prior, triangle)
+            belief = replace(belief, log_evidence=belief.log_evidence + log_factor)
             expected = self._block_turns + self._block_columns @ belief.mean
-            self._known[hypothesis] = belief, expected, self._block_columns @ belief.factor
-        return self._known[hypothesis]
+            self._known[hypothesis, jitter] = belief, expected, self._block_columns @ belief.factor
+        return self._known[hypothesis, jitter]
 
     def noise_turns(self, case: Case) -> Floats:
         return np.hypot(self._block_errors, JITTER[case.jitter][0])
@@ -181,8 +209,8 @@ class Problem:
         return first[labels]
 
     def solve(self, case: Case) -> Counts:
-        """The likeliest integers of the blocks, zero at each reference. Densities are of all TOAs."""
-        belief, expected, factor = self._after_nights(case.hypothesis)
+        """The blocks' likeliest integers, zero at each reference, with all the TOAs' density."""
+        belief, expected, factor = self._after_nights(case.hypothesis, case.jitter)
         reference, noise = self.references(case), self.noise_turns(case)
         rows = np.flatnonzero(reference != np.arange(len(reference)))
         involved = np.union1d(rows, reference[rows])
@@ -198,7 +226,7 @@ class Problem:
         return Counts(vectors, *logs)
 
     def fit(self, case: Case, count: Floats) -> CountFit:
-        belief, expected, factor = self._after_nights(case.hypothesis)
+        belief, expected, factor = self._after_nights(case.hypothesis, case.jitter)
         noise, size = self.noise_turns(case), factor.shape[1]
         free, aside = sorted(case.free), sorted(case.aside)
         is_night = self.night[:, None] == np.arange(len(self.nights))
@@ -229,7 +257,7 @@ class Problem:
 
     def gap_errors(self, case: Case, blocks: Ints) -> Floats:
         """Turns of doubt between each of these blocks and the next, before any is connected."""
-        factor = self._after_nights(case.hypothesis)[2][blocks]
+        factor = self._after_nights(case.hypothesis, case.jitter)[2][blocks]
         return np.linalg.norm(np.diff(factor, axis=0), axis=1)
 
 

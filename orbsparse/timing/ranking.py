@@ -6,7 +6,7 @@ they would hold if the phases were random, which is their expected value.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -32,6 +32,15 @@ class Rival:
     fit: CountFit
     probability: float
 
+    @property
+    def is_settled(self) -> bool:
+        return not self.problem.curved and self.problem.is_linear_at(self.fit)
+
+    def settled(self) -> "Rival":
+        """The same count, in the problem linearised about it."""
+        problem = self.problem.settled(self.case, self.fit.count)
+        return replace(self, problem=problem, fit=problem.fit(self.case, self.fit.count))
+
 
 @dataclass(frozen=True, eq=False)
 class _Weighed:
@@ -47,9 +56,12 @@ class _Weighed:
 
 
 class Ranking:
-    """`searches` holds the outcomes for each start that was tried."""
+    """`searches` holds the outcomes for each start that was tried.
 
-    def __init__(self, searches: list[list[Outcome]]) -> None:
+    `log_elsewhere` is the weight of counts that were found before, and that these cannot see.
+    """
+
+    def __init__(self, searches: list[list[Outcome]], log_elsewhere: float = -math.inf) -> None:
         masses, unconnected, unvisited, tried = [], [], [], 0.0
         for outcomes in searches:
             start = outcomes[0].problem.start
@@ -64,7 +76,7 @@ class Ranking:
         log_apart = logsumexp(unconnected) - math.log(tried)
         unvisited.append(log_apart + math.log(max(1 - tried, 1e-9)))  # the orbits not tried
         log_nothing = log_apart + math.log(_UNCONNECTED_PRIOR / (1 - _UNCONNECTED_PRIOR))
-        log_total = logsumexp([*masses, *unvisited, log_nothing])
+        self.log_total = log_total = logsumexp([*masses, *unvisited, log_nothing, log_elsewhere])
 
         self.nothing_connects = math.exp(log_nothing - log_total)
         self.something_fits = bool(logsumexp(masses) > log_nothing)

@@ -16,13 +16,13 @@ import numpy as np
 from scipy.special import betaln
 
 from orbsparse.constants import TAU
-from orbsparse.timing.hypotheses import JITTER, Hypothesis
+from orbsparse.timing.hypotheses import JITTER, USUAL_JITTER, Hypothesis
 from orbsparse.timing.lattice import Counts
 from orbsparse.timing.problem import Case, Problem
 
 Progress = Callable[[str, int, int], None]
 
-# The share of nights that hold noise is Beta(a, b): 5% on average, and none of 24 in half of all sets.
+# The share of nights that hold noise is Beta(a, b): 5% on average, and half the time none of 24.
 _NOISE_NIGHTS = 0.4, 8.0
 _WORTH_EXPANDING = math.log(3e-4)  # of the probability found so far
 # Nats over "nothing connects", beyond which no other count is looked for by leaving nights out.
@@ -30,12 +30,14 @@ _DECISIVE = 35.0
 _CLIMB_CASES, _CLIMB_BLOCKS = 500, 40  # fewer cases are solved when there are more blocks
 _MOST_NIGHTS_FOR_PAIRS = 28
 _RANDOM_SUBSETS, _SMALLEST_SUBSET, _LARGEST_SUBSET = 150, 14, 36
+# Where the climb starts: a rung for every ladder, and the rungs of jitter to try with it.
+_SEEDS = (0, range(len(JITTER))), (1, (0, 2, 4)), (2, (1, 3)), (9, (2, 4))
 _PREDICTED_TURNS = 0.12  # a night predicted worse than this cannot be told from noise
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A solved Case. `log_unconnected` is the density of the TOAs if no night connects to another."""
+    """A solved Case. `log_unconnected` is the TOAs' density if no night connects to another."""
 
     problem: Problem
     case: Case
@@ -75,34 +77,41 @@ class Search:
         self._queue: list[tuple[float, int, Case]] = []
         self._log_total = -math.inf
 
-    def run(self) -> list[Outcome]:
-        for case in self._seeds():
+    @property
+    def outcomes(self) -> list[Outcome]:
+        return list(self._solved.values())
+
+    @property
+    def is_decided(self) -> bool:
+        return self._best().is_decisive
+
+    def climb_from(self, cases: Iterable[Case] = ()) -> None:
+        """From the ordinary Cases, and these."""
+        for case in (*self._seeds(), *cases):
             self._solve(case)
-        for outcome in heapq.nlargest(2, self._solved.values(), key=lambda each: each.log_best):
+        for outcome in heapq.nlargest(2, self.outcomes, key=lambda each: each.log_best):
             self._grow(outcome)
         self._climb()
-        if not self._is_decided():
-            self._leave_nights_out()
-            self._climb()
-        return list(self._solved.values())
+
+    def doubt_nights(self) -> None:
+        """Look for a count that some nights of noise have hidden."""
+        self._leave_nights_out()
+        self._climb()
 
     def _best(self) -> Outcome:
         return max(self._solved.values(), key=lambda outcome: outcome.log_best)
-
-    def _is_decided(self) -> bool:
-        return self._best().is_decisive
 
     def _seeds(self) -> Iterator[Case]:
         beliefs, nothing = self._problem.beliefs, frozenset[int]()
         offsets = dict.fromkeys([self._forced, self._forced.union(self._optional)])
         for free in offsets:
-            for rung, jitters in ((0, (1, 2, 3, 4)), (1, (1, 3)), (2, (2,)), (9, (1, 3))):
+            for rung, jitters in _SEEDS:
                 for jitter in jitters:
                     yield Case(beliefs.up_to(rung), jitter, free, nothing)
         for ladder, top in enumerate(beliefs.broadest):
             for rung in range(1, top + 1):
                 rungs = [rung if other == ladder else 0 for other in range(len(beliefs.broadest))]
-                yield Case(Hypothesis(*rungs), 2, self._forced, nothing)
+                yield Case(Hypothesis(*rungs), USUAL_JITTER, self._forced, nothing)
 
     def _solve(self, case: Case) -> Outcome:
         if case not in self._solved:
@@ -183,19 +192,20 @@ class Search:
 
     def _leave_nights_out(self) -> None:
         beliefs, best = self._problem.beliefs, self._best().case
-        ordinary = Case(Hypothesis(widening=best.hypothesis.widening), 2, self._forced, frozenset())
-        bases = [ordinary, ordinary._replace(hypothesis=beliefs.up_to(1)), best]
+        ordinary = Hypothesis(widening=best.hypothesis.widening)
+        choices = (ordinary, 0), (ordinary, USUAL_JITTER), (beliefs.up_to(1), USUAL_JITTER + 1)
+        bases = [Case(*choice, self._forced, frozenset()) for choice in choices]
         subsets = list(self._subsets())
         for done, aside in enumerate(subsets):
             self._progress("Leaving nights out", done, len(subsets))
             trials = [
                 self._solve(base._replace(aside=aside))
-                for base in bases[: 3 if len(aside) < 2 else 2]
+                for base in (bases if len(aside) > 1 else [*bases, best])
             ]
             leader = max(trials, key=lambda each: each.log_surprise)
             if leader.log_surprise > 4:
                 self._grow(leader)
-                if self._is_decided():
+                if self.is_decided:
                     break
         self._progress("Leaving nights out", len(subsets), len(subsets))
         # A count found under the wrong hypothesis may be too weak for the climb to notice.

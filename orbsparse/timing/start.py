@@ -15,8 +15,10 @@ import numpy as np
 from orbsparse.astro.sky import Position
 from orbsparse.constants import DAY_S, TAU, Floats
 from orbsparse.errors import InputError, listing
+from orbsparse.model.parameters import KEPLERIAN, PDOT
 from orbsparse.readers.parfile import ParFile
 from orbsparse.readers.text import blame, read_lines
+from orbsparse.solver.result import Result
 from orbsparse.solver.solution import Solution
 from orbsparse.storage.solution_json import FILE_NAME, load
 
@@ -24,6 +26,7 @@ ORBIT = ("PB", "A1", "TASC", "EPS1", "EPS2")
 # The detections and the TOAs usually come from the same observations, so their evidence would
 # count twice; this also covers the periods having been barycentred for the wrong position.
 _FOLDER_ERROR_FACTOR = 1.5
+_LEAST_WANDER_S = 1.0
 _CARRIED = re.compile(r"F[2-9]|FB[1-9]|DM[12]|PMRA|PMDEC|PX|OMDOT|GAMMA|M2|SINI")
 _GLITCH = re.compile(r"GL(EP|PH|F0|F1|F2|F0D|TD)_\d+")
 _UNDERSTOOD = re.compile(
@@ -44,6 +47,7 @@ class Start:
     covariance: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     probability: float = 1.0
     position_error_arcmin: float | None = None
+    wander_s: float = 0.0  # the rms of the node's time, where the start has shown one
     ephemeris: str = ""
     jumps: tuple[list[str], ...] = ()
     warnings: tuple[str, ...] = ()
@@ -57,9 +61,14 @@ class Start:
         return math.sqrt(self.covariance[index, index])
 
 
-def read_starts(path: Path, position: Position | None, dm: float | None) -> list[Start]:
+def read_starts(source: Path | Result, position: Position | None, dm: float | None) -> list[Start]:
     """The rivals, likeliest first. A position or a DM given here replaces the solution's."""
-    starts = _from_folder(path) if path.is_dir() or path.suffix == ".json" else [_from_par(path)]
+    if isinstance(source, Result):
+        path, starts = None, _from_result(source, None)
+    elif source.is_dir() or source.suffix == ".json":
+        path, starts = source, _from_folder(source)
+    else:
+        path, starts = source, [_from_par(source)]
     given = _position_values(position) | ({} if dm is None else {"DM": dm})
     starts = [replace(start, values=start.values | given) for start in starts]
     if position:
@@ -79,9 +88,12 @@ def _from_folder(path: Path) -> list[Start]:
         if len(pars) == 1:
             return [_from_par(pars[0])]
         raise InputError(f"it holds no {FILE_NAME}; give a folder of `solve`, or a .par", path)
-    result = load(path)
+    return _from_result(load(path), path)
+
+
+def _from_result(result: Result, path: Path | None) -> list[Start]:
     if result.best is None:
-        raise InputError("`solve` found no orbit here, so there is nothing to start from", path)
+        raise InputError("`solve` found no orbit, so there is nothing to start from", path)
     shared = _position_values(result.position)
     if result.detections.dm is not None:
         shared["DM"] = result.detections.dm
@@ -89,7 +101,7 @@ def _from_folder(path: Path) -> list[Start]:
     arcmin = max(fit.east_arcmin_err, fit.north_arcmin_err) if fit else None
     return [
         replace(_from_solution(result.name, solution, shared), position_error_arcmin=arcmin)
-        for solution in result.solutions or (result.best,)
+        for solution in result.rivals
     ]
 
 
@@ -97,17 +109,22 @@ def _from_solution(name: str, solution: Solution, shared: dict[str, float]) -> S
     orbit = solution.orbit
     f0 = 1e3 / orbit.p0_ms
     values = shared | {"F0": f0, "F1": 0.0, "PEPOCH": orbit.pepoch_mjd}
-    rows = {"F0": (0, -f0 / orbit.p0_ms)}  # its row of the covariance, and the change of units
-    if abs(orbit.pdot) > 3 * solution.error("pdot"):
-        values["F1"], rows["F1"] = -orbit.pdot * f0**2, (1, -(f0**2))
+    rows = {"F0": ("p0_ms", -f0 / orbit.p0_ms)}  # its name in the covariance, and the units' ratio
+    if PDOT in solution.measured():
+        values["F1"], rows["F1"] = -orbit.pdot * f0**2, ("pdot", -(f0**2))
+    if orbit.pddot:
+        values["F2"] = 2 * orbit.pdot**2 * f0**3 - orbit.pddot * f0**2
+        rows["F2"] = "pddot", -(f0**2)
     if solution.model != "isolated":
-        elements = orbit.pb_d, orbit.a1_lts, orbit.tasc_mjd, orbit.eps1, orbit.eps2
-        values |= dict(zip(ORBIT, elements, strict=True))
-        rows |= {key: (2 + k, 1.0) for k, key in enumerate(ORBIT[: 5 if orbit.ecc else 3])}
-    index = [row for row, _ in rows.values()]
+        elements = {term.name: key for term, key in zip(KEPLERIAN, ORBIT, strict=True)}
+        elements |= {"omdot_deg_yr": "OMDOT"} if orbit.omdot_deg_yr else {}
+        values |= {key: getattr(orbit, own) for own, key in elements.items()}
+        rows |= {key: (own, 1.0) for own, key in elements.items() if orbit.ecc or key[0] != "E"}
+    index = [orbit.parameters.index(own) for own, _ in rows.values()]
     scale = _FOLDER_ERROR_FACTOR * np.array([factor for _, factor in rows.values()])
     covariance = solution.covariance[np.ix_(index, index)] * np.outer(scale, scale)
-    return Start(name, values, tuple(rows), covariance, solution.probability)
+    wander_s = orbit.wander.rms_s if orbit.wander else 0.0
+    return Start(name, values, tuple(rows), covariance, solution.probability, wander_s=wander_s)
 
 
 def _from_par(path: Path) -> Start:
@@ -140,7 +157,29 @@ def _from_par(path: Path) -> Start:
         jumps=_jumps(path),
         warnings=_left_out(par),
     )
-    return _as_node_and_vector(start) if "T0" in values else start
+    if "T0" in values:
+        start = _as_node_and_vector(start)
+    return _with_steady_orbit(start, par.value("START"), par.value("FINISH"))
+
+
+def _with_steady_orbit(start: Start, first_mjd: float, last_mjd: float) -> Start:
+    """FB terms with no errors only sketch a wander, and soar outside the dates that they follow.
+
+    The orbit becomes their straight line, and the wander is fitted afresh.
+    """
+    values = dict(start.values)
+    terms = [key for key in values if re.fullmatch(r"FB[1-9]", key)]
+    if not (start.is_binary and terms and first_mjd < last_mjd) or set(terms) & set(start.measured):
+        return start
+    days = np.linspace(first_mjd, last_mjd, 50) - values["TASC"]
+    orbits = days / values["PB"]
+    for key in terms:
+        power = int(key[2:]) + 1
+        orbits = orbits + values.pop(key) * (days * DAY_S) ** power / math.factorial(power)
+    per_day, at_node = np.polyfit(days, orbits, 1)
+    wander_d = float(np.std(orbits - per_day * days)) / per_day
+    values |= {"PB": 1 / per_day, "TASC": values["TASC"] - at_node / per_day}
+    return replace(start, values=values, wander_s=max(wander_d * DAY_S, _LEAST_WANDER_S))
 
 
 def _orbit(par: ParFile) -> dict[str, tuple[float, float]]:
