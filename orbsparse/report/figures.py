@@ -20,6 +20,7 @@ _STYLE = {
     "font.size": 11,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.titley": 1.0,  # or each drawing measures every tick label to place a title
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-9, 9),
     "legend.frameon": False,

@@ -18,6 +18,15 @@ _RIVALS_DRAWN, _CLOSE_UPS = 5, 3
 _MARK = "#E6B800"
 
 
+def _rank_labels(windows: list[Window], span_d: float) -> dict[float, str]:
+    """By MJD. Windows too close for a label each share one."""
+    labels: dict[float, str] = {}
+    for rank, window in enumerate(windows, 1):
+        place = next((mjd for mjd in labels if abs(mjd - window.mjd) < span_d / 30), window.mjd)
+        labels[place] = f"{labels[place]}, {rank}" if place in labels else str(rank)
+    return labels
+
+
 def plan_figure(
     source: Source, position: Position, windows: list[Window], start_mjd: float, end_mjd: float
 ) -> Drawing:
@@ -36,13 +45,11 @@ def plan_figure(
         close_ups = windows[:_CLOSE_UPS]
         grid = figure.add_gridspec(2, len(close_ups))
         whole, mjd = figure.add_subplot(grid[0, :]), np.linspace(start_mjd, end_mjd, 6000)
-        curves(whole, mjd, mjd, 0.5)
-        for rank, window in enumerate(windows, 1):
+        curves(whole, mjd, mjd, 0.7)
+        for window in windows:
             whole.axvline(window.mjd, color=_MARK, lw=2, zorder=11)
-            if rank <= _CLOSE_UPS:
-                whole.annotate(
-                    str(rank), (window.mjd, 1.01), xycoords=("data", "axes fraction"), ha="center"
-                )
+        for place, ranks in _rank_labels(close_ups, end_mjd - start_mjd).items():
+            whole.annotate(ranks, (place, 1.01), xycoords=("data", "axes fraction"), ha="center")
         whole.set(xlabel="MJD (UTC); the planned windows are marked", xlim=(start_mjd, end_mjd))
         whole.xaxis.set_major_locator(MaxNLocator(7))
         for rank, window in enumerate(close_ups):
@@ -54,6 +61,7 @@ def plan_figure(
                 f"{rank + 1}: {window.start_utc[:16].replace('T', ' ')} UTC", fontsize=10
             )
             axes.set_xlabel("Hours from the middle")
+            axes.tick_params(labelleft=rank == 0)
         figure.supylabel("Barycentric period (ms)", fontsize=11)
         figure.legend(
             *figure.axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=3
