@@ -29,6 +29,8 @@ FAR_APART = "in pointings far apart"
 IN_EVERY_BEAM = "as strong in every beam"
 
 _SIDEBAND = 0.05  # in log frequency: far beyond any wander, yet with the same background
+_WIDEST_LINE = 3e-3  # in log frequency, to each side: twice the wander of the mains
+_TAIL_QUARTILES = 2.5  # interquartile ranges past the quartiles: 4 sigma of a Gaussian
 _CHANCE = 1e-3  # of a pulsar's being suspected for the noise around it
 _FEWEST_OTHERS, _LEAST_SHARE = 3, 0.5  # of the group's size; fewer may be one burst
 _FEWEST_PLACES = 3  # two clusters can each hold a pulsar of one period
@@ -121,24 +123,20 @@ class Census:
         margin = float(np.median(group.bin_width))
         low, high = group.log_hz.min() - margin, group.log_hz.max() + margin
         around = self._entries.between(low - _SIDEBAND, high + _SIDEBAND)
-        inside = (around.log_hz >= low) & (around.log_hz <= high)
-        twin, echo = np.zeros((2, len(inside)), bool)
-        twin[inside], echo[inside] = _twins(around.take(inside), group)
-
-        def crowd(chosen: Flags) -> bool:
-            count = np.count_nonzero(chosen & inside)
-            expected = (np.count_nonzero(chosen & ~inside) + 1) * (high - low) / (2 * _SIDEBAND)
-            enough = count >= max(_FEWEST_OTHERS, _LEAST_SHARE * len(members))
-            return bool(enough and _log_chance(np.array(count), expected) < math.log(_CHANCE))
-
+        twin, echo = _twins(around, group)
         near = self.near(field)[around.field]
         dm = signals.typical_dm(members) or math.nan
-        other_dm = np.abs(around.dm - dm) > np.maximum(around.dm_allowed, DM_SPREAD * dm)
         # A pulsar shows more weakly at the DMs beside its own.
-        if crowd(near & other_dm & ~echo):
+        other_dm = ~echo & (np.abs(around.dm - dm) > np.maximum(around.dm_allowed, DM_SPREAD * dm))
+
+        fewest = max(_FEWEST_OTHERS, _LEAST_SHARE * len(members))
+        if _company(around.take(near & other_dm), low, high, fewest):
             return SCATTERED_DM
-        if crowd(~near) and self._far_apart(np.append(field, around.field[inside & ~near])):
-            return FAR_APART
+        if far := _company(around.take(~near), low, high, fewest):
+            if self._far_apart(np.append(field, far.field)):
+                return FAR_APART
+            if has_scattered_dm(far.dm, far.dm_allowed):
+                return SCATTERED_DM
         if self._in_every_beam(around.take(twin), around, group):
             return IN_EVERY_BEAM
         return None
@@ -180,6 +178,21 @@ class Census:
         strength = np.bincount(beam_of, twins.strength) / np.bincount(beam_of)
         alike = np.median(strength) > _LIKE_STRENGTH * strength.max()
         return bool(alike and len(beams) >= _NEARLY_ALL * len(recorded))
+
+
+def _company(around: _Entries, low: float, high: float, fewest: float) -> _Entries | None:
+    """The entries that crowd into this range of log frequency, or into a line that reaches it."""
+    for wander in (0.0, _WIDEST_LINE):
+        inside = around.between(low - wander, high + wander)
+        count, width = len(inside.log_hz), high - low + 2 * wander
+        expected = (len(around.log_hz) - count + 1) * width / (2 * (_SIDEBAND - wander))
+        if count < fewest or _log_chance(np.array(count), expected) > math.log(_CHANCE):
+            continue
+        lower, upper = np.quantile(inside.log_hz, [0.25, 0.75])
+        tail = _TAIL_QUARTILES * (upper - lower)
+        if lower - tail < high and upper + tail > low:
+            return inside
+    return None
 
 
 def _simultaneous(entries: _Entries, group: _Entries) -> Ints:

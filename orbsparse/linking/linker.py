@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from orbsparse.candidates.background import nights_of
 from orbsparse.candidates.groups import Group, seen_together
 from orbsparse.candidates.interference import (
     interference_reason,
@@ -37,7 +38,6 @@ from orbsparse.linking.significance import (
 )
 from orbsparse.linking.untangle import untangle
 from orbsparse.model.candidate_list import MJD
-from orbsparse.solver.result import Result
 
 _MOST_ROUNDS = 12  # a bound on the cost; the rounds end as soon as one claims nothing
 _KNOWN_CHANCE = 0.01  # in each observation; a false row here is only listed, and never solved
@@ -97,13 +97,17 @@ class Linker:
         for group, (result, log_odds) in zip(groups, weighed, strict=True):
             if log_odds < self.least_log_odds:
                 continue
-            if is_settled(result) or not self._claim_as_interference(group, result):
+            if is_settled(result) or not self._claim_as_hum(group.members):
                 found.append(Linked(Track.of(self.signals, group.members), result, log_odds))
         found = [self._untangled(one) for one in widen(found, self.pool, self.solver)]
         for pulsar in return_to_lists(found, self.pool, self.solver):
             # Otherwise it is the same pulsar, reached from two groups.
             mostly_free = self.pool.free[pulsar.track.members].mean() > 0.5
-            if mostly_free and not self._is_leftover(pulsar):
+            if not mostly_free or self._is_leftover(pulsar):
+                continue
+            if self._wanders(pulsar):
+                self._add_line(pulsar.track.members, "wanders with no acceleration and no orbit")
+            else:
                 self.pulsars.append(pulsar)
                 self.pool.claim_pulsar(pulsar.track, trusted_ephemeris(pulsar.result))
         # These come last, so that a line cannot take a pulsar that lies within its range.
@@ -138,10 +142,10 @@ class Linker:
 
     def _clears(self, members: Ints) -> bool:
         """Whether a suspected group does what no interference can."""
-        if is_unaccelerated(self.signals, members):
-            return is_fixed_in_the_sky(self.signals, members)
         if len(members) < _FEWEST_TO_CLEAR:
             return False
+        if is_unaccelerated(self.signals, members):
+            return is_fixed_in_the_sky(self.signals, members)
         sample = members[:: math.ceil(len(members) / _MOST_TO_CLEAR)]
         (trial,) = self.solver.trials([(self.signals.detections(sample), False)], "Trying orbits")
         return trial.log_factor > _CLEARING_LOG_FACTOR
@@ -161,17 +165,21 @@ class Linker:
             and (own.solutions or not is_settled(own))
         )
 
-    def _claim_as_interference(self, group: Group, result: Result) -> bool:
+    def _wanders(self, pulsar: Linked) -> bool:
+        members = pulsar.track.members
+        nights = nights_of(self.signals, self.pool.observation)[self.pool.observation[members]]
+        often = len(np.unique(nights)) >= _WANDERING_NIGHTS
+        unsolved = pulsar.result.status == "unsolved"
+        return unsolved and often and is_unaccelerated(self.signals, members)
+
+    def _claim_as_hum(self, members: Ints) -> bool:
         """The rules that only a settled orbit or a constant period overrules."""
-        members = group.members
         if not is_unaccelerated(self.signals, members):
             return False
         if any(np.isfinite(one.harmonic_of(self.signals, members)) for one in self._line_tracks):
             self.pool.claim_line(members)
         elif is_mains_like(self.signals, members):
             self._add_line(members, "wanders about a mains frequency")
-        elif result.status == "unsolved" and group.nights >= _WANDERING_NIGHTS:
-            self._add_line(members, "wanders with no acceleration and no orbit")
         else:
             return False
         return True

@@ -12,6 +12,7 @@ from orbsparse.astro.sites import Site
 from orbsparse.astro.sky import Position
 from orbsparse.candidates.exclude import leave_out
 from orbsparse.candidates.frames import barycentre
+from orbsparse.candidates.interference import is_unaccelerated, topocentric_hz
 from orbsparse.candidates.table import commonest_position
 from orbsparse.errors import InputError, TooLittleData, listing
 from orbsparse.followup.ephemeris import Source
@@ -20,7 +21,7 @@ from orbsparse.linking.census import Census, Line, merge_lines
 from orbsparse.linking.fields import Field, split_fields
 from orbsparse.linking.findings import FieldSummary, Pulsar, Survey
 from orbsparse.linking.linker import Linker
-from orbsparse.linking.significance import FEWEST_NIGHTS, Solver, scrambled_log_odds
+from orbsparse.linking.significance import FEWEST_NIGHTS, Solver, is_settled, scrambled_log_odds
 from orbsparse.model.candidate_list import DM, MJD, PERIOD, SNR
 from orbsparse.model.priors import Priors
 from orbsparse.readers.files import Inventory
@@ -73,7 +74,8 @@ def find_pulsars(inventory: Inventory, settings: SurveySettings, workers: Worker
 
     taken: set[str] = set()
     for find in finds:
-        survey.pulsars.append(search.pulsar(find, taken, survey.warnings))
+        if not search.add_to_line(find):
+            survey.pulsars.append(search.pulsar(find, taken, survey.warnings))
     survey.pulsars.sort(key=lambda pulsar: (pulsar.false_alarm_probability, pulsar.name))
     bin_hz = 1 / float(np.median([np.median(one.signals.window_s) for one in fields]))
     survey.interference = merge_lines(search.lines, bin_hz)
@@ -157,6 +159,19 @@ class _Search:
             )
             for find in finds
         ]
+
+    def add_to_line(self, find: Find) -> bool:
+        """A line that one field saw often explains the same signal in another that seldom did."""
+        home = self.fields[self.beams.home(find.sightings)]
+        seen = self.beams.gather(find.sightings, home.position)
+        if is_settled(find.result) or not is_unaccelerated(seen, np.arange(len(seen))):
+            return False
+        frequency_hz = topocentric_hz(seen, slice(None))
+        for line in self.lines:
+            if abs(np.median(frequency_hz) - line.frequency_hz) < line.width_hz / 2:
+                self.lines.append(Line.of(frequency_hz, line.reason, home.name))
+                return True
+        return False
 
     def pulsar(self, find: Find, taken: set[str], warnings: list[str]) -> Pulsar:
         detections = self.beams.detections(find.sightings)
