@@ -156,14 +156,16 @@ class Linker:
         return untangle(pulsar, self.pool, self.solver) or pulsar
 
     def _is_leftover(self, pulsar: Linked) -> bool:
-        """Within the range of a pulsar found, a group needs an orbit of its own to be another."""
+        """In the range of a pulsar found, a group needs an orbit of its own to be another."""
         own, members = pulsar.result, pulsar.track.members
-        return any(
-            not is_threaded(own) or not is_settled(one.result) or same_orbit(own, one.result)
-            for one in self.pulsars
-            if one.track.harmonic_of(self.signals, members) == 1
-            and (own.solutions or not is_settled(own))
-        )
+        for one in self.pulsars:
+            if one.track.harmonic_of(self.signals, members) != 1 or own.status == "isolated":
+                continue
+            beside_it = seen_together(self.pool.observation, members, one.track.members)
+            distinct = beside_it or trusted_ephemeris(own) is not None
+            if not (distinct and is_threaded(own)) or same_orbit(own, one.result):
+                return True
+        return False
 
     def _wanders(self, pulsar: Linked) -> bool:
         members = pulsar.track.members

@@ -96,7 +96,7 @@ class Pool:
         self.free[members] = False
 
     def claim_pulsar(self, track: Track, ephemeris: Ephemeris | None) -> None:
-        """Its detections and what a trusted ephemeris predicts, with harmonics and sidelobes."""
+        """Its detections with their sidelobes, and their harmonics or those predicted."""
         signals, (low, high) = self.signals, track.log_period_range
         self.free[track.members] = False
         count, own = self.observation.max() + 1, self.observation[track.members]
@@ -113,14 +113,15 @@ class Pool:
             rows, when = signals.rows[near], self.observation[near]
             period, accel = seen_ms[when], seen_accel[when]
             unseen = np.isnan(period)
-            if ephemeris is not None and unseen.any():
+            # At the fundamental, whatever lies on the orbit is in the track already.
+            if ephemeris is not None and unseen.any() and ratio != 1:
                 predicted = ephemeris.forecast(rows[unseen, MJD], rows[unseen, DURATION])[0]
                 period[unseen], accel[unseen] = predicted.period_ms, predicted.accel_ms2
             bins = np.abs(rows[:, PERIOD] * ratio / period - 1) / signals.bin_width[near]
             drift = np.nan_to_num(np.abs(rows[:, ACCEL] - accel)) * signals.bins_per_accel[near]
             same_dm = track.allows_dm(signals, near, max(ratio, 1))
             # The same frequency and drift at another DM is no other signal.
-            same_dm |= ~unseen & (ratio == 1)
+            same_dm |= ratio == 1
             reach = ECHO_BINS * max(1, ratio / 2)
             alike = same_dm & (bins < reach) & (drift < ECHO_DRIFT_BINS * max(ratio, 1))
             # A bright signal also shows wherever a trial's track crosses its own.

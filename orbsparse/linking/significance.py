@@ -59,12 +59,10 @@ def trusted_ephemeris(result: Result) -> Ephemeris | None:
 
 
 def same_orbit(one: Result, other: Result) -> bool:
-    """Both are isolated, or their orbital periods agree to 1%, as the rivals of one orbit do."""
-    if one.solutions and other.solutions:
-        return math.isclose(
-            one.solutions[0].orbit.pb_d, other.solutions[0].orbit.pb_d, rel_tol=0.01
-        )
-    return one.status == other.status == "isolated"
+    """The orbital periods agree to 1%, as those of the rivals of one orbit do."""
+    if not (one.solutions and other.solutions):
+        return False
+    return math.isclose(one.solutions[0].orbit.pb_d, other.solutions[0].orbit.pb_d, rel_tol=0.01)
 
 
 @dataclass
@@ -78,7 +76,7 @@ class Solver:
     def trials(self, tasks: Sequence[tuple[Detections, bool]], label: str) -> list[Trial]:
         """Each task is a table, and whether to try eccentric orbits."""
         keys = [
-            (table.mjd.tobytes() + table.period_ms.tobytes() + table.doubt.tobytes(), eccentric)
+            (table.mjd.tobytes() + table.period_ms.tobytes(), eccentric)
             for table, eccentric in tasks
         ]
         new = {key: task for key, task in zip(keys, tasks, strict=True) if key not in self._done}
@@ -104,6 +102,8 @@ class Solver:
 
 def _try_orbits(task: tuple[Detections, bool], priors: Priors) -> Trial:
     detections, eccentric = task
+    # The group's own odds count the chance of noise, which a fold's doubt would count again.
+    detections = replace(detections, doubt=np.full(len(detections), np.nan))
     searched = priors if eccentric else replace(priors, ecc_max=0.0)
     result = weigh_hypotheses(detections, searched, False, Threads(1))
     unrelated = result.probabilities.get("unrelated", priors.unrelated_fraction)

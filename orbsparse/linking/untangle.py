@@ -7,7 +7,6 @@ acceleration or in strength. Once one pulsar has claimed its candidates, the oth
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -17,7 +16,7 @@ from orbsparse.grouping import best_of_each
 from orbsparse.linking.growth import Linked
 from orbsparse.linking.partial_orbits import partial_orbits
 from orbsparse.linking.pool import Pool, Track
-from orbsparse.linking.significance import Solver, Trial, is_settled, is_threaded
+from orbsparse.linking.significance import Solver, Trial, is_threaded, trusted_ephemeris
 from orbsparse.model.candidate_list import SNR
 from orbsparse.model.detections import Detections
 
@@ -25,7 +24,6 @@ _FEWEST_ROWS = 5  # for each pulsar; fewer seldom give a unique orbit
 _MOST_ROWS = 60  # the strongest; enough for both orbits, and within what the scan can take
 _LEAST_LOG_ODDS = math.log(100)  # the same odds as `unique` asks for
 _PARTIAL_ORBITS = 4  # each costs a solve
-_DOUBT = 0.3  # of each row of a subset, which lets the solver set aside any number of them
 
 
 def untangle(mixed: Linked, pool: Pool, solver: Solver) -> Linked | None:
@@ -42,11 +40,11 @@ def untangle(mixed: Linked, pool: Pool, solver: Solver) -> Linked | None:
         members = members[best_of_each(pool.observation[members], -snr[members])]
         if len(members) < _FEWEST_ROWS:
             continue
-        table = replace(signals.detections(members), doubt=np.full(len(members), _DOUBT))
-        (trial,) = solver.trials([(table, eccentric)], "Separating pulsars")
+        track = Track.of(signals, members)
+        task = signals.detections(track.members), eccentric
+        (trial,) = solver.trials([task], "Separating pulsars")
         if _convinces(trial, len(near)):
-            track = Track.of(signals, members[trial.result.used])
-            (trial,) = solver.trials([(signals.detections(track.members), True)], "Trying orbits")
+            (trial,) = solver.trials([(task[0], True)], "Trying orbits")
             return Linked(track, trial.result, mixed.log_odds)
     return None
 
@@ -55,8 +53,8 @@ def _convinces(trial: Trial, rows: int) -> bool:
     """The orbit must pay for every way in which its rows could have been chosen."""
     result = trial.result
     log_odds = trial.log_factor - math.log(math.comb(rows, len(result.used)))
-    fits = is_settled(result) and is_threaded(result) and int(result.used.sum()) >= _FEWEST_ROWS
-    return fits and log_odds > _LEAST_LOG_ODDS
+    fits = trusted_ephemeris(result) is not None and is_threaded(result)
+    return fits and int(result.used.sum()) >= _FEWEST_ROWS and log_odds > _LEAST_LOG_ODDS
 
 
 def _subsets(table: Detections, pb_min_d: float) -> Iterator[tuple[Flags, bool]]:
