@@ -25,6 +25,7 @@ from orbsparse.model.candidate_list import (
 _PERIOD_RANGE_MS = (1e-3, 1e9)
 _LONGEST_S = 1e9
 _LARGEST = 1e15
+_RADIO_MHZ = (1.0, 1e6)
 
 
 def _limits(*ranges: tuple[int, float, float]) -> Floats:
@@ -76,6 +77,11 @@ def refuse_duplicate_rows(rows: Floats, path: Path) -> None:
         if first != line:
             cause = f"a duplicate of line {first}; remove one of the two rows"
             raise InputError(cause, path, int(line))
+
+
+def radio_mhz(frequency: float) -> float:
+    """0, for unknown, in place of what no radio receiver has: other wavebands fill in anything."""
+    return frequency if _RADIO_MHZ[0] < frequency < _RADIO_MHZ[1] else 0.0
 
 
 def pointing(ra: str, dec: str) -> Position | None:

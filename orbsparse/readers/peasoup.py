@@ -11,7 +11,7 @@ from defusedxml import DefusedXmlException, ElementTree
 from orbsparse.constants import C_MS, DAY_S, DISPERSION_S
 from orbsparse.errors import InputError
 from orbsparse.model.candidate_list import CandidateList, Format, Row, Setting
-from orbsparse.readers.checks import checked_rows, pointing
+from orbsparse.readers.checks import checked_rows, pointing, radio_mhz
 from orbsparse.readers.request import Request
 from orbsparse.readers.spin import UNIFORM_RMS, Spin
 from orbsparse.readers.text import blame, decode, read_bytes
@@ -160,8 +160,8 @@ def _setting(root: Element) -> Setting:
         telescope=_SIGPROC_TELESCOPES.get(telescope, f"sigproc id {telescope}"),
         target=(root.findtext("header_parameters/source_name") or "").strip(),
         beam=str(int(header("ibeam")) or ""),
-        low_mhz=edges[0],
-        high_mhz=edges[1],
+        low_mhz=radio_mhz(edges[0]),
+        high_mhz=radio_mhz(edges[1]),
     )
 
 

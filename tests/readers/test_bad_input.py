@@ -121,3 +121,14 @@ def test_damaged_files_give_a_table_or_an_input_error(tmp_path_factory, source, 
     (folder / source.name).write_bytes(content)
     with suppress(InputError):
         assert (orbsparse.read(folder / source.name).period_ms > 0).all()
+
+
+@pytest.mark.parametrize("mhz", ["nan", "1e-300", "1e300"])
+def test_an_impossible_band_counts_as_unknown(mhz, text_file):
+    text = (FIXTURES / "formats/overview.xml").read_text()
+    sound, odd = (
+        orbsparse.read(text_file(text.replace(">1500<", f">{top}<"), "overview.xml"))
+        for top in ("1500", mhz)
+    )
+    delay_s = 238 / 2.41e-4 / 1500**2
+    assert (odd.mjd - sound.mjd) * 86400 == pytest.approx(delay_s, abs=1e-4)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from orbsparse.errors import InputError
 from orbsparse.model.candidate_list import NAN, Setting
-from orbsparse.readers.checks import pointing
+from orbsparse.readers.checks import pointing, radio_mhz
 from orbsparse.readers.request import Request
 from orbsparse.readers.text import blame, read_lines, read_text
 
@@ -108,8 +108,8 @@ def parse_inf(lines: list[str], path: Path, first_line: int = 1) -> Series:
         backend=text("instrument"),
         target=text("object"),
         beam_arcmin=number_of("beam diam") / 60,
-        low_mhz=low,
-        high_mhz=low + number_of("total bandw") - number_of("channel bandw"),
+        low_mhz=radio_mhz(low),
+        high_mhz=radio_mhz(low + number_of("total bandw") - number_of("channel bandw")),
     )
     return Series(
         setting,

@@ -14,7 +14,7 @@ from numpy.polynomial import legendre
 from orbsparse.constants import DAY_S, DISPERSION_S, TAU, Floats
 from orbsparse.errors import InputError
 from orbsparse.model.candidate_list import NAN, CandidateList, Row, Setting, no_rows
-from orbsparse.readers.checks import checked_rows, pointing
+from orbsparse.readers.checks import checked_rows, pointing, radio_mhz
 from orbsparse.readers.presto.fold import (
     FOLD_FORMAT,
     NO_SIGNAL,
@@ -139,9 +139,8 @@ def read_folded_data(path: Path) -> FoldedData:
         if not blocks:
             raise ValueError("neither frame has an epoch and a positive period")
         top_mhz = low_mhz + channel_mhz * ((np.arange(bands) + 1) * channels / bands - 1)
-        setting = Setting(
-            has_bary, pointing(ra, dec), telescope, low_mhz=low_mhz, high_mhz=float(top_mhz[-1])
-        )
+        low, high = radio_mhz(low_mhz), radio_mhz(float(top_mhz[-1]))
+        setting = Setting(has_bary, pointing(ra, dec), telescope, low_mhz=low, high_mhz=high)
         fold = Fold(
             setting=setting,
             data_file=data_file,
