@@ -89,3 +89,9 @@ def test_an_unsearched_fold_of_a_candidate_has_the_errors_of_accelsearchs_grid(t
 
     assert errors_in_bins(256001.5) == pytest.approx(1.1 * 0.5 / 12**0.5, rel=0.02)
     assert errors_in_bins(256001.5625) == pytest.approx(0.5 / 32, rel=0.02)
+
+
+def test_a_weak_fold_allows_for_rival_peaks(tmp_path):
+    rng = np.random.default_rng(4)
+    found = [simulated_fold_pulls(rng, 7.5, tmp_path, ".pfd") for _ in range(150)]
+    assert np.abs(np.array([one for one in found if one])[:, :2]).max() < 4

@@ -10,6 +10,7 @@ A grid finds the peak, and Newton's method then leaves no grid in the result. Th
 of Legendre polynomials across the real data, with coefficients in turns.
 """
 
+import itertools
 import math
 from functools import lru_cache
 from typing import NamedTuple
@@ -38,6 +39,8 @@ _NEWTON_STEPS = 20
 # Noise alone puts a power of 4 into one harmonic in 50; the H-test charges the same 2 for each.
 _LEAST_POWER, _POWER_PER_HARMONIC = 4.0, 2.0
 _LUCKY_POWER = 3.0  # of a chosen harmonic; set on simulated folds at S/N 8 to 16
+_WEAK_SNR = 12.0  # simulated folds above this did not end on a rival peak
+_PULSE_WIDTHS = (0.05, 0.1, 0.2, 0.4)  # at half maximum, in turns: the range of millisecond pulsars
 _CLEAR_CUBIC = 4.5  # a gain in log-likelihood of 3 sigma
 _MOST_PARTS = 512  # more are summed in groups, since no grid here needs them
 
@@ -103,6 +106,9 @@ def measure_drift(
         return None
     covariance = np.asarray(np.linalg.inv(curvature), float) * _widening(powers, chosen) ** 2
     snr = math.sqrt(2 * (powers - 1) @ chosen)
+    if snr < _WEAK_SNR:
+        spread = _spread(_aligned(signal, basis, coefficients), times, snr)
+        covariance[[0, 1], [0, 1]] = np.maximum(np.diag(covariance)[:2], spread)
     return Drift(coefficients[:terms], covariance[:terms, :terms], snr)
 
 
@@ -165,21 +171,46 @@ def _grid(
     return grid
 
 
-def _search(signal: Complexes, times: Floats, reach: tuple[float, float], most: int) -> _Peak:
-    """The most significant point of a grid, summing 1, 2, 4... harmonics."""
+def _grid_powers(
+    signal: Complexes, times: Floats, reach: tuple[float, float], most: int
+) -> tuple[Floats, Floats, list[NDArray[np.float32]]]:
+    """The trials of the linear and the quadratic term, and each harmonic's power at them."""
     most = min(most, signal.shape[1])
     (linear, by_linear), (quadratic, by_quadratic) = _grid(times.tobytes(), reach, most)
-    power = np.zeros((len(quadratic), len(linear)), np.float32)
-    peaks = []
+    powers = []
     for index, column in enumerate(signal.T[:most].astype(np.complex64)):
         sums = (by_quadratic[index] * column) @ by_linear[index].T
-        power += sums.real**2 + sums.imag**2
-        count = index + 1
-        if count.bit_count() == 1 or count == most:
+        powers.append(sums.real**2 + sums.imag**2)
+    return linear, quadratic, powers
+
+
+def _search(signal: Complexes, times: Floats, reach: tuple[float, float], most: int) -> _Peak:
+    """The most significant point of a grid, summing 1, 2, 4... harmonics."""
+    linear, quadratic, powers = _grid_powers(signal, times, reach, most)
+    peaks = []
+    for count, power in enumerate(itertools.accumulate(powers), 1):
+        if count.bit_count() == 1 or count == len(powers):
             row, place = np.unravel_index(power.argmax(), power.shape)
             chance = _log_chance(float(power[row, place]), count, _cells(reach, count))
             peaks.append(_Peak(chance, np.array([linear[place], quadratic[row]])))
     return min(peaks, key=lambda peak: peak.log_false_alarm)
+
+
+def _spread(aligned: Complexes, times: Floats, snr: float) -> Floats:
+    """The mean square distance of the posterior from the peak, in the first two terms.
+
+    A weak pulse has rival peaks that the curvature knows nothing of, and its harmonics cannot be
+    told from lucky noise. So each harmonic is given the power expected of a Gaussian pulse.
+    """
+    linear, quadratic, powers = _grid_powers(aligned, times, _NEAR, _NEAR_HARMONICS)
+    numbers = np.arange(1, len(powers) + 1)
+    expected = np.exp(-(np.outer(_PULSE_WIDTHS, np.pi * numbers) ** 2) / (2 * math.log(2)))
+    expected *= snr**2 / 2 / expected.sum(axis=1, keepdims=True)
+    log_odds = np.tensordot(expected / (1 + expected), np.array(powers), 1)
+    log_odds -= np.log1p(expected).sum(axis=1)[:, None, None]
+    chance = np.exp(log_odds - log_odds.max()).sum(axis=0)
+    chance /= chance.sum()
+    return np.array([chance.sum(axis=0) @ linear**2, chance.sum(axis=1) @ quadratic**2])
 
 
 def _best_cubic(signal: Complexes, basis: Floats, coefficients: Floats) -> float:
