@@ -1,7 +1,9 @@
+import os
 import re
 import shlex
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import pytest
 
@@ -109,3 +111,19 @@ def test_an_ambiguous_solve_prints_a_plan_command_that_runs(cli, text_file, ambi
 def test_the_manual_names_every_option(command):
     manual = (ROOT / "docs/commands.md").read_text()
     assert [flag for flag in flags()[command] if f"`{flag}" not in manual] == ["-h", "--help"]
+
+
+@pytest.mark.parametrize(("fault", "status"), [(KeyboardInterrupt, 130), (OSError("full"), 2)])
+def test_an_interruption_or_a_system_error_has_no_traceback(cli, monkeypatch, fault, status):
+    monkeypatch.setattr(COMMANDS["solve"], "run", Mock(side_effect=fault))
+    run = cli("solve", "table.csv")
+    assert (run.status, run.err.count("\n")) == (status, 1)
+
+
+def test_a_closed_pipe_ends_the_command_quietly():
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "orbsparse", "detections", FIXTURES / "paper/47TucS.csv"]
+    run = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, cwd=ROOT)
+    os.close(writing)
+    assert (run.returncode, run.stderr) == (141, b"")

@@ -309,3 +309,19 @@ def test_positions_and_sites_meet_astropy():
     assert (as_site("pks"), as_site(None)) == (find_site("parkes"), None)
     with pytest.raises(InputError, match="EarthLocation"):
         as_site([-33 * u.deg, 148 * u.deg])
+
+
+def test_the_span_runs_from_the_first_row_to_the_last():
+    table = orbsparse.Detections([60007.0, 60001.0, 60003.0], 4.2)
+    assert (table.span_d, table[:0].span_d) == (6, 0)
+
+
+@pytest.mark.parametrize(("count", "cut"), [(20, False), (21, True)])
+def test_a_notebook_shows_twenty_rows(count, cut):
+    html = orbsparse.Detections(60000 + np.arange(count), 4.2)._repr_html_()
+    assert (html.count("<td>4.2</td>"), "<td>...</td>" in html) == (20, cut)
+
+
+def test_a_position_as_text_keeps_its_leading_zeros():
+    position = orbsparse.Position.parse("1:2:3.5", "-0:4:5")
+    assert (position.ra, position.dec) == ("01:02:03.5000", "-00:04:05.0000")

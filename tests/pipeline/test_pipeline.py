@@ -68,14 +68,14 @@ def test_one_more_night_redoes_only_what_changed(cli, campaign, tmp_path, monkey
     shutil.move(tmp_path / "lists/0011", tmp_path / "later")
     cli("run", campaign, "-o", "rerun")
     shutil.move(tmp_path / "later", tmp_path / "lists/0011")
-    parsed, solved, read, solve = [], [], files.read_file, survey_job.solve_detections
+    parsed, solved, read, solve = [], [], files.read_file, survey_job.solve
     monkeypatch.setattr(
         files, "read_file", lambda request: parsed.append(request.path.parent.name) or read(request)
     )
     monkeypatch.setattr(
         survey_job,
-        "solve_detections",
-        lambda table, *rest: solved.append(table.name) or solve(table, *rest),
+        "solve",
+        lambda table, *rest, **more: solved.append(table.name) or solve(table, *rest, **more),
     )
     cli("run", campaign, "-o", "rerun")
     assert (parsed, solved) == (["0011"] * 2, ["C_4.200ms"])
