@@ -19,11 +19,12 @@ from orbsparse.readers.parfile import ParFile
 from orbsparse.readers.text import blame, read_lines
 from orbsparse.solver.result import UNIQUE_PROBABILITY, Result
 from orbsparse.storage.solution_json import load
+from orbsparse.timing import connection_json
+from orbsparse.timing.result import Connection
 
 _PB, _TASC = PARAMETERS.index(PB.name), PARAMETERS.index(TASC.name)
-_LINEAR_PDOT = (
-    1e-17  # up to here a period and a frequency that change steadily cannot be told apart
-)
+# Up to here, a period and a frequency that change steadily cannot be told apart.
+_LINEAR_PDOT = 1e-17
 _RANDOM_PHASE_VARIANCE = 1.5  # rad^2, at which the second-order term covers the whole swing
 _STATED_PROBABILITY = re.compile(r"# orbsparse .* has probability [<>]?([\d.]+)%")
 
@@ -80,7 +81,7 @@ class Ephemeris:
 
 @dataclass(frozen=True)
 class Source:
-    """A pulsar's rival ephemerides, best first. `result` is None for a .par file."""
+    """A pulsar's rival ephemerides, best first. `result` is None unless they come from `solve`."""
 
     name: str
     position: Position | None
@@ -98,15 +99,22 @@ class Source:
         return known
 
 
-Solved = Result | Source | str | os.PathLike[str]
+Solved = Result | Connection | Source | str | os.PathLike[str]
 
 
 def as_source(solved: Solved) -> Source:
-    """From a Result, an output folder of `solve`, its solution.json, or a .par file."""
+    """From what `solve` or `connect` returns, the folder or JSON file of either, or a .par file."""
     if isinstance(solved, Source):
         return solved
+    if isinstance(solved, Connection):
+        label = Path(f"{solved.name}.par")
+        pars = [(ParFile(label, one.par), one.probability) for one in solved.solutions]
+        return _connected(solved.name, pars)
     if not isinstance(solved, Result):
         path = Path(solved)
+        if file := connection_json.file_in(path):
+            name, listed = connection_json.read_solutions(file)
+            return _connected(name, [(ParFile(par), chance) for par, chance in listed])
         if not path.is_dir() and path.suffix != ".json":
             return read_ephemeris(path)
         solved = load(path)
@@ -117,14 +125,29 @@ def as_source(solved: Solved) -> Source:
 
 
 def read_ephemeris(path: Path) -> Source:
-    """A .par file gives no correlations, so its errors are taken as independent."""
     par = ParFile(path)
-    with blame(path):
+    stated = _STATED_PROBABILITY.match(read_lines(path)[0])
+    return _from_pars(
+        par.name or path.stem, [(par, float(stated[1]) / 100 if stated else math.nan)]
+    )
+
+
+def _connected(name: str, pars: list[tuple[ParFile, float]]) -> Source:
+    if not pars:
+        raise TooLittleData(f"{name} is unconnected: give the solution that it started from")
+    return _from_pars(name, pars)
+
+
+def _from_pars(name: str, pars: list[tuple[ParFile, float]]) -> Source:
+    """From each file and its probability, best first."""
+    rivals, best = tuple(_ephemeris_in(*each) for each in pars), pars[0][0]
+    return Source(name, best.position(), best.value("DM") if best.text("DM") else None, rivals)
+
+
+def _ephemeris_in(par: ParFile, probability: float) -> Ephemeris:
+    """A .par file gives no correlations, so its errors are taken as independent."""
+    with blame(par.path):
         orbit, errors, drifts = orbit_in(par)
     variances = np.nan_to_num([errors.get(name, 0.0) for name in PARAMETERS]) ** 2
     steady = drifts.are_none and abs(orbit.pdot) <= _LINEAR_PDOT
-    stated = _STATED_PROBABILITY.match(read_lines(path)[0])
-    probability = float(stated[1]) / 100 if stated else math.nan
-    ephemeris = Ephemeris(orbit, np.diag(variances), probability, None if steady else drifts)
-    dm = par.value("DM") if par.text("DM") else None
-    return Source(par.name or path.stem, par.position(), dm, (ephemeris,))
+    return Ephemeris(orbit, np.diag(variances), probability, None if steady else drifts)

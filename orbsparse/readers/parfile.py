@@ -28,10 +28,11 @@ def is_par(head: str) -> bool:
 class ParFile:
     """Methods take a parameter's names, of which the first present is used."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, text: str | None = None) -> None:
+        """With `text`, the path only names the file in messages."""
         self.path = path
         self.lines: dict[str, tuple[list[str], int]] = {}
-        for number, line in enumerate(read_lines(path), 1):
+        for number, line in enumerate(text.splitlines() if text else read_lines(path), 1):
             words = line.partition("#")[0].split()
             if len(words) > 1 and words[0] != "C":
                 self.lines[words[0].upper()] = words[1:], number

@@ -52,6 +52,10 @@ def solve(
     >>> print(f"{result.status}: PB = {result.best.orbit.pb_d:.3f} d")
     unique: PB = 1.370 d
     """
+    if not isinstance(priors, Priors | None):
+        raise InputError(f"priors must be an orbsparse.Priors, not a {type(priors).__name__}")
+    if isinstance(seed, int) and seed < 0:
+        raise InputError(f"the seed must not be negative, and is {seed}")
     threads = Threads(jobs, progress)
     result = weigh_hypotheses(as_detections(detections), priors or Priors(), fit_position, threads)
     if result.status == "isolated" or len(result.detections) < _FEWEST_DETECTIONS:

@@ -1,6 +1,5 @@
 """solution.json, written and read back."""
 
-import json
 import math
 import os
 from dataclasses import asdict, fields, replace
@@ -12,7 +11,6 @@ import numpy as np
 from orbsparse.astro.sky import Position
 from orbsparse.ellipse.fit import Ellipse
 from orbsparse.ellipse.refine import NodeFit, PeriodFit, Refinement
-from orbsparse.errors import InputError
 from orbsparse.model.columns import TEXT_COLUMNS, UNITS
 from orbsparse.model.detections import Detections
 from orbsparse.model.orbit import Orbit
@@ -20,9 +18,9 @@ from orbsparse.model.parameters import A1, OPTIONAL, PB, PERIASTRON, SPIN_TERMS,
 from orbsparse.model.priors import Priors
 from orbsparse.model.slips import POSITION
 from orbsparse.model.wander import Wander
-from orbsparse.readers.text import read_bytes
 from orbsparse.solver.result import PositionFit, Result
 from orbsparse.solver.solution import Solution
+from orbsparse.storage.documents import stored
 from orbsparse.version import VERSION
 
 FORMAT_VERSION = 1
@@ -107,21 +105,8 @@ def load(path: str | os.PathLike[str]) -> Result:
     'isolated'
     """
     file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
-    try:
-        document = json.loads(read_bytes(file))
-        if document["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"format version {document['format_version']} needs a newer orbsparse", file
-            )
+    with stored(file, FILE_NAME, FORMAT_VERSION) as document:
         return _result(document)
-    except json.JSONDecodeError as error:
-        raise InputError(f"cut short or broken JSON ({error.msg})", file, error.lineno) from None
-    except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
-        if isinstance(error, InputError) and error.path:
-            raise
-        raise InputError(
-            f"not a solution.json of orbsparse ({type(error).__name__}: {error})", file
-        ) from None
 
 
 def _known(kind: Any, document: dict[str, Any] | None, **more: Any) -> Any:

@@ -1,8 +1,10 @@
 """connection.json."""
 
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
+from orbsparse.storage.documents import stored
 from orbsparse.text.names import safe_name
 from orbsparse.timing.result import Connection
 from orbsparse.version import VERSION
@@ -15,6 +17,20 @@ def solution_stem(connection: Connection, rank: int) -> str:
     """Where a solution's .par and .tim files are in the folder; the best has rank 1."""
     name = safe_name(connection.name)
     return name if rank == 1 else f"rivals/{name}_{rank:02d}"
+
+
+def file_in(path: Path) -> Path | None:
+    """The connection.json that this path is, or that it holds."""
+    file = path / FILE_NAME if path.is_dir() else path
+    return file if file.name == FILE_NAME and file.exists() else None
+
+
+def read_solutions(file: Path) -> tuple[str, list[tuple[Path, float]]]:
+    """The pulsar's name, and the .par file and probability of each solution."""
+    with stored(file, FILE_NAME, FORMAT_VERSION) as document:
+        listed = document["solutions"]
+        pars = [(file.parent / one["par"], float(one["probability"])) for one in listed]
+        return str(document["name"]), pars
 
 
 def connection_document(connection: Connection) -> dict[str, Any]:
