@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
+from numpy.typing import ArrayLike
 
 import orbsparse
 from orbsparse import Detections, Orbit, Position, Result
@@ -17,11 +18,14 @@ from orbsparse.astro.barycentre import elevation_and_lst
 from orbsparse.astro.sites import find_site
 
 FIRST_MJD, SPAN_D = 60000.0, 400.0
-SITE, POSITION = (
-    "gbt",
-    Position.parse("17:48:04.85", "-24:46:44.6"),
-)  # Terzan 5, above 10 degrees for 7 hours a day
+# Terzan 5 is above 10 degrees for 7 hours a day there.
+SITE, POSITION = "gbt", Position.parse("17:48:04.85", "-24:46:44.6")
 MIN_ELEVATION_DEG = 10.0
+GROUPS = (
+    "circular-4", "circular-5", "circular-6", "circular-8", "eccentric-6", "eccentric-8",
+    "eccentric-12", "periods-8", "periods-12", "impostors-8", "optimistic-8", "unrelated-8",
+    "isolated-8",
+)  # fmt: skip
 
 
 @cache
@@ -52,11 +56,12 @@ def visible_times(rng: np.random.Generator, count: int, start: float, end: float
 
 
 def observe(
-    rng: np.random.Generator, orbit: Orbit, times: np.ndarray, duration_s: float | None = None
+    rng: np.random.Generator, orbit: Orbit, times: np.ndarray, duration_s: ArrayLike | None = None
 ) -> Detections:
     """Searches of 15, 30 or 60 minutes, but at most a tenth of the periastron time scale, at S/N 8 to 20."""
     longest_s = max(8640 * orbit.pb_d * (1 - orbit.ecc) ** 1.5, 300)
-    duration_s = duration_s or round(min(rng.choice([900, 1800, 3600]), longest_s))
+    if duration_s is None:
+        duration_s = round(min(rng.choice([900, 1800, 3600]), longest_s))
     table = orbsparse.simulate(
         orbit,
         times,
@@ -67,6 +72,14 @@ def observe(
     return replace(table, position=POSITION)
 
 
+def with_wrong_rows(rng: np.random.Generator, table: Detections, count: int) -> Detections:
+    """Some rows are replaced, in place, by values anywhere in the range of the table."""
+    wrong = rng.permutation(len(table))[:count]
+    table.period_ms[wrong] = rng.uniform(table.period_ms.min(), table.period_ms.max(), count)
+    table.accel_ms2[wrong] = np.abs(table.accel_ms2).max() * rng.uniform(-1, 1, count)
+    return table
+
+
 def draw(group: str, rng: np.random.Generator) -> tuple[Orbit, Detections]:
     """A group is a kind and a number of detections, such as circular-6."""
     kind, count = group.split("-")
@@ -75,9 +88,7 @@ def draw(group: str, rng: np.random.Generator) -> tuple[Orbit, Detections]:
     table = observe(
         rng, orbit, visible_times(rng, int(count) + extra, FIRST_MJD, FIRST_MJD + SPAN_D)
     )
-    wrong = rng.permutation(len(table))[: len(table) if kind == "unrelated" else extra]
-    table.period_ms[wrong] = rng.uniform(table.period_ms.min(), table.period_ms.max(), len(wrong))
-    table.accel_ms2[wrong] = np.abs(table.accel_ms2).max() * rng.uniform(-1, 1, len(wrong))
+    table = with_wrong_rows(rng, table, len(table) if kind == "unrelated" else extra)
     if kind == "optimistic":
         table = replace(
             table, period_err_ms=table.period_err_ms / 3, accel_err_ms2=table.accel_err_ms2 / 3
@@ -95,6 +106,11 @@ def is_right(result: Result, truth: Orbit, rank: int = 0) -> bool:
         abs(1 / result.solutions[rank].orbit.pb_d - 1 / truth.pb_d) * result.detections.span_d
         < 0.25
     )
+
+
+def table_head(*titles: str) -> str:
+    """The top of a Markdown table."""
+    return f"| {' | '.join(titles)} |\n" + "| --- " * len(titles) + "|"
 
 
 def in_parallel(task: Callable[..., Any], arguments: Sequence[tuple]) -> list:

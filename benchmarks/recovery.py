@@ -6,30 +6,27 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import orbsparse
-from benchmarks.cases import draw, in_parallel, is_right
+from benchmarks import cases, field_cases
+from benchmarks.cases import in_parallel, is_right, table_head
+from benchmarks.field_cases import MISTAKES, draw
 
-GROUPS = (
-    "circular-4", "circular-5", "circular-6", "circular-8", "eccentric-6", "eccentric-8", "eccentric-12",
-    "periods-8", "periods-12", "impostors-8", "optimistic-8", "unrelated-8", "isolated-8",
-)  # fmt: skip
+GROUPS = cases.GROUPS + field_cases.GROUPS
+TITLES = ("right", "unique", "unique but wrong", "mean probability", "PB within 2 sigma", "named")
 
 
 def trial(group: str, seed: int, case: int) -> tuple[float, ...]:
-    """Right, unique, unique but wrong, the best orbit's probability, and whether its PB is within 2 sigma."""
+    """One value for each of TITLES. "Named" is the group's mistake, or any where it has none."""
     truth, table = draw(group, np.random.default_rng([seed, GROUPS.index(group), case]))
-    result = orbsparse.solve(table, jobs=1)
+    result, kind = orbsparse.solve(table, jobs=1), group.split("-")[0]
     unique = result.status == "unique"
-    if group.startswith(("unrelated", "isolated")):
-        return (
-            result.status == "isolated" if group.startswith("isolated") else not unique,
-            unique,
-            unique,
-            np.nan,
-            np.nan,
-        )
+    wanted = {MISTAKES[kind]} if kind in MISTAKES else set(MISTAKES.values())
+    named = bool(wanted & set(result.diagnoses))
+    if kind in ("unrelated", "isolated"):
+        right = result.status == "isolated" if kind == "isolated" else not unique
+        return right, unique, unique, np.nan, np.nan, named
     right, best = is_right(result, truth), result.solutions[:1]
     covered = abs(best[0].orbit.pb_d - truth.pb_d) < 2 * best[0].error("pb_d") if right else np.nan
-    return right, unique, unique and not right, best[0].probability if best else 0.0, covered
+    return right, unique, unique and not right, best[0].probability if best else 0, covered, named
 
 
 def calibration_plot(right: np.ndarray, probability: np.ndarray, path: str) -> None:
@@ -67,11 +64,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--plot", help="where to save the calibration plot")
     args, everything = parser.parse_args(), []
-    print(
-        "| group | right | unique | unique but wrong | mean probability | PB within 2 sigma |\n"
-        + "| --- " * 6
-        + "|"
-    )
+    print(table_head("group", *TITLES))
     for group in GROUPS:
         grades = np.array(
             in_parallel(trial, [(group, args.seed, case) for case in range(args.cases)]), float

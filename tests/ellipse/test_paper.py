@@ -80,3 +80,10 @@ def test_the_search_answers_where_the_parabola_opens_upwards():
     assert result.ellipse is None
     assert result.refinement is None
     assert result.best.orbit.pb_d == pytest.approx(40, rel=1e-3)
+
+
+@pytest.mark.parametrize(("seed", "same_count"), [(0, True), (8, False), (18, False)])
+def test_agree_means_that_both_methods_count_the_same_orbits(seed, same_count):
+    refinement = orbsparse.solve(sparse_table(5, seed, snr=12 if same_count else 3)).refinement
+    assert (abs(refinement.nodes.pb_d / refinement.phases.pb_d - 1) < 1e-3) == same_count
+    assert refinement.agree == same_count

@@ -10,6 +10,7 @@ from scipy.special import spherical_jn
 from orbsparse import InputError, Orbit, period_acceleration_curve
 from orbsparse.constants import C_MS
 from orbsparse.model.parameters import PARAMETERS
+from orbsparse.model.wander import Wander
 from tests.pint_reference import model_of, par_of, searched
 from tests.samples import CIRCULAR, ECCENTRIC
 
@@ -148,3 +149,31 @@ def test_the_pulsar_is_pulled_towards_us_at_superior_conjunction(orbit):
 def test_impossible_orbits_are_refused():
     with pytest.raises(InputError, match="ECC"):
         Orbit(5.0, 1.0, 1.0, ecc=1.0)
+
+
+@pytest.mark.parametrize(
+    "orbit",
+    [
+        replace(ECCENTRIC, pepoch_mjd=60100, omdot_deg_yr=4.0, pddot=1e-22),
+        replace(CIRCULAR, wander=Wander(20.0, (60000.0, 60100.0, 60300.0), (5.0, -20.0, 10.0))),
+    ],
+)
+def test_derivatives_of_the_optional_terms(orbit):
+    slopes = orbit.linearise(TIMES, 1800)[1]
+    for index in range(len(PARAMETERS), len(orbit.parameters)):
+        step = 0.01 * orbit.values() * (np.arange(len(orbit.parameters)) == index)
+        up, down = (
+            np.transpose(orbit.with_values(orbit.values() + move).observe(TIMES, 1800)[:2])
+            for move in (step, -step)
+        )
+        numeric = (up - down) / (2 * step[index])
+        assert (np.abs(numeric - slopes[..., index]) <= 0.01 * np.abs(numeric).max(axis=0)).all()
+
+
+def test_periastron_advance_agrees_with_pint():
+    orbit = replace(ECCENTRIC, omdot_deg_yr=30.0)
+    period_ms, _ = searched(model_of(par_of(orbit) + "OMDOT 30\n"), TIMES, 1800)
+    swing_ms = np.ptp(period_ms)
+    # PINT turns the periastron with the true anomaly, and we turn it evenly with time.
+    assert np.abs(orbit.observe(TIMES, 1800).period_ms - period_ms).max() < 2e-3 * swing_ms
+    assert np.abs(ECCENTRIC.observe(TIMES, 1800).period_ms - period_ms).max() > 0.03 * swing_ms

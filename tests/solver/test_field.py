@@ -1,0 +1,185 @@
+"""Real orbits, real errors and real mistakes, on simulated tables."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import orbsparse
+from benchmarks import field_cases
+from benchmarks.cases import is_right
+from orbsparse import Orbit, Priors, solve
+from tests.samples import CIRCULAR, ECCENTRIC, assert_recovers, sparse_table
+
+NONE = np.empty(0)
+TIGHT = Orbit(3.1, 0.27, 0.7, 60000.1)
+
+
+def said(result, words):
+    return any(words in sentence for sentence in result.warnings)
+
+
+def drawn(group, seed):
+    return field_cases.draw(group, np.random.default_rng(seed))
+
+
+def pull(result, name, truth):
+    return (getattr(result.best.orbit, name) - truth) / result.best.error(name)
+
+
+def test_periastron_advance_gives_the_total_mass():
+    # The Hulse-Taylor pulsar: 4.2266 degrees a year for 2.828 solar masses (Weisberg & Huang 2016).
+    truth = Orbit(59.03, 0.322997, 2.3418, 60000.1, 0.61713, 290.0, omdot_deg_yr=4.2266)
+    result = solve(sparse_table(16, 1, truth, span_d=700, duration_s=600, snr=600))
+    assert result.status == "unique"
+    assert abs(pull(result, "omdot_deg_yr", 4.2266)) < 3
+    assert abs(pull(result, "pb_d", truth.pb_d)) < 3
+    assert result.best.orbit.total_mass_msun == pytest.approx(2.828, rel=0.05)
+    assert result.best.orbit.parameters[7:] == ("omdot_deg_yr",)
+
+
+def test_an_advance_that_is_merely_possible_widens_the_errors():
+    truth = Orbit(22.7, 0.1022, 1.415, 60000.1, 0.0878, 87.0, omdot_deg_yr=16.9)
+    result = solve(sparse_table(10, 2, truth, span_d=100, duration_s=300, snr=8))
+    assert not result.best.orbit.omdot_deg_yr
+    assert abs(pull(result, "pb_d", truth.pb_d)) < 2
+    # Without the advance, PB comes out as the time from node to node.
+    shift_d = truth.pb_d**2 * truth.omdot_deg_yr / 360 / 365.25
+    assert 0.5 * shift_d < result.best.error("pb_d") < 1.5 * shift_d
+
+
+def test_a_steady_orbit_is_given_no_extra_term():
+    for orbit in (TIGHT, ECCENTRIC):
+        result = solve(sparse_table(10, 1, orbit, span_d=500))
+        assert len(result.best.orbit.parameters) == 7
+        assert (result.diagnoses, result.best.slips) == ((), {})
+
+
+def test_a_wandering_node_is_followed_and_predictions_lose_it():
+    table = sparse_table(14, 3, TIGHT, span_d=1000, snr=20)
+    late_s = 40 * np.sin(2 * np.pi * (table.mjd - 60000) / 1100)
+    result = solve(replace(table, mjd=table.mjd + late_s / 86400))
+    assert result.status == "unique" and result.used.all()
+    assert 10 < result.best.orbit.wander.rms_s < 100
+    assert result.best.error_scale[0] < 1.5
+    assert abs(pull(result, "pb_d", TIGHT.pb_d)) < 3
+    # At the same phase, between conjunctions, where the period changes fastest.
+    times = TIGHT.tasc_mjd + TIGHT.pb_d * (np.array([1850, 4400, 7400]) + 0.25)
+    inside, near, far = (one.period_err_ms for one in orbsparse.predict(result, times))
+    assert 3 * inside < near < far / 2
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_spin_up_that_rivals_the_swing(seed):
+    truth, table = drawn("torqued-14", seed)
+    result = solve(table)
+    assert result.status == "unique" and is_right(result, truth)
+    assert abs(pull(result, "pdot", truth.pdot)) < 4
+    assert result.best.orbit.pdot == pytest.approx(truth.pdot, rel=0.05)
+
+
+def test_a_changing_torque():
+    truth = Orbit(4800.0, 2.087, 39.6, 60000.2, pdot=-8e-11, pepoch_mjd=60100.0, pddot=2e-18)
+    table = sparse_table(20, 0, truth, duration_s=1e4, snr=60)
+    result = solve(replace(table, accel_ms2=NONE, accel_err_ms2=NONE))
+    assert is_right(result, truth)
+    assert result.best.orbit.pddot == pytest.approx(truth.pddot, rel=0.1)
+
+
+def test_a_noisy_instrument_is_down_weighted_and_named():
+    truth, table = drawn("mixed-12", 0)
+    result = solve(table)
+    assert result.used.all() and is_right(result, truth)
+    assert said(result, "errors of old are about") and not said(result, "of new")
+
+
+@pytest.mark.parametrize("seed", [1, 7])
+def test_a_noisy_instrument_does_not_hide_a_small_orbit(seed):
+    truth, noisy = Orbit(3.1, 0.2, 0.02, 60000.1), np.arange(8) % 2 == 1
+    pulls = np.random.default_rng(seed).standard_normal((2, 8)) * np.where(noisy, 15, 1)
+    table = field_cases.with_noise(truth, sparse_table(8, seed, truth, duration_s=1500), pulls)
+    assert is_right(solve(replace(table, instrument=("new", "old") * 4)), truth)
+
+
+def test_an_instrument_is_known_by_its_rows_sources():
+    _, table = drawn("mixed-12", 0)
+    sources = tuple(f"{name}_{row}" for row, name in enumerate(table.instrument))
+    assert said(solve(replace(table, instrument=(), source=sources)), "errors of old are about")
+
+
+def test_a_few_wide_misses_count_for_less():
+    table = sparse_table(30)
+    table.period_ms[[3, 11, 20]] += table.period_err_ms[0] * np.array([7, -9, 12])
+    table.accel_ms2[[5, 25]] += table.accel_err_ms2[0] * np.array([8, -6])
+    result = solve(table)
+    assert result.used.all() and said(result, "count for less")
+    assert result.best.error("pb_d") < 1.6 * solve(sparse_table(30)).best.error("pb_d")
+
+
+@pytest.mark.parametrize(
+    ("group", "seed"),
+    [
+        ("dirty-12", 5),  # needs the trimmed fits
+        ("dirty-12", 6),
+        ("impostors-6", 0),  # needs the scans of subsets
+        ("torqued-10", 0),  # needs the scan without the trend
+    ],
+)
+def test_orbits_that_the_plain_scan_misses(group, seed):
+    truth, table = drawn(group, seed)
+    result = solve(table)
+    assert result.status == "unique" and is_right(result, truth)
+    assert np.count_nonzero(~result.used) == (0 if group == "torqued-10" else 2)
+
+
+def flip(table):
+    return replace(table, accel_ms2=-table.accel_ms2)
+
+
+def start(table):
+    return replace(table, mjd=table.mjd - table.duration_s / 2 / 86400)
+
+
+@pytest.mark.parametrize(
+    ("slip", "code", "remedy"),
+    [
+        (flip, "accel_sign", "Reverse the sign"),
+        (start, "start_times", "Add half of its duration"),
+        (field_cases.as_seen_from_the_site, "topocentric", "--site"),
+    ],
+)
+def test_a_slip_is_named_and_the_orbit_is_not_unique(slip, code, remedy):
+    table = slip(sparse_table(8, 1, TIGHT, duration_s=np.linspace(600, 2400, 8)))
+    result = solve(table)
+    assert (result.status, result.diagnoses) == ("ambiguous", (code,))
+    assert said(result, remedy)
+    assert_recovers(result, TIGHT)
+    for column in ("mjd", "period_ms", "accel_ms2"):
+        assert np.array_equal(result.detections[column], table[column])
+    assert np.abs(result.residuals()[0] / table.period_err_ms).max() < 4
+
+
+@pytest.mark.parametrize("position_known", [True, False])
+def test_the_earths_orbit_is_not_the_pulsars(position_known):
+    table = field_cases.as_seen_from_the_site(sparse_table(10, 0, Orbit(4.2), span_d=500))
+    result = solve(table if position_known else replace(table, position=None))
+    assert result.status != "unique" and "topocentric" in result.diagnoses
+
+
+def test_a_slip_is_less_likely_in_a_table_that_orbsparse_made():
+    table = flip(sparse_table(8, 0, replace(CIRCULAR, pb_d=4.0), snr=8))
+    assert solve(table).diagnoses == ("accel_sign",)
+    assert solve(replace(table, converted=True)).diagnoses == ()
+
+
+@pytest.mark.parametrize(
+    ("priors", "advice", "not_advised"),
+    [
+        (Priors(pb_max_d=0.5), "raise --pb-max to 2.", "--pb-min"),
+        (Priors(pb_min_d=4.0), "lower --pb-min to 0.", "--pb-max"),
+    ],
+)
+def test_advice_follows_the_ellipse(priors, advice, not_advised):
+    result = solve(sparse_table(12, snr=40), priors)
+    assert result.status != "unique"
+    assert said(result, advice) and not said(result, not_advised)
