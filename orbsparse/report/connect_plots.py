@@ -42,5 +42,6 @@ def _draw(
         at_edge = best.residual_us[aside].clip(*axes.get_ylim())
         axes.plot(along[aside], at_edge, "x", color="black", label="set aside (clipped)")
     axes.set(xlabel=label, ylabel="Residual (µs)")
+    axes.locator_params(axis="x", nbins=6)
     if 1 < len(axes.get_legend_handles_labels()[1]) <= 9:
         figure.legend(loc="outside lower center", ncols=3, fontsize=8)

@@ -33,7 +33,7 @@ def ellipse(result: Result, axes: Axes) -> None:
         axes.plot(period, accel, "--", color=GREY, lw=1, label="ellipse fit")
     errors = points.period_err_ms, points.accel_err_ms2
     _detections(result, axes, points.period_ms, points.accel_ms2, *errors)
-    _label(axes, PERIOD_LABEL, "Acceleration (m/s²)", x_ticks=3)
+    _label(axes, PERIOD_LABEL, "Acceleration (m/s²)", x_ticks=4 if result.solutions else 3)
 
 
 def phase(result: Result, axes: Axes) -> None:
