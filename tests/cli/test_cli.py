@@ -127,3 +127,12 @@ def test_a_closed_pipe_ends_the_command_quietly():
     run = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, cwd=ROOT)
     os.close(writing)
     assert (run.returncode, run.stderr) == (141, b"")
+
+
+def test_an_option_that_means_nothing_is_hidden_and_warned_about(cli, capsys):
+    with pytest.raises(SystemExit):
+        cli("detections", "--help")
+    shown = capsys.readouterr().out
+    assert "--pb-min" not in shown and "--period" in shown and "also write DIR/" in shown
+    run = cli("detections", FIXTURES / "paper/47TucS.csv", "--pb-min", "1", "--jobs", "1")
+    assert (run.status, run.err) == (0, "warning: --pb-min has no effect on `detections`.\n")

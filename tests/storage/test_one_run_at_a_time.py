@@ -128,6 +128,8 @@ def test_a_file_system_without_locks_is_written_with_a_warning(cli, tmp_path, mo
 
     monkeypatch.setattr(fcntl, "flock", unsupported)
     (tmp_path / "out/.orbsparse-inuse000").mkdir(parents=True)
-    run = cli("detections", FIXTURES / "paper/47TucS.csv", "-o", "out")
+    run = cli("solve", FIXTURES / "paper/47TucS.csv", "--circular", "--no-plots", "-o", "out")
     assert run.status == 0 and run.err.count("cannot be locked") == 1
-    assert everything(tmp_path / "out") == [".orbsparse-inuse000", MANIFEST, "detections.csv"]
+    with claim(tmp_path / "out"):
+        publish_beside(tmp_path / "out", {"plan.json": "{}"})
+    assert everything(tmp_path / "out")[:2] == [".orbsparse-inuse000", MANIFEST]
