@@ -15,8 +15,8 @@ from orbsparse.timing.result import Parameter, TimingSolution
 from orbsparse.timing.selection import LinearFit, Regression, choose
 from orbsparse.timing.start import ORBIT
 
-# A night this close to the model is the pulsar in bad weather: noise would land there 1 time in 12.
-_NEAR_TURNS = 0.04
+# A night this close to the model is the pulsar in bad weather: noise lands there 1 time in 25.
+_NEAR_TURNS = 0.02
 _MAX_ELL1_ERROR_S = 1e-6  # tempo's ELL1 drops terms of size x e^2
 _MOST_STEPS = 8
 _NO_WEIGHT_US = 1e12

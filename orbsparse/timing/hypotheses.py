@@ -48,7 +48,7 @@ _PROPER_MOTION_MAS_YR = 20.0  # 100 km/s at 1 kpc
 _DM_DRIFT_PER_YEAR = 5e-4  # the slopes that timing arrays measure are mostly below this
 _OFFSET_TURNS = 0.02  # between instruments that share a template
 _TOTAL_MASS_MSUN, _OMDOT_SCATTER = 2.3, 0.2  # 1.4 to 3.4 solar masses lie within 1.5 sigma
-_RED_ORDERS, _WANDER_ORDERS = np.arange(3, 13), np.arange(2, 9)
+_RED_ORDERS, _WANDER_ORDERS = np.arange(1, 29), np.arange(2, 9)
 
 
 class Hypothesis(NamedTuple):
@@ -153,12 +153,14 @@ class Beliefs:
         mjd = self.start.values["PEPOCH"] + slopes.since_s / DAY_S
         time = 2 * (mjd - coverage.first_mjd) / coverage.span_d - 1
         # Polynomials soar outside the span, which the noise that they stand for does not.
-        shapes = legvander(np.clip(time, -1, 1), _RED_ORDERS[-1])
-        shapes *= np.sqrt(2 * np.arange(shapes.shape[1]) + 1)
+        time = np.clip(time, -1, 1)
+        waves = math.sqrt(2) * np.cos(np.outer(time + 1, _RED_ORDERS * math.pi / 2))
         parts = [slopes[name] for name in self.names]
-        parts += [roemer_turns, shapes[:, _RED_ORDERS]]
+        parts += [roemer_turns, waves]
         if self.may_wander:
-            parts.append(slopes["TASC"][:, None] / DAY_S * shapes[:, _WANDER_ORDERS])
+            shapes = legvander(time, _WANDER_ORDERS[-1])[:, _WANDER_ORDERS]
+            shapes *= np.sqrt(2 * _WANDER_ORDERS + 1)
+            parts.append(slopes["TASC"][:, None] / DAY_S * shapes)
         parts.append(instrument[:, None] == np.arange(1, coverage.instruments))
         return np.column_stack(parts)
 
@@ -168,10 +170,10 @@ class Beliefs:
         named = self._named_factor(hypothesis, arcmin)
         # To second order, moving the position shrinks the whole Roemer delay.
         others = [[1.5 * (arcmin * ARCMIN_RAD) ** 2]]
-        others.append(_spectrum(_RED_ORDERS, 2.5) * _RED_NOISE_TURNS[hypothesis.red_noise])
+        others.append(_spectrum(_RED_ORDERS) * _RED_NOISE_TURNS[hypothesis.red_noise])
         if self.may_wander:
             wander_s = self._wander[hypothesis.wander][0]
-            others.append(_spectrum(_WANDER_ORDERS, 2.0) * wander_s)
+            others.append(_spectrum(_WANDER_ORDERS, absorbed=0) * wander_s)
         others.append([_OFFSET_TURNS] * (self.coverage.instruments - 1))
         factor = np.diag(np.concatenate([np.zeros(len(named)), *others]))
         factor[: len(named), : len(named)] = named
@@ -225,10 +227,13 @@ class Beliefs:
         return weights / weights.sum()
 
 
-def _spectrum(orders: Ints, steepness: float) -> Floats:
-    """The share of a red process's rms that each polynomial order carries."""
-    shares = orders**-steepness
-    return shares / np.linalg.norm(shares)
+def _spectrum(orders: Ints, absorbed: int = 2) -> Floats:
+    """The size of each term of a random walk in frequency.
+
+    Its rms is 1 without the first `absorbed` terms, which a fit of F0 and F1 takes up.
+    """
+    sizes = orders**-2.0
+    return sizes / np.linalg.norm(sizes[absorbed:])
 
 
 def _position_ladder(stated_arcmin: float | None, given_arcmin: float | None) -> Ladder:

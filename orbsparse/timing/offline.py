@@ -123,8 +123,8 @@ def _cached(urls: list[str]) -> list[Path]:
     from astropy.utils.data import download_file, is_url_in_cache
 
     try:
-        return [
-            Path(download_file(url, cache=True, sources=[])) for url in urls if is_url_in_cache(url)
-        ]
+        with offline():
+            held = filter(is_url_in_cache, urls)
+            return [Path(download_file(url, cache=True, sources=[])) for url in held]
     except OSError:  # a home folder that cannot be written has no cache
         return []

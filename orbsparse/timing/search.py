@@ -85,6 +85,13 @@ class Search:
     def is_decided(self) -> bool:
         return self._best().is_decisive
 
+    @property
+    def may_hide_noise(self) -> bool:
+        """Strong timing noise can bend through a false night, and still fit better than chance."""
+        case = self._best().case
+        is_pliant = max(case.hypothesis.red_noise, case.hypothesis.wander) > 1
+        return is_pliant or case.jitter > USUAL_JITTER or not self.is_decided
+
     def climb_from(self, cases: Iterable[Case] = ()) -> None:
         """From the ordinary Cases, and these."""
         for case in (*self._seeds(), *cases):
@@ -205,7 +212,7 @@ class Search:
             leader = max(trials, key=lambda each: each.log_surprise)
             if leader.log_surprise > 4:
                 self._grow(leader)
-                if self.is_decided:
+                if not self.may_hide_noise:
                     break
         self._progress("Leaving nights out", len(subsets), len(subsets))
         # A count found under the wrong hypothesis may be too weak for the climb to notice.

@@ -32,9 +32,11 @@ def weigh(
         searches.append(Search(problem, rng, progress))
         searches[-1].climb_from()
     progress("Trying orbits", len(starts), len(starts))
-    for search in searches[:_STARTS_DOUBTED]:
-        if not any(each.is_decided for each in searches):
+    for search in searches[-1:] if searches[-1].is_decided else searches[:_STARTS_DOUBTED]:
+        if search.may_hide_noise:
             search.doubt_nights()
+        if search.is_decided:
+            break
     return _sharpened(Ranking([search.outcomes for search in searches]), rng, progress)
 
 
