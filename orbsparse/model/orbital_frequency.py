@@ -6,7 +6,7 @@ from numpy.polynomial import Polynomial
 from orbsparse.constants import DAY_S, Floats
 from orbsparse.model.orbit import Orbit
 
-_MOST_TERMS = 12  # tempo reads FB0 to FB11 at least
+_MOST_TERMS = 12  # tempo takes 20, but a longer series swings wildly between observations
 # At 30 m/s^2, this error in the node drifts a 2 ms pulse by 0.02 turn in an hour.
 _TOLERANCE_S = 0.1
 _GRID_POINTS, _GRID_WEIGHT = 200, 0.003  # only to keep the series tame between observations

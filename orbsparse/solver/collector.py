@@ -9,15 +9,25 @@ import numpy as np
 from orbsparse.constants import Flags
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver import hypotheses
+from orbsparse.solver.extras import fits_its_errors
 from orbsparse.solver.fit.modes import CIRCULAR, ECCENTRIC, Modes, distinct, log_sum, ranked
 from orbsparse.solver.measurements import soft_weights
 from orbsparse.solver.premises import Premise
 from orbsparse.solver.problem import Problem
-from orbsparse.solver.scan.peaks import Grid, Peaks, circular_peaks, eccentric_peaks, scan_rows
+from orbsparse.solver.scan.peaks import (
+    Grid,
+    Peaks,
+    circular_peaks,
+    eccentric_peaks,
+    scan_rows,
+    smearing_limit,
+)
 
 # How many peaks are fitted: for each row, and at most. They keep the fits about as costly as the
 # scans in benchmarks/speed.py, and what lies beyond is estimated by `log_unfitted`.
-_FITS = {CIRCULAR: (50, 300), ECCENTRIC: (100, 700)}
+_FITS = {CIRCULAR: (50, 300), ECCENTRIC: (75, 500)}
+# After the first fits the rest are spared, if they are expected to hold under 2% of the evidence.
+_FIRST_FITS, _REST_DEPTH = 108, 4.0
 _FEWEST_FITS = 8
 _TRIMMED_FITS = {CIRCULAR: 200, ECCENTRIC: 50}
 _SCORE_DEPTH = 12.0  # a true peak lies this far down only when wrong rows hide it
@@ -114,10 +124,10 @@ class Collector:
             return
         scans = (self._peaks.get((kind, premise, used.tobytes())) for kind in _TRIMMED_FITS)
         counts = _TRIMMED_FITS.values()
-        shapes = [scan.shapes[:most] for scan, most in zip(scans, counts, strict=True) if scan]
-        starts = hypotheses.orbits_at(
-            self.problem, premise.base, ECCENTRIC, np.concatenate(shapes), used
-        )
+        leading = [scan.shapes[:most] for scan, most in zip(scans, counts, strict=True) if scan]
+        shapes = np.concatenate(leading)
+        shapes = shapes[shapes[:, 0] < smearing_limit(premise.data.windows.duration_s)]
+        starts = hypotheses.orbits_at(self.problem, premise.base, ECCENTRIC, shapes, used)
         self._fit(starts, self.problem.trim)
 
     def _fit_peaks(self, kind: int, premise: Premise, used: Flags, brief: bool) -> None:
@@ -134,17 +144,34 @@ class Collector:
         most = min(per_row * (len(used) - 2 * (kind == ECCENTRIC)), most)
         if brief:
             most = _BATCH
+        elif premise.mirrors:
+            most //= 2  # it starts with lower odds
         elif kind == CIRCULAR:
             most *= self.effort
         count = min(max(int(np.sum(score > self._top_score[key] - _SCORE_DEPTH)), fewest), most)
         if not count:
             return
         starts = hypotheses.orbits_at(self.problem, premise.base, kind, peaks.shapes[:count], used)
-        modes = self._fit(starts)
-        if len(modes.theta) == most:
-            rest = self._worth_of_a_score(modes, peaks) + log_sum(peaks.score[most:])
+        modes = self._fit(starts.take(slice(_FIRST_FITS)))
+        if count > _FIRST_FITS and not self._rest_is_negligible(modes, peaks):
+            modes = Modes.joined([modes, self._fit(starts.take(slice(_FIRST_FITS, None)))])
+        if len(modes.theta) == most or len(modes.theta) < count:
             known = self._log_unfitted.get((kind, premise), -math.inf)
-            self._log_unfitted[kind, premise] = max(known, rest)
+            self._log_unfitted[kind, premise] = max(known, self._log_rest(modes, peaks))
+
+    def best_fits_its_errors(self) -> bool:
+        """Then no peak that is still to be fitted can be far better."""
+        modes = self.modes()
+        return bool(len(modes.theta)) and fits_its_errors(self.problem, modes)
+
+    def _rest_is_negligible(self, modes: Modes, peaks: Peaks) -> bool:
+        if self.effort > 1 or not self.best_fits_its_errors():
+            return False
+        return self._log_rest(modes, peaks) < self.rival - _REST_DEPTH
+
+    def _log_rest(self, modes: Modes, peaks: Peaks) -> float:
+        """The evidence expected of the peaks beyond these first fits."""
+        return self._worth_of_a_score(modes, peaks) + log_sum(peaks.score[len(modes.theta) :])
 
     def _worth_of_a_score(self, modes: Modes, peaks: Peaks) -> float:
         """Log evidence minus scan score, from the new peaks among the weaker half of the fits."""

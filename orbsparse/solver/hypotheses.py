@@ -79,4 +79,5 @@ def answer(problem: Problem, modes: Modes, column: int, choice: int, option: Opt
 def unrelated_log_evidence(problem: Problem, background: Background) -> float:
     """The fits take the period to be uniform in ms, so the background's centre must be too."""
     ms_per_velocity = problem.campaign.period_ms / C_MS
-    return background.log_evidence + math.log(problem.priors.unrelated_fraction * ms_per_velocity)
+    log_prior = math.log(problem.priors.unrelated_fraction * ms_per_velocity)
+    return background.log_evidence + log_prior - problem.log_no_doubt

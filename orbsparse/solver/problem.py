@@ -27,6 +27,7 @@ from orbsparse.solver.measurements import (
 )
 
 _SAME_MOMENT_D = 0.5 / DAY_S
+_MOST_DOUBT = 1 - 1e-6  # keeps the odds finite
 
 
 class Question(NamedTuple):
@@ -52,6 +53,7 @@ class Problem:
     guessed: Flags  # for periods and for accelerations: no error was given, so its size is free
     instruments: list[str]
     instrument: Ints  # of each measurement
+    log_no_doubt: float  # the prior that every doubtful row is real, which the fits leave out
 
     @property
     def size(self) -> int:
@@ -118,7 +120,7 @@ def pose(detections: Detections, related: Flags, priors: Priors, fit_position: b
     span_d = max(float(np.ptp(campaign.mjd)), float(campaign.duration_s.max()) / DAY_S, 1 / DAY_S)
 
     names, instrument = noise.instruments(detections)
-    instrument, doubt = instrument[rows], np.nan_to_num(detections.doubt[rows])
+    instrument, doubt = instrument[rows], np.nan_to_num(detections.doubt[rows]).clip(0, _MOST_DOUBT)
     scales = noise.noise_of(instrument, campaign.has_accel, guessed, priors.honest_error_fraction)
     beliefs = beliefs_of(priors, scales, weights, int(np.count_nonzero(doubt)), span_d)
     unrelated = background(values, weights)
@@ -136,7 +138,10 @@ def pose(detections: Detections, related: Flags, priors: Priors, fit_position: b
         ),
     ]
     return Problem(
-        data, beliefs, campaign, priors, (*questions,), unrelated, rows, guessed, names, instrument
+        *(data, beliefs, campaign, priors, tuple(questions), unrelated, rows, guessed),
+        instruments=names,
+        instrument=instrument,
+        log_no_doubt=float(np.log1p(-doubt).sum()),
     )
 
 
@@ -170,7 +175,6 @@ def _options(term: Parameter, campaign: Campaign, priors: Priors, trials: Trials
 
 
 def _log_wrong(unrelated: Background, doubt: Floats, beliefs: Beliefs) -> Floats:
-    """A row's doubt adds to the usual odds of a wrong row, which the evidence applies to all."""
+    """A doubtful row brings its own odds of being wrong. The others' come from how many are."""
     usual_odds = math.exp(beliefs.log_outliers[1] - beliefs.log_outliers[0])
-    odds = doubt / np.maximum(1 - doubt, 1e-6)
-    return unrelated.log_density + np.log1p(odds / usual_odds)
+    return unrelated.log_density + np.where(doubt > 0, np.log(usual_odds + doubt / (1 - doubt)), 0)

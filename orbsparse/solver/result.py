@@ -178,14 +178,15 @@ class Result:
 
 
 def rival_rows(solutions: tuple[Solution, ...]) -> list[tuple[str, ...]]:
-    """The titles, then one row a solution."""
+    """The titles, then one row a solution. The last column is there only if one assumes a slip."""
     rows: list[tuple[str, ...]] = [
-        ("Rank", "Probability", "PB (d)", "x (lt-s)", "e", "Chi-square/dof")
+        ("Rank", "Probability", "PB (d)", "x (lt-s)", "e", "Chi-square/dof", "Assumes")
     ]
     for rank, one in enumerate(solutions, 1):
         values = (one.quoted(term.name) for term in (PB, A1, ECC))
-        rows.append((str(rank), percent(one.probability), *values, f"{one.chi2:.1f}/{one.dof}"))
-    return rows
+        fit, slips = f"{one.chi2:.1f}/{one.dof}", ", ".join(one.slips)
+        rows.append((str(rank), percent(one.probability), *values, fit, slips))
+    return rows if any(one.slips for one in solutions) else [row[:-1] for row in rows]
 
 
 def _root(covariance: Floats) -> Floats:

@@ -16,7 +16,7 @@ from orbsparse.solver.measurements import background
 from orbsparse.solver.premises import Premise, noisy_instruments, premises
 from orbsparse.solver.problem import Problem
 
-# Log evidence over unrelated rows. A wrong orbit reaches it by chance once in millions of tables.
+# Log evidence over unrelated rows, which reach a Bayes factor K with a chance of at most 1 / K.
 _DECISIVE = 15.0
 _DENSE_NIGHTS = 24  # with more, an eccentric orbit shows in the circular scan too
 _TRIMMED_ROWS = 9  # with fewer, an eccentric orbit less two rows fits almost anything
@@ -95,24 +95,26 @@ class _Strategy:
         for premise in self.others:
             if premise.mirrors:
                 found.circular(premise, everything, brief=self._settled())
-        self._eccentric(self._leading(), everything)
+        first = self.given if self._leading().mirrors else self._leading()
+        self._eccentric(first, everything)
         for used in (everything, *trusted):
             if not self._settled() or problem.data.doubtful.any():
-                self._eccentric(self.given, used)
+                self._eccentric(self.given, used, brief=found.best_fits_its_errors())
         if not self._settled():
             for premise in self.others:
                 found.circular(premise, everything)
         if not self._settled() and 4 < len(everything) <= _SPARSE_ROWS:
             found.subsets(self._leading())
-        if not self._settled() and len(everything) >= _TRIMMED_ROWS:
-            found.trimmed(self.given, everything)
-        self._eccentric(self._leading(), everything)
+        misfit = not (self._settled() or found.best_fits_its_errors())
+        if misfit and len(everything) >= _TRIMMED_ROWS:
+            found.trimmed(first, everything)
+        self._eccentric(self._leading(), everything, brief=not misfit)
         # The rivals of an orbit that sets rows aside show only in a scan without those rows.
         for _ in range(2):
             if self._best() > self.log_chance:
                 used = found.modes().used[0]
                 found.circular(self._leading(), used)
-                self._eccentric(self._leading(), used)
+                self._eccentric(self._leading(), used, brief=len(used) < _TRIMMED_ROWS)
 
     def _eccentric(self, premise: Premise, used: Flags, brief: bool = False) -> None:
         self.found.free_shapes(premise, used)

@@ -183,3 +183,32 @@ def test_advice_follows_the_ellipse(priors, advice, not_advised):
     result = solve(sparse_table(12, snr=40), priors)
     assert result.status != "unique"
     assert said(result, advice) and not said(result, not_advised)
+
+
+def test_doubtful_rows_that_fit_are_kept():
+    result = solve(replace(sparse_table(8), doubt=0.3))
+    assert result.status == "unique" and result.used.all()
+
+
+def test_doubtful_rows_of_no_orbit_are_no_constant_period():
+    assert solve(replace(drawn("unrelated-10", 1)[1], doubt=0.3)).status in (
+        "unsolved",
+        "ambiguous",
+    )
+
+
+def test_a_doubtful_row_settles_less(ambiguous):
+    """It agrees with a wrong rival, as a chance match does."""
+    rival = next(one for one in ambiguous.solutions[2:] if not one.slips)
+    table = ambiguous.detections
+    extra = orbsparse.simulate(rival.orbit, [60230.3])
+    sure, unsure = (solve(table.joined(replace(extra, doubt=doubt))) for doubt in (0.0, 0.999))
+
+    def chance(result):
+        return sum(
+            one.probability
+            for rank, one in enumerate(result.solutions)
+            if is_right(result, rival.orbit, rank)
+        )
+
+    assert rival.probability < chance(unsure) < chance(sure) / 2

@@ -12,6 +12,7 @@ from orbsparse.model.priors import MassMixture, Priors
 from orbsparse.runtime.compiled import kernel
 
 UNKNOWNS = (1, 4, 6)  # what the data alone must fix for an isolated, circular or eccentric pulsar
+_FEWEST_ROWS = 3  # any one or two rows are "a constant period"
 _CLEAN_ROWS = 6.0  # the Beta prior on the fraction of wrong rows is worth this many good ones
 _SMALLEST_ECC = 1e-3  # periods cannot tell less than this from zero
 _ECCENTRIC_FROM = 0.05  # catalogued orbits above this eccentricity have the heavier companions
@@ -41,7 +42,7 @@ def beliefs_of(
     """Besides the doubtful rows a third may go, if the rest still overdetermine the fit."""
     rows, numbers = len(weights), np.count_nonzero(weights, axis=1)
     left = numbers.sum() - np.cumsum(np.sort(numbers)[::-1])
-    allowed = doubtful + (rows - doubtful) // 3
+    allowed = min(doubtful + (rows - doubtful) // 3, max(rows - _FEWEST_ROWS, 1))
     shortest, longest = priors.pb_range_d(span_d)
     return Beliefs(
         bounds=Bounds(1 / longest, 1 / shortest, float(priors.ecc_max)),

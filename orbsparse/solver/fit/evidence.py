@@ -187,7 +187,7 @@ def weigh(
     """
     model, outliers, plain = hypothesis.model, 0, hypothesis.tail == 0
     for row in range(len(fit.used)):
-        outliers += not fit.used[row]
+        outliers += not (fit.used[row] or data.doubtful[row])
         plain = plain and hypothesis.group_of[row, 1] == 0
     _first_trust(data, hypothesis, fit)
     for _ in range(_MOST_ROUNDS):

@@ -160,13 +160,14 @@ def _trim(data: Measurements, hypothesis: Hypothesis, most: int, fit: Fit) -> No
 def _best_gain(data: Measurements, beliefs: Beliefs, kind: int, fit: Fit) -> float:
     """An optimistic estimate of the log evidence that setting more rows aside would win."""
     spare, outliers = _spare(data.weights, fit.used, kind), _outliers(fit.used)
-    worst, cheapest = 0.0, math.inf
+    worst, cheapest, prior = 0.0, math.inf, beliefs.log_outliers
     for row in range(len(fit.used)):
         if fit.used[row]:
             worst = max(worst, fit.surprise[row])
             at_peak = fit.log_density[row] + 0.5 * fit.surprise[row]
+            at_peak += data.doubtful[row] * (prior[outliers + 1] - prior[outliers])
             cheapest = min(cheapest, at_peak - data.log_wrong[row])
-    scale, prior = max(fit.scales[0], 1.0), beliefs.log_outliers
+    scale = max(fit.scales[0], 1.0)
     chi2 = fit.summary[CHI2] / (scale * scale)
     # The rest might fit as well as honest errors allow: 3 sigma below the expected chi-square.
     least_chi2 = max(spare - 3 * math.sqrt(2.0 * max(spare, 0)), 0.0)
@@ -182,11 +183,13 @@ def _best_gain(data: Measurements, beliefs: Beliefs, kind: int, fit: Fit) -> flo
 @kernel
 def _reclassify(data: Measurements, beliefs: Beliefs, most: int, fit: Fit) -> bool:
     """Let each row go to the side that explains it better; gives whether any moved."""
-    outliers, moved = _outliers(fit.used), False
-    k = max(min(outliers, most - 1), 0)
-    log_odds = beliefs.log_outliers[k + 1] - beliefs.log_outliers[k]
+    outliers, moved, unforeseen = _outliers(fit.used), False, 0
     for row in range(len(fit.used)):
-        belongs = fit.log_density[row] > data.log_wrong[row] + log_odds
+        unforeseen += not (fit.used[row] or data.doubtful[row])
+    k = max(min(unforeseen, most - 1), 0)
+    for row in range(len(fit.used)):
+        log_odds = beliefs.log_outliers[k + 1] - beliefs.log_outliers[k]
+        belongs = fit.log_density[row] > data.log_wrong[row] + log_odds * (not data.doubtful[row])
         if belongs != fit.used[row] and (belongs or outliers < most):
             fit.used[row], moved = belongs, True
             outliers += -1 if belongs else 1

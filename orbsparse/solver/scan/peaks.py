@@ -27,10 +27,10 @@ from orbsparse.solver.scan.kernels import (
 
 # A peak is one orbit over the span wide. The periastron passage at e = 0.9 needs this many trials.
 STEPS_PER_PEAK = 24
-MAX_TRIALS, MAX_ROW_TRIALS = 2e8, 2e11  # about an hour of scanning on one core
+MAX_TRIALS, MAX_ROW_TRIALS = 2e8, 2e11  # 500 and 50,000 times a table of ten rows over 500 days
 _CHUNK = 2**15  # trials to a task: their chi-squares fit in the processor's cache
 _KEPT_PEAKS = 3000  # twice the most that are ever fitted
-# The largest acceleration on four nights is under a fifth of the amplitude once in 3,000 tables.
+# At four random phases, |sin| stays below a fifth with a chance of (2 asin(0.2) / pi)^4 = 1 / 3700.
 _ACCEL_MARGIN = 5.0
 _COARSE_ABOVE = 6.0  # orbits per day; the one eccentric pulsar known beyond it has e = 0.06
 _LONGEST_SCANNED_SPANS = 50.0  # longer orbits all look alike, and are reached by fitting
@@ -187,9 +187,8 @@ def eccentric_peaks(
     rows: ScanRows, grid: Grid, chunks: list[range], priors: Priors, threads: Threads
 ) -> Peaks:
     block, mildest = grid.block(rows), ECCENTRICITIES[:, 0]
-    highest = np.minimum(
-        1440 * (1 - mildest) ** 1.5 / max(priors.min_periastron_minutes, 1e-9), _accel_limit(rows)
-    )
+    by_periastron = 1440 * (1 - mildest) ** 1.5 / max(priors.min_periastron_minutes, 1e-9)
+    highest = np.minimum(by_periastron, min(_accel_limit(rows), smearing_limit(rows.duration_s)))
     bands = [band for band, ecc in enumerate(mildest) if ecc <= priors.ecc_max]
 
     def scan(chunk: range) -> Peaks:
@@ -215,6 +214,11 @@ def eccentric_peaks(
         return _merge(found, _KEPT_PEAKS)
 
     return _gather(scan, chunks, threads, "Scanning eccentric orbits", _KEPT_PEAKS)
+
+
+def smearing_limit(duration_s: Floats) -> float:
+    """The frequency at which even the shortest observation averages an orbit's shape away."""
+    return DAY_S / max(2 * duration_s.min(), 1e-9)
 
 
 def _accel_limit(rows: ScanRows) -> float:
