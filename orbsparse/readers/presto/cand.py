@@ -23,7 +23,7 @@ _RECORD = np.dtype(
     }
 )
 _NOISE_POWER = 17.0  # the highest that noise reaches in the 2e7 trials of a usual search
-_MOST_HARMONICS = 32
+_MOST_HARMONICS = 32  # the largest -numharm
 
 
 def _plausible(records: np.ndarray) -> Flags:

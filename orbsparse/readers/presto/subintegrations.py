@@ -23,11 +23,12 @@ from orbsparse.constants import TAU, Floats
 
 Complexes = NDArray[np.complex128]
 
-MOST_HARMONICS = 32
+MOST_HARMONICS = 32  # all that prepfold's usual 64 bins hold
 _FALSE_ALARM = 1e-4  # how often noise is taken for a signal
 # Half-widths of the grids, in turns of the linear and the quadratic term. The near one is about
 # prepfold's own default range. The far one, at most, is what 64 sub-integrations can follow.
 _NEAR, _FAR = (1.0, 0.75), (16.0, 4.0)
+# A grid grows as the square of its harmonics. 8 hold most of a pulse 5% wide, and 4 of 10%.
 _NEAR_HARMONICS, _FAR_HARMONICS = 8, 4
 # Steps at the highest harmonic: midway between points, a peak keeps 3/4 of its power.
 _STEPS = (0.25, 0.2)
@@ -35,7 +36,7 @@ _STEPS = (0.25, 0.2)
 # simulated folds of noise it was 6 at a chance of 0.01 and 9 at 0.001.
 _TRIALS_PER_CELL = 12.0
 _FEWEST_PARTS = 4  # a cubic and its phase
-_NEWTON_STEPS = 20
+_NEWTON_STEPS = 20  # a bound only: the climb starts within a grid step of the peak
 # Noise alone puts a power of 4 into one harmonic in 50; the H-test charges the same 2 for each.
 _LEAST_POWER, _POWER_PER_HARMONIC = 4.0, 2.0
 _LUCKY_POWER = 3.0  # of a chosen harmonic; set on simulated folds at S/N 8 to 16
