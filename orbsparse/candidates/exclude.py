@@ -1,5 +1,6 @@
 """Leaving detections out, by time or by the file that they came from."""
 
+import math
 import re
 from collections.abc import Sequence
 from datetime import date
@@ -13,7 +14,7 @@ from orbsparse.astro.quantities import as_items, as_mjd, as_mjds, as_texts, is_a
 from orbsparse.astro.times import iso_date
 from orbsparse.candidates.sift import observations
 from orbsparse.candidates.table import Candidates
-from orbsparse.constants import DAY_S, Flags
+from orbsparse.constants import DAY_S, MJD_ZERO_JD, Flags
 from orbsparse.errors import InputError, TooLittleData
 from orbsparse.model.candidate_list import DURATION, MJD
 
@@ -37,16 +38,25 @@ def _as_exclusion(item: Any) -> str:
 
 
 def as_mjd_range(mjd_range: Any) -> tuple[float, float] | None:
-    """Either end may be None, for no limit."""
+    """Either end may be None or infinite, for no limit."""
     if mjd_range is None:
         return None
-    ends = as_mjds(mjd_range, "tdb", "mjd_range")
-    if ends.shape != (2,):
+    ends = as_items(mjd_range)
+    if len(ends) != 2 or any(np.ndim(end) for end in ends):
         raise InputError("--mjd-range needs two times, a start and an end")
-    start, end = np.where(np.isnan(ends), [-np.inf, np.inf], ends).tolist()
+    start, end = _as_limit(ends[0], -math.inf), _as_limit(ends[1], math.inf)
     if not start < end:
         raise InputError("--mjd-range needs its start before its end")
     return start, end
+
+
+def _as_limit(time: Any, none: float) -> float:
+    """A number may lie beyond any real date, as 99999 does, to leave that end open."""
+    if isinstance(time, Real) and not math.isnan(time):
+        number = float(time)
+        return number - MJD_ZERO_JD if number > MJD_ZERO_JD else number
+    mjd = float(as_mjds(time, "tdb", "mjd_range"))
+    return none if math.isnan(mjd) else mjd
 
 
 def leave_out(

@@ -43,6 +43,8 @@ def test_exclude_takes_one_thing_or_several(exclude, text_file):
     "mjd_range",
     [
         (60002, None),
+        (60002, np.inf),
+        (2460002.5, 999999),
         ("2023-02-27", "2023-03-05"),
         Time([60002, 60004], format="mjd"),
         [60002, 60004] * u.d,
