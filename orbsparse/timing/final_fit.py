@@ -18,6 +18,7 @@ from orbsparse.timing.start import ORBIT
 # A night this close to the model is the pulsar in bad weather: noise lands there 1 time in 25.
 _NEAR_TURNS = 0.02
 _MAX_ELL1_ERROR_S = 1e-6  # tempo's ELL1 drops terms of size x e^2
+_USEFUL_MOTION_MAS_YR = 7.0  # a typical millisecond pulsar's, in each coordinate
 _MOST_STEPS = 8
 _NO_WEIGHT_US = 1e12
 
@@ -106,7 +107,10 @@ class _Fitting:
 
     def _extras(self) -> list[list[str]]:
         problem = self._rival.problem
-        extras = [["PMRA", "PMDEC"], ["DM1"], *_series("F", range(2, 10))]
+        extras = [["PMRA", "PMDEC"], ["DM1"]]
+        # The search has weighed timing noise against jitter, which these fits cannot.
+        if self._rival.case.hypothesis.red_noise or "F2" in problem.start.values:
+            extras += _series("F", range(2, 10))
         if problem.start.is_binary:
             # tempo and tempo2 take FB2 and beyond only in a round orbit.
             wanders = problem.beliefs.may_wander and not problem.model.keplerian
@@ -120,11 +124,11 @@ class _Fitting:
         # A start that is already a timing solution must not freeze what these TOAs measure.
         doubting = self._rival.case.hypothesis._replace(widening=beliefs.broadest.widening)
         errors = np.linalg.norm(beliefs.factor(doubting), axis=1)
-        return {
-            name: error
-            for name, error in zip(beliefs.names, errors, strict=False)
-            if name != "F0" and (name not in extras or name == "OMDOT")
-        }
+        known = dict(zip(beliefs.names, errors, strict=False))
+        unusual = (extras | {"F0"}) - {"OMDOT"}
+        usual = {name: error for name, error in known.items() if name not in unusual}
+        # Held at zero, a proper motion that the TOAs can see would bias the position and F1.
+        return usual | dict.fromkeys(("PMRA", "PMDEC"), _USEFUL_MOTION_MAS_YR)
 
     def readmit(self) -> bool:
         """Take back strays that the whole solution fits, on nights that mostly do."""

@@ -1,8 +1,8 @@
 """Which parameters the TOAs measure, once their rotations are counted.
 
-Every pulsar has a spin, a position, a DM and perhaps an orbit, so each of those is free if the
-TOAs know it better than the prior did. The rest (proper motion, a small eccentricity, offsets,
-changes of spin and orbit) are free only if they improve the fit significantly.
+Every pulsar has a spin, a position, a proper motion, a DM and perhaps an orbit, so each of those is
+free if the TOAs know it better than the prior did. The rest (a small eccentricity, offsets, changes
+of spin and orbit) are free only if they improve the fit significantly.
 """
 
 import math

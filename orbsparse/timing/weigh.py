@@ -27,11 +27,12 @@ def weigh(
     for done, start in enumerate(starts):
         if searches and (searches[-1].is_decided or start.probability < _UNLIKELY_START):
             break
-        progress("Trying orbits", done, len(starts))
+        if done:
+            progress("Trying rival orbits", done, len(starts))
         problem = Problem(data, with_expected_advance(start), position_arcmin, rng)
         searches.append(Search(problem, rng, progress))
         searches[-1].climb_from()
-    progress("Trying orbits", len(starts), len(starts))
+    progress("Trying rival orbits", len(starts), len(starts))
     for search in searches[-1:] if searches[-1].is_decided else searches[:_STARTS_DOUBTED]:
         if search.may_hide_noise:
             search.doubt_nights()
