@@ -8,6 +8,7 @@ import numpy as np
 
 from orbsparse.constants import DAY_S, Flags, Floats
 from orbsparse.timing.files import par_text, parameters_of
+from orbsparse.timing.hypotheses import JITTER
 from orbsparse.timing.offline import pint_model
 from orbsparse.timing.phases import INSTRUMENT_FLAG, PhaseModel, eccentricity
 from orbsparse.timing.ranking import Rival
@@ -18,7 +19,6 @@ from orbsparse.timing.start import ORBIT
 # A night this close to the model is the pulsar in bad weather: noise lands there 1 time in 25.
 _NEAR_TURNS = 0.02
 _MAX_ELL1_ERROR_S = 1e-6  # tempo's ELL1 drops terms of size x e^2
-_USEFUL_MOTION_MAS_YR = 7.0  # a typical millisecond pulsar's, in each coordinate
 _MOST_STEPS = 8
 _NO_WEIGHT_US = 1e12
 
@@ -67,14 +67,14 @@ class _Fitting:
         usual = self._prior_errors({name for extra in extras for name in extra})
         names = {"F0", *usual, *(name for extra in extras for name in extra)}
         columns = {name: problem.slopes[name] for name in names} | offsets
-        regression = Regression(
-            {name: column[used] for name, column in columns.items()},
-            self._sigma[used],
-            data.arrivals.night[used],
-        )
+        rows = {name: column[used] for name, column in columns.items()}
+        errors = self._sigma[used], data.arrivals.night[used]
+        # The fit is a plain one, as PINT's will be; but one bright night must not choose its terms.
+        regression = Regression(rows, *errors)
+        jittered = Regression(rows, *errors, JITTER[self._rival.case.jitter][0])
         residuals = self._centred(problem.model.turns(values))[used]
         extras += [[name] for name in (*offsets, *usual)]
-        free = choose(regression, residuals, required, usual, extras)
+        free = choose(jittered, residuals, required, usual, extras)
         linear = regression.fit(free, residuals)
 
         jumps = {key: f"JUMP{k}" for k, key in enumerate(sorted(offsets.keys() & set(free)), 1)}
@@ -124,11 +124,10 @@ class _Fitting:
         # A start that is already a timing solution must not freeze what these TOAs measure.
         doubting = self._rival.case.hypothesis._replace(widening=beliefs.broadest.widening)
         errors = np.linalg.norm(beliefs.factor(doubting), axis=1)
-        known = dict(zip(beliefs.names, errors, strict=False))
-        unusual = (extras | {"F0"}) - {"OMDOT"}
-        usual = {name: error for name, error in known.items() if name not in unusual}
         # Held at zero, a proper motion that the TOAs can see would bias the position and F1.
-        return usual | dict.fromkeys(("PMRA", "PMDEC"), _USEFUL_MOTION_MAS_YR)
+        unusual = (extras | {"F0"}) - {"OMDOT", "PMRA", "PMDEC"}
+        known = zip(beliefs.names, errors, strict=False)
+        return {name: error for name, error in known if name not in unusual}
 
     def readmit(self) -> bool:
         """Take back strays that the whole solution fits, on nights that mostly do."""

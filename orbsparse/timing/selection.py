@@ -15,6 +15,7 @@ from scipy.special import chdtri, fdtri
 from orbsparse.constants import Floats, Ints
 
 _FALSE_ALARM = 0.0027  # 3 sigma
+_PARTNERS = {"PMRA": "PMDEC", "PMDEC": "PMRA"}  # half of a vector is no measurement
 _MEASURED = 0.7  # of the prior's error
 
 
@@ -28,28 +29,40 @@ class LinearFit:
 
 
 class Regression:
-    """Weighted least squares on named columns, always with a constant."""
+    """Weighted least squares on named columns, always with a constant.
 
-    def __init__(self, columns: Mapping[str, Floats], sigma: Floats, night: Ints) -> None:
-        self._columns, self._sigma = columns, sigma
-        self._night = np.unique(night, return_inverse=True)[1]
+    `jitter` is an error that all the TOAs of a night share.
+    """
+
+    def __init__(
+        self, columns: Mapping[str, Floats], sigma: Floats, night: Ints, jitter: float = 0.0
+    ) -> None:
+        self._sigma, self._night = sigma, np.unique(night, return_inverse=True)[1]
+        self._night_weight = np.bincount(self._night, sigma**-2.0)
+        self._shared = 1 - (1 + jitter**2 * self._night_weight) ** -0.5
+        self._columns = {name: self._whitened(column) for name, column in columns.items()}
+        self._constant = self._whitened(np.ones(len(sigma)))
+
+    def _whitened(self, values: Floats) -> Floats:
+        means = np.bincount(self._night, values / self._sigma**2) / self._night_weight
+        return (values - (self._shared * means)[self._night]) / self._sigma
 
     def __len__(self) -> int:
         return len(self._sigma)
 
     def fit(self, names: Sequence[str], residuals: Floats) -> LinearFit:
-        weight = 1 / self._sigma
-        design = np.column_stack([weight, *(self._columns[name] * weight for name in names)])
+        weight, whitened = 1 / self._sigma, self._whitened(residuals)
+        design = np.column_stack([self._constant, *(self._columns[name] for name in names)])
         norms = np.linalg.norm(design, axis=0).clip(1e-300)
         left, singular, right = np.linalg.svd(design / norms, full_matrices=False)
         inverse = right.T / singular.clip(1e-13) / norms[:, None]
-        projected = np.where(singular > 1e-13, left.T @ (residuals * weight), 0.0)
-        pulls = residuals * weight - left @ projected
+        projected = np.where(singular > 1e-13, left.T @ whitened, 0.0)
+        pulls = whitened - left @ projected
         chi2, dof = float(pulls @ pulls), len(self) - len(names) - 1
         factor = chi2 / max(dof, 1)
 
         # Errors that a night's TOAs share do not average down, and show in the nights' means.
-        norm = np.sqrt(np.bincount(self._night, weight**2))
+        norm = np.sqrt(self._night_weight)
         nightly = np.bincount(self._night, pulls * weight) / norm
         explained = [np.bincount(self._night, column * weight) / norm for column in left.T]
         night_dof = round(len(norm) - np.sum(np.square(explained)))
@@ -79,7 +92,7 @@ def choose(
         vaguest = max(usual, key=lambda name: doubt[name])
         if doubt[vaguest] < _MEASURED:
             break
-        usual.remove(vaguest)
+        usual = [name for name in usual if name not in (vaguest, _PARTNERS.get(vaguest))]
 
     free = required + usual
     while True:
