@@ -1,1 +1,1 @@
-"""Measurements too slow or too machine-dependent for the tests. Run each as `python -m benchmarks.NAME`."""
+"""Measurements too slow or too variable for the tests. Run each as `python -m benchmarks.NAME`."""

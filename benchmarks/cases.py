@@ -58,7 +58,7 @@ def visible_times(rng: np.random.Generator, count: int, start: float, end: float
 def observe(
     rng: np.random.Generator, orbit: Orbit, times: np.ndarray, duration_s: ArrayLike | None = None
 ) -> Detections:
-    """Searches of 15, 30 or 60 minutes, but at most a tenth of the periastron time scale, at S/N 8 to 20."""
+    """Searches at S/N 8 to 20, of 15 to 60 minutes or a tenth of the periastron's time scale."""
     longest_s = max(8640 * orbit.pb_d * (1 - orbit.ecc) ** 1.5, 300)
     if duration_s is None:
         duration_s = round(min(rng.choice([900, 1800, 3600]), longest_s))

@@ -1,6 +1,6 @@
 """Simulated tables that each break one tidy assumption: real orbits, real errors, real mistakes.
 
-The wander, the spin-up and the slips are put in here by plain arithmetic, not by the solver's terms.
+The wander and the slips are put in by plain arithmetic, not by the solver's own terms.
 """
 
 from collections.abc import Callable
@@ -49,7 +49,7 @@ def with_noise(orbit: Orbit, table: Detections, pulls: np.ndarray) -> Detections
 
 
 def wandering(rng: np.random.Generator, count: int) -> tuple[Orbit, Detections, np.ndarray]:
-    """A redback, and how late its node is at each row (s): two swings, of 3 to 6 and 1 to 2 years."""
+    """A redback, and how late its node is at each row (s). It swings over 3-6 and 1-2 years."""
     orbit = _orbit_where(rng, False, lambda one: one.pb_d < 1 and one.mass_function_msun > 1e-3)
     table = _seen(rng, orbit, count, THREE_YEARS_D)
     periods_d = YEAR_D * rng.uniform([3, 1], [6, 2])

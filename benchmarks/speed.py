@@ -1,4 +1,4 @@
-"""The solver's time on one core against astropy's exact Lomb-Scargle, its growth, and its memory."""
+"""The solver's time against astropy's exact Lomb-Scargle, its growth, and its memory."""
 
 import argparse
 import multiprocessing
@@ -92,7 +92,7 @@ def main() -> None:
         print(f"| {count} | {span_d} | {own / taken[0]:.1f} | {count * span_d / 3650:.0f} |")
     with multiprocessing.get_context("spawn").Pool(1) as fresh:
         print(
-            f"\nPeak memory for 1000 detections over ten years: {fresh.apply(peak_memory_mb):.0f} MB"
+            f"\nPeak memory, 1000 detections over ten years: {fresh.apply(peak_memory_mb):.0f} MB"
         )
 
 

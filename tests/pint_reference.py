@@ -21,7 +21,8 @@ def model_of(par):
 
 def par_of(orbit):
     return HEADER + (
-        f"UNITS TDB\nF0 {1e3 / orbit.p0_ms!r}\nPEPOCH 60100\nBINARY DD\nPB {orbit.pb_d!r}\nA1 {orbit.a1_lts!r}\n"
+        f"UNITS TDB\nF0 {1e3 / orbit.p0_ms!r}\nPEPOCH 60100\n"
+        f"BINARY DD\nPB {orbit.pb_d!r}\nA1 {orbit.a1_lts!r}\n"
         f"T0 {orbit.t0_mjd!r}\nECC {orbit.ecc!r}\nOM {orbit.om_deg!r}\n"
     )
 

@@ -1,4 +1,4 @@
-"""Appendix A of Freire, Kramer & Lyne (2001): the ellipse in the period-acceleration plane, and the phases on it."""
+"""Appendix A of Freire, Kramer & Lyne (2001): the period-acceleration ellipse and its phases."""
 
 import math
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ _VALUES_AT_ONCE = 30_000  # keeps the working arrays in the processor's cache
 class Ellipse:
     """Modes and spreads of the Monte Carlo distributions.
 
-    `failed_sets` of the `sets` gave no ellipse; `samples` holds (p0_ms, pb_d, a1_lts) for each of the others.
+    `failed_sets` of the `sets` gave no ellipse. `samples` holds (p0_ms, pb_d, a1_lts) for the rest.
     """
 
     p0_ms: float
@@ -55,10 +55,8 @@ def fit_ellipse(
     )
     if len(np.unique(period)) < 3:
         return None
-    centre, unit = (
-        period.mean(),
-        period.std(),
-    )  # the paper's footnote: raw periods are too alike to fit
+    # As the paper's footnote says, raw periods are too alike to fit.
+    centre, unit = period.mean(), period.std()
     scaled, scaled_err = (period - centre) / unit, errors[:, 0] * period / C_MS / unit
     left, singular, right = np.linalg.svd(np.vander(scaled, 3), full_matrices=False)
     if singular[-1] < 1e-9 * singular[0] or (right.T @ (left.T @ accel**2 / singular))[0] >= 0:
@@ -89,7 +87,10 @@ def fit_ellipse(
 
 
 def _parabolas(x: Floats, y: Floats) -> Floats:
-    """Least-squares (a2, a1, a0) for every column at once, by orthogonal polynomials: an SVD each is far slower."""
+    """Least-squares (a2, a1, a0) for every column at once.
+
+    Orthogonal polynomials do it, since an SVD for each is far slower.
+    """
     mean = x.mean(axis=0)
     linear = x - mean
     quadratic = linear * linear
@@ -104,7 +105,7 @@ def _parabolas(x: Floats, y: Floats) -> Floats:
 
 
 def _mode_and_spread(samples: Floats) -> tuple[float, float]:
-    """The peak of a smoothed histogram, and half the central 68% interval: the tails are too long for an rms."""
+    """The peak of a smoothed histogram, and half the central 68%: long tails would swamp an rms."""
     ordered = np.sort(samples)
     low, median, high = ordered[(np.array([0.1587, 0.5, 0.8413]) * len(ordered)).astype(int)]
     spread = (high - low) / 2
@@ -117,7 +118,7 @@ def _mode_and_spread(samples: Floats) -> tuple[float, float]:
 
 
 def _unit_circle(detections: Detections, ellipse: Ellipse) -> tuple[Floats, Floats, float, float]:
-    """cos and sin of each row's phase (equations 5 and 6), and the ellipse's semi-axes in m/s and m/s^2."""
+    """cos and sin of each row's phase (equations 5 and 6), and the semi-axes in m/s and m/s^2."""
     rate = TAU / (ellipse.pb_d * DAY_S)
     speed = rate * ellipse.a1_lts * C_MS
     return (

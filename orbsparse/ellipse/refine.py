@@ -1,4 +1,4 @@
-"""Section 4 of Freire, Kramer & Lyne (2001): counting the orbits between detections, then fitting the periods."""
+"""Section 4 of Freire, Kramer & Lyne (2001): counting the orbits, then fitting the periods."""
 
 import math
 from dataclasses import dataclass, replace
@@ -52,14 +52,14 @@ class Refinement:
 
 
 class _PhasedRows:
-    """The rows that have a phase, and a line fitted for every orbit count within 3 sigma of the ellipse's PB."""
+    """The rows with a phase, and a line for each count of orbits that the ellipse allows."""
 
     def __init__(self, detections: Detections, ellipse: Ellipse) -> None:
         detections = as_detections(detections)
         phases, errors = orbital_phases(detections, ellipse)
         known = np.isfinite(phases)
         mjd, self.phases = detections.mjd[known], phases[known]
-        # The ellipse's own error shifts all the phases together, so no row is as good as its error says.
+        # The ellipse's error shifts all the phases together, so no row is as good as it claims.
         self.errors = np.hypot(errors[known], np.median(errors[known]))
         self.zero_mjd, self.middle_mjd = mjd.mean(), (mjd[0] + mjd[-1]) / 2
         self.days, self.span_d = mjd - self.zero_mjd, max(float(np.ptp(mjd)), 1e-6)

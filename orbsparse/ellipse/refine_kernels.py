@@ -1,4 +1,4 @@
-"""The inner loops of the paper's two refinements. Phases are in orbits, and residuals wrap to +-0.5."""
+"""The inner loops of the paper's two refinements. Phases are in orbits, and wrap to +-0.5."""
 
 import math
 
@@ -10,9 +10,10 @@ from orbsparse.runtime.compiled import kernel
 
 @kernel
 def fit_node_lines(days: Floats, phases: Floats, frequencies: Floats) -> Floats:
-    """For each trial, a line through the node residuals: (sum of squares, corrected frequency, phase at day zero).
+    """For each trial, a line through the node residuals: (sum of squares, frequency, phase).
 
-    Days count from their mean. The residual of row k is (T_asc,k - T_asc,1) / PB, wrapped.
+    Days count from their mean, where that phase holds. The residual of row k is
+    (T_asc,k - T_asc,1) / PB, wrapped.
     """
     lines, moment = np.empty((len(frequencies), 3)), 0.0
     for day in days:
@@ -47,7 +48,7 @@ def _misfit(days: Floats, phases: Floats, weights: Floats, point: complex) -> fl
 def simplex_fits(
     days: Floats, phases: Floats, weights: Floats, starts: Floats, span_d: float
 ) -> Floats:
-    """Nelder-Mead for each set of phases from its (frequency, phase at day zero); gives lines as above.
+    """Nelder-Mead for each set of phases, from its frequency and phase; gives such lines.
 
     A point of the plane is held as one complex number.
     """

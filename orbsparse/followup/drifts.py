@@ -60,7 +60,7 @@ class Drifts(NamedTuple):
         )
 
     def unknown_turns(self, mjd: Floats) -> Floats:
-        """A series with FB2 describes wander, so how it bends beyond its data is not to be trusted."""
+        """A series with FB2 describes wander, so its bending beyond the data is not trusted."""
         if len(self.orbital_frequency_terms) < 2:
             return np.zeros(len(mjd))
         turns = self._extra_turns()

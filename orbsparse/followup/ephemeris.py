@@ -71,7 +71,7 @@ class Ephemeris:
         return from_pb + covariance[_TASC, _TASC]
 
     def _unknown_node_d(self, mjd: Floats) -> Floats:
-        """The part of a spider's wander that no parameter describes. It grows away from the data."""
+        """The part of a spider's wander that no parameter describes, small near the data."""
         if self.orbit.wander:
             return self.orbit.wander.unknown_s(mjd) / DAY_S
         if self.drifts:

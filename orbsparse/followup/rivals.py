@@ -35,7 +35,7 @@ class Rivals:
     def outcomes(
         self, times: Floats, duration_s: float, noise: Floats, draws: int, rng: np.random.Generator
     ) -> Floats:
-        """For each time, the chances that the true orbit comes out first, and that it comes out unique.
+        """For each time, the chances that the true orbit comes out first, and unique.
 
         Every time gets the same draws, so that their order does not depend on luck.
         """
@@ -50,7 +50,7 @@ class Rivals:
             shapes = np.stack(
                 [_shape(one, chunk, duration_s, noise) for one in self.ephemerides], axis=2
             )
-            # Orbits too weak to list could put the pulsar anywhere in the range that the others cover.
+            # Orbits too weak to list could put the pulsar anywhere in the range of the others.
             area = np.prod(3.5 * np.sqrt(shapes[:, :2].var(axis=(0, 2)) + noise**2))
             parts.append(
                 _simulate(shapes, probability, self.count, truths, normals, (1 - listed) / area)
@@ -59,7 +59,7 @@ class Rivals:
 
 
 def _shape(ephemeris: Ephemeris, times: Floats, duration_s: float, noise: Floats) -> Floats:
-    """For each time: mean period and acceleration, the period's sigma, the acceleration's tilt and remaining sigma."""
+    """For each time: period, acceleration, the first's sigma, and the second's tilt and sigma."""
     observed, covariance = ephemeris.forecast(times, np.full(len(times), duration_s))
     sigma = np.sqrt(covariance[:, 0, 0] + noise[0] ** 2)
     tilt = covariance[:, 0, 1] / sigma
@@ -99,7 +99,7 @@ def _simulate(
                 )
                 run, run_count = density + (run if count[rival] == run_count else 0.0), count[rival]
                 total, best = total + density, max(best, run)
-            # The leader's share is the chance that it is the true one, with less noise than counting wins.
+            # The leader's share is its chance of being true, and less noisy than a count of wins.
             outcomes[0, window] += best / total * (best > elsewhere) / len(truths)
             outcomes[1, window] += (
                 (best / (total + elsewhere) >= UNIQUE_PROBABILITY) * best / total / len(truths)

@@ -1,1 +1,1 @@
-"""Detections, orbits, and what a search measures of them: the forward model, its parameters and the noise."""
+"""Detections, orbits, and what a search measures: the forward model, its parameters and noise."""

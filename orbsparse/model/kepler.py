@@ -29,6 +29,16 @@ _INSTANT_RAD = 1e-3  # the half-window that stands for an instant: shorter ones 
 
 
 @kernel
+def _small_turn(angle: float) -> tuple[float, float]:
+    """cos and sin. The reciprocals are written out, or strict arithmetic would divide each time."""
+    a2 = angle * angle
+    a4 = a2 * a2
+    cos = 1 - a2 * 0.5 + a4 * (1 / 24 - a2 * (1 / 720) + a4 * (1 / 40320 - a2 * (1 / 3628800)))
+    sin = angle * (1 - a2 * (1 / 6) + a4 * (1 / 120 - a2 * (1 / 5040) + a4 * (1 / 362880)))
+    return cos, sin
+
+
+@kernel
 def _solve_kepler(
     target: float, p: float, q: float, angle: float, cos: float, sin: float
 ) -> tuple[float, float, float]:
@@ -41,28 +51,14 @@ def _solve_kepler(
         else:
             low = max(low, angle)
         slope = 1 - p * sin + q * cos
-        step = (
-            -miss
-            * slope
-            / max(slope * slope + 0.5 * miss * (p * cos + q * sin), 0.5 * slope * slope)
-        )  # Halley
+        halley = slope * slope + 0.5 * miss * (p * cos + q * sin)
+        step = -miss * slope / max(halley, 0.5 * slope * slope)
         converged = abs(step) < 1e-5 * slope
         if not (converged or low < angle + step < high):
             step = 0.5 * (low + high) - angle
         angle += step
         if abs(step) < 0.15:  # a rotation by series is exact to rounding here, and much cheaper
-            s2 = (
-                step * step
-            )  # reciprocals are written out: strict arithmetic would keep each slow division
-            s4 = s2 * s2
-            turn_sin = step * (
-                1 - s2 * (1 / 6) + s4 * (1 / 120 - s2 * (1 / 5040) + s4 * (1 / 362880))
-            )
-            turn_cos = (
-                1
-                - s2 * 0.5
-                + s4 * (1 / 24 - s2 * (1 / 720) + s4 * (1 / 40320 - s2 * (1 / 3628800)))
-            )
+            turn_cos, turn_sin = _small_turn(step)
             cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
         else:
             cos, sin = math.cos(angle), math.sin(angle)

@@ -81,7 +81,10 @@ def instruments(detections: Detections) -> tuple[list[str], Ints]:
 
 
 def complete_errors(detections: Detections) -> tuple[Floats, Flags]:
-    """Errors (row, order) in SI units with every gap filled, and whether periods and accelerations had none."""
+    """Errors (row, order) in SI units with every gap filled.
+
+    The flags say, for periods and for accelerations, that no row had one.
+    """
     errors = np.column_stack(
         [
             C_MS * detections.period_err_ms / detections.period_ms,
@@ -113,7 +116,7 @@ def _fill(column: Floats, fallback: Floats | float) -> None:
 
 
 def _epoch_rounding_ms(detections: Detections) -> Floats:
-    """The velocity error of times printed to three or four decimals. Rounder times are taken as meant."""
+    """The velocity error of times printed to three or four decimals. Rounder ones are exact."""
     for decimals in (2, 3, 4):
         if np.allclose(detections.mjd, np.round(detections.mjd, decimals), rtol=0, atol=1e-9):
             step_s = 0.0 if decimals == 2 else DAY_S / 10**decimals

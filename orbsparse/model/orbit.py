@@ -33,7 +33,7 @@ _UNITS = {term.name: term.astropy_unit for term in (*TERMS, *KEPLERIAN, *PERIAST
 
 
 class Observed(NamedTuple):
-    """Barycentric values as a search reports them; acceleration is positive while the period grows."""
+    """Barycentric values as a search reports them. Acceleration is positive as the period grows."""
 
     period_ms: Floats
     accel_ms2: Floats

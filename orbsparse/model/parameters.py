@@ -1,4 +1,4 @@
-"""The one table of a pulsar's parameters, read by the fit, the .par, the JSON, the report and `predict`.
+"""The one table of parameters, read by the fit, the .par, the JSON, the report and `predict`.
 
 To add a parameter, give it an entry in OPTIONAL and a field of the same name in Orbit.
 docs/method.md gives the reasons for the priors.

@@ -79,7 +79,8 @@ class Priors:
                 len(part) == 3 and part[0] > 0 and part[2] > 0 for part in mixture
             ):
                 raise InputError(
-                    "a mass-function prior is a list of (weight, mean, sigma), weight and sigma positive"
+                    "a mass-function prior is a list of (weight, mean, sigma), "
+                    "with weight and sigma positive"
                 )
 
     def pb_range_d(self, span_d: float) -> tuple[float, float]:

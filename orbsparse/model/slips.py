@@ -91,7 +91,7 @@ def _earth_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Opt
 
 
 def _offset_effects(campaign: Campaign) -> Effects:
-    """Barycentring for a position a little off leaves the Earth's motion across the line of sight."""
+    """Barycentring for a wrong position leaves the Earth's motion across the line of sight."""
     across = (campaign.position or _ECLIPTIC_POLE).axes()[1:].T * ARCMIN_RAD
     return {SPIN: -campaign.earth[1] @ across}
 

@@ -1,4 +1,4 @@
-"""What an entry in the table of parameters is made of. The entries are in parameters.py and slips.py."""
+"""What an entry in the tables of parameters.py and slips.py is made of."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -48,7 +48,7 @@ class Trials(NamedTuple):
 
 
 class Option(NamedTuple):
-    """One Gaussian part of a prior, and its odds against the first part. Zero width fixes the value.
+    """One Gaussian part of a prior, and its odds against the first. Zero width fixes the value.
 
     Each field is a number, or a column with one row a trial; centre and width may have one entry
     for each of the parameter's values.

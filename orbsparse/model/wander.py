@@ -47,7 +47,7 @@ def choose_knots(mjd: Floats) -> Floats:
 
 
 def basis(mjd: Floats, knots_mjd: Floats) -> Floats:
-    """Functions (time, knot) whose coefficients are independent, each with the rms of the process."""
+    """Functions (time, knot) whose coefficients are independent, and have the process's rms."""
     root = np.linalg.cholesky(_correlation(knots_mjd, knots_mjd))
     return np.linalg.solve(root, _correlation(knots_mjd, mjd)).T
 

@@ -1,4 +1,4 @@
-"""A detections table as the fits see it: velocities, accelerations and jerks, each with an error."""
+"""A detections table as the fits see it: velocities, accelerations and jerks, with errors."""
 
 import math
 from typing import NamedTuple

@@ -137,7 +137,7 @@ class Result:
     def draw(self, count: int = 1000, *, seed: int = 0) -> list[Orbit]:
         """Orbits from the posterior: a listed rival by its probability, then its Gaussian errors.
 
-        The rivals beyond the twenty listed are left out; their share is what the probabilities lack.
+        Rivals beyond the twenty listed are left out; their share is what the probabilities lack.
         """
         if not self.rivals:
             raise InputError(f"{self.name} is unsolved, so there is no orbit to draw from")

@@ -12,7 +12,7 @@ from orbsparse.readers.text import read_bytes
 
 @contextmanager
 def stored(file: Path, kind: str, newest_version: int) -> Iterator[dict[str, Any]]:
-    """The file's document. What the block finds missing or malformed in it is blamed on the file."""
+    """The file's document. What the block finds missing or malformed is blamed on the file."""
     try:
         document = json.loads(read_bytes(file))
         if (version := document["format_version"]) > newest_version:

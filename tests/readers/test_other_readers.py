@@ -34,7 +34,8 @@ def parse(tmp_path_factory):
 def test_par_agrees_with_pint_in_the_middle_of_its_toas(parse, units):
     text = (
         HEADER
-        + f"F0 200.0 1 1.3D-06\nF1 -1.0D-06 1 1D-09\nPEPOCH 60001.6\nSTART 60001.6\nFINISH 60001.62\nUNITS {units}\n"
+        + "F0 200.0 1 1.3D-06\nF1 -1.0D-06 1 1D-09\nPEPOCH 60001.6\n"
+        + f"START 60001.6\nFINISH 60001.62\nUNITS {units}\n"
     )
     row = parse(text)[1][0]
     period, accel = searched(model_of(text), [row.mjd], row.duration_s)
@@ -116,7 +117,8 @@ def test_peasoup_padding_moves_to_the_middle_of_the_real_data(parse):
 
 
 def test_peasoup_segments(parse):
-    segment = "<segment_start_sample>4000000</segment_start_sample><segment_nsamples>4194304</segment_nsamples>"
+    segment = "<segment_start_sample>4000000</segment_start_sample>"
+    segment += "<segment_nsamples>4194304</segment_nsamples>"
     row = parse(
         sample("overview.xml").replace(
             "<candidates>", f"<segment_parameters>{segment}</segment_parameters><candidates>"

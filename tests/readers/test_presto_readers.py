@@ -153,7 +153,7 @@ def test_bestprof_round_trip_moves_to_the_middle(tmp_path_factory, period_ms, pd
         )
     )
     row = first_row(path)
-    # prepfold's phase is a cubic from the first sample; a parabola through it gives the middle's values.
+    # prepfold's phase is a cubic from the first sample. A parabola gives the middle's values.
     (nodes, weights), p = np.polynomial.legendre.leggauss(8), period_ms / 1e3
     phase = np.polyval(
         [(2 * pdot**2 / p**3 - pddot / p**2) / 6, -pdot / p**2 / 2, 1 / p, 0], half_s * (nodes + 1)

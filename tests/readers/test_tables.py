@@ -19,15 +19,18 @@ PDOT, FDOT = 1.5 * 4.00012e-3 / C_MS, -1.5 / 4.00012e-3 / C_MS
 FORMS = {
     "units twice": CLEAN.replace("ms2\n", "ms2\n-,ms,ms,m/s^2\n"),
     "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ","),
-    "quoted decimal commas": 'mjd,period_ms,err,acc\n"60001,25","4,00012",4e-7,"1,5"\n"60003,75","3,99991",5e-7,\n',
+    "quoted decimal commas": 'mjd,period_ms,err,acc\n"60001,25","4,00012",4e-7,"1,5"\n'
+    '"60003,75","3,99991",5e-7,\n',
     "tabs, capitals, CRLF": CLEAN.upper().replace(",", "\t").replace("\n", "\r\n"),
-    "spaces and units": "# MJD  P (ms)  dP (ns)  A (m/s^2)\n 60001.25  4.00012  0.4  1.5\n 60003.75  3.99991  0.5  -\n",
+    "spaces and units": "# MJD  P (ms)  dP (ns)  A (m/s^2)\n 60001.25  4.00012  0.4  1.5\n"
+    " 60003.75  3.99991  0.5  -\n",
     "title, comments, blanks": "Periods, 2023-02-26, by MJD\n\n"
     + CLEAN.replace("1.5\n", "1.5\n,,,\n# cloudy\n\n")
     + "\n\n",
     "row of units": "Epoch,Period,Period error,Accel\nMJD,s,us,m/s2\n"
     "60001.25,0.00400012,4e-4,1.5\n60003.75,3.99991e-3,5e-4,n/a\n",
-    "brackets and pdot": f"JD,P0 [ms],Pdot\n2460001.75,4.0001200(4),{PDOT}\n2460004.25,3.99991 ± 5e-7,\n",
+    "brackets and pdot": f"JD,P0 [ms],Pdot\n2460001.75,4.0001200(4),{PDOT}\n"
+    "2460004.25,3.99991 ± 5e-7,\n",
     "frequencies and dates": f"date,F0,F0_err,F1\n"
     f"2023-02-26T06:00:00Z,{1e3 / 4.00012},{4e-4 / 4.00012**2},{FDOT}\n"
     f"2023-02-28 19:00+01:00,{1e3 / 3.99991},{5e-4 / 3.99991**2},\n",

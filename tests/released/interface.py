@@ -42,7 +42,7 @@ def members(value):
 
 
 def returned_values():
-    """One of each kind of value that the public functions give, by the released name of its class."""
+    """One of each kind of value that the public functions give, by its class's released name."""
     table = orbsparse.read(FIXTURES / "paper/47TucS.csv")
     result = orbsparse.solve(table, orbsparse.Priors(1, 2, 0), fit_position=True, jobs=1)
     return {

@@ -27,7 +27,7 @@ FREQUENCIES = np.append(np.geomspace(0.003, 30, 25), 1 / ECCENTRIC.pb_d)
 
 
 def plain_chi2(frequency, ecc, turns):
-    """`turns` is each row's mean anomaly. Two orbits a right angle apart in omega span all the others."""
+    """`turns` is each row's mean anomaly. Two orbits 90 degrees apart in omega span the rest."""
     u, columns = np.pi * frequency * ROWS.duration_s / 86400, [np.repeat([1.0, 0.0], 9)]
     speed = 2 * np.pi * frequency / 86400 * 1e-3 * C_MS
     for om_deg in (0, 90):

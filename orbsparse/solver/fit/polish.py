@@ -115,7 +115,7 @@ def _drop_worst(used: Flags, badness: Floats, count: int) -> None:
 
 @kernel
 def _soft_fit(data: Measurements, hypothesis: Hypothesis, fit: Fit, curved: bool) -> float:
-    """Move `fit.start` with softened errors, whose basins are wide; gives the used rows' chi-square.
+    """Move `fit.start` with softened errors, whose basins are wide; gives chi-square.
 
     Unless `curved`, the frequency and the shape stay as they are.
     """

@@ -53,7 +53,7 @@ def scale_evidence(
 
 @kernel
 def log_shape(square: float, tail: float) -> float:
-    """The log density of a squared pull, times sqrt(2 pi). `tail` is Student's nu; 0 is Gaussian."""
+    """The log density of a squared pull, times sqrt(2 pi). `tail` is Student's nu, or 0."""
     if tail == 0:
         return -0.5 * square
     norm = math.lgamma((tail + 1) / 2) - math.lgamma(tail / 2) - 0.5 * math.log(tail / 2)

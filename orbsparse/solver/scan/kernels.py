@@ -1,7 +1,8 @@
 """Chi-square against orbital frequency, for circular orbits and for a bank of eccentric shapes.
 
-At a fixed frequency and shape the model is linear in a mean velocity and two amplitudes. The loops run in single
-precision along contiguous memory so that they vectorise; tests/test_scan.py has their plain twin.
+At a fixed frequency and shape the model is linear in a mean velocity and two amplitudes. The loops
+run in single precision along contiguous memory so that they vectorise. tests/solver/test_scan.py
+has their plain twin.
 """
 
 import math
@@ -16,14 +17,14 @@ from orbsparse.runtime.compiled import fused_kernel, kernel
 Singles = NDArray[np.float32]
 F32 = np.float32
 
-WIDTH = 272  # the most trials held at once; each of the seven sums takes one such stretch of a flat array
+WIDTH = 272  # the most trials held at once; each of seven sums takes this much of a flat array
 SHAPES = 64
 PHASE_BINS = 256
 _C, _S, _CC, _SS, _CS, _YC, _YS = range(0, 7 * WIDTH, WIDTH)
 
 
 class ScanRows(NamedTuple):
-    """Velocities have zero weighted mean; they and the accelerations are in units of the velocity spread."""
+    """Velocities have zero weighted mean. Their spread is the unit, of accelerations too."""
 
     days: Floats
     duration_s: Floats
@@ -38,7 +39,10 @@ class ScanRows(NamedTuple):
 
 @kernel
 def shrinkage(u: float) -> tuple[float, float]:
-    """How integrating over a phase of 2u shrinks the swings of period and acceleration: 3 j1/u and 15 j2/u^2."""
+    """How integrating over a phase of 2u shrinks the swings of period and acceleration.
+
+    The factors are 3 j1(u) / u and 15 j2(u) / u^2.
+    """
     if u < 0.3:
         return 1 - u * u / 10 + u**4 / 280, 1 - u * u / 14 + u**4 / 504
     sin, cos = math.sin(u), math.cos(u)
@@ -47,7 +51,7 @@ def shrinkage(u: float) -> tuple[float, float]:
 
 @kernel
 def _factors(rows: ScanRows, frequency: float, out: Singles) -> None:
-    """What multiplies each row's templates in the sums; the acceleration's still lack the angular frequency."""
+    """What multiplies each row's templates. The acceleration's still lack the angular frequency."""
     for row in range(len(rows.days)):
         of_velocity, of_accel = shrinkage(math.pi * frequency * rows.duration_s[row] / DAY_S)
         out[row, 0] = rows.velocity_weight[row] * of_velocity
@@ -64,9 +68,8 @@ def _chi2(
     per_weight, total, prior = F32(1 / total_weight), F32(total_chi2), F32(ridge)
     for j in range(count):
         c, s, yc, ys = sums[_C + j], sums[_S + j], sums[_YC + j], sums[_YS + j]
-        cc = (
-            sums[_CC + j] * F32(1.000002) - c * c * per_weight + prior
-        )  # the margin covers rounding
+        # The factor just above 1 covers rounding.
+        cc = sums[_CC + j] * F32(1.000002) - c * c * per_weight + prior
         ss = sums[_SS + j] * F32(1.000002) - s * s * per_weight + prior
         cs = sums[_CS + j] - c * s * per_weight
         out[j] = abs(
@@ -76,7 +79,7 @@ def _chi2(
 
 @kernel
 def _rotations(days: Floats, step: float, block: int) -> Singles:
-    """cos and sin of the phase that each row gains from the first trial of a block to each of the others."""
+    """cos and sin of the phase that each row gains from a block's first trial to each other."""
     table = np.empty((len(days), 2, block), F32)
     for row in range(len(days)):
         angle = TAU * step * days[row]
@@ -89,13 +92,10 @@ def _rotations(days: Floats, step: float, block: int) -> Singles:
 
 @fused_kernel
 def scan_circular(rows: ScanRows, lowest: float, step: float, trials: int, block: int) -> Singles:
-    """At evenly spaced frequencies, of which `block` neighbours (at most WIDTH) share one shrinkage."""
+    """At evenly spaced frequencies. `block` neighbours, at most WIDTH, share one shrinkage."""
     chi2, rotations = np.empty(trials, F32), _rotations(rows.days, step, min(block, trials))
-    sums, rates, factors = (
-        np.empty(7 * WIDTH, F32),
-        np.empty(WIDTH, F32),
-        np.empty((len(rows.days), 5), F32),
-    )
+    sums, rates = np.empty(7 * WIDTH, F32), np.empty(WIDTH, F32)
+    factors = np.empty((len(rows.days), 5), F32)
     for start in range(0, trials, block):
         first, count = lowest + step * start, min(trials - start, block, WIDTH)
         _factors(rows, first + step * (count // 2), factors)
@@ -106,13 +106,8 @@ def scan_circular(rows: ScanRows, lowest: float, step: float, trials: int, block
             turns = first * rows.days[row]
             angle = F32(TAU * (turns - np.rint(turns)))
             first_cos, first_sin = np.cos(angle), np.sin(angle)
-            w1, w2, wy, a2, ay = (
-                factors[row, 0],
-                factors[row, 1],
-                factors[row, 2],
-                factors[row, 3],
-                factors[row, 4],
-            )
+            w1, w2, wy = factors[row, 0], factors[row, 1], factors[row, 2]
+            a2, ay = factors[row, 3], factors[row, 4]
             for j in range(count):
                 cos = first_cos * rotations[row, 0, j] - first_sin * rotations[row, 1, j]
                 sin = first_sin * rotations[row, 0, j] + first_cos * rotations[row, 1, j]
@@ -135,17 +130,14 @@ def scan_circular(rows: ScanRows, lowest: float, step: float, trials: int, block
 def scan_eccentric(
     rows: ScanRows, frequencies: Floats, block: int, bank: Singles
 ) -> tuple[Singles, NDArray[np.int32]]:
-    """The least chi-square among a band's shapes at each frequency, and (modulo SHAPES) which shape has it.
+    """The least chi-square among a band's shapes at each frequency, and which has it (mod SHAPES).
 
-    bank[phase bin] holds two velocity and two acceleration templates, each over SHAPES shapes. One band is small
-    enough to stay in the processor's cache, which sets the speed.
+    bank[phase bin] holds two velocity and two acceleration templates, each over SHAPES shapes.
+    One band is small enough to stay in the processor's cache, which sets the speed.
     """
     packed = np.empty(len(frequencies), np.int32)
-    sums, chi2, factors = (
-        np.empty(7 * WIDTH, F32),
-        np.empty(SHAPES, F32),
-        np.empty((len(rows.days), 5), F32),
-    )
+    sums, chi2 = np.empty(7 * WIDTH, F32), np.empty(SHAPES, F32)
+    factors = np.empty((len(rows.days), 5), F32)
     bits, days = chi2.view(np.int32), rows.days
     for start in range(0, len(frequencies), block):
         stop = min(start + block, len(frequencies))
@@ -172,7 +164,7 @@ def scan_eccentric(
                     sums[_YC + j] += wy * c + ay * ac
                     sums[_YS + j] += wy * s + ay * as_
             _chi2(sums, SHAPES, rows.total_weight, rows.total_chi2, rows.ridge, chi2)
-            # Positive floats order as their bits do, so the shape's number can ride in the lowest bits of a minimum.
+            # Positive floats order as their bits do, so the lowest bits can carry the shape.
             least = np.int32(2**31 - 1)
             for j in range(SHAPES):
                 least = min(least, np.int32((bits[j] & -SHAPES) | j))

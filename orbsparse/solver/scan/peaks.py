@@ -85,7 +85,8 @@ class Grid:
         allowed = min(MAX_TRIALS, MAX_ROW_TRIALS / len(data.values))
         if steps > allowed:
             raise InputError(
-                f"the search is too large: {steps:.2g} trial orbits for {len(data.values)} detections over "
+                f"the search is too large: {steps:.2g} trial orbits for "
+                f"{len(data.values)} detections over "
                 f"{data.span_d:.0f} days (the limit is {allowed:.2g}); raise --pb-min to "
                 f"{1.1 * data.span_d * STEPS_PER_PEAK / allowed:.2g} days, or narrow --mjd-range"
             )
@@ -148,11 +149,9 @@ def scan_rows(data: Measurements, used: Flags) -> ScanRows:
 
 @cache
 def template_bank(band: int) -> Singles:
-    """Line-of-sight velocity and acceleration along both axes of a band's shapes, at every binned phase."""
-    ecc, mean = (
-        ECCENTRICITIES[band],
-        (TAU * np.arange(PHASE_BINS)[:, None] / PHASE_BINS + ANOMALIES[band]) % TAU,
-    )
+    """Velocity and acceleration along both axes of a band's shapes, at every binned phase."""
+    ecc = ECCENTRICITIES[band]
+    mean = (TAU * np.arange(PHASE_BINS)[:, None] / PHASE_BINS + ANOMALIES[band]) % TAU
     samples = np.linspace(0, TAU, 4096)
     eccentric = np.column_stack(
         [
@@ -194,23 +193,15 @@ def eccentric_peaks(
     def scan(chunk: range) -> Peaks:
         found, trials = [_NO_PEAKS], grid.frequencies(chunk)
         for band in bands:
-            # Every second trial will do for the smoothest shapes, and for orbits too short to be very eccentric.
+            # Half the trials do for smooth shapes, and for orbits too short to be very eccentric.
             stride = 2 if band == 0 or trials[0] > _COARSE_ABOVE else 1
             frequencies = trials[: np.searchsorted(trials, highest[band]) : stride].copy()
             chi2, packed = scan_eccentric(
                 rows, frequencies, max(block // stride, 1), template_bank(band)
             )
             troughs = local_minima(chi2)
-            shape = packed[troughs] % SHAPES
-            found.append(
-                _peaks(
-                    rows,
-                    frequencies[troughs],
-                    chi2[troughs],
-                    _KEPT_PEAKS,
-                    _ECC_VECTORS[band, shape],
-                )
-            )
+            shapes = _ECC_VECTORS[band, packed[troughs] % SHAPES]
+            found.append(_peaks(rows, frequencies[troughs], chi2[troughs], _KEPT_PEAKS, shapes))
         return _merge(found, _KEPT_PEAKS)
 
     return _gather(scan, chunks, threads, "Scanning eccentric orbits", _KEPT_PEAKS)
@@ -222,7 +213,7 @@ def smearing_limit(duration_s: Floats) -> float:
 
 
 def _accel_limit(rows: ScanRows) -> float:
-    """The frequency beyond which velocities this spread out would need far larger accelerations than any seen."""
+    """The frequency beyond which these velocities would need larger accelerations than any seen."""
     known = rows.accel_weight > 0
     if len(set(rows.days[known].round(1).tolist())) < 4:
         return math.inf
@@ -247,7 +238,7 @@ def _peaks(
     ecc_vectors: NDArray[np.complex128] | None = None,
 ) -> Peaks:
     count = len(rows.days) + int(np.count_nonzero(rows.accel_weight))
-    # A Student-t form, since the errors may be too small or some rows wrong; the PB prior is log-uniform.
+    # Student's t, since errors may be too small or rows wrong. The prior on PB is log-uniform.
     score = -count / 2 * np.log(1 + chi2 / count) - np.log(frequencies, dtype=np.float32)
     best = _highest(score, most)
     shapes = np.zeros((len(best), 3))
