@@ -23,6 +23,8 @@ _WEAK_ERROR_MARGIN = 1.2  # the tails of weak candidates' errors are longer than
 _HARMONIC_PENALTY = 4.0  # in chi-square: the fundamental is about 7 times likelier than a harmonic
 _LEAST_ERROR_BINS = 0.02  # what S/N 30 gives; it stands in where a list has no errors
 _DM_TRIALS_OFF = 1.5  # noise can make the trial beyond the nearest one the strongest
+# Twice the swing holds a line that overlaps it. Two strays there may be chance, or the pulsar.
+_STRAY_SWINGS, _CHANCE_STRAYS = 2.0, 2
 _SAMPLE_SIZE = 20_000  # candidates; enough to measure a share of 1% to a tenth of itself
 
 
@@ -69,11 +71,15 @@ def find_matches(
     fitting = np.flatnonzero(chi2 < _MAX_CHI2)
     merit = chi2 + _HARMONIC_PENALTY * (ratio != 1)
     best = fitting[best_of_each(near.observation[fitting], merit[fitting])]
+    total = max(len(background.index), 1)
+    unmatched = ~np.isin(near.observation, near.observation[best])
+    strays = _stray_density(near.take(unmatched), ratio[unmatched], orbit) / total
     near, ratio, chi2 = near.take(best), ratio[best], chi2[best]
 
     # Any of the other ratios would have been accepted in place of a harmonic.
     tries = np.where(ratio == 1, 1, len(_RATIOS))
-    noise_per_log_period = tries * near.crowd * near.density * dm_share[best]
+    density = np.maximum(near.density * dm_share[best], strays)
+    noise_per_log_period = tries * near.crowd * density
 
     def noise_within(log_period: Floats, centre: Floats | float, half_width: Floats) -> Floats:
         share = _accel_share(candidates, sample, near.index, centre, half_width)
@@ -100,6 +106,19 @@ def _near_in_period(background: Background, orbit: Orbit) -> tuple[Background, F
     stops = np.searchsorted(background.log_period, centres + reach)
     chosen = np.concatenate([np.arange(*span) for span in zip(starts, stops, strict=True)])
     return background.take(chosen), np.repeat(_RATIOS, stops - starts)
+
+
+def _stray_density(unmatched: Background, ratio: Floats, orbit: Orbit) -> float:
+    """Candidates per unit log period that lie within the swing, but off the orbit.
+
+    The background is measured over a far wider range, and would miss a cluster of interference
+    here, or lists that were cut down to this period.
+    """
+    offset = np.abs(unmatched.log_period[ratio == 1] - math.log(orbit.p0_ms))
+    if len(offset) <= _CHANCE_STRAYS:
+        return 0.0
+    reach = _STRAY_SWINGS * (doppler_swing(orbit) + float(np.median(unmatched.resolution)))
+    return max(np.count_nonzero(offset < reach) - _CHANCE_STRAYS, 0) / (2 * reach)
 
 
 def _dm_share(
