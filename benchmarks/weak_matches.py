@@ -19,7 +19,11 @@ from orbsparse.constants import C_MS, DAY_S
 LISTS = 50
 # The noise candidates of each list: at any period, and within 0.05% of the pulsar's. Then the
 # number of lists that also hold the pulsar, as weak as the noise.
-KINDS = {"noise": (200, 0, 0), "noise near the period": (20, 3, 0), "5 hold the pulsar": (200, 0, 5)}
+KINDS = {
+    "noise": (200, 0, 0),
+    "noise near the period": (20, 3, 0),
+    "5 hold the pulsar": (200, 0, 5),
+}
 
 
 def write_lists(folder: Path, rng: np.random.Generator, truth: Orbit, kind: str) -> np.ndarray:

@@ -50,8 +50,8 @@ class SurveySettings:
     def __post_init__(self) -> None:
         if not 0 < self.max_false_alarm <= 1:
             raise InputError("--max-false-alarm must lie between 0 and 1")
-        if self.scrambles < 0:
-            raise InputError("--scrambles must not be negative")
+        if self.scrambles < 0 or self.seed < 0:
+            raise InputError("--scrambles and --seed must not be negative")
 
 
 def find_pulsars(inventory: Inventory, settings: SurveySettings, workers: Workers) -> Survey:

@@ -1,5 +1,7 @@
+import astropy.units as u
 import numpy as np
 import pytest
+from astropy.time import Time
 
 import orbsparse
 from orbsparse import InputError, plan
@@ -69,8 +71,27 @@ def test_superior_conjunction_can_be_avoided(unique):
 
 @pytest.mark.parametrize(
     ("site", "end", "cause"),
-    [("effelsberg", 60205, "never above"), ("parkes", 60199, "must follow")],
+    [
+        ("effelsberg", 60205, "never above"),
+        ("parkes", 60199, "must follow"),
+        ("parkes", 2025, "2025"),
+    ],
 )
 def test_impossible_plans(unique, site, end, cause):
     with pytest.raises(InputError, match=cause):
         plan(unique, site, 60200, end)
+
+
+def test_dates_and_quantities_give_the_same_plan(unique):
+    plain = plan(unique, "parkes", 60310, 60312, duration_s=3600, min_elevation_deg=30)
+    units = {"duration_s": 1 * u.hour, "min_elevation_deg": 1800 * u.arcmin}
+    assert plan(unique, "parkes", "2024-01-01", 2460312.5, **units) == plain
+    assert plan(unique, "parkes", Time("2024-01-01"), Time("2024-01-03").tt, **units) == plain
+    assert repr(plain[0]).startswith("<Window of 3600 s from 2024-01-0")
+
+
+def test_a_lone_rival_promises_nothing(cli, ambiguous, tmp_path):
+    orbsparse.write(ambiguous, tmp_path / "out", plots=False)
+    dates = "--site", "parkes", "--start", "60300", "--end", "60302", "--no-plots"
+    run = cli("plan", "out/aliases/simulated_02.par", *dates)
+    assert "unknown" in run.out and "%" not in run.out and "one of several" in run.err

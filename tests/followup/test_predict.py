@@ -1,7 +1,11 @@
 import shlex
 
+import astropy.units as u
 import numpy as np
 import pytest
+from astropy.time import Time
+from hypothesis import given
+from hypothesis import strategies as st
 
 import orbsparse
 from benchmarks.followup import coverage
@@ -124,5 +128,56 @@ def test_weak_candidates_on_the_orbit_are_picked_out_and_solve_again(cli, tmp_pa
     ]
     assert [int(one["source"][4:8]) for one in new] == [1, 5, 9]
     assert all(0 < one["chance_probability"] < 1e-3 for one in new)
+    doubts = orbsparse.read(tmp_path / "out/extended.csv").doubt
+    assert doubts[doubts > 0] == pytest.approx([one["doubt"] for one in new], rel=1e-3)
     again = cli("solve", "out/extended.csv", "--json", "--no-plots").json
     assert [row["used"] for row in again["detections"]] == [True] * 10
+
+
+def test_the_prepfold_command_has_the_dm(cli, ambiguous, text_file, tmp_path):
+    orbsparse.write(ambiguous, tmp_path / "out", plots=False)
+    assert "prepfold -dm 24.4 -p " in cli("predict", "out", "--mjd", "60300").out
+    assert "prepfold -dm 24.4 -p " in cli("predict", "out/simulated.par", "--mjd", "60300").out
+    assert "prepfold -dm 31 -p " in cli("predict", "out", "--mjd", "60300", "--dm", "31").out
+    unknown = cli("predict", text_file("PSR X\n" + SPIN, "x.par"), "--mjd", "60300")
+    assert "-dm" not in unknown.out and "give --dm" in unknown.err
+
+
+def test_a_par_file_is_given_only_the_probability_that_it_states(cli, ambiguous, text_file):
+    foreign = text_file(HEADER + SPIN + FOREIGN["ELL1"], "x.par")
+    orbsparse.write(ambiguous, foreign.parent / "out", plots=False)
+    alias = "out/aliases/simulated_02.par", "--mjd", "60300"
+    run = cli("predict", *alias)
+    assert ">99.9%" not in run.out and "one of several rival orbits" in run.err
+    stated = cli("predict", *alias, "--json").json["predictions"][0]["probability"]
+    assert stated == pytest.approx(ambiguous.solutions[1].probability, abs=1e-3)
+    assert "unknown" in cli("predict", foreign, "--mjd", "60300").out
+    document = cli("predict", foreign, "--mjd", "60300", "--json").json
+    assert document["predictions"][0]["probability"] is None
+
+
+@given(st.floats(59000, 61000), st.sampled_from([u.s, u.min, u.hour]))
+def test_every_form_of_a_time_and_a_length_gives_the_same(unique, mjd, unit):
+    (plain,) = orbsparse.predict(unique, mjd, duration_s=1800)[:1]
+    time = Time(mjd, format="mjd", scale="tdb")
+    for form in (time, time.utc, time.isot, time.jd, mjd * u.day, [str(mjd)]):
+        other = orbsparse.predict(unique, form, duration_s=(1800 * u.s).to(unit))[0]
+        assert (other.mjd, other.duration_s) == pytest.approx((mjd, 1800), abs=1e-7)
+        assert other.period_ms == pytest.approx(plain.period_ms, rel=1e-10)
+    assert len(repr(plain)) < 120
+
+
+def test_with_a_site_a_time_is_utc(unique):
+    time = Time("2024-01-01T00:00", scale="utc")
+    assert orbsparse.predict(unique, time.tdb, site="parkes")[0].mjd == pytest.approx(
+        60310, abs=1e-8
+    )
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [{"mjd": 2024.5}, {"mjd": np.nan}, {"duration_s": -1}, {"duration_s": 3 * u.m}, {"dm": -1}],
+)
+def test_bad_values_are_refused(unique, bad):
+    with pytest.raises(InputError):
+        orbsparse.predict(unique, **{"mjd": 60300, **bad})

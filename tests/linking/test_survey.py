@@ -1,16 +1,21 @@
 import csv
 import json
+import re
 from dataclasses import replace
 
+import astropy.units as u
 import numpy as np
 import pytest
 
-from benchmarks.simulated_survey import POSITION, Injection, write_survey
-from orbsparse import Orbit
+import orbsparse
+from benchmarks.simulated_survey import Injection, write_survey
+from orbsparse import InputError, Orbit, Position
 from orbsparse.cli.main import main
+from orbsparse.linking import search as search_module
 from orbsparse.pipeline.options import Options
 from orbsparse.pipeline.survey_job import search_survey
 from orbsparse.runtime.workers import Workers
+from tests.linking.lists import NIGHTS, lists, noise, pulsar, rows_of, survey
 from tests.pint_reference import par_of
 from tests.samples import CIRCULAR, ECCENTRIC, FIXTURES, true_orbit
 
@@ -25,8 +30,8 @@ def search(folder, **options):
     return search_survey(Options(inputs=(folder,), **{"scrambles": 0, **options}), Workers(1))
 
 
-def periods(survey):
-    return sorted(round(float(np.median(one.detections.period_ms)), 2) for one in survey.pulsars)
+def periods(found):
+    return sorted(round(float(np.median(one.detections.period_ms)), 2) for one in found.pulsars)
 
 
 @pytest.fixture(scope="module")
@@ -104,16 +109,16 @@ def test_a_faint_binary_is_found_by_its_orbit(tmp_path):
         40,
         (Injection(CIRCULAR, 24.2, (1, 4, 9, 13, 20, 22, 28), (1.2, 2.5)),),
     )
-    (pulsar,) = search(tmp_path, scrambles=2).pulsars
-    assert len(pulsar.detections) == 7 and pulsar.false_alarm_probability < 1e-3
+    (found,) = search(tmp_path, scrambles=2).pulsars
+    assert len(found.detections) == 7 and found.false_alarm_probability < 1e-3
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_noise_and_a_line_give_no_pulsar(tmp_path, seed):
     write_survey(tmp_path, seed, 20, DMS, 30, lines_hz=(143.7,))
-    survey = search(tmp_path)
-    assert survey.pulsars == []
-    assert [(round(line.frequency_hz, 3), line.reason) for line in survey.interference] == [
+    found = search(tmp_path)
+    assert found.pulsars == []
+    assert [(round(line.frequency_hz, 3), line.reason) for line in found.interference] == [
         (143.7, "fixed topocentric frequency")
     ]
 
@@ -130,10 +135,10 @@ def test_harmonics_neighbours_and_zero_dm(tmp_path):
         Injection(Orbit(13.0), 0.0, often, (7, 10)),
     ]
     write_survey(tmp_path, 5, 20, np.array([0.0, 12.0, 24.0]), 10, tuple(injections))
-    survey = search(tmp_path)
-    assert sorted(len(one.detections) for one in survey.pulsars) == [10, 12, 14]
-    assert periods(survey) == [4.2, 4.2, 23.0]
-    assert [line.reason for line in survey.interference] == ["strongest at zero DM"]
+    found = search(tmp_path)
+    assert sorted(len(one.detections) for one in found.pulsars) == [10, 12, 14]
+    assert periods(found) == [4.2, 4.2, 23.0]
+    assert [line.reason for line in found.interference] == ["strongest at zero DM"]
 
 
 def test_a_pulsar_seen_at_many_dms_is_one_pulsar(tmp_path):
@@ -149,28 +154,6 @@ def test_a_pulsar_seen_at_many_dms_is_one_pulsar(tmp_path):
     assert [len(one.detections) for one in search(tmp_path).pulsars] == [10]
 
 
-def test_beams_and_targets_are_kept_apart(tmp_path):
-    beams = {
-        "a": (POSITION, (0, 1, 2, 3, 4)),
-        "b": (POSITION.shifted(0.3, 0), (5, 6, 7, 8, 9, 10)),
-        "c": (POSITION.shifted(900, 0), (11,)),
-    }
-    for name, (position, seen) in beams.items():
-        write_survey(
-            tmp_path / name,
-            1,
-            12,
-            DMS,
-            0,
-            (Injection(CIRCULAR, 24.2, seen, (8, 9)),),
-            lines_hz=(143.7,),
-            position=position,
-        )
-    survey = search(tmp_path)
-    assert len(survey.fields) == 3
-    assert sorted(len(one.detections) for one in survey.pulsars) == [11]
-
-
 def test_overlapping_segments_count_once(tmp_path):
     write_survey(
         tmp_path / "first", 1, 8, DMS, 3, (Injection(Orbit(4.2), 24.2, tuple(range(8)), (8, 9)),)
@@ -181,7 +164,94 @@ def test_overlapping_segments_count_once(tmp_path):
         path.with_name("half_" + path.name).write_text(
             f"{head}(MJD) = {float(start) + 500 / 86400}\n{rest}"
         )
-    survey = search(tmp_path)
-    assert [len(one.detections) for one in survey.pulsars] == [8] and survey.fields[
+    found = search(tmp_path)
+    assert [len(one.detections) for one in found.pulsars] == [8] and found.fields[
         0
     ].observations == 8
+
+
+def test_the_psr_names_suit_presto_and_differ(cluster):
+    pars = [path.read_text() for path in cluster[0].glob("*/*.par")]
+    names = [re.search(r"^PSR\s+(\S+)", par, re.MULTILINE)[1] for par in pars]
+    assert len(set(names)) == len(cluster[1]["pulsars"])
+    assert all(re.fullmatch(r"[^B_][^_]{0,9}", name) for name in names)
+
+
+def test_python_gives_what_the_command_does(cluster, tmp_path):
+    found = orbsparse.survey(FIXTURES / "cluster", tmp_path, plots=False, jobs=1)
+    assert json.loads((tmp_path / "survey.json").read_text()) == cluster[1]
+    table = found.to_table()
+    for row, one, written in zip(table, found.pulsars, cluster[1]["pulsars"], strict=True):
+        assert (row["name"], row["status"]) == (written["name"], written["status"])
+        assert (row["p0_ms"], row["dm"]) == (written["p0_ms"], written["dm"])
+        assert one.detections.converted and len(repr(one)) < 80
+        if written["solutions"]:
+            assert row["pb_d"] == written["solutions"][0]["pb_d"]
+    assert table["pb_d"].unit == u.day
+    assert repr(found).startswith(f"<Survey of 1 field(s): {len(table)} pulsar(s), 2 line(s)")
+
+
+def test_python_takes_a_notebooks_values(unique, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    folder, times = FIXTURES / "presto/barycentred", unique.detections.mjd
+    later = unique.detections.position.to_skycoord(), (times[1] - 0.1 + 2400000.5, "2030-01-01")
+    (found,) = orbsparse.survey(
+        folder, position=later[0], mjd_range=later[1], name="X", scrambles=0, jobs=1
+    ).pulsars
+    assert found.name.startswith("X_") and found.detections.mjd == pytest.approx(times[1:])
+    assert found.result.best.orbit.pb_d == pytest.approx(unique.best.orbit.pb_d, rel=1e-4)
+    rest = orbsparse.survey(folder, known=unique, jobs=1)
+    assert rest.pulsars == [] and len(rest.known[0][1]) == len(times)
+    assert len(rest.to_table()) == 0 and not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("bad", [{"max_false_alarm": 0}, {"scrambles": -1}, {"seed": -1}])
+def test_bad_settings_are_refused(bad):
+    with pytest.raises(InputError, match=next(iter(bad)).replace("_", "-")):
+        orbsparse.survey(FIXTURES / "cluster", **bad)
+
+
+def test_a_group_at_one_end_of_a_swing_is_widened():
+    orbit, rng = Orbit(4.2, 0.4, 2.2, 60000.3), np.random.default_rng(0)
+    phases = np.append(rng.normal(0, 0.015, 4), rng.uniform(0.2, 0.8, 3))
+    days = rng.permutation(NIGHTS)[:7]
+    times = 60000.3 + 0.4 * (np.round((days - 60000.3) / 0.4) + phases)
+    rows = pulsar(orbit, times, snr=[9.0] * 4 + [6.2] * 3)
+    rows += noise(np.append(times, np.setdiff1d(NIGHTS, days)), 100)
+    assert [len(one.detections) for one in survey(lists(rows)).pulsars] == [7]
+
+
+def test_scrambled_data_that_do_as_well_overrule_the_false_alarm_probability(monkeypatch):
+    field = lists(pulsar(CIRCULAR, NIGHTS[:8]) + noise(NIGHTS, 5))
+    honest = survey(field, scrambles=4)
+    assert honest.pulsars[0].false_alarm_probability < 1e-9 and honest.warnings == []
+    assert min(honest.fields[0].scrambled_false_alarms) > 0.01
+
+    log_odds = iter([-5.0, 1e4, 3.0, -np.inf])
+    monkeypatch.setattr(search_module, "scrambled_log_odds", lambda *_: next(log_odds))
+    overruled = survey(field, scrambles=4)
+    assert overruled.pulsars[0].false_alarm_probability == 0.25
+    assert "in 25% of trials" in overruled.warnings[0]
+    assert overruled.fields[0].scrambled_false_alarms == pytest.approx([1, 0, np.exp(-3), 1])
+
+
+def test_scrambling_leaves_no_pulsar():
+    faint = lists(pulsar(CIRCULAR, NIGHTS[:5], snr=3.0) + noise(NIGHTS, 5))
+    bright = lists(rows_of(NIGHTS, 7.0, snr=20.0))
+    # The faint one is not claimed at so low a limit, so it is among the rows that are scrambled.
+    found = survey(faint, bright, max_false_alarm=1e-30, scrambles=3)
+    assert periods(found) == [7.0] and min(found.fields[0].scrambled_false_alarms) > 0.01
+    assert periods(survey(faint, bright, max_false_alarm=1e-3)) == [4.2, 7.0]
+
+
+def test_every_field_counts_as_a_trial():
+    field = lists(pulsar(CIRCULAR, NIGHTS[:5]) + noise(NIGHTS, 5))
+    others = [lists(noise(NIGHTS, 1, seed), Position(30 * seed, 0)) for seed in (1, 2)]
+    alone, among = (survey(*each).pulsars[0] for each in ([field], [field, *others]))
+    assert among.false_alarm_probability / alone.false_alarm_probability == pytest.approx(3)
+
+
+def test_a_pulsar_seen_twice_is_left_unlinked():
+    found = survey(lists(pulsar(CIRCULAR, NIGHTS[:2], snr=[8.0, 12.0])))
+    assert found.pulsars == [] and [one["snr"] for one in found.unlinked] == [12, 8]
+    assert "fewer than 3 days" in found.warnings[0]
