@@ -10,7 +10,7 @@ from orbsparse.astro.barycentre import doppler, elevation_and_lst
 from orbsparse.astro.quantities import as_mjd, as_number, as_optional_number
 from orbsparse.astro.sites import Site, as_site
 from orbsparse.astro.sky import Position, as_position
-from orbsparse.astro.times import iso_date
+from orbsparse.astro.times import checked_mjd, iso_date
 from orbsparse.constants import C_MS, DAY_S, DRIFT_PER_BIN_ERROR, Flags, Floats, Ints
 from orbsparse.errors import InputError, TooLittleData
 from orbsparse.followup.ephemeris import Ephemeris, Solved, Source, as_source
@@ -109,7 +109,8 @@ def plan(
     """
     source, observatory = as_source(solution), as_site(site)
     place, best = source.located(as_position(position)), source.rivals[0]
-    start_mjd, end_mjd = as_mjd(start_mjd, "utc", "start_mjd"), as_mjd(end_mjd, "utc", "end_mjd")
+    start_mjd = checked_mjd(as_mjd(start_mjd, "utc", "start_mjd"))
+    end_mjd = checked_mjd(as_mjd(end_mjd, "utc", "end_mjd"))
     min_elevation_deg = as_number(min_elevation_deg, "deg", "min_elevation_deg")
     duration_s = as_optional_number(duration_s, "s", "duration_s")
     duration_s, noise = _expected_measurement(source, duration_s)

@@ -11,6 +11,7 @@ from orbsparse.astro.barycentre import Doppler, doppler
 from orbsparse.astro.quantities import as_mjds, as_number, as_optional_number
 from orbsparse.astro.sites import GEOCENTRE, as_site, known_site
 from orbsparse.astro.sky import as_position
+from orbsparse.astro.times import checked_mjd
 from orbsparse.constants import C_MS, DAY_S, Floats
 from orbsparse.errors import InputError
 from orbsparse.followup.ephemeris import Ephemeris, Solved, Source, as_source
@@ -107,8 +108,10 @@ def predict(
     times = as_mjds(mjd, "utc" if observatory else "tdb", "mjd").ravel()
     duration_s = as_number(duration_s, "s", "duration_s")
     dm = source.dm if dm is None else as_optional_number(dm, "pc / cm3", "dm")
-    if not (np.isfinite(times).all() and 0 <= duration_s < math.inf):
-        raise InputError("times must be finite, and --duration zero or positive")
+    for time in times.tolist():
+        checked_mjd(time)
+    if not 0 <= duration_s < math.inf:
+        raise InputError("--duration must be zero or positive")
     if dm is not None and not 0 <= dm < math.inf:
         raise InputError("--dm must be zero or positive")
 

@@ -14,6 +14,8 @@ import numpy as np
 from orbsparse.candidates.background import nights_of
 from orbsparse.candidates.groups import Group, seen_together
 from orbsparse.candidates.interference import (
+    DM_SPREAD,
+    SCATTERED_DM,
     interference_reason,
     is_fixed_in_the_sky,
     is_mains_like,
@@ -30,6 +32,7 @@ from orbsparse.linking.growth import Linked, return_to_lists, widen
 from orbsparse.linking.pool import Pool, Track
 from orbsparse.linking.significance import (
     Solver,
+    is_diluted,
     is_settled,
     is_threaded,
     promising_groups,
@@ -37,7 +40,7 @@ from orbsparse.linking.significance import (
     trusted_ephemeris,
 )
 from orbsparse.linking.untangle import untangle
-from orbsparse.model.candidate_list import MJD
+from orbsparse.model.candidate_list import DM, MJD
 
 _MOST_ROUNDS = 12  # a bound on the cost; the rounds end as soon as one claims nothing
 _KNOWN_CHANCE = 0.01  # in each observation; a false row here is only listed, and never solved
@@ -97,8 +100,12 @@ class Linker:
         for group, (result, log_odds) in zip(groups, weighed, strict=True):
             if log_odds < self.least_log_odds:
                 continue
-            if is_settled(result) or not self._claim_as_hum(group.members):
-                found.append(Linked(Track.of(self.signals, group.members), result, log_odds))
+            pulsar = Linked(Track.of(self.signals, group.members), result, log_odds)
+            if is_diluted(self.signals, group):
+                # Only an orbit shows that this is more than a bump in the background.
+                found += filter(None, [untangle(pulsar, self.pool, self.solver)])
+            elif is_settled(result) or not self._claim_as_hum(group.members):
+                found.append(pulsar)
         found = [self._untangled(one) for one in widen(found, self.pool, self.solver)]
         for pulsar in return_to_lists(found, self.pool, self.solver):
             # Otherwise it is the same pulsar, reached from two groups.
@@ -187,9 +194,20 @@ class Linker:
         return True
 
     def _add_line(self, members: Ints, reason: str) -> None:
+        spared = self._pulsar_among(members) if reason == SCATTERED_DM else members[:0]
+        members = np.setdiff1d(members, spared)
         self.lines.append(Line.of(topocentric_hz(self.signals, members), reason, self.field.name))
         self._line_tracks.append(replace(Track.of(self.signals, members), dm=None))
         self.pool.claim_line(members)
+        self.pool.free[spared] = True
+
+    def _pulsar_among(self, members: Ints) -> Ints:
+        """The members at the commonest DM, if they move as a pulsar does."""
+        free = members[self.pool.free[members]]
+        dm = self.signals.rows[free, DM]
+        alike = np.abs(dm[:, None] - dm) < DM_SPREAD / 2 * dm
+        clump = free[alike[alike.sum(axis=1).argmax()]] if len(free) else free
+        return clump if len(clump) < len(members) and self._clears(clump) else members[:0]
 
     def _claim_for_known(self, group: Group) -> bool:
         """An ephemeris that has aged loses the orbital phase, but not the range of period."""

@@ -27,6 +27,8 @@ _LEAST_LOG_ODDS = -12.0  # below this, not even a perfect orbit is likely to sav
 _PLAUSIBLE_LOG_ODDS = -2.0  # above this, eccentric orbits are worth their cost
 # A more diluted excess is a bump in the background. The solver sets aside a third of its rows.
 _LEAST_PURITY = 0.7
+# Two pulsars that always show together have a purity of a half, and five rows each give these odds.
+_PAIR_PURITY, _PAIR_LOG_ODDS = 0.45, 15.0
 # Weak groups tried in each round. These set the cost: one solve takes about as long as reading
 # and sifting 25,000 candidates. About one window in four gives a group worth trying.
 _WEAK_GROUPS, _CANDIDATES_A_SOLVE, _WINDOWS_A_GROUP = 10, 25_000, 4
@@ -111,16 +113,19 @@ def _try_orbits(task: tuple[Detections, bool], priors: Priors) -> Trial:
     return Trial(result, log_factor if is_threaded(result) else min(log_factor, 0.0))
 
 
+def is_diluted(signals: Candidates, group: Group) -> bool:
+    """Its observations hold other candidates as good: of a second pulsar, or of a noisy period."""
+    return group.purity < _LEAST_PURITY and not signals.strong[group.members].all()
+
+
 def promising_groups(signals: Candidates, observation: Ints, free: Ints) -> list[Group]:
     """Every plausible group, and as many of the weaker ones as the size of the survey pays for."""
     weak = _WEAK_GROUPS + len(free) // _CANDIDATES_A_SOLVE
-    background = describe(signals, observation, free)
-    groups = [
-        group
-        for group in find_groups(background, _WINDOWS_A_GROUP * weak, _LEAST_LOG_ODDS)
-        if group.nights >= FEWEST_NIGHTS
-        and (group.purity >= _LEAST_PURITY or signals.strong[group.members].all())
-    ]
+    background, groups = describe(signals, observation, free), []
+    for group in find_groups(background, _WINDOWS_A_GROUP * weak, _LEAST_LOG_ODDS):
+        may_be_a_pair = group.purity >= _PAIR_PURITY and group.log_odds > _PAIR_LOG_ODDS
+        if group.nights >= FEWEST_NIGHTS and (may_be_a_pair or not is_diluted(signals, group)):
+            groups.append(group)
     return groups[: sum(group.log_odds > _PLAUSIBLE_LOG_ODDS for group in groups) + weak]
 
 
@@ -133,5 +138,6 @@ def scrambled_log_odds(pool: Pool, solver: Solver, rng: np.random.Generator) -> 
         rows[free, column] *= stretch[nights[pool.observation[free]]]
     scrambled = replace(pool.signals, rows=rows)
     groups = promising_groups(scrambled, pool.observation, free)
+    groups = [group for group in groups if not is_diluted(scrambled, group)]
     weighed = solver.weigh(scrambled, groups, "Checking scrambled data")
     return max((log_odds for _, log_odds in weighed), default=-math.inf)

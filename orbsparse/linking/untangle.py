@@ -23,6 +23,7 @@ from orbsparse.model.detections import Detections
 _FEWEST_ROWS = 5  # for each pulsar; fewer seldom give a unique orbit
 _MOST_ROWS = 60  # the strongest; enough for both orbits, and within what the scan can take
 _LEAST_LOG_ODDS = math.log(100)  # the same odds as `unique` asks for
+_FAINTER = 0.5  # the other pulsar's rows may be this much weaker than any in the group
 _PARTIAL_ORBITS = 4  # each costs a solve
 
 
@@ -30,7 +31,7 @@ def untangle(mixed: Linked, pool: Pool, solver: Solver) -> Linked | None:
     """One of the pulsars behind a group that no orbit fits, if there are several."""
     signals, near = pool.signals, pool.within_swing(mixed.track)
     snr = np.nan_to_num(signals.rows[:, SNR])
-    near = near[signals.strong[near] | (snr[near] >= snr[mixed.track.members].min())]
+    near = near[signals.strong[near] | (snr[near] >= _FAINTER * snr[mixed.track.members].min())]
     near = near[np.argsort(-snr[near], kind="stable")[:_MOST_ROWS]]
     if len(near) < 2 * _FEWEST_ROWS:
         return None

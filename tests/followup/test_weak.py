@@ -28,7 +28,7 @@ def near_the_period(times, each, seed=0):
     """Noise that some phase of the orbit could explain."""
     rng, times = np.random.default_rng(seed), np.repeat(times, each)
     period_ms = CIRCULAR.p0_ms * (1 + rng.uniform(-1.5e-4, 1.5e-4, len(times)))
-    return rows_of(times, period_ms, rng.uniform(-2, 2, len(times)), snr=2.0, seed=seed)
+    return rows_of(times, period_ms, rng.uniform(-1.5, 1.5, len(times)), snr=2.0, seed=seed)
 
 
 def test_each_list_is_another_try_for_noise(source):
@@ -55,7 +55,7 @@ def test_the_chance_is_how_often_noise_does_as_well(source):
 
 
 def test_noise_that_crowds_into_the_swing_is_not_adopted(source):
-    rows = near_the_period(LATER, 4) + noise(LATER, 20)
+    rows = near_the_period(LATER[1:], 3) + noise(LATER, 20) + pulsar(CIRCULAR, LATER[:1], snr=2.0)
     matches, extended = weak_detections(source, candidates(rows))
     assert matches and not any(one.adopted for one in matches) and len(extended) == 8
 
