@@ -118,15 +118,13 @@ class Census:
     def suspicion(self, field: int, signals: Candidates, members: Ints) -> str | None:
         """Why this group, in or around a field, looks like part of a wider line, if it does."""
         group = _Entries.of(signals, members, field)
-        if has_scattered_dm(group.dm, group.dm_allowed):
-            return SCATTERED_DM
         margin = float(np.median(group.bin_width))
         low, high = group.log_hz.min() - margin, group.log_hz.max() + margin
         around = self._entries.between(low - _SIDEBAND, high + _SIDEBAND)
         twin, echo = _twins(around, group)
         near = self.near(field)[around.field]
         dm = signals.typical_dm(members) or math.nan
-        # A pulsar shows more weakly at the DMs beside its own.
+        # A pulsar shows more weakly at the DMs beside its own. The group's own members may count.
         other_dm = ~echo & (np.abs(around.dm - dm) > np.maximum(around.dm_allowed, DM_SPREAD * dm))
 
         fewest = max(_FEWEST_OTHERS, _LEAST_SHARE * len(members))
@@ -205,11 +203,11 @@ def _simultaneous(entries: _Entries, group: _Entries) -> Ints:
 
 
 def _twins(entries: _Entries, group: _Entries) -> tuple[Flags, Flags]:
-    """Which entries repeat a member's time and frequency, and which of those are no stronger."""
+    """Which entries repeat a member's time and frequency, and which of those are weaker."""
     member = _simultaneous(entries, group)
     apart = np.abs(entries.log_hz - group.log_hz[member])
     twin = (member >= 0) & (apart < ECHO_BINS * entries.bin_width)
-    return twin, twin & (entries.strength <= group.strength[member])
+    return twin, twin & (entries.strength < group.strength[member])
 
 
 def _crowds(entries: _Entries, wander: float) -> list[_Entries]:

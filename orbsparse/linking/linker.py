@@ -158,7 +158,8 @@ class Linker:
         return trial.log_factor > _CLEARING_LOG_FACTOR
 
     def _untangled(self, pulsar: Linked) -> Linked:
-        if is_settled(pulsar.result) and is_threaded(pulsar.result):
+        result = pulsar.result
+        if is_threaded(result) and (is_settled(result) or result.used.all()):
             return pulsar
         return untangle(pulsar, self.pool, self.solver) or pulsar
 

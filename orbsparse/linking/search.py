@@ -128,7 +128,8 @@ class _Search:
         self.lines += linker.lines
         rng = np.random.default_rng(self.settings.seed)
         copies = range(self.settings.scrambles if linker.pulsars else 0)
-        scrambled = [scrambled_log_odds(linker.pool, self.solver, rng) for _ in copies]
+        weakest = min((one.log_odds for one in linker.pulsars), default=math.inf)
+        scrambled = [scrambled_log_odds(linker.pool, self.solver, rng, weakest) for _ in copies]
         finds = []
         for one in linker.pulsars:
             pairs = zip(one.track.members.tolist(), one.track.ratios.tolist(), strict=True)

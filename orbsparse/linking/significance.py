@@ -34,6 +34,8 @@ _PAIR_PURITY, _PAIR_LOG_ODDS = 0.45, 15.0
 _WEAK_GROUPS, _CANDIDATES_A_SOLVE, _WINDOWS_A_GROUP = 10, 25_000, 4
 # In log period: far beyond any Doppler shift, yet too little to change the background.
 _SCRAMBLE_SHIFT = 0.05
+# Log odds that an orbit gives a weak group of noise less than once in 1e10 tries.
+_BEYOND_WEAK_GROUPS = math.log(1e10)
 _TRUSTED_PROBABILITY = 0.9  # to pick candidates by; a wrong orbit picks few, and is then outweighed
 
 
@@ -129,8 +131,13 @@ def promising_groups(signals: Candidates, observation: Ints, free: Ints) -> list
     return groups[: sum(group.log_odds > _PLAUSIBLE_LOG_ODDS for group in groups) + weak]
 
 
-def scrambled_log_odds(pool: Pool, solver: Solver, rng: np.random.Generator) -> float:
-    """The best log odds once each night's periods are stretched by a factor of its own."""
+def scrambled_log_odds(
+    pool: Pool, solver: Solver, rng: np.random.Generator, to_beat: float
+) -> float:
+    """The best log odds once each night's periods are stretched by a factor of its own.
+
+    `to_beat` is the log odds of the weakest pulsar, which decides how hard to look.
+    """
     free, nights = np.flatnonzero(pool.free), nights_of(pool.signals, pool.observation)
     stretch = np.exp(rng.uniform(-_SCRAMBLE_SHIFT, _SCRAMBLE_SHIFT, len(nights)))
     rows = pool.signals.rows.copy()
@@ -139,5 +146,7 @@ def scrambled_log_odds(pool: Pool, solver: Solver, rng: np.random.Generator) -> 
     scrambled = replace(pool.signals, rows=rows)
     groups = promising_groups(scrambled, pool.observation, free)
     groups = [group for group in groups if not is_diluted(scrambled, group)]
+    if to_beat > _BEYOND_WEAK_GROUPS:
+        groups = groups[: max(sum(one.log_odds > _PLAUSIBLE_LOG_ODDS for one in groups), 1)]
     weighed = solver.weigh(scrambled, groups, "Checking scrambled data")
     return max((log_odds for _, log_odds in weighed), default=-math.inf)
