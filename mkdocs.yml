@@ -26,6 +26,7 @@ nav:
       - commands.md
       - formats.md
       - output.md
+      - followup.md
       - timing.md
       - survey.md
       - pipelines.md

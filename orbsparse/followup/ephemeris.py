@@ -18,6 +18,7 @@ from orbsparse.model.parameters import PARAMETERS, PB, TASC
 from orbsparse.readers.parfile import ParFile
 from orbsparse.readers.text import blame, read_lines
 from orbsparse.solver.result import UNIQUE_PROBABILITY, Result
+from orbsparse.solver.solution import Solution
 from orbsparse.storage.solution_json import load
 from orbsparse.timing import connection_json
 from orbsparse.timing.result import Connection
@@ -99,7 +100,7 @@ class Source:
         return known
 
 
-Solved = Result | Connection | Source | str | os.PathLike[str]
+Solved = Result | Solution | Connection | Source | str | os.PathLike[str]
 
 
 def as_source(solved: Solved) -> Source:
@@ -110,6 +111,13 @@ def as_source(solved: Solved) -> Source:
         label = Path(f"{solved.name}.par")
         pars = [(ParFile(label, one.par), one.probability) for one in solved.solutions]
         return _connected(solved.name, pars)
+    if isinstance(solved, Solution):
+        name, position, dm, _ = solved.pulsar
+        alone = Ephemeris(solved.orbit, solved.covariance, solved.probability)
+        return Source(name, position, dm, (alone,))
+    if not isinstance(solved, Result | str | os.PathLike):
+        kinds = "a Result, a Solution, a Connection or a path"
+        raise InputError(f"the solution must be {kinds}, not {type(solved).__name__}")
     if not isinstance(solved, Result):
         path = Path(solved)
         if file := connection_json.file_in(path):

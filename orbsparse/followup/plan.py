@@ -89,7 +89,7 @@ def plan(
     They come best first, and do not overlap.
 
     Args:
-        solution: A Result, an output folder of `solve`, or a .par file.
+        solution: A Result, one Solution, a Connection, an output folder, or a .par file.
         site: A name, "LAT,LON,HEIGHT" or an `EarthLocation`.
         start_mjd: The earliest time, in UTC, as an MJD, a JD, an ISO date, a datetime or a `Time`.
         end_mjd: The latest time, likewise. A bare date means its start.

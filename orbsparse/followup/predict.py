@@ -87,7 +87,7 @@ def predict(
     """The period and acceleration at these times: one Prediction for each time and rival orbit.
 
     Args:
-        solution: A Result, an output folder of `solve`, or a .par file.
+        solution: A Result, one Solution, a Connection, an output folder, or a .par file.
         mjd: One time or many, as MJDs, JDs, ISO dates, datetimes or a `Time`. They are TDB at the
             barycentre, or with a site UTC. A `Time` is converted from its own scale.
         duration_s: The length of a search centred on each time, in seconds or as a Quantity.

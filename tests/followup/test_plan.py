@@ -7,7 +7,7 @@ import orbsparse
 from orbsparse import InputError, plan
 from orbsparse.astro.barycentre import elevation_and_lst, topocentric_mjd
 from orbsparse.astro.sites import find_site
-from tests.samples import CIRCULAR, TUC
+from tests.samples import CIRCULAR, TUC, sparse_table
 
 
 def with_detection(result, orbit, utc, seed):
@@ -45,19 +45,23 @@ def test_windows_are_visible_in_range_and_apart(ambiguous):
     )
 
 
-def test_a_unique_orbit_is_tightened_as_promised(unique):
-    window = plan(unique, "meerkat", 60700, 60705)[0]
-    extra = orbsparse.simulate(
-        unique.best.orbit,
-        2 * window.mjd - topocentric_mjd(np.array([window.mjd]), TUC),
-        duration_s=window.duration_s,
-        snr=40,
-    )
-    after = orbsparse.solve(unique.detections.joined(extra))
-    assert window.pb_error_factor < 0.5
-    assert after.best.error("pb_d") / unique.best.error("pb_d") == pytest.approx(
-        window.pb_error_factor, rel=0.3
-    )
+def promised_and_real(result, snr):
+    window = plan(result, "meerkat", 60700, 60705)[0]
+    tdb = 2 * window.mjd - topocentric_mjd(np.array([window.mjd]), TUC)
+    extra = orbsparse.simulate(result.best.orbit, tdb, duration_s=window.duration_s, snr=snr)
+    after = orbsparse.solve(result.detections.joined(extra))
+    return window.pb_error_factor, after.best.error("pb_d") / result.best.error("pb_d")
+
+
+def test_a_unique_orbit_is_tightened_as_promised():
+    too_wide_to_wander = orbsparse.Orbit(4.2, 9.3, 8.0, 60000.3)
+    promised, real = promised_and_real(orbsparse.solve(sparse_table(9, 1, too_wide_to_wander)), 12)
+    assert promised < 0.5 and real == pytest.approx(promised, rel=0.3)
+
+
+def test_a_detection_that_rules_out_a_wandering_node_does_better_than_promised(unique):
+    promised, real = promised_and_real(unique, 40)
+    assert real < promised < 1
 
 
 def test_superior_conjunction_can_be_avoided(unique):

@@ -1,4 +1,5 @@
 import shlex
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -181,3 +182,10 @@ def test_with_a_site_a_time_is_utc(unique):
 def test_bad_values_are_refused(unique, bad):
     with pytest.raises(InputError):
         orbsparse.predict(unique, **{"mjd": 60300, **bad})
+
+
+def test_one_solution_predicts_as_it_does_among_its_rivals(ambiguous):
+    (alone,) = orbsparse.predict(ambiguous.solutions[1], 60300, site="parkes")
+    assert replace(alone, rank=2) == orbsparse.predict(ambiguous, 60300, site="parkes")[1]
+    with pytest.raises(InputError, match="not Orbit"):
+        orbsparse.predict(CIRCULAR, 60300)
