@@ -79,6 +79,12 @@ def par_text(values, errors=None):
     return "\n".join(lines) + "\n"
 
 
+def orbits_for(kind):
+    longest_d = 0.5 if kind == "spider" else 30
+    orbits = catalogue(eccentric=kind == "eccentric")
+    return [orbit for orbit in orbits if orbit.p0_ms < 100 and orbit.pb_d < longest_d]
+
+
 def _log_uniform(rng, low, high):
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
@@ -90,10 +96,7 @@ def _pulsar(kind, rng, span_d):
         f0 = 1 / _log_uniform(rng, 0.1, 2.0)
         return values | {"F0": f0, "F1": -_log_uniform(rng, 1e-16, 1e-13) * f0**2}
 
-    orbits = [orbit for orbit in catalogue(kind == "eccentric") if orbit.p0_ms < 100]
-    if kind == "spider":
-        orbits = [orbit for orbit in orbits if orbit.pb_d < 0.5]
-    orbits = [orbit for orbit in orbits if orbit.pb_d < 30]
+    orbits = orbits_for(kind)
     orbit = orbits[rng.integers(len(orbits))]
     f0 = 1e3 / orbit.p0_ms
     pdot = _log_uniform(rng, 2e-21, 1e-19 if orbit.p0_ms < 15 else 3e-18)

@@ -5,7 +5,7 @@ import re
 
 _NUMBER = re.compile(
     r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))\s?(?:\((\d+(?:\.\d*)?)\))?"
-    r"(?:(?:[eEdD]|\s?[x\N{MULTIPLICATION SIGN}*]\s?10\^)([+-]?\d{1,3}))?"
+    r"(?:(?:[eEdD]|\s?[x\N{MULTIPLICATION SIGN}*]\s?10\^)([+-]?\d{1,4}))?"
 )
 _PLUS_MINUS = re.compile(r"\+/?-|\N{PLUS-MINUS SIGN}")
 _EXPONENT_BELOW = 1e-5

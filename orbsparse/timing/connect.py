@@ -79,8 +79,8 @@ def connect(
     dm = as_optional_number(dm, "pc/cm3", "the DM")
     _check_options(paths, arcmin, dm, seed)
     source = solution if isinstance(solution, Result) else Path(solution)
-    starts = read_starts(source, as_position(position), dm)
     with offline():
+        starts = read_starts(source, as_position(position), dm)
         arrivals = read_arrivals(paths, keep_phase=keep_jumps)
         _check_same_pulsar(starts[0], arrivals)
         solar_system = find_solar_system(starts[0].ephemeris)

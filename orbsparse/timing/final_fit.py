@@ -123,6 +123,8 @@ class _Fitting:
         beliefs = self._rival.problem.beliefs
         # A start that is already a timing solution must not freeze what these TOAs measure.
         doubting = self._rival.case.hypothesis._replace(widening=beliefs.broadest.widening)
+        if beliefs.start.position_error_arcmin:
+            doubting = doubting._replace(position=max(doubting.position, 1))
         errors = np.linalg.norm(beliefs.factor(doubting), axis=1)
         # Held at zero, a proper motion that the TOAs can see would bias the position and F1.
         unusual = (extras | {"F0"}) - {"OMDOT", "PMRA", "PMDEC"}

@@ -13,6 +13,7 @@ import numpy as np
 
 from orbsparse.constants import Flags, Floats, Ints
 from orbsparse.timing.arrivals import Arrivals
+from orbsparse.timing.tim import pint_site
 
 _SYSTEM_FLAGS = ("sys", "f", "be", "fe", "i", "group", "instr")
 _BAND_GAP = 1.3  # neighbouring receivers are further apart in frequency; sub-bands are closer
@@ -105,5 +106,5 @@ def _selected(words: list[str], arrivals: Arrivals) -> Flags:
     if key == "name":
         return np.array([value in name.lower() for name in arrivals.names])
     if key == "tel":
-        return np.array([site == value for site in arrivals.sites])
+        return np.array(arrivals.sites) == pint_site(value)
     return np.array([flags.get(key[1:], "").lower() == value for flags in arrivals.flags])

@@ -21,6 +21,7 @@ from orbsparse.readers.text import blame, read_lines
 from orbsparse.solver.result import Result
 from orbsparse.solver.solution import Solution
 from orbsparse.storage.solution_json import FILE_NAME, load
+from orbsparse.timing.tim import pint_site
 
 ORBIT = ("PB", "A1", "TASC", "EPS1", "EPS2")
 # The detections and the TOAs usually come from the same observations, so their evidence would
@@ -256,9 +257,11 @@ def _jumps(path: Path) -> tuple[list[str], ...]:
     for number, line in enumerate(read_lines(path), 1):
         words = line.partition("#")[0].split()
         if len(words) > 2 and words[0].upper() == "JUMP":
-            if words[1].upper() in ("MJD", "FREQ"):
-                with blame(path, number, "JUMP"):
+            with blame(path, number, "JUMP"):
+                if words[1].upper() in ("MJD", "FREQ"):
                     float(words[2]), float(words[3])
+                if words[1].upper() == "TEL":
+                    pint_site(words[2])
             jumps.append(words[1:])
     return tuple(jumps)
 

@@ -206,7 +206,7 @@ class _Feed:
         within &= limits["FMIN"] <= freq_mhz <= limits["FMAX"]
         self.lines.append(TimLine(path, number, within, self._jump, self._phase_turns))
         # PINT takes some names for commands or site codes, so the name follows a harmless start.
-        return " ".join([f"__{name}", freq, mjd, error, _pint_site(site), *self._flags(flags)])
+        return " ".join([f"__{name}", freq, mjd, error, pint_site(site), *self._flags(flags)])
 
     def _flags(self, words: list[str]) -> list[str]:
         kept: list[str] = []
@@ -266,8 +266,8 @@ def _name(text: str) -> str:
 
 
 @cache
-def _pint_site(code: str) -> str:
-    """PINT would look an unknown site up on the network."""
+def pint_site(code: str) -> str:
+    """PINT's name for a site. PINT itself would look an unknown one up on the network."""
     from pint.observatory import Observatory
 
     sites = {

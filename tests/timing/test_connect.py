@@ -1,0 +1,210 @@
+"""From simulated TOAs to the timing solution and its files."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import orbsparse
+from benchmarks.timing_cases import draw_case
+from fixtures.timing.make import true_par
+from orbsparse import InputError
+from orbsparse.report import connect_text
+from orbsparse.timing.connection_json import connection_document
+from orbsparse.timing.offline import find_solar_system, offline, pint_model
+from orbsparse.timing.result import Parameter
+from tests.samples import FIXTURES
+
+PAR, TIM = FIXTURES / "timing/47Tuc.par", FIXTURES / "timing/47Tuc.tim"
+STORED = FIXTURES / "stored/v1/connected"
+
+
+@pytest.fixture(scope="module")
+def demo():
+    return orbsparse.connect(PAR, TIM)
+
+
+def simulated(kind, nights, seed, **options):
+    return draw_case(kind, nights, np.random.default_rng(seed), **options)
+
+
+def pulls(found, truth, names):
+    fitted = found.best.parameters
+    return np.array([(fitted[name].value - truth[name]) / fitted[name].error for name in names])
+
+
+def refit_in_pint(folder, name, monkeypatch):
+    """Residuals in microseconds before and after a fit, with PINT reading the files itself."""
+    from pint.fitter import WLSFitter
+    from pint.observatory import get_observatory
+    from pint.toa import get_TOAs
+
+    for site in map(get_observatory, ("parkes", "gbt")):
+        for key, value in {"apply_gps2utc": False, "clock_files": [], "_clock": []}.items():
+            monkeypatch.setattr(site, key, value)
+    with offline(find_solar_system("DE421")):
+        toas = get_TOAs(str(folder / f"{name}.tim"), ephem="DE421", include_bipm=False)
+        model = pint_model((folder / f"{name}.par").read_text())
+        fitter = WLSFitter(toas, model, track_mode="use_pulse_numbers")
+        fitter.fit_toas(maxiter=2)
+        pulse = model.phase(toas, abs_phase=True).int.value
+        return pulse, [
+            each.time_resids.to_value("us") for each in (fitter.resids_init, fitter.resids)
+        ]
+
+
+def test_the_demo_gives_the_simulated_pulsar(demo):
+    model, best = pint_model(true_par()), demo.best
+    truth = {name: float(model[name].value) for name in ("DECJ", "F1", "DM", "PB", "A1")}
+    truth["RAJ"] = 15 * model.RAJ.value
+    assert repr(demo) == "<Connection 47Tuc: connected, >99.9%, 120 TOAs>"
+    assert np.abs(pulls(demo, truth, truth)).max() < 3.5
+    free = {name for name, parameter in best.parameters.items() if parameter.error}
+    assert free == {*truth, "F0", "TASC"}
+    assert best.dof == 120 - 9
+    assert best.rms_us == pytest.approx(np.std(best.residual_us))
+    assert best.chi2 == pytest.approx(np.sum((best.residual_us / 12) ** 2))
+    assert [stretch.nights for stretch in demo.stretches] == [19]
+
+
+def test_a_stored_folder_opens_and_matches_today(demo):
+    stored = json.loads((STORED / "connection.json").read_text())
+    today = connection_document(demo)
+    assert stored["format_version"] == 1 and stored.keys() <= today.keys()
+    assert stored["solutions"][0].keys() <= today["solutions"][0].keys()
+    assert [toa["pulse_number"] for toa in stored["toas"]] == demo.best.pulse_number.tolist()
+    for name in ("RAJ", "F1", "PB"):
+        old, new = stored["parameters"][name], today["parameters"][name]
+        assert abs(new["value"] - old["value"]) < old["error"] / 10
+        assert new["error"] / old["error"] == pytest.approx(1, abs=0.05)
+    period_ms = orbsparse.predict(STORED, 60100.0)[0].period_ms
+    assert period_ms == pytest.approx(orbsparse.predict(demo, 60100.0)[0].period_ms, abs=1e-10)
+
+
+def test_a_wrong_first_orbit_gives_way_to_its_rival(demo, unique):
+    true = unique.best
+    alias = replace(true, orbit=replace(true.orbit, pb_d=true.orbit.pb_d * 1.003), probability=0.9)
+    rivals = replace(unique, solutions=(alias, replace(true, probability=0.1)))
+    found = orbsparse.connect(rivals, TIM)
+    assert found.status == "connected"
+    assert found.best.pulse_number.tolist() == demo.best.pulse_number.tolist()
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed", "names"),
+    [
+        ("eccentric", 1, ["PB", "A1", "ECC", "OMDOT"]),
+        ("spider", 2, ["A1", "DM"]),
+        ("cluster", 3, ["F1", "DM"]),
+    ],
+)
+def test_each_kind_connects_and_refits_in_pint(kind, seed, names, tmp_path, monkeypatch):
+    case = simulated(kind, 24, seed, noise_nights=1)
+    found = orbsparse.connect(*case.write(tmp_path))
+    best = found.best
+    assert found.status == "connected" and case.is_right(best.pulse_number)
+    assert best.used.tolist() == case.is_signal.tolist()
+    assert f"set aside: MJD {found.arrivals.mjd[~case.is_signal][0]:.1f}." in " ".join(
+        found.warnings
+    )
+    assert np.abs(pulls(found, case.truth, names)).max() < 4
+
+    orbsparse.write(found, tmp_path / "out", plots=False)
+    pulse, residuals = refit_in_pint(tmp_path / "out", "simulated", monkeypatch)
+    assert pulse.tolist() == best.pulse_number[best.used].tolist()
+    for each in residuals:
+        assert each.astype(float) == pytest.approx(
+            best.residual_us[best.used], abs=0.03 * best.rms_us
+        )
+
+
+def test_a_wide_orbit_is_linearised_again(tmp_path, monkeypatch):
+    wide = orbsparse.Orbit(p0_ms=25.0, pb_d=200.0, a1_lts=90.0, ecc=3e-4)
+    monkeypatch.setattr("benchmarks.timing_cases.orbits_for", lambda kind: [wide])
+    case = simulated("field", 32, 5)
+    found = orbsparse.connect(*case.write(tmp_path))
+    assert found.status == "connected" and case.is_right(found.best.pulse_number)
+    assert np.abs(pulls(found, case.truth, ["PB", "A1", "RAJ", "F1"])).max() < 4
+    assert found.best.chi2 < 4 * found.best.dof
+
+
+def test_an_offset_a_stray_and_a_time_line(demo, tmp_path, monkeypatch):
+    lines = TIM.read_text().splitlines()[2:]
+    lines[9] = lines[9].replace(" parkes", " parkes -padd 0.4")
+    second = [f"{line} -be new" for line in lines[78:]]
+    (tmp_path / "b.tim").write_text("\n".join(["FORMAT 1", "TIME 0.0015", *second]))
+    (tmp_path / "a.tim").write_text("\n".join(["FORMAT 1", *lines[:78]]))
+    found = orbsparse.connect(PAR, [tmp_path / "b.tim", tmp_path / "a.tim"], name="x")
+    best = found.best
+    assert np.flatnonzero(~best.used).tolist() == [42 + 9]
+    assert best.pulse_number.tolist() == np.roll(demo.best.pulse_number, 42).tolist()
+    assert abs(pulls(found, {"JUMP1": -0.0015}, ["JUMP1"])[0]) < 3
+    assert connect_text.set_aside_rows(found, best)[1][-3:] == ("does not fit", "a.tim", "11")
+    orbsparse.write(found, tmp_path / "out", plots=False)
+    before = refit_in_pint(tmp_path / "out", "x", monkeypatch)[1][0]
+    assert before.astype(float) == pytest.approx(best.residual_us[best.used], abs=0.1)
+
+
+def test_a_far_night_leaves_rivals_and_advice(cli, tmp_path):
+    case = simulated("slow", 21, 9, span_d=1500)
+    lines = case.tim.splitlines()
+    par, tim = case.write(tmp_path)
+    tim.write_text("\n".join(lines[:49] + lines[-6:]))
+    run = cli("connect", par, tim, "--json", "--no-plots", "-o", "out")
+    document, probabilities = run.json, [one["probability"] for one in run.json["solutions"]]
+    assert (run.status, document["status"]) == (0, "ambiguous")
+    assert len(probabilities) > 1 and sum(probabilities) <= 1
+    assert probabilities == sorted(probabilities, reverse=True)
+    assert document["probability"] == probabilities[0] < 0.99
+    texts = {(tmp_path / "out" / one["tim"]).read_text() for one in document["solutions"]}
+    assert len(texts) == len(probabilities)
+    assert document["stretches"][-1]["nights"] == 1
+    assert 0 < document["next_mjd"] - document["toas"][-1]["mjd"] < 366
+    assert f"would best decide near MJD {document['next_mjd']:.2f}" in run.err
+
+
+def test_noise_does_not_connect(cli, tmp_path):
+    par, tim = simulated("slow", 24, 2, noise_nights=24, span_d=60).write(tmp_path)
+    run = cli("connect", par, tim, "--json", "-o", "out")
+    assert (run.status, run.json["status"], run.json["par"]) == (3, "unconnected", None)
+    assert {toa["pulse_number"] for toa in run.json["toas"]} == {None}
+    assert "No count of rotations" in run.json["warnings"][0]
+    assert not list((tmp_path / "out").glob("*.par"))
+
+
+def test_the_command_writes_its_folder_and_spares_its_input(cli, tmp_path):
+    run = cli("connect", PAR, TIM, "-o", "out", "--name", "<b>x")
+    assert run.status == 0 and "PB      0.7198440322(19) d" in run.out
+    assert "RAJ     00:24:11.19990(30)" in run.out and "Ephemeris DE4" in run.out
+    report = (tmp_path / "out/report.html").read_text()
+    assert report.count("<img") == 2 and "<b>x" not in report and "Surface field" in report
+    again = cli("connect", PAR, *(tmp_path / "out").glob("*.tim"), "-o", "out")
+    assert again.status == 2 and "would replace this input" in again.err
+
+
+def test_what_follows_from_the_parameters(demo):
+    # B1913+16: an age of 1.1e8 years, 2.3e10 gauss, and 2.828 solar masses.
+    values = {"F0": 16.940538, "F1": -2.4733e-15, "PB": 0.322997, "A1": 2.341776}
+    values |= {"ECC": 0.617134, "OMDOT": 4.226585}
+    parameters = {name: Parameter(value, abs(value) / 1000, "") for name, value in values.items()}
+    rows = dict(connect_text.derived_rows(replace(demo.best, parameters=parameters)))
+    assert rows["Period"] == "59.030(59) ms"
+    assert (rows["Characteristic age"], rows["Surface field"]) == ("1.1e+08 yr", "2.3e+10 G")
+    assert rows["Spin-down power"] == "1.7e+33 erg/s"
+    assert rows["Mass function"].startswith("0.1321") and rows["Total mass"].startswith("2.828")
+
+
+def test_toas_of_another_pulsar_are_refused(text_file):
+    tim = text_file(TIM.read_text().replace("simulated 1", "J1939+2134.ar 1"), "a.tim")
+    with pytest.raises(InputError, match=r"a\.tim, line 3.*J1939\+2134.*47Tuc"):
+        orbsparse.connect(PAR, tim)
+
+
+@pytest.mark.parametrize(
+    "option",
+    [{"position_error_arcmin": 0}, {"position_error_arcmin": 121}, {"dm": -1}, {"seed": -1}],
+)
+def test_bad_options_are_refused(option):
+    with pytest.raises(InputError, match=r"must be|cannot be"):
+        orbsparse.connect(PAR, TIM, **option)
