@@ -1,6 +1,7 @@
 """Scans, and the fits of their peaks: what the search has found so far."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from functools import cache
 
@@ -45,6 +46,8 @@ class Collector:
         self.grid = Grid.covering(problem.data, problem.priors)
         self._found = [hypotheses.plainest(problem).take([])]
         self._peaks: dict[tuple[int, Premise, bytes], Peaks] = {}
+        # Of each premise's best circular peak, with every row.
+        self.scores: dict[Premise, float] = defaultdict(lambda: -math.inf)
         self._top_score: dict[tuple[int, bytes], float] = {}
         self._log_unfitted: dict[tuple[int, Premise], float] = {}
 
@@ -138,6 +141,8 @@ class Collector:
         soft = soft_weights(premise.data.values, premise.data.weights, used)[used, :2]
         score = peaks.score + premise.base.log_prior[0] + 0.5 * np.log(soft[soft > 0]).sum()
         key = kind, used.tobytes()
+        if kind == CIRCULAR and used.all():
+            self.scores[premise] = score[0]
         fewest = 0 if key in self._top_score else _FEWEST_FITS
         self._top_score[key] = max(self._top_score.get(key, -math.inf), score[0])
         per_row, most = _FITS[kind]

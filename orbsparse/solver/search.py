@@ -103,6 +103,11 @@ class _Strategy:
         if not self._settled():
             for premise in self.others:
                 found.circular(premise, everything)
+        if not (self._settled() or found.best_fits_its_errors()):
+            # An eccentric orbit fits badly under every premise, but its own has the best peak.
+            for choice in (self.hiding, [self.given, *self.others]):
+                likeliest = max(choice, key=lambda one: found.scores[one], default=self.given)
+                self._eccentric(likeliest, everything, brief=not likeliest.hides_orbit)
         if not self._settled() and 4 < len(everything) <= _SPARSE_ROWS:
             found.subsets(self._leading())
         misfit = not (self._settled() or found.best_fits_its_errors())

@@ -207,8 +207,10 @@ def weigh(
             eccentric = hypothesis.kind == ECCENTRIC
             log_evidence += log_orbit_prior(beliefs, eccentric, fit.theta, fit.variance)
         fit.summary[LOG_EVIDENCE] = log_evidence if math.isfinite(log_evidence) else -math.inf
-        # One scale moves no parameter; several, or tails, find their level only by iteration.
-        if plain and (scale_change < _SETTLED or log_evidence < hopeless):
+        # Several scales, or tails, find their level only by iteration. One is found at once.
+        # Until it is found, errors that are far too small drag the terms against their priors.
+        drag = 0.5 * (cost - fit.tally[0, _WEIGHTED_CHI2])
+        if plain and (scale_change < _SETTLED or log_evidence + drag < hopeless):
             break
         if max(2 * scale_change, trust_change) < _SETTLED:
             break
