@@ -56,8 +56,8 @@ class Detections:
     `name`, `position` (a Position or a SkyCoord) and `dm` (pc/cm^3) describe the pulsar.
     `telescope` is the one suggested for the next observation. `warnings` holds what reading had to
     say, which `solve` passes on. `converted` is true when orbsparse barycentred the rows itself, or
-    took them from search files whose sign, frame and epoch it knows. `solve` then does not try the
-    slips that people make in tables.
+    took them from search files whose sign, frame and epoch it knows. `solve` then gives far lower
+    odds to the slips that people make in tables.
 
     Indexing with a number, a slice or a mask gives those rows, counted in time order. Indexing with
     a column's name gives the column.

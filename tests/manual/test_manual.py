@@ -57,3 +57,12 @@ def test_every_diagnosis_figure_and_public_name_is_documented():
     assert [kind for kind in KINDS if f"`{kind}`" not in report] == []
     listed = re.findall(r"^- \[`(\w+)`\]", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
     assert set(orbsparse.__all__) - set(listed) == set()
+
+
+def test_the_files_and_modules_that_the_pages_name_exist():
+    every_page = [*ROOT.glob("*.md"), *ROOT.glob("fixtures/*.md"), *ROOT.glob("docs/**/*.md")]
+    text = "\n".join(page.read_text() for page in every_page)
+    paths = re.findall(r"`((?:orbsparse|tests|benchmarks|fixtures|pipelines)/[\w./-]+)`", text)
+    paths += [f"benchmarks/{name}.py" for name in re.findall(r"-m benchmarks\.(\w+)", text)]
+    assert len(paths) > 10
+    assert [path for path in paths if not (ROOT / path).exists()] == []
