@@ -39,7 +39,9 @@ def _sign_effects(campaign: Campaign) -> Effects:
 
 
 def _sign_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:
-    return [Option(1.0), Option(_odds(_COPIED_ODDS, campaign) * campaign.has_accel, centre=1.0)]
+    accel_ms2 = trials.a1_lts * C_MS * (TAU / (trials.pb_d * DAY_S)) ** 2
+    visible = accel_ms2 >= campaign.accel_floor_ms2
+    return [Option(1.0), Option(np.where(visible, _odds(_COPIED_ODDS, campaign), 0.0), centre=1.0)]
 
 
 def _start_effects(campaign: Campaign) -> Effects:

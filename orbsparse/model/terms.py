@@ -30,7 +30,8 @@ class Campaign:
     position: Position | None = None
     converted: bool = False  # orbsparse made the table itself, from search output
     fit_position: bool = False
-    has_accel: bool = True
+    # An orbit with a smaller acceleration cannot show the sign of the measured ones.
+    accel_floor_ms2: float = 0.0
 
     @cached_property
     def earth(self) -> tuple[Floats, Floats]:

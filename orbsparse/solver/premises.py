@@ -20,7 +20,6 @@ from orbsparse.solver.problem import Problem
 _HIDING, _IMPLAUSIBLE = 0.7, 1.6
 # A scan still shows the peak when the errors are wrong by 3, so this covers factors from 3 to 25.
 _NOISY_SCALE, _NOISY_INSTRUMENTS = 8.0, 3
-_SIGNED_CHI2 = 2.0  # for each acceleration; below this they hardly have a sign
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +74,7 @@ def _premise(problem: Problem, base: Modes, term: Parameter) -> Premise | None:
     )
 
     given = max(data.values[typical, 0].std(), 1e-30)
-    accelerations = data.weights[:, 1] > 0
-    signed = data.weights[:, 1] @ data.values[:, 1] ** 2 > _SIGNED_CHI2 * accelerations.sum()
-    mirrors = bool(effects[:, FLIP].any() and signed)
+    mirrors = bool(effects[:, FLIP].any()) and problem.campaign.accel_floor_ms2 == 0
     # No orbit is much shorter than the observations, which would smear it away.
     shortest_d = max(problem.priors.pb_min_d, 2 * np.median(data.windows.duration_s) / DAY_S)
     phase_shift = TAU * effects[:, LATER].std() / shortest_d

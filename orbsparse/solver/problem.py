@@ -27,6 +27,7 @@ from orbsparse.solver.measurements import (
 )
 
 _SAME_MOMENT_D = 0.5 / DAY_S
+_SIGNED_CHI2 = 2.0  # for each acceleration; noise alone gives 1
 _MOST_DOUBT = 1 - 1e-6  # keeps the odds finite
 
 
@@ -108,7 +109,7 @@ def pose(detections: Detections, related: Flags, priors: Priors, fit_position: b
     """The problem of the related rows."""
     errors, guessed = noise.complete_errors(detections)
     rows = distinct_rows(detections, related, errors)
-    campaign = _campaign(detections, rows, fit_position)
+    campaign = _campaign(detections, rows, errors, fit_position)
     terms = (*TERMS, *SLIPS)
     windows, places = windows_of(campaign, terms, campaign.orbit_epoch_mjd)
 
@@ -121,7 +122,8 @@ def pose(detections: Detections, related: Flags, priors: Priors, fit_position: b
 
     names, instrument = noise.instruments(detections)
     instrument, doubt = instrument[rows], np.nan_to_num(detections.doubt[rows]).clip(0, _MOST_DOUBT)
-    scales = noise.noise_of(instrument, campaign.has_accel, guessed, priors.honest_error_fraction)
+    has_accel = bool(weights[:, 1:].any())
+    scales = noise.noise_of(instrument, has_accel, guessed, priors.honest_error_fraction)
     beliefs = beliefs_of(priors, scales, weights, int(np.count_nonzero(doubt)), span_d)
     unrelated = background(values, weights)
     log_wrong = _log_wrong(unrelated, doubt, beliefs)
@@ -152,7 +154,7 @@ def distinct_rows(detections: Detections, related: Flags, errors: Floats) -> Int
     return rows[best_of_each(moment, errors[rows, 0])]
 
 
-def _campaign(detections: Detections, rows: Ints, fit_position: bool) -> Campaign:
+def _campaign(detections: Detections, rows: Ints, errors: Floats, fit_position: bool) -> Campaign:
     mjd = detections.mjd[rows]
     middle_mjd = float(mjd[0] + mjd[-1]) / 2
     return Campaign(
@@ -165,8 +167,21 @@ def _campaign(detections: Detections, rows: Ints, fit_position: bool) -> Campaig
         position=detections.position,
         converted=detections.converted,
         fit_position=fit_position,
-        has_accel=bool(np.isfinite(detections.accel_ms2[rows]).any()),
+        accel_floor_ms2=_accel_floor_ms2(detections.accel_ms2[rows], errors[rows, 1]),
     )
+
+
+def _accel_floor_ms2(accel: Floats, errors: Floats) -> float:
+    """Zero when the accelerations plainly have a sign.
+
+    Otherwise, the amplitude at which reversing them all would change chi-square by about 1.
+    """
+    known = np.isfinite(accel)
+    if not known.any():
+        return math.inf
+    if np.mean((accel / errors)[known] ** 2) > _SIGNED_CHI2:
+        return 0.0
+    return math.sqrt(0.5 / np.sum(errors[known] ** -2.0))
 
 
 def _options(term: Parameter, campaign: Campaign, priors: Priors, trials: Trials) -> list[Option]:

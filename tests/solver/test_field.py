@@ -9,6 +9,10 @@ import orbsparse
 from benchmarks import field_cases
 from benchmarks.cases import is_right
 from orbsparse import Orbit, Priors, solve
+from orbsparse.model.slips import ACCEL_SIGN
+from orbsparse.runtime.workers import Threads
+from orbsparse.solver.problem import pose
+from orbsparse.solver.search import search
 from tests.samples import CIRCULAR, ECCENTRIC, assert_recovers, sparse_table
 
 NONE = np.empty(0)
@@ -212,3 +216,11 @@ def test_a_doubtful_row_settles_less(ambiguous):
         )
 
     assert rival.probability < chance(unsure) < chance(sure) / 2
+
+
+def test_a_sign_that_cannot_be_seen_is_not_weighed():
+    result = solve(sparse_table(8, 0, Orbit(40.0, 30.0, 20.0, 60000.0), duration_s=600))
+    problem = pose(result.detections, result.used, result.priors, False)
+    modes = search(problem, Threads(1)).orbits
+    near = np.abs(modes.theta[:, 0] * 30 - 1) < 0.01
+    assert near.any() and not modes.choices[near, problem.column(ACCEL_SIGN)].any()
