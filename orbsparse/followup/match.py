@@ -118,7 +118,7 @@ def _stray_density(unmatched: Background, ratio: Floats, orbit: Orbit) -> float:
     if len(offset) <= _CHANCE_STRAYS:
         return 0.0
     reach = _STRAY_SWINGS * (doppler_swing(orbit) + float(np.median(unmatched.resolution)))
-    return max(np.count_nonzero(offset < reach) - _CHANCE_STRAYS, 0) / (2 * reach)
+    return max(int(np.count_nonzero(offset < reach)) - _CHANCE_STRAYS, 0) / (2 * reach)
 
 
 def _dm_share(

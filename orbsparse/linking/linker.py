@@ -95,7 +95,7 @@ class Linker:
 
     def _round(self) -> None:
         groups, suspects = self._sort_groups()
-        found = []
+        found: list[Linked] = []
         weighed = self.solver.weigh(self.signals, groups, "Trying orbits")
         for group, (result, log_odds) in zip(groups, weighed, strict=True):
             if log_odds < self.least_log_odds:

@@ -28,9 +28,9 @@ _SAME_ROWS = 0.75  # the share at which two subsets are one
 def partial_orbits(table: Detections, pb_min_d: float) -> Iterator[Flags]:
     """The rows on each such orbit, best first."""
     rng, seconds = np.random.default_rng(0), (table.mjd - table.mjd.mean()) * DAY_S
-    step = TAU / (_STEPS * max(np.ptp(seconds), DAY_S))
+    step = TAU / (_STEPS * max(float(np.ptp(seconds)), DAY_S))
     count = min(int(TAU / (pb_min_d * DAY_S) / step) + 1, _MOST_FREQUENCIES)
-    omegas = step * np.arange(1, count + 1)
+    omegas: Floats = step * np.arange(1.0, count + 1)
     triples = np.argsort(rng.random((_FINE_TRIPLES, len(table))), axis=1)[:, :3].copy()
     score, _ = _scan(omegas, seconds, _columns(table, _BLUR), triples[:_TRIPLES])
 
