@@ -113,7 +113,8 @@ def _mass_rows(parameters: dict[str, Parameter]) -> list[tuple[str, str]]:
 
 
 def rival_rows(connection: Connection) -> list[tuple[str, ...]]:
-    return [("File", "Probability", "F0 (Hz)", "F1 (Hz/s)", "rms (us)")] + [
+    titles: tuple[str, ...] = "File", "Probability", "F0 (Hz)", "F1 (Hz/s)", "rms (us)"
+    return [titles] + [
         (
             f"{solution_stem(connection, rank)}.par",
             percent(solution.probability),
@@ -127,7 +128,8 @@ def rival_rows(connection: Connection) -> list[tuple[str, ...]]:
 
 def set_aside_rows(connection: Connection, solution: TimingSolution) -> list[tuple[str, ...]]:
     arrivals = connection.arrivals
-    return [("MJD", "MHz", "Residual (us)", "Error (us)", "Why", "File", "Line")] + [
+    titles: tuple[str, ...] = "MJD", "MHz", "Residual (us)", "Error (us)", "Why", "File", "Line"
+    return [titles] + [
         (
             f"{arrivals.mjd[row]:.5f}",
             f"{arrivals.freq_mhz[row]:.1f}",

@@ -9,6 +9,7 @@ import numpy as np
 
 from orbsparse.constants import DAY_S, Flags, Floats, Ints
 from orbsparse.errors import InputError, listing
+from orbsparse.readers.text import blame
 from orbsparse.timing.offline import SolarSystem, find_clock_file
 from orbsparse.timing.tim import TimFiles, TimLine, read_tim
 
@@ -148,7 +149,9 @@ def barycentre(arrivals: Arrivals, solar_system: SolarSystem) -> tuple[Any, dict
         clock_s += [float(arrivals.flags[row].get("to", 0)) for row in rows]
         freq_mhz, error_s = arrivals.freq_mhz[rows], arrivals.error_s[rows]
         mjd = whole, fraction + clock_s / DAY_S
-        parts.append(pint_toas(mjd, site, freq_mhz, error_s, solar_system))
+        first = arrivals.lines[rows[0]]
+        with blame(first.path, first.number, f"PINT cannot place the site {site}"):
+            parts.append(pint_toas(mjd, site, freq_mhz, error_s, solar_system))
         order.append(rows)
     toas = parts[0]
     if len(parts) > 1:

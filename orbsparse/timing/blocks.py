@@ -14,6 +14,7 @@ from scipy.linalg import solve_triangular
 from scipy.sparse import csr_array
 
 from orbsparse.constants import DAY_S, TAU, Flags, Floats, Ints
+from orbsparse.timing.lattice import triangle_of
 
 _SAFE_TURNS = 0.1  # the largest rms error of a TOA's phase against its block's
 _STRAY_SIGMA = 4.5
@@ -42,7 +43,8 @@ class Blocks:
         return _means(values[kept], self.of_toa[kept], self.sigma[kept] ** -2.0)
 
     def errors(self) -> Floats:
-        return np.bincount(self.of_toa[self.kept], self.sigma[self.kept] ** -2.0) ** -0.5
+        weight = np.bincount(self.of_toa[self.kept], self.sigma[self.kept] ** -2.0)
+        return np.asarray(weight**-0.5, float)
 
     def first_rows(self) -> Ints:
         return np.flatnonzero(self.kept)[np.unique(self.of_toa[self.kept], return_index=True)[1]]
@@ -65,7 +67,7 @@ class Posterior:
 
 def within_blocks(columns: Floats, turns: Floats, block: Ints, sigma: Floats) -> Floats:
     """All that the TOAs say when each block has a free phase, as a triangle [R | z]."""
-    return np.linalg.qr(_whitened(np.column_stack([columns, -turns]), block, sigma), mode="r")
+    return triangle_of(_whitened(np.column_stack([columns, -turns]), block, sigma))
 
 
 class TiltedBlocks:
@@ -92,21 +94,21 @@ class TiltedBlocks:
             shapes = shapes - unit * _sums(unit * shapes, block)[block]
             tilts.append(tilt[spread])
             tilt_errors.append(errors[spread])
-        self._rest = np.linalg.qr(system, mode="r")
+        self._rest = triangle_of(system)
         self._tilts, self._errors = np.vstack(tilts), np.concatenate(tilt_errors)
 
     def triangle(self, tilt_turns: float) -> tuple[Floats, float]:
         """For tilts of this rms, with the log of the factor by which they lower the density."""
         weight = self._errors / np.hypot(self._errors, tilt_turns)
         rows = np.vstack([self._rest, self._tilts * weight[:, None]])
-        return np.linalg.qr(rows, mode="r"), float(np.log(weight).sum())
+        return triangle_of(rows), float(np.log(weight).sum())
 
 
 def update(prior: Floats, triangle: Floats) -> Posterior:
     """From a prior of mean zero with this factor."""
     size = prior.shape[1]
     data = np.column_stack([triangle[:, :-1] @ prior, triangle[:, -1]])
-    solved = np.linalg.qr(np.vstack([data, np.eye(size, size + 1)]), mode="r")
+    solved = triangle_of(np.vstack([data, np.eye(size, size + 1)]))
     factor = solve_triangular(solved[:size, :size], prior.T, trans="T", check_finite=False).T
     log_evidence = -0.5 * solved[size, size] ** 2 - np.log(np.abs(np.diag(solved)[:size])).sum()
     return Posterior(factor @ solved[:size, size], factor, float(log_evidence))

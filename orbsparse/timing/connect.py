@@ -2,7 +2,8 @@
 
 1. `tim`, `arrivals` and `start` read the input, and PINT refers the TOAs to the barycentre.
 2. `blocks` connects the TOAs within each night, and `problem` integrates the timing model out.
-3. `search` solves for the integers under the priors of `hypotheses`, with `lattice`.
+3. `search` solves for the integers under the priors of `hypotheses`, with `lattice`, and `weigh`
+   repeats it for rival orbits and new linearisations.
 4. `ranking` gives each count of rotations its probability, and `final_fit` fits the best.
 """
 
@@ -10,6 +11,7 @@ import math
 import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,8 +28,9 @@ from orbsparse.timing.final_fit import Heading, label_instruments, timing_soluti
 from orbsparse.timing.instruments import find_instruments
 from orbsparse.timing.next_night import best_next_mjd
 from orbsparse.timing.offline import SolarSystem, find_solar_system, offline
+from orbsparse.timing.phases import ImpossibleOrbit
 from orbsparse.timing.problem import Data
-from orbsparse.timing.ranking import CONNECTED_PROBABILITY, Ranking
+from orbsparse.timing.ranking import CONNECTED_PROBABILITY, Ranking, Rival
 from orbsparse.timing.result import Connection, Status, Stretch, TimingSolution
 from orbsparse.timing.search import Progress
 from orbsparse.timing.start import Start, read_starts
@@ -39,6 +42,11 @@ PathLike = str | os.PathLike[str]
 MAX_POSITION_ERROR_ARCMIN = 120.0
 _MOST_SOLUTIONS, _WORTH_WRITING = 6, 0.001  # of the best count's probability
 _MOST_NIGHTS_ASIDE = 1 / 3
+_MOST_RMS_TURNS = 0.15  # random phases give 0.29, and a fit takes up some of that
+_NOTHING_FITS = (
+    "No count of rotations fits the TOAs better than chance. They may be noise or another"
+    " pulsar's, the start may be further off than its errors say, or there may be a glitch."
+)
 
 # With neither J nor B, only a plus sign tells a name from a date.
 _PULSAR_NAME = re.compile(r"(?:[JB]|(?<!\d)(?=\d{4}\+))([012]\d)([0-5]\d)([+-]\d\d)(?:\d\d)?")
@@ -111,13 +119,9 @@ def _concluded(connection: Connection, ranking: Ranking, solar_system: SolarSyst
         probability = best.probability if not ranking.something_fits else 0.0
         return replace(connection, probability=probability, warnings=(fault, *connection.warnings))
     status: Status = "connected" if best.probability >= CONNECTED_PROBABILITY else "ambiguous"
-    rivals = ranking.rivals[: 1 if status == "connected" else _MOST_SOLUTIONS]
-    solutions = []
-    for rival in rivals:
-        if rival.probability >= _WORTH_WRITING * best.probability:
-            chance = f"this count of rotations has probability {percent(rival.probability)}"
-            heading = Heading(connection.name, f"orbsparse {VERSION}: {status}; {chance}")
-            solutions.append(timing_solution(rival, heading, polish=rival is best))
+    solutions = _solutions(connection.name, status, ranking.rivals)
+    if not solutions:
+        return replace(connection, warnings=(_NOTHING_FITS, *connection.warnings))
     return replace(
         connection,
         status=status,
@@ -128,13 +132,28 @@ def _concluded(connection: Connection, ranking: Ranking, solar_system: SolarSyst
     )
 
 
+def _solutions(name: str, status: Status, rivals: list[Rival]) -> list[TimingSolution]:
+    """The fits of the counts worth writing, or none if the best has no fit worth the name."""
+    best, solutions = rivals[0], []
+    for rival in rivals[: 1 if status == "connected" else _MOST_SOLUTIONS]:
+        if rival.probability < _WORTH_WRITING * best.probability:
+            break
+        chance = f"this count of rotations has probability {percent(rival.probability)}"
+        heading = Heading(name, f"orbsparse {VERSION}: {status}; {chance}")
+        with suppress(ImpossibleOrbit):
+            solution = timing_solution(rival, heading, polish=rival is best)
+            rms_turns = 1e-6 * solution.rms_us * solution.parameters["F0"].value
+            if status == "connected" or rms_turns < _MOST_RMS_TURNS:
+                solutions.append(solution)
+        if not solutions:
+            break
+    return solutions
+
+
 def _why_unconnected(ranking: Ranking) -> str:
     best = ranking.rivals[0]
     if not ranking.something_fits:
-        return (
-            "No count of rotations fits the TOAs better than chance. They may be noise or another"
-            " pulsar's, the start may be further off than its errors say, or there may be a glitch."
-        )
+        return _NOTHING_FITS
     aside, nights = len(best.case.aside), len(best.problem.nights)
     if aside > _MOST_NIGHTS_ASIDE * nights:
         return (

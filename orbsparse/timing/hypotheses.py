@@ -132,7 +132,7 @@ class Beliefs:
         for ladder, rung in enumerate(hypothesis):
             for other in (rung - 1, rung + 1):
                 if 0 <= other <= self.broadest[ladder]:
-                    yield Hypothesis(*hypothesis[:ladder], other, *hypothesis[ladder + 1 :])
+                    yield hypothesis._replace(**{Hypothesis._fields[ladder]: other})
 
     def up_to(self, rung: int) -> Hypothesis:
         return Hypothesis(*(min(rung, top) for top in self.broadest))
@@ -169,7 +169,7 @@ class Beliefs:
         arcmin = self._position[hypothesis.position][0]
         named = self._named_factor(hypothesis, arcmin)
         # To second order, moving the position shrinks the whole Roemer delay.
-        others = [[1.5 * (arcmin * ARCMIN_RAD) ** 2]]
+        others: list[Floats | list[float]] = [[1.5 * (arcmin * ARCMIN_RAD) ** 2]]
         others.append(_spectrum(_RED_ORDERS) * _RED_NOISE_TURNS[hypothesis.red_noise])
         if self.may_wander:
             wander_s = self._wander[hypothesis.wander][0]

@@ -32,13 +32,18 @@ class Counts(NamedTuple):
     log_pruned: float
 
 
+def triangle_of(matrix: Floats) -> Floats:
+    """The R of its QR factorisation."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def closest(y: Floats, factor: Floats, width: int, keep: int) -> Counts:
     """The covariance is factor @ factor.T; the beam holds `width` paths, and `keep` are given."""
     if not len(y):
         return Counts(np.zeros((1, 0)), np.zeros(1), 0.0, -math.inf)
     nearest = np.rint(y)
     fraction = y - nearest
-    lower = np.ascontiguousarray(np.linalg.qr(factor.T, mode="r").T)
+    lower = np.ascontiguousarray(triangle_of(factor.T).T)
     back = _reduce(lower, fraction)
     paths, logs, log_pruned = _beam(lower, fraction, width)
     order = np.argsort(-logs)[:keep]

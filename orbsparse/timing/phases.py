@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from orbsparse.constants import DAY_S, TAU, YEAR_D, Floats
+from orbsparse.errors import InputError
 from orbsparse.timing.offline import pint_model
 
 Values = dict[str, float]
@@ -26,6 +27,10 @@ def is_eccentric(values: Mapping[str, float]) -> bool:
     return eccentricity(values) > _ROUND_ECC
 
 
+class ImpossibleOrbit(InputError):
+    """A fit has left the possible orbits, as a false count of rotations can make it."""
+
+
 class PhaseModel:
     """PINT's model for one pulsar and one set of TOAs.
 
@@ -42,6 +47,10 @@ class PhaseModel:
 
     def pint(self, values: Values) -> Any:
         """PINT's TimingModel with these values. The next call changes it."""
+        most_ecc = math.inf if self.keplerian else 0.3  # DD's is held below 1
+        is_orbit = values.get("PB", 1) > 0 and eccentricity(values) < most_ecc
+        if not (is_orbit and np.isfinite(list(values.values())).all()):
+            raise ImpossibleOrbit("the orbit is too uncertain to time; add detections")
         settings = self._pint_values(values)
         if list(settings) != self._keys:
             self._keys, self._model = list(settings), pint_model(self._skeleton(settings))

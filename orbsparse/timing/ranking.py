@@ -92,7 +92,7 @@ class Ranking:
     def _rivals(self) -> list[Rival]:
         # Leaders in order of their best single share; then each share goes to one of them only.
         unclaimed = [weighed.shares + 1e-300 for weighed in self._weighed]
-        leaders = []
+        leaders: list[tuple[Outcome, CountFit, Flags]] = []
         while len(leaders) < _MOST_RIVALS and max(shares.max() for shares in unclaimed) > 0:
             which = max(range(len(unclaimed)), key=lambda index: unclaimed[index].max())
             outcome, row = self._weighed[which].outcome, unclaimed[which].argmax()

@@ -26,7 +26,7 @@ class Parameter:
 
 @dataclass(frozen=True, eq=False)
 class TimingSolution:
-    """One count of rotations and its fit. The arrays have one item for each TOA, in the files' order.
+    """One count of rotations and its fit. The arrays have an item for each TOA, in file order.
 
     `chi2` is for the TOAs' errors as given. The parameters' errors are multiplied by
     `error_scale`, the factor by which the residuals exceed those.

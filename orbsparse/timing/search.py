@@ -230,7 +230,7 @@ class Search:
         if count < _SMALLEST_SUBSET + 4:
             return
         for draw in range(_RANDOM_SUBSETS):
-            size = self._rng.integers(_SMALLEST_SUBSET, min(count - 3, _LARGEST_SUBSET) + 1)
+            size = int(self._rng.integers(_SMALLEST_SUBSET, min(count - 3, _LARGEST_SUBSET) + 1))
             # Nights close in time connect most easily, so half the draws come from a window.
             window = min(count, size + size // 3) if draw % 2 else count
             first = self._rng.integers(count - window + 1)

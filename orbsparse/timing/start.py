@@ -27,6 +27,9 @@ ORBIT = ("PB", "A1", "TASC", "EPS1", "EPS2")
 # The detections and the TOAs usually come from the same observations, so their evidence would
 # count twice; this also covers the periods having been barycentred for the wrong position.
 _FOLDER_ERROR_FACTOR = 1.5
+MAX_F0_HZ = 5000.0
+_EPOCHS_MJD = (30000, 80000)
+_FASTEST_ORBIT_C, _VAGUEST_ORBIT = 0.05, 0.3
 _LEAST_WANDER_S = 1.0
 _CARRIED = re.compile(r"F[2-9]|FB[1-9]|DM[12]|PMRA|PMDEC|PX|OMDOT|GAMMA|M2|SINI")
 _GLITCH = re.compile(r"GL(EP|PH|F0|F1|F2|F0D|TD)_\d+")
@@ -76,7 +79,34 @@ def read_starts(source: Path | Result, position: Position | None, dm: float | No
         starts = [replace(start, position_error_arcmin=None) for start in starts]
     if "RAJ" not in starts[0].values:
         raise InputError("it gives no position; add --ra and --dec", path)
-    return starts
+    # The probability of a rival that is left out counts as not yet searched.
+    if usable := [start for start in starts if not _fault(start)]:
+        return usable
+    raise InputError(_fault(starts[0]), path)
+
+
+def _fault(start: Start) -> str:
+    """Why no connection could start from here, if so."""
+    values = start.values
+    if not _EPOCHS_MJD[0] < values["PEPOCH"] < _EPOCHS_MJD[1]:
+        return f"PEPOCH must be an MJD from {_EPOCHS_MJD[0]} to {_EPOCHS_MJD[1]}"
+    if values["F0"] > MAX_F0_HZ:
+        return f"F0 passes the limit of {MAX_F0_HZ:g} Hz"
+    if not 0 <= values.get("SINI", 0) <= 1:
+        return "SINI is not between 0 and 1"
+    for key in filter(_GLITCH.fullmatch, values):
+        if (epoch := f"GLEP_{key.partition('_')[2]}") not in values:
+            return f"{key} needs {epoch}"
+    if not start.is_binary:
+        return ""
+    if TAU * values["A1"] / (values["PB"] * DAY_S) > _FASTEST_ORBIT_C:
+        return f"A1 and PB give an orbital speed of over {_FASTEST_ORBIT_C:g} c; check their units"
+    for key in {"PB", "A1"}.intersection(start.measured):
+        if start.error(key) > _VAGUEST_ORBIT * values[key]:
+            return (
+                f"{key} is uncertain by over {_VAGUEST_ORBIT:.0%}; add detections and solve again"
+            )
+    return ""
 
 
 def _position_values(position: Position | None) -> dict[str, float]:
@@ -140,7 +170,8 @@ def _from_par(path: Path) -> Start:
         "DM": par.measurement("DM"),
     }
     known |= {key: par.measurement(key) for key in par.lines if _GLITCH.fullmatch(key)}
-    carried = {key: par.measurement(key) for key in par.lines if _CARRIED.fullmatch(key)}
+    names = [key for key in par.lines if _CARRIED.fullmatch(key) and par.text(key) != "KIN"]
+    carried = {key: par.measurement(key) for key in names}
     known |= {key: pair for key, pair in carried.items() if pair[0] or pair[1] > 0}
     if par.text("PB", "FB0") or par.text("BINARY"):
         known |= _orbit(par)

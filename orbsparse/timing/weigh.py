@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from orbsparse.timing.hypotheses import with_expected_advance
+from orbsparse.timing.phases import ImpossibleOrbit
 from orbsparse.timing.problem import Data, Problem
 from orbsparse.timing.ranking import CONNECTED_PROBABILITY, Ranking
 from orbsparse.timing.search import Progress, Search
@@ -54,7 +55,10 @@ def _sharpened(ranking: Ranking, rng: np.random.Generator, progress: Progress) -
         rival = waiting.pop(0)
         if rival.probability < _WORTH_SETTLING or rival.is_settled:
             continue
-        search = Search(rival.settled().problem, rng, progress)
+        try:
+            search = Search(rival.settled().problem, rng, progress)
+        except ImpossibleOrbit:
+            continue
         search.climb_from([rival.case])
         counted_twice = rival.probability if rival in ranking.rivals else 0.0
         log_others = ranking.log_total + math.log(max(1 - counted_twice, 1e-9))

@@ -173,6 +173,11 @@ def test_noise_does_not_connect(cli, tmp_path):
     assert not list((tmp_path / "out").glob("*.par"))
 
 
+def test_a_binary_does_not_connect_without_its_orbit(text_file):
+    found = orbsparse.connect(text_file(PAR.read_text().split("BINARY")[0], "a.par"), TIM)
+    assert (found.status, found.best) == ("unconnected", None)
+
+
 def test_the_command_writes_its_folder_and_spares_its_input(cli, tmp_path):
     run = cli("connect", PAR, TIM, "-o", "out", "--name", "<b>x")
     assert run.status == 0 and "PB      0.7198440322(19) d" in run.out

@@ -68,6 +68,12 @@ def test_a_sketched_wander_becomes_a_steady_orbit(start_of):
         ("F0 200\nPEPOCH 60000\n", "no position"),
         (SPIN.replace("PEPOCH", "POSEPOCH"), "no PEPOCH"),
         (SPIN + ROUND + "A1 0\n", "line 11.*positive A1"),
+        (SPIN + "PEPOCH 0\n", "PEPOCH must be an MJD"),
+        (SPIN + "F0 5001\n", "limit of 5000 Hz"),
+        (SPIN + "GLF0_2 1e-9\n", "GLF0_2 needs GLEP_2"),
+        (SPIN + ROUND + "SINI 1.1\n", "SINI"),
+        (SPIN + ROUND + "PB 0.002\n", "orbital speed"),
+        (SPIN + ROUND + "A1 2 1 0.7\n", "A1 is uncertain"),
         (SPIN + ECCENTRIC + "ECC 1\n", "not between 0 and 1"),
     ],
 )
@@ -78,7 +84,7 @@ def test_a_bad_start_is_refused(start_of, text, cause):
 
 def test_a_result_gives_its_rivals_with_their_covariance(ambiguous):
     starts = read_starts(ambiguous, Position(10.0, 20.0), 5.0)
-    assert [one.probability for one in starts] == [one.probability for one in ambiguous.solutions]
+    assert [one.probability for one in starts[:3]] == [o.probability for o in ambiguous.rivals[:3]]
     start, best = starts[0], ambiguous.best
     assert (start.values["RAJ"], start.values["DECJ"], start.values["DM"]) == (10, 20, 5)
     assert start.values["F0"] == pytest.approx(1e3 / best.orbit.p0_ms, rel=1e-12)
