@@ -1,4 +1,4 @@
-"""The closed loop (plan, observe, solve again) against random windows, and the coverage of predict's intervals."""
+"""Planned windows against random ones, and the coverage of predict's intervals."""
 
 import argparse
 
@@ -22,7 +22,7 @@ RANDOM_WINDOWS = 3  # for each case
 
 
 def closed_loop(seed: int, case: int) -> list[float] | None:
-    """Whether the best orbit is wrong before, after the planned window and after random ones; then the settling."""
+    """Whether the best orbit is wrong before, after the plan and after chance; and if unique."""
     rng = np.random.default_rng([seed, case])
     truth, table = draw("circular-4", rng)
     result = orbsparse.solve(table, jobs=1)
@@ -56,7 +56,7 @@ def closed_loop(seed: int, case: int) -> list[float] | None:
 
 
 def coverage(group: str, seed: int, case: int) -> np.ndarray | None:
-    """Whether the 95% intervals of period and acceleration hold the truth, inside the data and 100 days past them."""
+    """Whether the 95% intervals hold the truth, inside the data and 100 days past them."""
     rng = np.random.default_rng([seed, case])
     truth, table = draw(group, rng)
     result = orbsparse.solve(table, jobs=1)
@@ -97,7 +97,8 @@ def main() -> None:
         print(f"{len(loops)} ambiguous cases, {before:.1%} with a wrong best orbit")
         print(f"wrong after one more detection: planned {planned:.1%}, random {random:.1%}")
         print(
-            f"unique after it: planned {settled:.1%} (the plan said {promised:.1%}), random {settled_random:.1%}\n",
+            f"unique after it: planned {settled:.1%} (the plan said {promised:.1%}), "
+            f"random {settled_random:.1%}\n",
             flush=True,
         )
     if args.only != "loop":

@@ -1,4 +1,4 @@
-"""Time and memory of `orbsparse survey`, on one core, for a million candidates and for a tenth as many."""
+"""Time and memory of `orbsparse survey` on one core, for a million candidates and a tenth."""
 
 import argparse
 import json
@@ -69,7 +69,8 @@ def measure(files: int, scratch: Path) -> float:
     found = sum(
         bool((np.abs(periods / injection.orbit.p0_ms - 1) < 5e-4).any()) for injection in injections
     )
-    speed = f"{whole:.0f} | {candidates / whole:.0f} | {whole / parsing:.1f} | {parsing / splitting:.1f}"
+    speed = f"{whole:.0f} | {candidates / whole:.0f} | {whole / parsing:.1f}"
+    speed += f" | {parsing / splitting:.1f}"
     outcome = f"{usage.ru_maxrss / 1024:.0f} | {found} of {PULSARS}, {len(periods) - found} false"
     print(f"| {candidates} | {len(paths)} | {speed} | {outcome} |", flush=True)
     return whole
@@ -80,7 +81,8 @@ def main() -> None:
     parser.add_argument("--files", type=int, default=50_000)
     files = parser.parse_args().files
     print(
-        "| candidates | files | seconds | candidates/s | survey / parsing | parsing / split | peak MB | pulsars |"
+        "| candidates | files | seconds | candidates/s | survey / parsing | parsing / split "
+        "| peak MB | pulsars |"
     )
     print("| --- " * 8 + "|")
     with tempfile.TemporaryDirectory() as scratch:

@@ -19,7 +19,7 @@ DENSITIES, DETECTIONS = (5, 20, 80), (3, 4, 5, 6, 8, 12)
 def reported(
     seed: int, per_list: int, injections: tuple[Injection, ...]
 ) -> list[tuple[float, float]]:
-    """Period and false-alarm probability of each pulsar, before scrambling, which can only raise the latter."""
+    """Each pulsar's period and false-alarm probability, which scrambling could only raise."""
     with tempfile.TemporaryDirectory() as folder:
         write_survey(Path(folder), seed, OBSERVATIONS, DMS, per_list, injections, lines_hz=(271.3,))
         survey = search_survey(
@@ -50,7 +50,8 @@ def main() -> None:
     found = in_parallel(reported, [(seed, DENSITIES[seed % 3], ()) for seed in range(args.empty)])
     chances = np.array([chance for survey in found for _, chance in survey])
     print(
-        f"{args.empty} pulsar-free surveys: {(chances < 0.01).sum()} pulsars below 0.01, {len(chances)} below 0.1\n",
+        f"{args.empty} pulsar-free surveys: {(chances < 0.01).sum()} pulsars below 0.01, "
+        f"{len(chances)} below 0.1\n",
         flush=True,
     )
     print(

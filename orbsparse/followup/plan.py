@@ -183,7 +183,7 @@ def _slots(
 def _best_slots(
     source: Source, slots: _Slots, duration_s: float, noise: Floats, count: int, seed: int
 ) -> tuple[_Slots, Floats, Floats]:
-    """The best, in order, with the chances that each picks the true orbit and that it settles it."""
+    """The best, in order, with the chances that each picks the true orbit and settles it."""
     length_d, rng = duration_s / DAY_S, np.random.default_rng(seed)
     if source.settled:
         _, information = _tightening(source.rivals[0], slots.barycentric_mjd, duration_s, noise)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import astropy.units as u
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ import orbsparse
 from orbsparse import InputError, plan
 from orbsparse.astro.barycentre import elevation_and_lst, topocentric_mjd
 from orbsparse.astro.sites import find_site
-from tests.samples import CIRCULAR, TUC, sparse_table
+from tests.samples import TUC, sparse_table
 
 
 def with_detection(result, orbit, utc, seed):
@@ -15,15 +17,15 @@ def with_detection(result, orbit, utc, seed):
     return orbsparse.solve(result.detections.joined(orbsparse.simulate(orbit, tdb, seed=seed)))
 
 
-def test_the_best_window_tells_the_rivals_apart(ambiguous):
+def test_the_best_window_tells_the_rivals_apart():
+    # Rows that orbsparse converted have no slips, so each rival is an orbit as it stands.
+    ambiguous = orbsparse.solve(replace(sparse_table(4, seed=1), converted=True))
     window = plan(ambiguous, "parkes", 60200, 60215)[0]
-    assert window.right_probability > ambiguous.best.probability
-    for seed, truth in enumerate(
-        [CIRCULAR, *(one.orbit for one in ambiguous.solutions if one.probability > 0.05)]
-    ):
-        assert with_detection(ambiguous, truth, window.mjd, seed).best.orbit.pb_d == pytest.approx(
-            truth.pb_d, rel=1e-3
-        )
+    rivals = [one.orbit for one in ambiguous.solutions if one.probability > 0.05]
+    assert window.right_probability > ambiguous.best.probability and len(rivals) > 1
+    for seed, truth in enumerate(rivals):
+        after = with_detection(ambiguous, truth, window.mjd, seed)
+        assert after.best.orbit.pb_d == pytest.approx(truth.pb_d, rel=1e-3)
 
 
 def test_windows_are_visible_in_range_and_apart(ambiguous):
