@@ -54,7 +54,7 @@ def announce_compilation() -> None:
     """Explain the pause, once in a process. Unless logging is set up, this goes to stderr."""
     _log.warning(
         "Compiling the search for this machine, which takes up to a minute. %s",
-        "Later runs start at once."
+        "Each kind of job does this only once."
         if folder()
         else "To keep the result, set ORBSPARSE_CACHE_DIR to a folder that you can write to.",
     )
