@@ -43,6 +43,10 @@ MAX_POSITION_ERROR_ARCMIN = 120.0
 _MOST_SOLUTIONS, _WORTH_WRITING = 6, 0.001  # of the best count's probability
 _MOST_NIGHTS_ASIDE = 1 / 3
 _MOST_RMS_TURNS = 0.15  # random phases give 0.29, and a fit takes up some of that
+_REFUTED = (
+    "The likeliest count of rotations fails in the full fit. Check the orbit and look for nights of"
+    " noise, or add TOAs."
+)
 _NOTHING_FITS = (
     "No count of rotations fits the TOAs better than chance. They may be noise or another"
     " pulsar's, the start may be further off than its errors say, or there may be a glitch."
@@ -121,7 +125,7 @@ def _concluded(connection: Connection, ranking: Ranking, solar_system: SolarSyst
     status: Status = "connected" if best.probability >= CONNECTED_PROBABILITY else "ambiguous"
     solutions = _solutions(connection.name, status, ranking.rivals)
     if not solutions:
-        return replace(connection, warnings=(_NOTHING_FITS, *connection.warnings))
+        return replace(connection, probability=0.0, warnings=(_REFUTED, *connection.warnings))
     return replace(
         connection,
         status=status,
