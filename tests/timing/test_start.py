@@ -97,9 +97,10 @@ def test_a_result_gives_its_rivals_with_their_covariance(ambiguous):
 
 def test_a_result_passes_on_its_extra_terms(unique):
     orbit = replace(unique.best.orbit, ecc=0.2, omdot_deg_yr=3.0, pddot=1e-26)
-    solution = replace(unique.best, orbit=orbit, covariance=np.diag(np.arange(1.0, 10) ** 2))
+    solution = replace(unique.best, orbit=orbit, covariance=1e-8 * np.diag(np.arange(1.0, 10) ** 2))
     (start,) = read_starts(replace(unique, solutions=(solution,)), None, None)
-    assert (start.values["OMDOT"], start.error("OMDOT"), start.error("EPS2")) == (3, 12, 10.5)
+    assert start.values["OMDOT"] == 3
+    assert (start.error("OMDOT"), start.error("EPS2")) == pytest.approx((12e-4, 10.5e-4))
     assert start.values["F2"] == pytest.approx(-1e-26 * start.values["F0"] ** 2, abs=0, rel=1e-9)
 
 
