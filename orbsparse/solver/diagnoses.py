@@ -13,9 +13,9 @@ from orbsparse.solver.solution import Solution
 from orbsparse.text.notation import percent
 
 # A misreading is named when it wins. Accelerations of a few sigma lean the wrong way by chance in
-# one table of a hundred, so their sign needs 2 to 1. A wrong position is the likelier excuse for
+# one table of a hundred, so their sign needs 4 to 1. A wrong position is the likelier excuse for
 # any other misfit, and costs more to follow up, so it needs more.
-_NAMED_ABOVE = {**dict.fromkeys(MISREADINGS, 0.5), ACCEL_SIGN: 2 / 3, POSITION: 0.95}
+_NAMED_ABOVE = {**dict.fromkeys(MISREADINGS, 0.5), ACCEL_SIGN: 0.8, POSITION: 0.95}
 
 _REMEDIES = {
     ACCEL_SIGN: (

@@ -20,6 +20,8 @@ from orbsparse.solver.problem import Problem
 _HIDING, _IMPLAUSIBLE = 0.7, 1.6
 # A scan still shows the peak when the errors are wrong by 3, so this covers factors from 3 to 25.
 _NOISY_SCALE, _NOISY_INSTRUMENTS = 8.0, 3
+# Dates that alias the orbit into a slope can bias a trend by many of its errors.
+_TREND_SIGMAS = np.arange(-6, 7, 1.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,18 @@ def premises(problem: Problem, plain: Modes) -> list[Premise]:
     return [premise for premise in found if premise and premise.spread < _IMPLAUSIBLE]
 
 
+def other_trends(problem: Problem, plain: Modes) -> list[Premise]:
+    """The orbit itself biases a trend that is fitted without it, so try either side of that."""
+    column, found = problem.column(PDOT), []
+    options = problem.questions[column].options(hypotheses.ANY_BINARY)
+    choice = int(np.argmax([option.width for option in options]))
+    for sigmas in _TREND_SIGMAS:
+        base = plain.copy().reweighted(math.log(np.ravel(options[choice].odds)[0]))
+        hypotheses.answer(problem, base, column, choice, options[choice])
+        found.append(_premise(problem, base, PDOT, sigmas))
+    return [premise for premise in found if premise]
+
+
 def noisy_instruments(problem: Problem, plain: Modes) -> list[Premise]:
     """For each of the commonest instruments, that its errors are far too small."""
     noise, found = problem.beliefs.noise, []
@@ -63,9 +77,9 @@ def noisy_instruments(problem: Problem, plain: Modes) -> list[Premise]:
     return found
 
 
-def _premise(problem: Problem, base: Modes, term: Parameter) -> Premise | None:
+def _premise(problem: Problem, base: Modes, term: Parameter, sigmas: float = 0.0) -> Premise | None:
     data, theta, typical = problem.data, base.theta[0], problem.background.typical
-    correction = _fit_without_orbit(problem, base, term)
+    correction = _fit_without_orbit(problem, base, term, sigmas)
     effects = theta @ data.windows.effects
     sign = np.where(effects[:, FLIP, None] * [0, 1, 1], -1.0, 1.0)
     corrected = data._replace(
@@ -83,8 +97,11 @@ def _premise(problem: Problem, base: Modes, term: Parameter) -> Premise | None:
     return Premise(base, corrected, float(corrected.values[typical, 0].std() / given), mirrors)
 
 
-def _fit_without_orbit(problem: Problem, base: Modes, term: Parameter) -> Floats:
-    """Fit the term to the velocities in place, with the orbit as noise; gives its values."""
+def _fit_without_orbit(problem: Problem, base: Modes, term: Parameter, sigmas: float) -> Floats:
+    """Fit the term to the velocities in place, with the orbit as noise; gives its values.
+
+    Its last value is then moved by this many errors.
+    """
     data, theta, typical = problem.data, base.theta[0], problem.background.typical
     values, design, _ = predicted(theta, data.windows)
     free = np.r_[problem.place(P0), problem.place(term)]
@@ -95,6 +112,9 @@ def _fit_without_orbit(problem: Problem, base: Modes, term: Parameter) -> Floats
     units = np.maximum(np.linalg.norm(columns, axis=0), 1e-30)
     columns /= units
     stiffness = np.diag((base.width[0, free] * units) ** -2.0 + 1e-12)
-    step = np.linalg.solve(columns.T @ columns + stiffness, columns.T @ left / noise) / units
+    covariance = np.linalg.inv(columns.T @ columns + stiffness)
+    step = covariance @ columns.T @ left / noise
+    scatter = (left / noise - columns @ step).std()
+    step = (step + sigmas * scatter * covariance[-1] / math.sqrt(covariance[-1, -1])) / units
     theta[free] += step
     return values + design[:, :, free] @ step

@@ -13,13 +13,14 @@ from orbsparse.solver.extras import fits_its_errors, with_extras
 from orbsparse.solver.fit.beliefs import UNKNOWNS
 from orbsparse.solver.fit.modes import CIRCULAR, ISOLATED, Modes, log_sum
 from orbsparse.solver.measurements import background
-from orbsparse.solver.premises import Premise, noisy_instruments, premises
+from orbsparse.solver.premises import Premise, noisy_instruments, other_trends, premises
 from orbsparse.solver.problem import Problem
 
 # Log evidence over unrelated rows, which reach a Bayes factor K with a chance of at most 1 / K.
 _DECISIVE = 15.0
+_GROSS_SCALE = 10.0  # one table in twenty with wrong errors is out by this much
 _DENSE_NIGHTS = 24  # with more, an eccentric orbit shows in the circular scan too
-_TRIMMED_ROWS = 9  # with fewer, an eccentric orbit less two rows fits almost anything
+_TRIMMED_ROWS = 9  # with fewer, an eccentric orbit with a trend or two wrong rows fits anything
 _SPARSE_ROWS = 30  # with fewer, a wrong row or two can hide the true peak
 
 
@@ -100,10 +101,12 @@ class _Strategy:
         for used in (everything, *trusted):
             if not self._settled() or problem.data.doubtful.any():
                 self._eccentric(self.given, used, brief=found.best_fits_its_errors())
-        if not self._settled():
+        if not self._explained():
+            if len(everything) >= _TRIMMED_ROWS and not found.best_fits_its_errors():
+                self.others += other_trends(problem, self.given.base)
             for premise in self.others:
                 found.circular(premise, everything)
-        if not (self._settled() or found.best_fits_its_errors()):
+        if not (self._explained() or found.best_fits_its_errors()):
             # An eccentric orbit fits badly under every premise, but its own has the best peak.
             for choice in (self.hiding, [self.given, *self.others]):
                 likeliest = max(choice, key=lambda one: found.scores[one], default=self.given)
@@ -132,6 +135,12 @@ class _Strategy:
     def _settled(self) -> bool:
         chance = self.isolated.log_evidence.max(initial=self.log_chance)
         return bool(self._best() > chance + _DECISIVE)
+
+    def _explained(self) -> bool:
+        """A neighbouring count of orbits can mimic a missing term well enough to be settled."""
+        if not self._settled():
+            return False
+        return bool(self.problem.guessed[0] or self.found.modes().scales[0].max() < _GROSS_SCALE)
 
     def _isolated_leads(self) -> bool:
         return bool(self.isolated.log_evidence[0] > max(self._best(), self.log_chance))
