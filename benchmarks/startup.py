@@ -2,8 +2,8 @@
 
     python -m benchmarks.startup [--against REVISION_OR_FOLDER]
 
-Both versions are copied and byte-compiled, as an installer would leave them, and take turns. A first
-run starts with no compiled kernels. Each figure is the least of the repeats.
+Both versions are copied and byte-compiled, as an installer would leave them, and take turns. A
+first run starts with no compiled kernels. Each figure is the least of the repeats.
 """
 
 import argparse

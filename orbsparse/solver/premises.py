@@ -55,7 +55,7 @@ def other_trends(problem: Problem, plain: Modes) -> list[Premise]:
     """The orbit itself biases a trend that is fitted without it, so try either side of that."""
     column, found = problem.column(PDOT), []
     options = problem.questions[column].options(hypotheses.ANY_BINARY)
-    choice = int(np.argmax([option.width for option in options]))
+    choice = int(np.argmax([np.max(option.width) for option in options]))
     for sigmas in _TREND_SIGMAS:
         base = plain.copy().reweighted(math.log(np.ravel(options[choice].odds)[0]))
         hypotheses.answer(problem, base, column, choice, options[choice])

@@ -28,7 +28,7 @@ def make_checkout(folder):
 
 
 def quotations(text):
-    """Run the page in the working folder. Yields each `text` block, and the lines it is taken from."""
+    """Run the page in the working folder. Yields each `text` block, and the lines it quotes."""
     names, printed = {}, ""
     for block in BLOCK.finditer(text):
         language, code = block.groups()
@@ -60,7 +60,7 @@ def wording(line):
 
 
 def agrees(quoted, printed):
-    """The same words, and numbers that differ only as another machine's rounding could make them."""
+    """The same words, and numbers that differ only by another machine's rounding."""
     if wording(quoted) != wording(printed):
         return False
     return all(map(_close, _NUMBER.findall(quoted), _NUMBER.findall(printed)))

@@ -1,4 +1,4 @@
-"""A process that compiles the kernels must give the same bits as one that loads them from the cache."""
+"""A process that compiles the kernels must give the same bits as one that loads them."""
 
 import os
 import subprocess
@@ -12,7 +12,8 @@ from tests.samples import ECCENTRIC, sparse_table
 
 for table in (sparse_table(4, seed=3), sparse_table(6), sparse_table(8, orbit=ECCENTRIC)):
     result = orbsparse.solve(table)
-    print(result.probabilities, [(one.probability, one.orbit, one.covariance.tolist()) for one in result.solutions])
+    print(result.probabilities)
+    print([(one.probability, one.orbit, one.covariance.tolist()) for one in result.solutions])
 """
 
 
