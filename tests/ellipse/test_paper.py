@@ -87,3 +87,10 @@ def test_agree_means_that_both_methods_count_the_same_orbits(seed, same_count):
     refinement = orbsparse.solve(sparse_table(5, seed, snr=12 if same_count else 3)).refinement
     assert (abs(refinement.nodes.pb_d / refinement.phases.pb_d - 1) < 1e-3) == same_count
     assert refinement.agree == same_count
+
+
+def test_the_refined_node_is_the_one_nearest_the_middle_of_the_data():
+    table = sparse_table(8)
+    refinement = orbsparse.solve(table).refinement
+    for fit in (refinement.nodes, refinement.phases):
+        assert abs(fit.tasc_mjd - (table.mjd[0] + table.mjd[-1]) / 2) <= fit.pb_d / 2

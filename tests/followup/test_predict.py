@@ -14,7 +14,9 @@ from benchmarks.simulated_survey import Injection, write_survey
 from orbsparse import InputError
 from orbsparse.constants import C_MS
 from orbsparse.followup.ephemeris import as_source
+from orbsparse.followup.predict import predict_series
 from orbsparse.readers.presto.bestprof import parse_bestprof
+from orbsparse.readers.presto.inf import read_inf
 from orbsparse.readers.request import Request
 from tests.pint_reference import HEADER, model_of, searched, toas_at, turns
 from tests.samples import CIRCULAR, FIXTURES, copied
@@ -190,3 +192,13 @@ def test_one_solution_predicts_as_it_does_among_its_rivals(ambiguous):
     assert replace(alone, rank=2) == orbsparse.predict(ambiguous, 60300, site="parkes")[1]
     with pytest.raises(InputError, match="not Orbit"):
         orbsparse.predict(CIRCULAR, 60300)
+
+
+def test_a_series_lends_its_dm_only_to_a_pulsar_without_one(text_file, tmp_path):
+    inf = copied("presto/barycentred/*.inf", tmp_path)[0]
+    place = "PSR X\nRAJ 00:24:05.67\nDECJ -72:04:52.6\n" + SPIN
+    dms = [
+        predict_series(as_source(text_file(place + line, "x.par")), inf, None)[0].prepfold
+        for line in ("", "DM 77\n")
+    ]
+    assert f"-dm {read_inf(inf).dm:g} " in dms[0] and "-dm 77 " in dms[1]

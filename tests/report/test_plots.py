@@ -149,6 +149,7 @@ def test_the_overview_holds_what_applies(unique, isolated):
         "Residual",
     ]
     assert [axes.get_xlabel() for axes in isolated.plot().axes] == ["MJD", "MJD"]
+    assert list(unique.plot().get_size_inches() / 2) == [5, 3.5]  # each of four panels
     assert unique.plot("phase").figure.number in pyplot.get_fignums()
     pyplot.close("all")
 

@@ -18,7 +18,7 @@ from orbsparse.solver.scan.kernels import (
     scan_circular,
     scan_eccentric,
 )
-from orbsparse.solver.scan.peaks import ANOMALIES, ECCENTRICITIES, scan_rows, template_bank
+from orbsparse.solver.scan.peaks import ANOMALIES, ECCENTRICITIES, Grid, scan_rows, template_bank
 from tests.samples import ECCENTRIC, sparse_table
 
 EVERY = np.ones(9, bool)
@@ -96,3 +96,10 @@ def test_some_subset_lacks_any_two_rows(rows, dropped):
 def test_a_search_past_the_limit_names_the_option():
     with pytest.raises(InputError, match=r"too large.*--pb-min"):
         solve(sparse_table(8), Priors(pb_min_d=1e-6))
+
+
+def test_the_trials_around_a_frequency_cover_a_peak_either_side():
+    grid = Grid(lowest=0.5, step=0.001, count=1000)
+    (low, high) = (grid.frequencies(chunk) for chunk in grid.around(np.array([0.7, 0.71, 1.499])))
+    assert low[0] <= 0.7 - 0.024 and low[-1] >= 0.71 + 0.024 and len(low) <= 4 * 24
+    assert high[0] <= 1.499 - 0.024 and high[-1] == pytest.approx(1.499)

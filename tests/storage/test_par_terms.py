@@ -66,3 +66,7 @@ def test_f2_follows_a_changing_torque():
     period_ms, _ = searched(our_model(result), table.mjd, 1e4)
     assert result.best.orbit.pddot
     assert np.abs((period_ms - table.period_ms) / table.period_err_ms).max() < 4
+
+
+def test_only_what_was_measured_is_flagged_for_fitting(unique):
+    assert set(our_model(unique).free_params) == {"F0", "PB", "A1", "TASC"}
