@@ -219,3 +219,36 @@ def test_search_bin_is_named():
 )
 def test_real_output_gives_the_orbit(folder, orbit):
     assert best_pb_d(orbsparse.read(FAULTS / folder)) == pytest.approx(orbit.pb_d, rel=1e-5)
+
+
+def pulsarx_list(text_file, name, rows):
+    """Rows of (f0, f2 given, f2 found) whose errors are those of two hours of data."""
+    head = (FAULTS / "pulsarx-segments/frac_only/seg1.cands").read_text().partition("#id")[0]
+    head += "#id dm_old dm_new f0_old f0_new f0_err f1_old f1_new f1_err"
+    head += " f2_old f2_new f2_err S/N S/N_new\n"
+    lines = [
+        f"{number} 24.4 24.4 {f0 + 1e-5} {f0} 8e-6 0 1e-7 5.738e-09 {given} {found} 1e-11 20 20\n"
+        for number, (f0, given, found) in enumerate(rows, 1)
+    ]
+    return text_file(head + "".join(lines), name)
+
+
+@pytest.mark.parametrize(("given", "measured"), [(0, True), (3e-10, False)])
+def test_a_jerk_that_pulsarx_left_as_typed_is_not_measured(text_file, given, measured):
+    path = pulsarx_list(text_file, "one.cands", [(172.0, given, 3e-10)])
+    assert np.isfinite(orbsparse.read(path).jerk_ms3[0]) == measured
+
+
+@pytest.mark.parametrize(("signals", "refused"), [(4, True), (5, False)])
+def test_two_lists_are_segments_when_half_of_their_signals_disagree(text_file, signals, refused):
+    frequencies = 172.0 + 11 * np.arange(signals)
+    moved = frequencies + 1e-3 * (np.arange(signals) < 2)
+    paths = [
+        pulsarx_list(text_file, name, [(f0, 0, 0) for f0 in each])
+        for name, each in (("a.cands", frequencies), ("b.cands", moved))
+    ]
+    if refused:
+        with pytest.raises(InputError, match="--frac"):
+            orbsparse.read(paths, period_ms=1e3 / 205)
+    else:
+        assert len(orbsparse.read(paths, period_ms=1e3 / 205)) == 1

@@ -167,3 +167,22 @@ def test_every_slope_matches_a_step_in_pint(start_of, orbit, more):
         for name, step in steps.items():
             moved = (model.turns(values | {name: values[name] + step}) - before).astype(float)
             assert step * slopes[name] == pytest.approx(moved, abs=0.01 * abs(moved).max()), name
+
+
+@pytest.mark.parametrize(
+    ("lines", "arcmin"),
+    [("RAJ 6:0:0 1 8\nDECJ 60:0:0 1 1\n", 1.0), ("RAJ 6:0:0 1 1\nDECJ 60:0:0 1 90\n", 1.5)],
+)
+def test_a_positions_error_is_the_larger_of_the_two(start_of, lines, arcmin):
+    assert start_of(SPIN + lines).position_error_arcmin == pytest.approx(arcmin)
+
+
+def test_timing_noise_is_made_of_cosines_over_the_span(start_of):
+    start, mjd = start_of(SPIN), np.linspace(59800, 60200, 9)
+    system, beliefs = find_solar_system("DE421"), Beliefs(start, COVERAGE, None)
+    with offline(system):
+        toas = pint_toas(np.divmod(mjd, 1), "gbt", np.full(9, 1400.0), np.ones(9), system)
+        slopes = PhaseModel(toas, start.values, keplerian=False).slopes(start.values)
+        columns = beliefs.columns(slopes, np.zeros(9, int), np.zeros(9))
+    slowest = math.sqrt(2) * np.cos(np.linspace(0, math.pi, 9))
+    assert columns[:, len(beliefs.names) + 1] == pytest.approx(slowest, abs=1e-3)
