@@ -4,13 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.stats
 
 import orbsparse
 from benchmarks import field_cases
 from benchmarks.cases import is_right
 from orbsparse import Orbit, Priors, solve
+from orbsparse.model.parameters import P0
 from orbsparse.model.slips import ACCEL_SIGN
 from orbsparse.runtime.workers import Threads
+from orbsparse.solver.fit.modes import TAILS
+from orbsparse.solver.hypotheses import plainest
 from orbsparse.solver.problem import pose
 from orbsparse.solver.search import search
 from tests.samples import CIRCULAR, ECCENTRIC, assert_recovers, sparse_table
@@ -233,3 +237,16 @@ def test_dates_that_alias_the_orbit_into_a_slope():
     times = 60000 + np.array(days.split(), float)
     table = orbsparse.simulate(truth, times, duration_s=2e4, snr=140)
     assert is_right(solve(replace(table, accel_ms2=NONE, accel_err_ms2=NONE)), truth)
+
+
+def test_heavy_tails_are_fitted_to_the_peak_of_students_t():
+    table = sparse_table(12, orbit=Orbit(4.2), span_d=1)
+    table.period_ms[:] = 4.2 + table.period_err_ms * [0, 1, -1, 0, 1, -1, 0, 0.5, -0.5, 6, 6, 7]
+    table = replace(table, accel_ms2=NONE, accel_err_ms2=NONE)
+    problem = pose(table, np.ones(12, bool), Priors(honest_error_fraction=0.9999), False)
+    start = plainest(problem)
+    start.choices[0, TAILS], start.theta[0, problem.place(P0)] = 2, 4 * table.period_err_ms[0]
+    fitted_ms = problem.campaign.period_ms + problem.refit(start).theta[0, problem.place(P0)][0]
+    pulls = (table.period_ms - 4.2) / table.period_err_ms
+    peak = scipy.stats.t.fit(pulls, fdf=1.5, fscale=1)[1]
+    assert (fitted_ms - 4.2) / table.period_err_ms[0] == pytest.approx(peak, abs=0.1)

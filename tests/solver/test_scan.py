@@ -8,7 +8,10 @@ from scipy.special import spherical_jn
 
 from orbsparse import InputError, Orbit, Priors, solve
 from orbsparse.constants import C_MS
-from orbsparse.solver.collector import covering_masks
+from orbsparse.runtime.workers import Threads
+from orbsparse.solver.collector import Collector, covering_masks
+from orbsparse.solver.hypotheses import plainest
+from orbsparse.solver.premises import Premise, premises
 from orbsparse.solver.problem import pose
 from orbsparse.solver.scan.kernels import (
     PHASE_BINS,
@@ -103,3 +106,15 @@ def test_the_trials_around_a_frequency_cover_a_peak_either_side():
     (low, high) = (grid.frequencies(chunk) for chunk in grid.around(np.array([0.7, 0.71, 1.499])))
     assert low[0] <= 0.7 - 0.024 and low[-1] >= 0.71 + 0.024 and len(low) <= 4 * 24
     assert high[0] <= 1.499 - 0.024 and high[-1] == pytest.approx(1.499)
+
+
+def test_a_hopeless_premise_costs_no_fits():
+    problem = pose(sparse_table(20), np.ones(20, bool), Priors(), False)
+    plain, calls = plainest(problem), []
+    found = Collector(problem, -np.inf, Threads(1), 1)
+    found.circular(Premise(plain, problem.data), plain.used[0])
+    assert 1 / found.modes().theta[0, 0] == pytest.approx(1.37, rel=1e-4)
+    found._fit = calls.append
+    (flipped,) = (premise for premise in premises(problem, plain) if premise.mirrors)
+    found.circular(flipped, plain.used[0])
+    assert not calls

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal
 
+from orbsparse.timing import lattice
 from orbsparse.timing.lattice import closest
 
 
@@ -37,3 +38,15 @@ def test_what_a_narrow_beam_prunes_is_accounted_for(sigma):
     found = closest(np.array([0.3, 0.1, 0.8]), sigma * np.eye(3), width=5, keep=5)
     assert np.exp(found.log_found) < 0.1
     assert np.exp(found.log_found) + np.exp(found.log_pruned) == pytest.approx(1, abs=0.002)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_reduced_basis_meets_the_lovasz_condition(seed):
+    rng = np.random.default_rng(seed)
+    basis = rng.normal(size=(8, 8)) * np.geomspace(100, 0.01, 8)
+    lower = np.linalg.cholesky(basis @ basis.T)
+    back = lattice._reduce(lower, np.zeros(8))
+    own, beside = np.diagonal(lower), np.diagonal(lower, -1)
+    assert (own[1:] ** 2 + beside**2 >= lattice._LOVASZ * own[:-1] ** 2).all()
+    assert (np.abs(beside) <= 0.5001 * np.abs(own[:-1])).all()
+    assert abs(np.linalg.det(back)) == pytest.approx(1, rel=1e-3)
