@@ -27,3 +27,6 @@ JERK_PER_DRIFT_ERROR = math.sqrt(140)
 
 # The periods of one pulsar differ by less than this fraction: the fastest known moves at 0.0011 c.
 MAX_DOPPLER_RANGE = 0.005
+
+SAME_COUNT = 0.25  # orbits over the data span within which two solutions are the same
+MAX_ELL1_ERROR_S = 1e-6  # ELL1 drops terms of size x e^2

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orbsparse.constants import C_MS, Floats
+from orbsparse.constants import C_MS, SAME_COUNT, Floats
 from orbsparse.ellipse.fit import Ellipse, orbital_phases
 from orbsparse.ellipse.refine_kernels import fit_node_lines, simplex_fits
 from orbsparse.model.detections import Detections, as_detections
@@ -197,6 +197,6 @@ def refine(detections: Detections, ellipse: Ellipse, seed: int) -> Refinement | 
     nodes, phases = rows.by_nodes(), rows.by_simplex(seed)
     if not (nodes.pb_d > 0 and phases.pb_d > 0):
         return None
-    agree = abs(1 / nodes.pb_d - 1 / phases.pb_d) * rows.span_d < 0.25
+    agree = abs(1 / nodes.pb_d - 1 / phases.pb_d) * rows.span_d < SAME_COUNT
     start = Orbit(ellipse.p0_ms, phases.pb_d, ellipse.a1_lts, phases.tasc_mjd)
     return Refinement(nodes, phases, agree, fit_periods(detections, start))

@@ -8,6 +8,7 @@ import numpy as np
 from orbsparse.constants import MAX_DOPPLER_RANGE, Flags, Floats
 from orbsparse.errors import InputError, listing
 from orbsparse.model.detections import Detections
+from orbsparse.model.parameters import ACCRETING_ABOVE_MS
 
 # Detected frequency over true frequency.
 RATIOS = np.unique(
@@ -18,9 +19,7 @@ RATIOS = np.unique(
     ]
 )
 
-# Accreting pulsars are slower than this, unless their torque is too weak to matter here.
-_SLOW_MS = 100.0
-# The most that such a period is taken to change in a campaign, in log period. It is half of the
+# The most that an accreting pulsar's log period is taken to change in a campaign. It is half of the
 # way to the nearest harmonic, 5/4.
 _MOST_DRIFT = 0.11
 _TREND_ROWS = 200  # the slope is the median over all pairs of this many
@@ -28,7 +27,7 @@ _TREND_ROWS = 200  # the slope is the median over all pairs of this many
 
 def period_range(period_ms: float) -> float:
     """How far, in log period, one pulsar's periods may lie from this one."""
-    return MAX_DOPPLER_RANGE if period_ms < _SLOW_MS else _MOST_DRIFT
+    return MAX_DOPPLER_RANGE if period_ms < ACCRETING_ABOVE_MS else _MOST_DRIFT
 
 
 def harmonic_ratio(
@@ -42,7 +41,7 @@ def harmonic_ratio(
 def commonest_period(period: Floats) -> float:
     """The middle of the largest set of periods that one pulsar could show; on a tie the longest."""
     ordered = np.sort(period)
-    ranges = np.where(ordered < _SLOW_MS, MAX_DOPPLER_RANGE, _MOST_DRIFT)
+    ranges = np.where(ordered < ACCRETING_ABOVE_MS, MAX_DOPPLER_RANGE, _MOST_DRIFT)
     ends = np.searchsorted(ordered, ordered * (1 + ranges), side="right")
     start = len(ordered) - 1 - int(np.argmax((ends - np.arange(len(ordered)))[::-1]))
     return float(ordered[(start + ends[start]) // 2])
@@ -51,7 +50,7 @@ def commonest_period(period: Floats) -> float:
 def ratios_to_pulsar(mjd: Floats, period: Floats, reference: float) -> Floats:
     """As `harmonic_ratio`, but a slow pulsar's period may drift under an accretion torque."""
     steady = harmonic_ratio(period, reference)
-    if reference < _SLOW_MS:
+    if reference < ACCRETING_ABOVE_MS:
         return steady
     own = np.flatnonzero(np.abs(np.log(period / reference)) < _MOST_DRIFT)
     if len(own) < 3 or (steady == 1).all():

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from orbsparse.astro.times import iso_date
+from orbsparse.constants import SAME_COUNT
 from orbsparse.errors import one_line
 from orbsparse.model.masses import PULSAR_MASS_MSUN
 from orbsparse.model.parameters import ECC, OMDOT, WANDER
@@ -15,7 +16,6 @@ from orbsparse.text.notation import percent, with_error
 
 _RIVALS_SHOWN = 5
 _PLANNED_DAYS = 30
-_SAME_COUNT = 0.25  # orbits over the span
 _PAPER_LABELS = {
     "p0_ms": "P0 {} ms",
     "pb_d": "PB {} d",
@@ -105,7 +105,7 @@ def _dissent(result: Result) -> str:
         return ""
     best = result.solutions[0]
     apart = abs(1 / best.orbit.pb_d - 1 / result.refinement.phases.pb_d)
-    if apart * result.detections.span_d < _SAME_COUNT:
+    if apart * result.detections.span_d < SAME_COUNT:
         return ""
     if best.model == "eccentric":
         cause = "it assumes a circular orbit, and this one is eccentric"

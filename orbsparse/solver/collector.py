@@ -11,6 +11,7 @@ from orbsparse.constants import Flags
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver import hypotheses
 from orbsparse.solver.extras import fits_its_errors
+from orbsparse.solver.fit.beliefs import UNKNOWNS
 from orbsparse.solver.fit.modes import CIRCULAR, ECCENTRIC, Modes, distinct, log_sum, ranked
 from orbsparse.solver.measurements import soft_weights
 from orbsparse.solver.premises import Premise
@@ -62,7 +63,8 @@ class Collector:
 
     def allows(self, kind: int, used: Flags) -> bool:
         problem = self.problem
-        if kind == ECCENTRIC and (problem.priors.ecc_max == 0 or problem.count(used) <= 6):
+        too_few = problem.count(used) <= UNKNOWNS[ECCENTRIC]
+        if kind == ECCENTRIC and (problem.priors.ecc_max == 0 or too_few):
             return False
         return bool(np.count_nonzero(~used) <= problem.beliefs.most_outliers[kind])
 

@@ -9,7 +9,7 @@ from orbsparse.constants import DAY_S, TAU, Floats
 from orbsparse.model.forward import FLIP, LATER, predicted
 from orbsparse.model.parameters import P0, PDOT
 from orbsparse.model.slips import MISREADINGS, POSITION
-from orbsparse.model.terms import Parameter
+from orbsparse.model.terms import Option, Parameter
 from orbsparse.solver import hypotheses
 from orbsparse.solver.fit.modes import GROUPING, Modes
 from orbsparse.solver.measurements import SOFTENING, Measurements
@@ -37,29 +37,21 @@ class Premise:
 
 
 def premises(problem: Problem, plain: Modes) -> list[Premise]:
-    """Each misreading, the widest spin-down and the worst position, where they matter."""
+    """Each misreading, the strongest torque and the worst position, where they matter."""
     wanted = [(term, slice(1, None)) for term in MISREADINGS]
     wanted += [(PDOT, slice(-1, None)), (POSITION, slice(-1, None))]
     found = []
     for term, which in wanted:
-        options = problem.questions[problem.column(term)].options(hypotheses.ANY_BINARY)
-        for choice, option in list(enumerate(options))[which]:
-            if odds := float(np.ravel(option.odds)[0]):
-                base = plain.copy().reweighted(math.log(odds))
-                hypotheses.answer(problem, base, problem.column(term), choice, option)
-                found.append(_premise(problem, base, term))
+        for choice, option in list(enumerate(_options(problem, term)))[which]:
+            if np.any(option.odds):
+                found.append(_premise(problem, plain, term, choice))
     return [premise for premise in found if premise and premise.spread < _IMPLAUSIBLE]
 
 
 def other_trends(problem: Problem, plain: Modes) -> list[Premise]:
     """The orbit itself biases a trend that is fitted without it, so try either side of that."""
-    column, found = problem.column(PDOT), []
-    options = problem.questions[column].options(hypotheses.ANY_BINARY)
-    choice = int(np.argmax([np.max(option.width) for option in options]))
-    for sigmas in _TREND_SIGMAS:
-        base = plain.copy().reweighted(math.log(np.ravel(options[choice].odds)[0]))
-        hypotheses.answer(problem, base, column, choice, options[choice])
-        found.append(_premise(problem, base, PDOT, sigmas))
+    widest = int(np.argmax([np.max(option.width) for option in _options(problem, PDOT)]))
+    found = (_premise(problem, plain, PDOT, widest, sigmas) for sigmas in _TREND_SIGMAS)
     return [premise for premise in found if premise]
 
 
@@ -77,7 +69,16 @@ def noisy_instruments(problem: Problem, plain: Modes) -> list[Premise]:
     return found
 
 
-def _premise(problem: Problem, base: Modes, term: Parameter, sigmas: float = 0.0) -> Premise | None:
+def _options(problem: Problem, term: Parameter) -> list[Option]:
+    return problem.questions[problem.column(term)].options(hypotheses.ANY_BINARY)
+
+
+def _premise(
+    problem: Problem, plain: Modes, term: Parameter, choice: int, sigmas: float = 0.0
+) -> Premise | None:
+    option = _options(problem, term)[choice]
+    base = plain.copy().reweighted(math.log(np.ravel(option.odds)[0]))
+    hypotheses.answer(problem, base, problem.column(term), choice, option)
     data, theta, typical = problem.data, base.theta[0], problem.background.typical
     correction = _fit_without_orbit(problem, base, term, sigmas)
     effects = theta @ data.windows.effects

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbsparse.constants import Flags, Floats, Ints
+from orbsparse.constants import SAME_COUNT, Flags, Floats, Ints
 from orbsparse.model.kepler import FREQUENCY
 from orbsparse.model.parameters import OMDOT, OPTIONAL, WANDER
 from orbsparse.model.slips import MISREADINGS, POSITION, SLIPS
@@ -19,7 +19,6 @@ from orbsparse.solver.search import Posterior
 from orbsparse.solver.solution import MODELS, Solution
 
 MOST_SOLUTIONS = 20
-SAME_COUNT = 0.25  # orbits over the data span within which two solutions are the same
 _LEAST_PROBABILITY = 1e-6
 _ERROR_SHARE = 0.97  # of a solution's probability that its errors cover: 2 sigma holds 95%
 _RARE = 0.002  # a mode with less of a solution's probability cannot be among those 97% for long

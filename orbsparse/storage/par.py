@@ -5,7 +5,7 @@ There is no EPHEM or CLK line: the packages accept different values, and their d
 
 import numpy as np
 
-from orbsparse.constants import DAY_S
+from orbsparse.constants import DAY_S, MAX_ELL1_ERROR_S
 from orbsparse.model.orbital_frequency import frequency_series
 from orbsparse.model.parameters import (
     A1,
@@ -29,7 +29,6 @@ from orbsparse.text.notation import percent
 from orbsparse.text.psr_name import psr_name
 from orbsparse.version import VERSION
 
-_MAX_ELL1_ERROR_S = 1e-6  # ELL1 drops terms of size x e^2
 _MARGIN_D = 1.0  # from START and FINISH to the middles of the first and last observations
 
 
@@ -91,7 +90,7 @@ def _spin_lines(solution: Solution) -> list[str]:
 def _binary_lines(solution: Solution) -> list[str]:
     orbit = solution.orbit
     extras = [term for term in solution.measured() if term in OPTIONAL and term is not PDDOT]
-    if extras or orbit.a1_lts * orbit.ecc**2 > _MAX_ELL1_ERROR_S:
+    if extras or orbit.a1_lts * orbit.ecc**2 > MAX_ELL1_ERROR_S:
         terms = (PB, A1, T0, ECC, OM, *extras)
         return [_line("BINARY", "DD"), *(_own(solution, term) for term in terms)]
     steady = [_own(solution, term) for term in (PB, A1, TASC)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from orbsparse.constants import DAY_S, Flags, Floats
+from orbsparse.constants import DAY_S, MAX_ELL1_ERROR_S, Flags, Floats
 from orbsparse.timing.files import par_text, parameters_of
 from orbsparse.timing.hypotheses import JITTER
 from orbsparse.timing.offline import pint_model
@@ -18,7 +18,6 @@ from orbsparse.timing.start import ORBIT
 
 # A night this close to the model is the pulsar in bad weather: noise lands there 1 time in 25.
 _NEAR_TURNS = 0.02
-_MAX_ELL1_ERROR_S = 1e-6  # tempo's ELL1 drops terms of size x e^2
 _MOST_STEPS = 8
 _NO_WEIGHT_US = 1e12
 
@@ -82,7 +81,7 @@ class _Fitting:
         self._step(linear)
         dropped_s = values.get("A1", 0.0) * eccentricity(values) ** 2
         keplerian = problem.model.keplerian or (
-            dropped_s > _MAX_ELL1_ERROR_S and "FB2" not in values
+            dropped_s > MAX_ELL1_ERROR_S and "FB2" not in values
         )
         instruments = tuple(data.instruments.names[int(key.split()[1])] for key in jumps)
         self._model = PhaseModel(data.toas, values, keplerian, instruments)
