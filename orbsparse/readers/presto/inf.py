@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 
 from orbsparse.errors import InputError
@@ -15,7 +16,7 @@ from orbsparse.readers.text import blame, read_lines, read_text
 _LABELS = re.compile(
     r"\s*(telescope|instrument|object|j2000 r|j2000 d|epoch|barycent|orbit removed|number of bins"
     r"|width of each|on/off|beam diam|dispersion|central freq|total bandw|channel bandw"
-    r"|type of obs|any additional)",
+    r"|number of chan|type of obs|any additional)",
     re.IGNORECASE,
 )
 _REQUIRED = {
@@ -31,14 +32,40 @@ _ORBIT_REMOVED = re.compile(r"Orbit removed\?.*=\s*1\s*$", re.MULTILINE)
 
 @dataclass(frozen=True)
 class Series:
-    """`length_s` counts padding. The real data run from `first_s` to `last_s`."""
+    """What a .inf file says of a time series.
+
+    The first sample starts at the MJD `start_day + start_fraction`: UTC at the telescope and at
+    the top channel, or TDB at the barycentre and infinite frequency. `samples` counts padding.
+    `spans` are the stretches of real data, each as its first sample and the one after its last.
+    """
 
     setting: Setting
-    start_mjd: float
-    length_s: float
-    first_s: float
-    last_s: float
+    start_day: int
+    start_fraction: float
+    samples: int
+    sample_s: float
+    spans: tuple[tuple[int, int], ...]
     dm: float
+    channels: int
+
+    @property
+    def start_mjd(self) -> float:
+        return self.start_day + self.start_fraction
+
+    @property
+    def length_s(self) -> float:
+        """Padding included."""
+        return self.samples * self.sample_s
+
+    @property
+    def first_s(self) -> float:
+        """Where the real data start."""
+        return self.spans[0][0] * self.sample_s
+
+    @property
+    def last_s(self) -> float:
+        """Where the real data end."""
+        return self.spans[-1][1] * self.sample_s
 
 
 class OrbitRemoved(InputError):
@@ -96,8 +123,9 @@ def parse_inf(lines: list[str], path: Path, first_line: int = 1) -> Series:
 
     if number_of("orbit removed"):
         raise OrbitRemoved(_NO_ORBIT_LEFT, path)
-    bins, bin_s = number_of("number of bins"), number_of("width of each")
-    first, last = _real_bins(pairs, bins, path)
+    bins = math.ceil(number_of("number of bins"))
+    bin_s = number_of("width of each")
+    spans = _real_spans(pairs, bins, path)
     with blame(path, fields.get("j2000 r", ("", None))[1]):
         position = pointing(text("j2000 r"), text("j2000 d"))
     low = number_of("central freq")
@@ -111,29 +139,38 @@ def parse_inf(lines: list[str], path: Path, first_line: int = 1) -> Series:
         low_mhz=radio_mhz(low),
         high_mhz=radio_mhz(low + number_of("total bandw") - number_of("channel bandw")),
     )
+    day = math.floor(number_of("epoch"))
     return Series(
-        setting,
-        number_of("epoch"),
-        bins * bin_s,
-        first * bin_s,
-        last * bin_s,
-        number_of("dispersion", NAN),
+        setting=setting,
+        start_day=day,
+        start_fraction=float(Decimal(text("epoch")) - day),  # one float would lose a microsecond
+        samples=bins,
+        sample_s=bin_s,
+        spans=spans,
+        dm=number_of("dispersion", NAN),
+        channels=int(number_of("number of chan")),
     )
 
 
-def _real_bins(pairs: list[tuple[str, int]], bins: float, path: Path) -> tuple[float, float]:
-    spans = []
+def _real_spans(pairs: list[tuple[str, int]], bins: int, path: Path) -> tuple[tuple[int, int], ...]:
+    """In order, with those that touch joined."""
+    listed = []
     for text, number in pairs:
         with blame(path, number, "bad on/off pair"):
-            on, off = (float(part) for part in text.split(","))
+            on, off = (int(float(part)) for part in text.split(","))
         if off > on:  # a pair of no length only marks the end of the padding
-            spans.append((on, min(off + 1, bins)))
-    if not spans:
-        return 0.0, bins
-    first, last = min(on for on, _ in spans), max(off for _, off in spans)
-    if not 0 <= first < last:
+            listed.append((on, min(off + 1, bins)))
+    if not listed:
+        return ((0, bins),)
+    spans: list[tuple[int, int]] = []
+    for first, end in sorted(listed):
+        if spans and first <= spans[-1][1]:
+            spans[-1] = (spans[-1][0], max(end, spans[-1][1]))
+        elif first < end:
+            spans.append((first, end))
+    if not spans or spans[0][0] < 0:
         raise InputError("the on/off pairs lie outside the time series", path, pairs[0][1])
-    return first, last
+    return tuple(spans)
 
 
 def read_inf(path: Path) -> Series:

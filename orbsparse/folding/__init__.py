@@ -1,0 +1,1 @@
+"""From time series and folds to profiles, templates and arrival times."""

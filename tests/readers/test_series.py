@@ -1,0 +1,62 @@
+import struct
+
+import numpy as np
+import pytest
+
+from benchmarks.simulated_series import write_series
+from orbsparse.errors import InputError
+from orbsparse.readers.data_files import sort_data_files
+from orbsparse.readers.presto import series
+from orbsparse.readers.presto.series import open_series
+
+NOISE = np.random.default_rng(1).normal(5000, 40, 6000)
+
+
+def test_the_epoch_keeps_its_nanoseconds_and_the_gaps_are_known(tmp_path):
+    spans = ((0, 1000), (1500, 5000))
+    path = write_series(tmp_path / "a.dat", NOISE, 1e-3, "60000.721124434981903", spans=spans)
+    inf = open_series(path).inf
+    assert (inf.start_day, inf.start_fraction, inf.spans) == (60000, 0.721124434981903, spans)
+
+
+@pytest.mark.parametrize("longest", [6000, 3000, 2000, 900])
+def test_a_spectrum_gives_its_samples_back_however_it_is_cut(tmp_path, monkeypatch, longest):
+    monkeypatch.setattr(series, "_LONGEST_TRANSFORM", longest)
+    with open_series(write_series(tmp_path / "a.fft", NOISE, 1e-3)).open() as read:
+        samples = np.concatenate([read(0, 1001), read(1001, 4999)])
+    assert samples == pytest.approx(NOISE - NOISE.mean(), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("size", "cause"), [(0, "is empty"), (400, "cut short.* 100 samples"), (30000, "too long")]
+)
+def test_a_series_of_the_wrong_size_is_refused(tmp_path, size, cause):
+    path = write_series(tmp_path / "a.dat", NOISE, 1e-3)
+    path.write_bytes(bytes(size))
+    with pytest.raises(InputError, match=cause):
+        open_series(path)
+
+
+def sigproc(**values):
+    def word(text):
+        return struct.pack("<i", len(text)) + text.encode()
+
+    fields = b"".join(word(key) + struct.pack("<i", value) for key, value in values.items())
+    return word("HEADER_START") + fields + word("HEADER_END") + bytes(100)
+
+
+def test_every_file_is_sorted_or_refused_by_name(tmp_path):
+    write_series(tmp_path / "good.dat", NOISE, 1e-3)
+    NOISE.astype("<f4").tofile(tmp_path / "alone.dat")
+    (tmp_path / "table.dat").write_text("60000.1 5.3\n")
+    (tmp_path / "toas.tim").write_text("FORMAT 1\n")
+    (tmp_path / "series.tim").write_bytes(sigproc(data_type=2, nchans=1))
+    (tmp_path / "raw data.fil").write_bytes(sigproc(data_type=1, nchans=64))
+    found = sort_data_files(sorted(tmp_path.iterdir()), dm=24.4)
+    assert [one.path.name for one in found.series] == ["good.dat"]
+    assert [path.name for path in found.tims] == ["toas.tim"]
+    assert [path.name for path in found.others] == ["good.inf", "table.dat"]
+    alone, raw, foreign = map(str, found.refusals)
+    assert "alone.inf is not beside it" in alone
+    assert f"prepdata -nobary -dm 24.4 -o 'raw data' '{tmp_path}/raw data.fil'" in raw
+    assert "sigproc time series" in foreign
