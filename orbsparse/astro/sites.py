@@ -1,19 +1,17 @@
-"""Observatories, from the list that ships with PINT."""
+"""Observatories, by name or by their coordinates."""
 
-import json
 import math
 import re
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 import erfa
 import numpy as np
 
 from orbsparse.astro.quantities import as_number, is_astropy
+from orbsparse.astro.site_lists import observatory_list
 from orbsparse.errors import InputError
 
 # Names that PRESTO, sigproc and the telescopes' own headers use and PINT does not.
@@ -60,17 +58,8 @@ def _key(name: str) -> str:
 
 @cache
 def _known_sites() -> dict[str, Site]:
-    # Reading the list as data spares PINT's import time, and its network look-up of unknown names.
-    package = find_spec("pint")
-    path = (
-        Path(package.origin or "").parent / "data/runtime/observatories.json" if package else None
-    )
-    if path is None or not path.is_file():
-        raise InputError(
-            "PINT's observatory list is missing: install pint-pulsar, or give --site LAT,LON,HEIGHT"
-        )
     sites = dict.fromkeys(("geocenter", "geocentre", "coe"), GEOCENTRE)
-    for name, entry in json.loads(path.read_text(encoding="utf-8")).items():
+    for name, entry in observatory_list().items():
         if "itrf_xyz" in entry:
             site = Site(name, tuple(entry["itrf_xyz"]))
             others = [
