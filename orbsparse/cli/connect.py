@@ -33,17 +33,15 @@ def run(args: Namespace) -> int:
     from orbsparse.pipeline.connect_job import check_apart, connect_toas
     from orbsparse.report.connect_folder import connect_files
     from orbsparse.report.connect_text import advice, summary_text
-    from orbsparse.storage.folder import check_writable, publish
+    from orbsparse.storage.folder import publish
     from orbsparse.text.names import safe_name
     from orbsparse.timing.connection_json import FILE_NAME
 
     options = arguments.options_from(args)
     if args.output:
-        check_writable(args.output)
         check_apart(args.output, options)
     connection = connect_toas(options, console.ProgressLine())
     folder = args.output or Path(f"orbsparse_{safe_name(connection.name)}_timing")
-    check_apart(folder, options)
     files = connect_files(connection, not args.no_plots, args.command_line)
     kept = publish(folder, files)
     console.warn([*connection.warnings, *kept])

@@ -1,9 +1,11 @@
 """Warnings and progress, which go to standard error."""
 
 import logging
+import os
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from orbsparse.errors import one_line
@@ -18,9 +20,30 @@ _MOST_WARNINGS = 30
 _bars: list["Progress"] = []  # the one on show, if any
 
 
+def open_missing_streams() -> None:
+    """After `2>&-`, Python has no stream, and the next file opened would take its place."""
+    for descriptor, name in enumerate(("stdin", "stdout", "stderr")):
+        if getattr(sys, name) is None:
+            null = os.open(os.devnull, os.O_RDWR)
+            os.set_inheritable(null, null == descriptor)
+            setattr(sys, name, os.fdopen(null, "w" if descriptor else "r", errors="replace"))
+
+
+@contextmanager
+def _if_anyone_listens() -> Iterator[None]:
+    """A closed pipe, a lost terminal or a full disk must not cost the result."""
+    try:
+        yield
+    except (OSError, ValueError):
+        # Or Python fails to flush the stream at exit, and changes the exit status.
+        with suppress(OSError, ValueError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
 def say(text: str) -> None:
     end_progress()
-    print(one_line(text), file=sys.stderr, flush=True)
+    with _if_anyone_listens():
+        print(one_line(text), file=sys.stderr, flush=True)
 
 
 def warn(sentences: Iterable[str]) -> None:
@@ -44,7 +67,8 @@ class ProgressLine:
             end_progress()
         elif now >= self._due and sys.stderr.isatty():
             self._due = now + _TERMINAL_EVERY_S
-            _show_bar(label, done, total)
+            with _if_anyone_listens():
+                _show_bar(label, done, total)
         elif now >= self._due:
             self._due = now + _LOG_EVERY_S
             say(f"{label}: {done}/{total} ({done / total:.0%})")
@@ -52,8 +76,10 @@ class ProgressLine:
 
 def end_progress() -> None:
     """Wipe the bar, and give the terminal its cursor back."""
-    while _bars:
-        _bars.pop().stop()
+    with _if_anyone_listens():
+        while _bars:
+            _bars.pop().stop()
+        sys.stderr.flush()
 
 
 def _show_bar(label: str, done: int, total: int) -> None:

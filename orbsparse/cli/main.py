@@ -14,6 +14,7 @@ from typing import NoReturn
 
 from orbsparse.cli import arguments, connect, console, detections, plan, predict, run, solve, survey
 from orbsparse.errors import InputError
+from orbsparse.runtime.inputs import guarding_inputs
 from orbsparse.version import VERSION
 
 COMMANDS = {
@@ -87,6 +88,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     # The matrices are tiny, and --jobs should mean what it says.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    console.open_missing_streams()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -95,7 +97,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         args.command_line = shlex.join(["orbsparse", *words])
         console.warn(arguments.unused_options(args))
         console.show_library_notes()
-        status: int = COMMANDS[args.command].run(args)
+        with guarding_inputs():
+            status: int = COMMANDS[args.command].run(args)
         sys.stdout.flush()
         return status
     except InputError as error:

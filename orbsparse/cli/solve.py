@@ -19,7 +19,7 @@ def run(args: Namespace) -> int:
     from orbsparse.pipeline.solve_job import read_detections, solve_detections
     from orbsparse.report.summary import next_step, summary_text
     from orbsparse.report.write import write
-    from orbsparse.storage.folder import check_writable
+    from orbsparse.storage.folder import check_output
     from orbsparse.storage.solution_json import result_document
     from orbsparse.storage.tables import json_text
     from orbsparse.text.names import safe_name
@@ -27,7 +27,7 @@ def run(args: Namespace) -> int:
     options = arguments.options_from(args)
     detections = read_detections(options)
     folder = args.output or Path(f"orbsparse_{safe_name(detections.name)}")
-    check_writable(folder)
+    check_output(folder, "solve")
     result = solve_detections(detections, options, args.jobs, console.ProgressLine())
     kept = write(result, folder, plots=options.plots, command=args.command_line)
     console.warn([*result.warnings, *kept])

@@ -35,12 +35,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     from orbsparse.pipeline.survey_job import search_survey, write_survey_folder
     from orbsparse.report.survey_folder import survey_summary
+    from orbsparse.runtime.inputs import note_inputs
     from orbsparse.runtime.workers import open_workers
-    from orbsparse.storage.folder import check_writable
+    from orbsparse.storage.folder import check_output
     from orbsparse.storage.tables import json_text
 
     options, folder = arguments.options_from(args), args.output or Path("orbsparse_survey")
-    check_writable(folder)
+    note_inputs([*options.inputs, *options.known])
+    check_output(folder, "survey")
     with open_workers(args.jobs, args.scheduler, None, console.ProgressLine()) as workers:
         document, kept = write_survey_folder(
             search_survey(options, workers), options, folder, workers, args.command_line

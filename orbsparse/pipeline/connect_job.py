@@ -4,8 +4,9 @@ from pathlib import Path
 
 from orbsparse.errors import InputError
 from orbsparse.pipeline.options import Options
-from orbsparse.runtime.manifest import owned_files, owned_folders
+from orbsparse.runtime.inputs import note_inputs
 from orbsparse.runtime.workers import Progress
+from orbsparse.storage.folder import check_output
 from orbsparse.timing.connect import connect
 from orbsparse.timing.result import Connection
 
@@ -26,9 +27,10 @@ def connect_toas(options: Options, progress: Progress | None = None) -> Connecti
 
 
 def check_apart(folder: Path, options: Options) -> None:
-    """Writing a folder removes what orbsparse wrote there before, which must not be an input."""
-    owned = [(folder / name).resolve() for name in (*owned_files(folder), *owned_folders(folder))]
-    for path in filter(None, [options.solution, *options.inputs]):
-        place = path.resolve()
-        if any(map(place.is_relative_to, owned)) or (owned and place == folder.resolve()):
-            raise InputError("the output would replace this input; choose another with -o", path)
+    """Refuse before the work a folder that holds an input, or another command's result."""
+    assert options.solution is not None
+    if options.solution.resolve() == folder.resolve():
+        cause = "the output would replace this input; choose another with -o"
+        raise InputError(cause, options.solution)
+    note_inputs([options.solution, *options.inputs])
+    check_output(folder, "connect")

@@ -16,9 +16,10 @@ from orbsparse.pipeline.options import Options
 from orbsparse.pipeline.solve_job import read_detections, solve_detections
 from orbsparse.readers.files import find_files
 from orbsparse.report.solve_folder import solve_files
+from orbsparse.runtime.inputs import guarding_inputs
 from orbsparse.runtime.manifest import owned_folders, read_manifest
 from orbsparse.runtime.workers import Workers
-from orbsparse.storage.folder import claim, is_current, publish
+from orbsparse.storage.folder import check_output, claim, is_current, publish
 from orbsparse.version import VERSION
 
 _BESIDE = ("*.inf", "*.pfd", "*.polycos")  # what a reader may open beside the file that it is given
@@ -63,9 +64,11 @@ def _run(target: Target, workers: Workers, command: str, failed: Sequence[Path] 
         for folder in failed:  # what it holds is an earlier run's, and may be out of date
             if target.options.solution and target.options.solution.is_relative_to(folder):
                 raise InputError(f"its solution comes from {folder.name}, which failed")
-        with claim(target.folder):
+        with guarding_inputs(), claim(target.folder):
             key = _fingerprint(target, job.files_read(target.options))
             current = _is_current(target.folder, key)
+            if not current:
+                check_output(target.folder, target.job)
             kept = [] if current else job.write(target, workers, command, key)
             document = json.loads((target.folder / job.document).read_bytes())
     except InputError as error:
@@ -100,7 +103,7 @@ def _search_files(options: Options) -> list[Path]:
 
 
 def _timing_files(options: Options) -> list[Path]:
-    from orbsparse.timing.tim import files_read
+    from orbsparse.readers.tim import files_read
 
     assert options.solution is not None
     start = options.solution / "solution.json" if options.solution.is_dir() else options.solution

@@ -17,9 +17,10 @@ from orbsparse.model.priors import Priors
 from orbsparse.pipeline.survey_job import Recipe, search_files, solve_and_write
 from orbsparse.readers.files import Paths, as_paths
 from orbsparse.readers.request import ReadOptions
+from orbsparse.runtime.inputs import guarding_inputs
 from orbsparse.runtime.workers import Progress, open_workers
 from orbsparse.solver.result import Result
-from orbsparse.storage.folder import check_writable
+from orbsparse.storage.folder import check_output
 from orbsparse.storage.solution_json import load
 
 
@@ -86,9 +87,9 @@ def survey(
     pars = as_paths([one for one in known if not isinstance(one, Result)])
     recipe = Recipe(settings.priors, fit_position, seed, plots, command="")
     if output is not None:
-        check_writable(Path(output))
+        check_output(Path(output), "survey")
 
-    with open_workers(jobs, scheduler, None, progress) as workers:
+    with guarding_inputs(), open_workers(jobs, scheduler, None, progress) as workers:
         found = search_files(as_paths(inputs), pars, how, settings, workers)
         if output is None:
             tables = [pulsar.detections for pulsar in found.pulsars]

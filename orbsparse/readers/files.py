@@ -15,7 +15,8 @@ from orbsparse.readers.formats import NoDetections, OnlyInf, read_file
 from orbsparse.readers.presto.bestprof import drop_unsearched
 from orbsparse.readers.request import ReadOptions, Request
 from orbsparse.readers.segments import settle_segments
-from orbsparse.runtime.manifest import MANIFEST, SET_ASIDE_SUFFIX, owned_files
+from orbsparse.runtime.inputs import note_resolved_inputs
+from orbsparse.runtime.manifest import MANIFEST, is_set_aside, owned_files
 from orbsparse.runtime.workers import Workers
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -110,6 +111,7 @@ def find_files(inputs: Paths, ignore: Sequence[Path] = ()) -> tuple[list[Path], 
             raise InputError(cause, path)
         for key, file in found:
             files.setdefault(key, file)
+    note_resolved_inputs(files)
     ignored = {str(path.resolve()) for path in ignore}
     return [file for key, file in files.items() if key not in ignored], inventory
 
@@ -128,7 +130,7 @@ def _walk(folder: Path, inventory: Inventory, visited: set[Path]) -> Iterator[tu
     ours = owned_files(folder) if any(entry.name == MANIFEST for entry in entries) else {}
     for entry in entries:
         path = folder / entry.name
-        if entry.name.startswith(".") or entry.name in ours or SET_ASIDE_SUFFIX in entry.name:
+        if entry.name.startswith(".") or entry.name in ours or is_set_aside(entry.name):
             continue
         if os.path.isdir(path) if entry.is_symlink() else entry.is_dir():
             if not any(name.startswith(entry.name + "/") for name in ours):

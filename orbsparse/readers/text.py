@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from orbsparse.errors import InputError
+from orbsparse.runtime.inputs import note_inputs
 
 MAX_FILE_BYTES = 64 * 2**20
 MAX_LINES = 500_000
@@ -35,6 +36,7 @@ codecs.register_error("orbsparse-legacy", _as_legacy)
 
 
 def read_bytes(path: Path) -> bytes:
+    note_inputs([path])
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise InputError(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from orbsparse.errors import InputError
 from orbsparse.report.solve_folder import solve_files
+from orbsparse.runtime.inputs import guarding_inputs, note_inputs
 from orbsparse.solver.result import Result
 from orbsparse.storage.folder import publish
 
@@ -23,8 +24,8 @@ def write(
     """Write the folder that the command `solve` or `connect` would, replacing an earlier run's.
 
     `result` is what `solve` or `connect` gave. `plots=False` leaves out the figures, and `command`
-    is quoted in the report. Gives a warning for each earlier file that had been edited, and so was
-    kept under another name.
+    is quoted in the report. A folder that holds another command's result is refused. Gives a
+    warning for each earlier file that was kept under another name, as an edited one is.
 
     >>> import os
     >>> result = orbsparse.solve(orbsparse.read("fixtures/paper/47TucS.csv"))
@@ -41,4 +42,6 @@ def write(
 
     if not isinstance(result, Connection):
         raise InputError(f"write takes a Result or a Connection, not {type(result).__name__}")
-    return publish(Path(folder), connect_files(result, plots, command))
+    with guarding_inputs():
+        note_inputs({line.path for line in result.arrivals.lines})
+        return publish(Path(folder), connect_files(result, plots, command))

@@ -6,7 +6,15 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 MANIFEST = ".orbsparse.json"
-SET_ASIDE_SUFFIX = ".edited-"
+EDITED_SUFFIX = ".edited-"
+EARLIER_SUFFIX = ".earlier-"
+# What `plan` and `predict` add to a folder, for manifests that do not list it.
+_ADDED_FILES = ("plan.json", "plan.png", "plan.pdf", "extended.csv")
+
+
+def is_set_aside(name: str) -> bool:
+    """Whether a file is one that a later run kept under another name."""
+    return EDITED_SUFFIX in name or EARLIER_SUFFIX in name
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -27,6 +35,13 @@ def owned_files(folder: Path) -> dict[str, list[str]]:
         and not PurePosixPath(name).is_absolute()
         and ".." not in PurePosixPath(name).parts
     }
+
+
+def added_files(folder: Path) -> list[str]:
+    """Those of its files that were put beside the folder's result, and are no part of it."""
+    listed = read_manifest(folder).get("added")
+    added = [*_ADDED_FILES, *(listed if isinstance(listed, list) else ())]
+    return [name for name in owned_files(folder) if name in added]
 
 
 def owned_folders(folder: Path) -> list[str]:

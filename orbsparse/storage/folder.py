@@ -13,14 +13,24 @@ from pathlib import Path
 from typing import Any
 
 from orbsparse.errors import InputError
+from orbsparse.runtime.inputs import as_input
 from orbsparse.runtime.manifest import (
+    EARLIER_SUFFIX,
+    EDITED_SUFFIX,
     MANIFEST,
-    SET_ASIDE_SUFFIX,
+    added_files,
     owned_files,
     owned_folders,
     read_manifest,
 )
 from orbsparse.storage.lock import locked
+from orbsparse.storage.safeguards import (
+    check_addable,
+    check_not_inputs,
+    check_replaceable,
+    command_of_files,
+    command_of_folder,
+)
 
 _STAGING_PREFIX = ".orbsparse-"
 _STAGING_NAME = re.compile(re.escape(_STAGING_PREFIX) + r"\w{8}")  # as tempfile makes them
@@ -33,6 +43,18 @@ def check_writable(folder: Path) -> None:
     try:
         nearest = next(place for place in (folder, *folder.parents) if os.path.lexists(place))
         tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def check_output(folder: Path, command: str) -> None:
+    """Fail before the work if `publish` would refuse this command's result after it.
+
+    Call it once the inputs have been read, or noted with `note_inputs`.
+    """
+    check_writable(folder)
+    try:
+        check_replaceable(folder, command)
     except OSError as error:
         raise _unwritable(folder, error) from None
 
@@ -74,18 +96,31 @@ def publish(folder: Path, files: Mapping[str, str | bytes], **record: Any) -> li
     """Write these files and remove the earlier run's others.
 
     `record` goes into the manifest: the `key` that `is_current` asks for, and the `pulsars` whose
-    folders belong to this one. Gives a warning for each edited file that was kept.
+    folders belong to this one. The run's own inputs and another command's result are never
+    replaced. Gives a warning for each edited or added file that was kept under another name.
     """
+    contents = _as_bytes(files)
     with claim(folder):
-        return _replace(folder, files, (), record)
+        command = "survey" if "pulsars" in record else command_of_files(contents)
+        check_replaceable(folder, command)
+        check_not_inputs(folder / name for name in contents)
+        added = added_files(folder)
+        inputs = [name for name in added if as_input(folder / name)]
+        if inputs:
+            record["added"] = inputs
+        return _replace(folder, contents, inputs, record, set_aside=added)
 
 
 def publish_beside(folder: Path, files: Mapping[str, str | bytes | None]) -> list[str]:
-    """Add files to a folder, or with None remove them. The next solve there clears them away."""
+    """Add files to a folder, or with None remove them. The next result there sets them aside."""
+    new = _as_bytes({name: text for name, text in files.items() if text is not None})
     with claim(folder):
-        new = {name: text for name, text in files.items() if text is not None}
+        check_addable(folder, files)
+        check_not_inputs(folder / name for name in files)
         keep = [name for name in owned_files(folder) if name not in files]
-        return _replace(folder, new, keep, read_manifest(folder) if keep else {})
+        record = read_manifest(folder) if keep else {}
+        record["added"] = [name for name in added_files(folder) if name in keep] + list(new)
+        return _replace(folder, new, keep, record)
 
 
 def withdraw(folder: Path) -> list[str]:
@@ -93,7 +128,11 @@ def withdraw(folder: Path) -> list[str]:
     if not folder.is_dir():
         return []
     with claim(folder):
+        if command_of_folder(folder) not in (None, "solve"):
+            return [f"{folder} holds the result of another command, and was left as it is."]
         warnings = publish(folder, {})
+        if owned_files(folder):  # an input of this run
+            return warnings
         (folder / MANIFEST).unlink()
     with suppress(OSError):
         folder.rmdir()
@@ -116,14 +155,24 @@ def _remove_leftovers(folder: Path) -> None:
     (folder / f"{MANIFEST}.new").unlink(missing_ok=True)  # 0.1.0 staged a survey's manifest here
 
 
-def _replace(
-    folder: Path, files: Mapping[str, str | bytes], keep: Collection[str], record: dict[str, Any]
-) -> list[str]:
-    """Everything is written aside first. A failure in moving it in puts the earlier files back."""
-    contents = {
+def _as_bytes(files: Mapping[str, str | bytes]) -> dict[str, bytes]:
+    return {
         name: text.encode("utf-8", "replace") if isinstance(text, str) else text
         for name, text in files.items()
     }
+
+
+def _replace(
+    folder: Path,
+    contents: dict[str, bytes],
+    keep: Collection[str],
+    record: dict[str, Any],
+    set_aside: Collection[str] = (),
+) -> list[str]:
+    """Everything is written aside first. A failure in moving it in puts the earlier files back.
+
+    Files in `keep` stay as they are, and those in `set_aside` are renamed.
+    """
     owned, earlier = owned_files(folder), read_manifest(folder)
     new = {name: [_checksum(content)] for name, content in contents.items()}
     stale = [name for name in owned_folders(folder) if name not in record.get("pulsars", ())]
@@ -131,7 +180,8 @@ def _replace(
         _check_unoccupied(folder, {name: contents[name] for name in new if name not in owned})
         with tempfile.TemporaryDirectory(prefix=_STAGING_PREFIX, dir=folder) as temporary:
             staging = Path(temporary)
-            moves, warnings = _moves_out(folder, staging, owned, keep)
+            changed = [name for name in set_aside if owned[name] != new.get(name)]
+            moves, warnings = _moves_out(folder, staging, owned, keep, changed)
             for index, (name, content) in enumerate(contents.items()):
                 (staging / f"new-{index}").write_bytes(content)
                 moves.append((staging / f"new-{index}", folder / name))
@@ -166,7 +216,11 @@ def _check_unoccupied(folder: Path, contents: dict[str, bytes]) -> None:
 
 
 def _moves_out(
-    folder: Path, staging: Path, owned: dict[str, list[str]], keep: Collection[str]
+    folder: Path,
+    staging: Path,
+    owned: dict[str, list[str]],
+    keep: Collection[str],
+    set_aside: Collection[str],
 ) -> tuple[list[Move], list[str]]:
     """The last file written says that the rest are there, so it is the first to go."""
     moves, warnings = [], []
@@ -175,14 +229,21 @@ def _moves_out(
         inside = path.parent.resolve().is_relative_to(folder.resolve())
         if name in keep or not (inside and path.is_file()):
             continue
-        if _checksum(path.read_bytes()) in owned[name]:
-            moves.append((path, staging / f"old-{index}"))
+        if _checksum(path.read_bytes()) not in owned[name]:
+            target = _spare_name(path, EDITED_SUFFIX)
+            warnings.append(f"{path} had been edited, so it was kept as {target.name}.")
+        elif name in set_aside:
+            target = _spare_name(path, EARLIER_SUFFIX)
+            warnings.append(f"{path} is from before this result, and was kept as {target.name}.")
         else:
-            spares = (path.with_name(f"{path.name}{SET_ASIDE_SUFFIX}{n}") for n in count(1))
-            kept = next(spare for spare in spares if not os.path.lexists(spare))
-            moves.append((path, kept))
-            warnings.append(f"{path} had been edited, so it was kept as {kept.name}.")
+            target = staging / f"old-{index}"
+        moves.append((path, target))
     return moves, warnings
+
+
+def _spare_name(path: Path, suffix: str) -> Path:
+    spares = (path.with_name(f"{path.name}{suffix}{number}") for number in count(1))
+    return next(spare for spare in spares if not os.path.lexists(spare))
 
 
 def _move_all(moves: list[Move]) -> None:

@@ -112,7 +112,8 @@ def test_a_surveys_folders_go_with_it_but_not_the_users_files(tmp_path):
     assert list(owned_files(tmp_path)) == ["survey.json", "plan.json"]
     assert (tmp_path / "one/a.par").exists()
     publish(tmp_path, {"c.par": "c"})
-    assert everything(tmp_path) == [".orbsparse-notes", MANIFEST, "c.par", "two", "two/notes.txt"]
+    left = [".orbsparse-notes", MANIFEST, "c.par", "plan.json.earlier-1", "two", "two/notes.txt"]
+    assert everything(tmp_path) == left
 
 
 def test_a_claim_that_writes_nothing_leaves_nothing(tmp_path):
