@@ -19,6 +19,8 @@ MJD_RANGE = (40000, 70000)  # from the first pulsars to near the end of DE421
 # A source is up for half a day at most sites, so a longer pause starts a new night.
 _NIGHT_GAP_D = 0.25
 _LONGEST_NIGHT_D = 0.75
+# Left from connecting by hand, and no part of a measurement.
+SCAFFOLDING_FLAGS = ("pn", "pnadd", "phase", "jump", "tim_jump", "gui_jump")
 _NOT_COLUMNS = ("warnings", "other_readings")
 
 

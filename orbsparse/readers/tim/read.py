@@ -11,14 +11,13 @@ import numpy as np
 from orbsparse.astro.observatories import timing_site
 from orbsparse.constants import Floats
 from orbsparse.errors import InputError
-from orbsparse.model.toas import TimLine, TOAs, fraction_of_turn
+from orbsparse.model.toas import SCAFFOLDING_FLAGS, TimLine, TOAs, fraction_of_turn
 from orbsparse.readers.text import blame
 from orbsparse.readers.tim.layouts import number
 from orbsparse.readers.tim.notes import Notes
 from orbsparse.readers.tim.readings import readings
 from orbsparse.readers.tim.rows import Row, read_rows
 
-_SCAFFOLDING_FLAGS = ("pn", "pnadd", "phase", "jump", "tim_jump", "gui_jump")
 # What each adds to. -radd goes to the residual in tempo2, which is the same to a part in 1e4.
 _ADDING_FLAGS = {"to": "to", "addsat": "to", "radd": "to", "padd": "padd", "dmo": "dmo"}
 _NOT_APPLIED_FLAGS = ("dm", "dme", "pp_dm", "c", "telx", "tely", "telz", "clkcorr")
@@ -83,7 +82,7 @@ def _flags(row: Row, notes: Notes) -> dict[str, str]:
     place = (row.line.path, row.line.number)
     flags = {"info": row.info} if row.info else {}
     for key, value in row.fields.flags:
-        if key in _SCAFFOLDING_FLAGS:
+        if key in SCAFFOLDING_FLAGS:
             notes.add("pulse-number and jump flags", *place)
         elif key in _ADDING_FLAGS:
             total = _ADDING_FLAGS[key]
