@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test docs tutorials
+.PHONY: install demo test interop docs tutorials
 
 install: .venv/installed
 
@@ -15,6 +15,10 @@ test: .venv/installed-test
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
+
+# Checks the written files with those of the other programs that are installed, and lists the rest.
+interop: .venv/installed-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rfEs tests/interop
 
 docs: .venv/installed-docs
 	$(BIN)/mkdocs build --strict

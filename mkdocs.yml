@@ -28,6 +28,7 @@ nav:
       - output.md
       - followup.md
       - timing.md
+      - toas.md
       - survey.md
       - pipelines.md
       - python.md

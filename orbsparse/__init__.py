@@ -27,7 +27,9 @@ if TYPE_CHECKING:
     from orbsparse.model.orbit import Orbit
     from orbsparse.model.priors import Priors
     from orbsparse.model.simulation import simulate
+    from orbsparse.model.toas import TOAs
     from orbsparse.pipeline.survey import survey
+    from orbsparse.readers.tim.read import read_toas
     from orbsparse.report.write import write
     from orbsparse.solver.result import Result
     from orbsparse.solver.solution import Solution
@@ -47,6 +49,7 @@ _HOMES = {
     "Priors": "model.priors",
     "Result": "solver.result",
     "Solution": "solver.solution",
+    "TOAs": "model.toas",
     "connect": "timing.connect",
     "fit_ellipse": "ellipse.fit",
     "fit_periods": "ellipse.refine",
@@ -57,6 +60,7 @@ _HOMES = {
     "plan": "followup.plan",
     "predict": "followup.predict",
     "read": "candidates.read",
+    "read_toas": "readers.tim.read",
     "refine_nodes": "ellipse.refine",
     "refine_phases": "ellipse.refine",
     "simulate": "model.simulation",
