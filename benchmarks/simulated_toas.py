@@ -2,8 +2,20 @@
 
 import numpy as np
 
-from orbsparse.timing.arrivals import pint_toas
-from orbsparse.timing.offline import PACKAGED_EPHEMERIS, find_solar_system, offline, pint_model
+from orbsparse.astro.solar_system import PACKAGED_EPHEMERIS, find_solar_system
+from orbsparse.model.pint_bridge import offline, pint_model
+
+
+def pint_toas(mjd, site, freq_mhz):
+    """For times (day, fraction), with DE421 and no clock corrections. Call it offline."""
+    from pint.toa import get_TOAs_array
+
+    flags = {"clkcorr": "0"}  # with this flag PINT does not look for clock files
+    toas = get_TOAs_array(
+        mjd, site, errors=1.0, freqs=freq_mhz, flags=flags, ephem=PACKAGED_EPHEMERIS
+    )
+    toas.clock_corr_info = {"include_bipm": False, "bipm_version": ""}
+    return toas
 
 
 def simulate(par, mjd, freq_mhz, delay_s, site="parkes"):
@@ -14,7 +26,7 @@ def simulate(par, mjd, freq_mhz, delay_s, site="parkes"):
     with offline(system):
         model, pulse = pint_model(par), None
         for _ in range(2):  # the second step mends the Doppler shift of the first
-            toas = pint_toas((day, fraction), site, freq_mhz, np.ones(len(day)), system)
+            toas = pint_toas((day, fraction), site, freq_mhz)
             phase = model.phase(toas, abs_phase=False)
             pulse = phase.int.value if pulse is None else pulse
             late = (phase.int.value - pulse + phase.frac.value) / model.F0.value

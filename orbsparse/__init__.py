@@ -28,14 +28,14 @@ if TYPE_CHECKING:
     from orbsparse.model.priors import Priors
     from orbsparse.model.simulation import simulate
     from orbsparse.model.toas import TOAs
+    from orbsparse.pipeline.connect import connect
     from orbsparse.pipeline.survey import survey
     from orbsparse.readers.tim.read import read_toas
     from orbsparse.report.write import write
     from orbsparse.solver.result import Result
     from orbsparse.solver.solution import Solution
     from orbsparse.solver.solve import solve
-    from orbsparse.storage.solution_json import load
-    from orbsparse.timing.connect import connect
+    from orbsparse.storage.load import load
     from orbsparse.timing.result import Connection
 
 __version__ = VERSION
@@ -50,10 +50,10 @@ _HOMES = {
     "Result": "solver.result",
     "Solution": "solver.solution",
     "TOAs": "model.toas",
-    "connect": "timing.connect",
+    "connect": "pipeline.connect",
     "fit_ellipse": "ellipse.fit",
     "fit_periods": "ellipse.refine",
-    "load": "storage.solution_json",
+    "load": "storage.load",
     "node_times": "ellipse.fit",
     "orbital_phases": "ellipse.fit",
     "period_acceleration_curve": "ellipse.curve",

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import erfa
 import numpy as np
 
+from orbsparse.astro.earth_rotation import tai_minus_utc_s
 from orbsparse.astro.sites import Site
 from orbsparse.astro.sky import Position
 from orbsparse.astro.windows import derivative_weights
@@ -39,9 +40,7 @@ def _tt_minus_utc_s(utc_mjd: Floats) -> Floats:
 
     A date past the table is at worst a second off, which moves no orbit.
     """
-    year, month, day, _ = erfa.jd2cal(MJD_ZERO_JD, np.floor(utc_mjd))
-    leap_seconds, _ = erfa.ufunc.dat(year, month, day, 0.0)
-    return leap_seconds + erfa.TTMTAI
+    return tai_minus_utc_s(np.floor(utc_mjd)) + erfa.TTMTAI
 
 
 def doppler(utc_mjd: Floats, duration_s: Floats, site: Site, position: Position) -> Doppler:

@@ -1,10 +1,13 @@
 """The derivatives that a polynomial fitted across an integration has."""
 
+from functools import cache
+
 from numpy.polynomial import legendre
 
 from orbsparse.constants import Floats
 
 
+@cache
 def derivative_weights(count: int) -> tuple[Floats, Floats]:
     """Nodes on -1..1, and weights (node, order) that give the first three fitted derivatives."""
     nodes, weights = legendre.leggauss(count)

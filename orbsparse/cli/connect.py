@@ -33,9 +33,9 @@ def run(args: Namespace) -> int:
     from orbsparse.pipeline.connect_job import check_apart, connect_toas
     from orbsparse.report.connect_folder import connect_files
     from orbsparse.report.connect_text import advice, summary_text
+    from orbsparse.storage.connection_json import FILE_NAME
     from orbsparse.storage.folder import publish
     from orbsparse.text.names import safe_name
-    from orbsparse.timing.connection_json import FILE_NAME
 
     options = arguments.options_from(args)
     if args.output:

@@ -42,10 +42,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from orbsparse.astro.times import parse_mjd
-    from orbsparse.followup.ephemeris import as_source
     from orbsparse.followup.plan import plan
-    from orbsparse.report.followup_text import lone_rival_warning, plan_document, plan_text
+    from orbsparse.report.followup_text import plan_document, plan_text, source_warnings
     from orbsparse.storage.folder import publish_beside
+    from orbsparse.storage.sources import as_source
     from orbsparse.storage.tables import json_text
     from orbsparse.text.names import safe_name
 
@@ -76,7 +76,7 @@ def run(args: Namespace) -> int:
         folder = args.output or args.solution
     else:
         folder = Path(f"orbsparse_{safe_name(source.name)}_plan")
-    console.warn(lone_rival_warning(source) + publish_beside(folder, files))
+    console.warn(source_warnings(source) + publish_beside(folder, files))
     written = folder / ("plan.png" if options.plots else "plan.json")
     print(document.rstrip() if args.json else plan_text(source, windows, written))
     return 0

@@ -50,12 +50,12 @@ def run(args: Namespace) -> int:
     from dataclasses import replace
 
     from orbsparse.astro.times import parse_mjd
-    from orbsparse.followup.ephemeris import as_source
     from orbsparse.followup.predict import predict
     from orbsparse.followup.weak import follow_up_files
     from orbsparse.readers.request import ReadOptions
     from orbsparse.report import followup_text
     from orbsparse.storage.folder import publish_beside
+    from orbsparse.storage.sources import as_source
     from orbsparse.storage.tables import detections_csv, json_text
 
     if not (args.mjd or args.inputs):
@@ -72,7 +72,7 @@ def run(args: Namespace) -> int:
     found = follow_up_files(source, args.inputs, how)
     predictions += found.predictions
 
-    warnings = followup_text.lone_rival_warning(source) + found.warnings
+    warnings = followup_text.source_warnings(source) + found.warnings
     warnings += followup_text.missing_dm_warning(predictions)
     table = None
     if args.output and found.extended:

@@ -12,9 +12,9 @@ import numpy as np
 from orbsparse.candidates.background import Background
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import C_MS, DAY_S, MAX_DOPPLER_RANGE, TAU, Floats, Ints
-from orbsparse.followup.ephemeris import Ephemeris
 from orbsparse.grouping import best_of_each
 from orbsparse.model.candidate_list import ACCEL, ACCEL_ERR, DM, DURATION, MJD, PERIOD, PERIOD_ERR
+from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.orbit import Orbit
 
 _RATIOS = (1.0, 2.0, 0.5, 3.0)  # detected over true frequency: those that searches often list

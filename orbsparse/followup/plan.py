@@ -13,11 +13,11 @@ from orbsparse.astro.sky import Position, as_position
 from orbsparse.astro.times import checked_mjd, iso_date
 from orbsparse.constants import C_MS, DAY_S, DRIFT_PER_BIN_ERROR, Flags, Floats, Ints
 from orbsparse.errors import InputError, TooLittleData
-from orbsparse.followup.ephemeris import Ephemeris, Solved, Source, as_source
 from orbsparse.followup.rivals import Rivals
+from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.noise import complete_errors
-from orbsparse.model.orbit import PARAMETERS
 from orbsparse.solver.result import UNIQUE_PROBABILITY
+from orbsparse.storage.sources import Solved, Source, as_logged_source
 
 ECLIPSE_HALF_WIDTH = 0.15  # in orbits, around superior conjunction; most spiders' are shorter
 MAX_DAYS = 3660.0
@@ -29,7 +29,6 @@ _STARTS_A_WINDOW, _LONGEST_STEP_MIN, _MOST_WINDOWS = 3, 10, 6000
 _ROUGH_DRAWS, _SHORTLIST, _FINE_DRAWS = 100, 200, 1500
 _SETTLE_BONUS = 0.1  # being right comes first; among windows alike in that, being sure
 _ROUNDING_D = 1e-7  # of an MJD on a whole minute
-_PB = PARAMETERS.index("pb_d")
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,7 +106,7 @@ def plan(
     >>> windows[0].pb_error_factor < 1
     True
     """
-    source, observatory = as_source(solution), as_site(site)
+    source, observatory = as_logged_source(solution), as_site(site)
     place, best = source.located(as_position(position)), source.rivals[0]
     start_mjd = checked_mjd(as_mjd(start_mjd, "utc", "start_mjd"))
     end_mjd = checked_mjd(as_mjd(end_mjd, "utc", "end_mjd"))
@@ -124,7 +123,7 @@ def plan(
         raise InputError(
             "planning needs a --count of at least 1, and a --site on the Earth's surface"
         )
-    if not best.orbit.a1_lts:
+    if not best.is_binary:
         raise TooLittleData(f"{source.name} has no orbit, so any time is as good as another")
 
     slots, lowest_deg = _slots(start_mjd, end_mjd, length_d, observatory, place)
@@ -204,7 +203,7 @@ def _best_slots(
 
 def _expected_measurement(source: Source, duration_s: float | None) -> tuple[float, Floats]:
     """The length, and the errors of period and acceleration, of a detection like the past ones."""
-    period_ms, usual_s = source.rivals[0].orbit.p0_ms, _USUAL_DURATION_S
+    period_ms, usual_s = 1e3 / source.rivals[0]["F0"], _USUAL_DURATION_S
     velocity_err = _USUAL_ERROR_BINS * C_MS * period_ms / 1e3 / usual_s
     if source.result and source.result.best:
         past = source.result.detections.take(source.result.used)
@@ -239,9 +238,11 @@ def _tightening(
     """The factor on the PB error, and a merit that adds what is learnt of the whole orbit."""
     durations = np.full(len(times), duration_s)
     total = best.forecast(times, durations)[1] + np.diag(noise**2)
-    with_pb = best.orbit.linearise(times, durations)[1] @ best.covariance[_PB]
+    names = best.period_parameters
+    pb_row = best.covariance_of(["PB", *names])[0]
+    with_pb = best.observe(times, durations, names)[1] @ pb_row[1:]
     explained = np.einsum("wi,wi->w", with_pb, np.linalg.solve(total, with_pb[..., None])[..., 0])
-    factor = np.sqrt(np.clip(1 - explained / max(best.covariance[_PB, _PB], 1e-300), 0, 1))
+    factor = np.sqrt(np.clip(1 - explained / max(pb_row[0], 1e-300), 0, 1))
     return factor, np.linalg.slogdet(total)[1] / 2 - np.log(np.maximum(factor, 1e-9))
 
 

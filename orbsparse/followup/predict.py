@@ -14,10 +14,11 @@ from orbsparse.astro.sky import as_position
 from orbsparse.astro.times import checked_mjd
 from orbsparse.constants import C_MS, DAY_S, Floats
 from orbsparse.errors import InputError
-from orbsparse.followup.ephemeris import Ephemeris, Solved, Source, as_source
+from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.readers.presto.inf import read_inf
 from orbsparse.readers.spin import Spin
 from orbsparse.readers.text import blame
+from orbsparse.storage.sources import Solved, Source, as_logged_source
 from orbsparse.text.names import shell_command
 from orbsparse.text.notation import with_error
 
@@ -72,6 +73,7 @@ class Prediction:
         words += ["-p", f"{1 / f:.15g}"]
         words += ["-pd", f"{-fd / f**2:.8e}"]
         words += ["-pdd", f"{2 * fd**2 / f**3 - fdd / f**2:.6e}"]
+        words.append("-noxwin")  # or it stops where there is no display
         return shell_command(*words, Path(self.data_file))
 
 
@@ -104,7 +106,7 @@ def predict(
     """
     if isinstance(site, str):
         site = site or None
-    source, observatory = as_source(solution), as_site(site)
+    source, observatory = as_logged_source(solution), as_site(site)
     times = as_mjds(mjd, "utc" if observatory else "tdb", "mjd").ravel()
     duration_s = as_number(duration_s, "s", "duration_s")
     dm = source.dm if dm is None else as_optional_number(dm, "pc / cm3", "dm")

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from orbsparse.constants import TAU, Floats, Ints
-from orbsparse.followup.ephemeris import Ephemeris, Source
+from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.runtime.compiled import kernel
 from orbsparse.solver.result import UNIQUE_PROBABILITY
+from orbsparse.solver.solution import ephemeris_of
 from orbsparse.solver.solve import all_rivals
+from orbsparse.storage.sources import Source
 
 _MOST_RIVALS = 500
 _WINDOWS_AT_ONCE = 1000
@@ -28,7 +30,7 @@ class Rivals:
             return cls(list(source.rivals), np.arange(len(source.rivals)))
         modes = all_rivals(source.result, _MOST_RIVALS)
         return cls(
-            [Ephemeris(one.orbit, one.covariance, one.probability) for one, _ in modes],
+            [ephemeris_of(one) for one, _ in modes],
             np.array([count for _, count in modes]),
         )
 

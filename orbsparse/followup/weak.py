@@ -18,7 +18,6 @@ from orbsparse.candidates.sift import sift
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import DAY_S, Flags, Floats, Ints
 from orbsparse.errors import InputError
-from orbsparse.followup.ephemeris import Source
 from orbsparse.followup.match import Matches, find_matches
 from orbsparse.followup.predict import LEAST_PROBABILITY, Prediction, predict_series
 from orbsparse.grouping import best_of_each
@@ -27,6 +26,7 @@ from orbsparse.model.detections import Detections
 from orbsparse.model.priors import Priors
 from orbsparse.readers.files import read_files
 from orbsparse.readers.request import ReadOptions
+from orbsparse.storage.sources import Source
 
 ADOPTED_CHANCE = 0.01  # of any false row in one run: the doubt that `unique` allows as well
 _SAME_TIME_S = 5.0  # for rows with no duration; times with four decimals agree this well

@@ -24,7 +24,6 @@ from orbsparse.candidates.interference import (
 )
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Ints
-from orbsparse.followup.ephemeris import Source
 from orbsparse.followup.match import doppler_swing, find_matches
 from orbsparse.linking.census import Line
 from orbsparse.linking.fields import Field
@@ -41,6 +40,7 @@ from orbsparse.linking.significance import (
 )
 from orbsparse.linking.untangle import untangle
 from orbsparse.model.candidate_list import DM, MJD
+from orbsparse.storage.sources import Source
 
 _MOST_ROUNDS = 12  # a bound on the cost; the rounds end as soon as one claims nothing
 _KNOWN_CHANCE = 0.01  # in each observation; a false row here is only listed, and never solved

@@ -8,8 +8,8 @@ from orbsparse.candidates.background import Background, describe
 from orbsparse.candidates.interference import topocentric_hz
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Flags, Floats, Ints
-from orbsparse.followup.ephemeris import Ephemeris
 from orbsparse.model.candidate_list import ACCEL, DM, DURATION, MJD, PERIOD
+from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.harmonics import RATIOS, harmonic_ratio
 
 WIDEST_SWING = 1e-3  # in log period, from end to end: 300 km/s, which few binaries pass

@@ -15,7 +15,6 @@ from orbsparse.candidates.frames import barycentre
 from orbsparse.candidates.interference import is_unaccelerated, topocentric_hz
 from orbsparse.candidates.table import commonest_position
 from orbsparse.errors import InputError, TooLittleData, listing
-from orbsparse.followup.ephemeris import Source
 from orbsparse.linking.beams import Beams, Find, Sighting
 from orbsparse.linking.census import Census, Line, merge_lines
 from orbsparse.linking.fields import Field, split_fields
@@ -26,6 +25,7 @@ from orbsparse.model.candidate_list import DM, MJD, PERIOD, SNR
 from orbsparse.model.priors import Priors
 from orbsparse.readers.files import Inventory
 from orbsparse.runtime.workers import Workers
+from orbsparse.storage.sources import Source
 from orbsparse.text.names import safe_name
 
 _KNOWN_WITHIN_ARCMIN = 120.0  # bright pulsars show in sidelobes this far from a dish's axis

@@ -12,10 +12,10 @@ from orbsparse.candidates.background import describe, nights_of
 from orbsparse.candidates.groups import Group, find_groups
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Ints
-from orbsparse.followup.ephemeris import Ephemeris
 from orbsparse.linking.pool import Pool
 from orbsparse.model.candidate_list import PERIOD, PERIOD_ERR
 from orbsparse.model.detections import Detections
+from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.priors import Priors
 from orbsparse.runtime.workers import Threads, Workers
 from orbsparse.solver.result import Result
@@ -59,7 +59,7 @@ def trusted_ephemeris(result: Result) -> Ephemeris | None:
     best = result.best
     if best is None or best.probability <= _TRUSTED_PROBABILITY:
         return None
-    return Ephemeris(best.orbit, best.covariance)
+    return Ephemeris.from_orbit(best.orbit, best.covariance)
 
 
 def same_orbit(one: Result, other: Result) -> bool:

@@ -9,8 +9,8 @@ LATER      moves the observation along the orbit, in days
 APSE       turns the periastron, in radians
 FLIP       at 1, reverses the sign of the acceleration and the jerk
 
-So a new parameter needs no change here, only its entry in parameters.py or slips.py. The model
-gives c (1 - P_ref / P) for a reference period, and its first two derivatives with time.
+So a new parameter needs no change here, only a Term in its component or in slips.py. The
+model gives c (1 - P_ref / P) for a reference period, and its first two derivatives with time.
 """
 
 import math

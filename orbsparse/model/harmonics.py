@@ -7,8 +7,8 @@ import numpy as np
 
 from orbsparse.constants import MAX_DOPPLER_RANGE, Flags, Floats
 from orbsparse.errors import InputError, listing
+from orbsparse.model.components.spin import ACCRETING_ABOVE_MS
 from orbsparse.model.detections import Detections
-from orbsparse.model.parameters import ACCRETING_ABOVE_MS
 
 # Detected frequency over true frequency.
 RATIOS = np.unique(

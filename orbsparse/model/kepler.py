@@ -25,7 +25,12 @@ _NODE_LIMITS = np.array([0.25, 0.8, 2.5])
 _NODE_STARTS = np.concatenate([[0], np.cumsum(_NODE_COUNTS)])
 _NODES = np.concatenate([derivative_weights(count)[0] for count in _NODE_COUNTS])
 _WEIGHTS = np.concatenate([derivative_weights(count)[1] for count in _NODE_COUNTS])
-_INSTANT_RAD = 1e-3  # the half-window that stands for an instant: shorter ones lose digits
+INSTANT_RAD = 1e-3  # the half-window that stands for an instant: shorter ones lose digits
+
+
+def node_count(half_window: float) -> int:
+    """The nodes that a half-window of this many periastron time scales needs."""
+    return int(_NODE_COUNTS[np.searchsorted(_NODE_LIMITS, half_window)])
 
 
 @kernel
@@ -87,7 +92,7 @@ def orbital_motion(
     closest = 1 - math.sqrt(h * h + k * k)
     periastron_scale = closest * math.sqrt(closest)
 
-    half_rad = max(0.5 * rate * duration_s, _INSTANT_RAD * periastron_scale)
+    half_rad = max(0.5 * rate * duration_s, INSTANT_RAD * periastron_scale)
     half_s, per_half_s = half_rad / rate, rate / half_rad
     rule = 0
     while rule < len(_NODE_LIMITS) and half_rad > _NODE_LIMITS[rule] * periastron_scale:

@@ -12,7 +12,7 @@ from orbsparse.astro.quantities import as_mjd, as_mjds, as_number, as_numbers
 from orbsparse.astro.sky import Position
 from orbsparse.constants import C_MS, DAY_S, MJD_ZERO_JD, TAU, YEAR_D, Floats
 from orbsparse.errors import InputError
-from orbsparse.model import masses
+from orbsparse.model import binary_forms, masses
 from orbsparse.model.forward import predicted
 from orbsparse.model.kepler import ECC_H, ECC_K, ELEMENTS, FREQUENCY, XC
 from orbsparse.model.parameters import (
@@ -85,15 +85,15 @@ class Orbit:
     @property
     def t0_mjd(self) -> float:
         """The periastron nearest `tasc_mjd`."""
-        return self.tasc_mjd + self.pb_d * math.remainder(self.om_deg, 360) / 360
+        return self.tasc_mjd + binary_forms.node_to_periastron_d(self.pb_d, self.om_deg)
 
     @property
     def eps1(self) -> float:
-        return self.ecc * math.sin(math.radians(self.om_deg))
+        return binary_forms.eccentricity_vector(self.ecc, self.om_deg)[0]
 
     @property
     def eps2(self) -> float:
-        return self.ecc * math.cos(math.radians(self.om_deg))
+        return binary_forms.eccentricity_vector(self.ecc, self.om_deg)[1]
 
     @property
     def mass_function_msun(self) -> float:
@@ -128,12 +128,10 @@ class Orbit:
     def with_values(self, values: Floats) -> "Orbit":
         """This orbit with other values of its `parameters`."""
         named = dict(zip(self.parameters, values.tolist(), strict=True))
-        eps1, eps2 = named.pop("eps1"), named.pop("eps2")
-        ecc = math.hypot(eps1, eps2)
-        om_deg = math.degrees(math.atan2(eps1, eps2)) % 360 if ecc else 0.0
+        ecc, om_deg = binary_forms.eccentricity_and_angle(named.pop("eps1"), named.pop("eps2"))
         knots = [named.pop(name) for name in self.parameters if name.startswith(WANDER.name)]
         wander = self.wander and replace(self.wander, coefficients_s=tuple(knots))
-        return replace(self, **named, ecc=ecc, om_deg=om_deg, wander=wander)
+        return replace(self, **named, ecc=ecc, om_deg=om_deg % 360, wander=wander)
 
     def spin_period_ms(self, mjd: ArrayLike) -> Floats:
         """The period without the orbit's Doppler shift."""

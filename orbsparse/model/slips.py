@@ -11,9 +11,10 @@ import numpy as np
 
 from orbsparse.astro.sky import Position
 from orbsparse.constants import ARCMIN_RAD, C_MS, DAY_S, MJD_ZERO_JD, SOLAR_MASS_S, TAU, Floats
+from orbsparse.model.components.astrometry import POSITION_OFFSETS
 from orbsparse.model.forward import FLIP, LATER, SPIN, SPIN_RATE
 from orbsparse.model.priors import Priors
-from orbsparse.model.terms import Campaign, Effects, Option, Parameter, Trials
+from orbsparse.model.terms import Campaign, Effects, Option, Term, Trials
 
 # Of a table that orbsparse converted itself, only a file's wrong header could cause a slip.
 _CONVERTED_SHARE = 0.02
@@ -24,9 +25,6 @@ _ECLIPTIC_AXES = _ECLIPTIC_POLE.axes()[1:]
 _UNKNOWN_DIRECTION = 1 / math.sqrt(3)  # the rms of a direction cosine
 _SITE_SPEED_MS = 250.0  # the rms along one axis of the Earth's rotation, 465 m/s at the equator
 _SIDEREAL_RATE = TAU * 1.00273791 / DAY_S
-# Offsets east and north, in arcmin, with their odds: a gridded or a tied-array position, a dish's
-# beam at 1.4 GHz, and one at 350 MHz.
-_OFFSETS = ((0.7, 0.3), (5.0, 0.12), (40.0, 0.02))
 _FITTED_OFFSET_ARCMIN = 10.0
 
 
@@ -100,27 +98,27 @@ def _offset_effects(campaign: Campaign) -> Effects:
 
 def _offset_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:
     if campaign.fit_position:
-        widest, odds = _OFFSETS[-1]
+        widest, odds = POSITION_OFFSETS[-1]
         return [Option(1.0, width=_FITTED_OFFSET_ARCMIN), Option(odds, width=widest)]
-    return [Option(1.0), *(Option(odds, width=arcmin) for arcmin, odds in _OFFSETS)]
+    return [Option(1.0), *(Option(odds, width=arcmin) for arcmin, odds in POSITION_OFFSETS)]
 
 
-ACCEL_SIGN = Parameter(
+ACCEL_SIGN = Term(
     "accel_sign",
     "the accelerations have the opposite sign",
     effects=_sign_effects,
     prior=_sign_prior,
 )
-TOPOCENTRIC = Parameter(
+TOPOCENTRIC = Term(
     "topocentric", "the periods were never barycentred", effects=_earth_effects, prior=_earth_prior
 )
-START_TIMES = Parameter(
+START_TIMES = Term(
     "start_times",
     "the times are those of the start of each observation",
     effects=_start_effects,
     prior=_start_prior,
 )
-POSITION = Parameter(
+POSITION = Term(
     "position",
     "the periods were barycentred for a wrong position",
     "arcmin",

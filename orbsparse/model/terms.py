@@ -1,4 +1,4 @@
-"""What an entry in the tables of parameters.py and slips.py is made of."""
+"""How `solve` sees a parameter of a component, or a slip: its effect on periods, and its prior."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -70,8 +70,8 @@ Effects = dict[int, Floats]  # for each way of forward.py: (row), or (row, value
 
 
 @dataclass(frozen=True)
-class Parameter:
-    """One row of the table.
+class Term:
+    """One quantity that `solve` fits to periods.
 
     `name` is its attribute of Orbit and its key in solution.json, and `par` its .par keyword.
     `effects` is its derivative, and `prior` gives the options that compete by evidence; the
@@ -82,7 +82,6 @@ class Parameter:
     label: str
     unit: str = ""
     par: str = ""
-    par_format: str = ".12f"
     effects: Callable[[Campaign], Effects] | None = None
     prior: Callable[[Trials, Campaign, Priors], list[Option]] | None = None
 
@@ -92,7 +91,7 @@ class Parameter:
 
 
 def windows_of(
-    campaign: Campaign, terms: Sequence[Parameter], zero_mjd: float
+    campaign: Campaign, terms: Sequence[Term], zero_mjd: float
 ) -> tuple[Windows, dict[str, slice]]:
     """The forward model's view of a campaign, and where each term lies in a parameter vector."""
     rows = len(campaign.mjd)

@@ -15,6 +15,7 @@ from orbsparse.constants import Flags, Floats, Ints
 from orbsparse.errors import InputError
 
 MAX_TOAS = 100_000
+INSTRUMENT_FLAG = "instr"  # the flag by which the JUMPs of a written .par select their TOAs
 MJD_RANGE = (40000, 70000)  # from the first pulsars to near the end of DE421
 # A source is up for half a day at most sites, so a longer pause starts a new night.
 _NIGHT_GAP_D = 0.25

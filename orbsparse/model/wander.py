@@ -48,10 +48,10 @@ def choose_knots(mjd: Floats) -> Floats:
 
 def basis(mjd: Floats, knots_mjd: Floats) -> Floats:
     """Functions (time, knot) whose coefficients are independent, and have the process's rms."""
-    root = np.linalg.cholesky(_correlation(knots_mjd, knots_mjd))
-    return np.linalg.solve(root, _correlation(knots_mjd, mjd)).T
+    root = np.linalg.cholesky(correlation(knots_mjd, knots_mjd))
+    return np.linalg.solve(root, correlation(knots_mjd, mjd)).T
 
 
-def _correlation(first_mjd: Floats, second_mjd: Floats) -> Floats:
+def correlation(first_mjd: Floats, second_mjd: Floats) -> Floats:
     distance = math.sqrt(3) * np.abs(np.subtract.outer(first_mjd, second_mjd)) / MEMORY_D
     return (1 + distance) * np.exp(-distance)

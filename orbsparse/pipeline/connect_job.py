@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from orbsparse.errors import InputError
+from orbsparse.pipeline.connect import connect
 from orbsparse.pipeline.options import Options
 from orbsparse.runtime.inputs import note_inputs
 from orbsparse.runtime.workers import Progress
 from orbsparse.storage.folder import check_output
-from orbsparse.timing.connect import connect
 from orbsparse.timing.result import Connection
 
 

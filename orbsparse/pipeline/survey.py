@@ -10,7 +10,6 @@ from orbsparse.astro.sites import as_site
 from orbsparse.astro.sky import as_position
 from orbsparse.candidates.exclude import as_exclusions, as_mjd_range
 from orbsparse.candidates.read import column_names
-from orbsparse.followup.ephemeris import as_source
 from orbsparse.linking.findings import Survey
 from orbsparse.linking.search import SurveySettings
 from orbsparse.model.priors import Priors
@@ -22,6 +21,7 @@ from orbsparse.runtime.workers import Progress, open_workers
 from orbsparse.solver.result import Result
 from orbsparse.storage.folder import check_output
 from orbsparse.storage.solution_json import load
+from orbsparse.storage.sources import as_source
 
 
 def survey(

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from orbsparse.astro.sites import find_site
-from orbsparse.followup.ephemeris import read_ephemeris
 from orbsparse.linking.findings import Survey
 from orbsparse.linking.search import SurveySettings, find_pulsars
 from orbsparse.model.detections import Detections
@@ -25,6 +24,7 @@ from orbsparse.solver.result import Result
 from orbsparse.solver.solve import solve
 from orbsparse.storage.folder import claim, is_current, publish
 from orbsparse.storage.solution_json import FILE_NAME
+from orbsparse.storage.sources import as_source
 from orbsparse.storage.tables import detections_csv
 from orbsparse.version import VERSION
 
@@ -70,9 +70,11 @@ def search_files(
 ) -> Survey:
     """`known` holds .par files and folders of them, which add to the settings' known pulsars."""
     pars = [par for path in known for par in _par_files(path)]
-    settings = replace(settings, known=[*settings.known, *map(read_ephemeris, pars)])
+    sources = [as_source(par) for par in pars]
+    settings = replace(settings, known=[*settings.known, *sources])
     inventory = read_files([path.absolute() for path in inputs], how, workers, cache, ignore=pars)
     survey = find_pulsars(inventory, settings, workers)
+    survey.warnings += [warning for source in sources for warning in source.warnings]
     survey.warnings += inventory.passed_over_note()
     survey.warnings += [f"{path} holds no .par file." for path in known if not _par_files(path)]
     return survey

@@ -3,17 +3,19 @@
 from orbsparse.report import connect_text as words
 from orbsparse.report.drawing import Drawing, figure_files
 from orbsparse.report.pages import render
+from orbsparse.storage.connection_json import FILE_NAME, connection_document, solution_stems
 from orbsparse.storage.tables import json_text
-from orbsparse.timing.connection_json import FILE_NAME, connection_document, solution_stem
-from orbsparse.timing.files import tim_text
+from orbsparse.storage.tim import tim_text
 from orbsparse.timing.result import Connection
 
 
 def connect_files(connection: Connection, plots: bool, command: str) -> dict[str, str | bytes]:
     files: dict[str, str | bytes] = {}
-    for rank, solution in enumerate(connection.solutions, 1):
-        stem = solution_stem(connection, rank)
-        files |= {f"{stem}.par": solution.par, f"{stem}.tim": tim_text(connection, solution)}
+    for stem, solution in solution_stems(connection).items():
+        tim = tim_text(
+            connection.arrivals, solution.pulse_number, solution.used, connection.instruments
+        )
+        files |= {f"{stem}.par": solution.par, f"{stem}.tim": tim}
     figures = {}
     if plots and connection.best:
         from orbsparse.report.connect_plots import connect_figures

@@ -1,6 +1,7 @@
 """What `connect` found, in words and rows, for the terminal and the report."""
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,19 +9,14 @@ import numpy as np
 from orbsparse.astro.times import iso_date
 from orbsparse.constants import DAY_S, YEAR_D
 from orbsparse.errors import listing, one_line
+from orbsparse.model.ephemeris import par_key
 from orbsparse.model.masses import relativistic_omdot_deg_yr
 from orbsparse.model.orbit import Orbit
 from orbsparse.report.summary import aligned
+from orbsparse.storage.connection_json import solution_stem, stretch_stem
 from orbsparse.text.notation import percent, with_error
-from orbsparse.timing.connection_json import solution_stem
 from orbsparse.timing.result import Connection, Parameter, TimingSolution
 
-_UNITS = {
-    **dict.fromkeys(("PMRA", "PMDEC"), "mas/yr"),
-    **dict.fromkeys(("PEPOCH", "T0", "TASC"), "MJD"),
-    **{"F0": "Hz", "F1": "Hz/s", "DM": "pc/cm^3", "DM1": "pc/cm^3/yr", "PB": "d", "FB0": "Hz"},
-    **{"A1": "lt-s", "OM": "deg", "OMDOT": "deg/yr", "GAMMA": "s", "JUMP": "s"},
-}
 _FIELD_GAUSS = 3.2e19  # times sqrt(P Pdot), for a dipole of 10 km and 1e45 g cm^2
 _INERTIA_G_CM2 = 1e45
 
@@ -34,19 +30,25 @@ def verdict(connection: Connection) -> str:
     chance = percent(connection.probability)
     if connection.status == "connected":
         return f"One count of rotations has probability {chance}, and fits {fit}."
+    if connection.longest_stretch and connection.longest_stretch.par == best.par:
+        return f"No count of rotations fits all the nights. The longest stretch holds {fit}."
     return f"The best count of rotations fits {fit}, but its probability is only {chance}."
 
 
 def advice(connection: Connection) -> list[str]:
-    if connection.next_mjd is None:
+    if connection.status != "ambiguous":
         return []
     runs = [run for run in connection.stretches if run.nights > 1]
     spans = [f"MJD {run.first_mjd:.1f} to {run.last_mjd:.1f} ({run.nights} nights)" for run in runs]
-    when = f"MJD {connection.next_mjd:.2f} ({iso_date(connection.next_mjd)})"
-    return [
-        f"Connected so far: {listing(spans)}." if runs else "No two nights are surely connected.",
-        f"One more observation would best decide near {when}.",
+    sentences = [
+        f"Connected so far: {listing(spans)}." if runs else "No two nights are surely connected."
     ]
+    if connection.longest_stretch:
+        sentences.append(f"The fit to the longest stretch is {stretch_stem(connection)}.par.")
+    if connection.next_mjd is not None:
+        when = f"MJD {connection.next_mjd:.2f} ({iso_date(connection.next_mjd)})"
+        sentences.append(f"One more observation would best decide near {when}.")
+    return sentences
 
 
 def sources(connection: Connection) -> str:
@@ -58,12 +60,21 @@ def parameter_rows(solution: TimingSolution) -> list[tuple[str, str]]:
     return [
         (name, _quoted(name, parameter))
         for name, parameter in solution.parameters.items()
-        if name not in ("POSEPOCH", "DMEPOCH")
+        if name not in ("POSEPOCH", "DMEPOCH", "NE_SW")
     ]
 
 
+def _unit(name: str) -> str:
+    key = par_key(name)
+    if key is None or not key.is_series:
+        return key.unit if key else ""
+    order = int(re.sub(r"\D", "", name))
+    per = "/yr" if name.startswith("DM") else "/s"
+    return key.unit + per * bool(order) + (f"^{order}" if order > 1 else "")
+
+
 def _quoted(name: str, parameter: Parameter) -> str:
-    unit = _UNITS.get("JUMP" if name.startswith("JUMP") else name, "")
+    unit = _unit(name)
     if name in ("RAJ", "DECJ"):
         head, _, seconds = parameter.text.rpartition(":")
         error = (parameter.error or 0) * (240 if name == "RAJ" else 3600)

@@ -6,27 +6,28 @@ from pathlib import Path
 from typing import Any
 
 from orbsparse.errors import one_line
-from orbsparse.followup.ephemeris import Source
 from orbsparse.followup.plan import Window
 from orbsparse.followup.predict import LEAST_PROBABILITY, Prediction
 from orbsparse.followup.weak import ADOPTED_CHANCE, WeakDetection
 from orbsparse.report.summary import aligned
 from orbsparse.solver.result import UNIQUE_PROBABILITY
+from orbsparse.storage.sources import Source
 from orbsparse.text.names import shell_command
 from orbsparse.text.notation import percent, with_error
 
 FORMAT_VERSION = 1
 
 
-def lone_rival_warning(source: Source) -> list[str]:
-    """For the .par file of one orbit among several."""
+def source_warnings(source: Source) -> list[str]:
+    """What was left out in reading it, and whether it is the .par file of one orbit of several."""
     probability = source.rivals[0].probability
     if source.result or not probability < UNIQUE_PROBABILITY:
-        return []
-    return [
-        f"This .par file holds one of several rival orbits, with a probability of "
+        return source.warnings
+    lone = (
+        "This .par file holds one of several rival orbits, with a probability of "
         f"{percent(probability)}. Give the output folder of solve to work from them all."
-    ]
+    )
+    return [*source.warnings, lone]
 
 
 def missing_dm_warning(predictions: list[Prediction]) -> list[str]:
@@ -130,7 +131,7 @@ def plan_document(source: Source, site: str, windows: list[Window]) -> dict[str,
         "site": site,
         "goal": "tighten" if source.settled else "separate",
         "windows": [vars(window) for window in windows],
-        "warnings": lone_rival_warning(source),
+        "warnings": source_warnings(source),
     }
 
 

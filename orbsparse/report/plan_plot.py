@@ -8,10 +8,10 @@ from matplotlib.ticker import MaxNLocator
 from orbsparse.astro.barycentre import earth_state
 from orbsparse.astro.sky import Position
 from orbsparse.constants import C_MS, DAY_S, Floats
-from orbsparse.followup.ephemeris import Source
 from orbsparse.followup.plan import Window
 from orbsparse.report.drawing import Drawing
 from orbsparse.report.figures import drawn
+from orbsparse.storage.sources import Source
 from orbsparse.text.notation import percent
 
 _RIVALS_DRAWN, _CLOSE_UPS = 5, 3
@@ -54,7 +54,7 @@ def plan_figure(
         whole.xaxis.set_major_locator(MaxNLocator(7))
         for rank, window in enumerate(close_ups):
             axes, half_h = figure.add_subplot(grid[1, rank], sharey=whole), window.duration_s / 7200
-            hours = np.linspace(-1, 1, 300) * max(min(6 * rivals[0].orbit.pb_d, 48), 3 * half_h)
+            hours = np.linspace(-1, 1, 300) * max(min(6 * rivals[0]["PB"], 48), 3 * half_h)
             curves(axes, window.mjd + hours / 24, hours, 1.2)
             axes.axvspan(-half_h, half_h, color=_MARK, alpha=0.4, lw=0)
             axes.set_title(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from orbsparse.model.slips import ACCEL_SIGN, MISREADINGS, POSITION, START_TIMES, TOPOCENTRIC
-from orbsparse.model.terms import Parameter
+from orbsparse.model.terms import Term
 from orbsparse.solver.fit.modes import log_sum
 from orbsparse.solver.problem import Problem
 from orbsparse.solver.search import Posterior
@@ -50,7 +50,7 @@ def diagnose(
     return tuple(codes), sentences
 
 
-def _probability(problem: Problem, posterior: Posterior, slip: Parameter) -> float:
+def _probability(problem: Problem, posterior: Posterior, slip: Term) -> float:
     """Among the fitted modes. With --fit-position an offset is expected, and is no slip."""
     if slip is POSITION and problem.campaign.fit_position:
         return 0.0

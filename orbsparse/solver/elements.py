@@ -1,12 +1,12 @@
 """From the fits' parameter vectors to the parameters of an Orbit, with their covariance."""
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from orbsparse.constants import TAU, YEAR_D, Floats
+from orbsparse.model.binary_forms import node_to_periastron_d
 from orbsparse.model.kepler import ECC_H, ECC_K, ELEMENTS, FREQUENCY, XC, XS
 from orbsparse.model.orbit import Orbit
 from orbsparse.model.parameters import (
@@ -19,7 +19,7 @@ from orbsparse.model.parameters import (
     TASC,
     WANDER,
 )
-from orbsparse.model.terms import Parameter
+from orbsparse.model.terms import Term
 from orbsparse.model.wander import Wander
 from orbsparse.solver.fit.modes import Modes
 from orbsparse.solver.problem import Problem
@@ -40,9 +40,7 @@ class Estimates(NamedTuple):
         return offsets
 
 
-def estimates(
-    problem: Problem, modes: Modes, covariances: Floats, shown: list[Parameter]
-) -> Estimates:
+def estimates(problem: Problem, modes: Modes, covariances: Floats, shown: list[Term]) -> Estimates:
     """`shown` are the optional terms that follow the usual seven."""
     values, slopes = modes.theta.copy(), np.tile(np.eye(problem.size), (len(modes.theta), 1, 1))
     values[:, problem.place(P0)] += problem.campaign.period_ms
@@ -75,7 +73,7 @@ def _keplerian(theta: Floats, epoch_mjd: float) -> tuple[Floats, Floats]:
     return np.column_stack([pb, x, tasc, eps1, eps2]), np.moveaxis(slopes, 2, 0)
 
 
-def orbit_of(problem: Problem, values: Floats, shown: list[Parameter], wander_s: float) -> Orbit:
+def orbit_of(problem: Problem, values: Floats, shown: list[Term], wander_s: float) -> Orbit:
     """From one row of `Estimates.values`."""
     campaign = problem.campaign
     knots = tuple(campaign.knots_mjd.tolist())
@@ -91,5 +89,5 @@ def orbit_of(problem: Problem, values: Floats, shown: list[Parameter], wander_s:
     # The fit's angle holds at its epoch, and an Orbit's at periastron, whose time stays the same.
     turn_deg = orbit.omdot_deg_yr * (orbit.t0_mjd - campaign.orbit_epoch_mjd) / YEAR_D
     om_deg = orbit.om_deg + turn_deg
-    tasc_mjd = orbit.t0_mjd - orbit.pb_d * math.remainder(om_deg, 360) / 360
+    tasc_mjd = orbit.t0_mjd - node_to_periastron_d(orbit.pb_d, om_deg)
     return replace(orbit, om_deg=om_deg % 360, tasc_mjd=tasc_mjd)

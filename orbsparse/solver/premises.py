@@ -9,7 +9,7 @@ from orbsparse.constants import DAY_S, TAU, Floats
 from orbsparse.model.forward import FLIP, LATER, predicted
 from orbsparse.model.parameters import P0, PDOT
 from orbsparse.model.slips import MISREADINGS, POSITION
-from orbsparse.model.terms import Option, Parameter
+from orbsparse.model.terms import Option, Term
 from orbsparse.solver import hypotheses
 from orbsparse.solver.fit.modes import GROUPING, Modes
 from orbsparse.solver.measurements import SOFTENING, Measurements
@@ -69,12 +69,12 @@ def noisy_instruments(problem: Problem, plain: Modes) -> list[Premise]:
     return found
 
 
-def _options(problem: Problem, term: Parameter) -> list[Option]:
+def _options(problem: Problem, term: Term) -> list[Option]:
     return problem.questions[problem.column(term)].options(hypotheses.ANY_BINARY)
 
 
 def _premise(
-    problem: Problem, plain: Modes, term: Parameter, choice: int, sigmas: float = 0.0
+    problem: Problem, plain: Modes, term: Term, choice: int, sigmas: float = 0.0
 ) -> Premise | None:
     option = _options(problem, term)[choice]
     base = plain.copy().reweighted(math.log(np.ravel(option.odds)[0]))
@@ -98,7 +98,7 @@ def _premise(
     return Premise(base, corrected, float(corrected.values[typical, 0].std() / given), mirrors)
 
 
-def _fit_without_orbit(problem: Problem, base: Modes, term: Parameter, sigmas: float) -> Floats:
+def _fit_without_orbit(problem: Problem, base: Modes, term: Term, sigmas: float) -> Floats:
     """Fit the term to the velocities in place, with the orbit as noise; gives its values.
 
     Its last value is then moved by this many errors.

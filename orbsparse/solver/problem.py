@@ -15,7 +15,7 @@ from orbsparse.model.detections import Detections
 from orbsparse.model.parameters import TERMS
 from orbsparse.model.priors import Priors
 from orbsparse.model.slips import SLIPS
-from orbsparse.model.terms import Campaign, Option, Parameter, Trials, windows_of
+from orbsparse.model.terms import Campaign, Option, Term, Trials, windows_of
 from orbsparse.solver.fit.beliefs import Beliefs, beliefs_of
 from orbsparse.solver.fit.modes import Modes
 from orbsparse.solver.fit.polish import CLOSE, ROUGH, TRIMMED, empty_fit, polish
@@ -65,11 +65,11 @@ class Problem:
     def _columns(self) -> dict[str, int]:
         return {question.name: column for column, question in enumerate(self.questions)}
 
-    def column(self, term: Parameter) -> int:
+    def column(self, term: Term) -> int:
         """Where a mode's choice for this term lies."""
         return self._columns[term.name]
 
-    def place(self, term: Parameter) -> slice:
+    def place(self, term: Term) -> slice:
         """Where this term's values lie."""
         return self.questions[self.column(term)].place
 
@@ -184,7 +184,7 @@ def _accel_floor_ms2(accel: Floats, errors: Floats) -> float:
     return math.sqrt(0.5 / np.sum(errors[known] ** -2.0))
 
 
-def _options(term: Parameter, campaign: Campaign, priors: Priors, trials: Trials) -> list[Option]:
+def _options(term: Term, campaign: Campaign, priors: Priors, trials: Trials) -> list[Option]:
     assert term.prior is not None
     return term.prior(trials, campaign, priors)
 

@@ -10,7 +10,7 @@ from orbsparse.constants import SAME_COUNT, Flags, Floats, Ints
 from orbsparse.model.kepler import FREQUENCY
 from orbsparse.model.parameters import OMDOT, OPTIONAL, WANDER
 from orbsparse.model.slips import MISREADINGS, POSITION, SLIPS
-from orbsparse.model.terms import Parameter
+from orbsparse.model.terms import Term
 from orbsparse.solver import elements
 from orbsparse.solver.fit.beliefs import UNKNOWNS
 from orbsparse.solver.fit.modes import GROUPING, Modes
@@ -130,7 +130,7 @@ def _spread_about_first(estimates: elements.Estimates, weights: Floats) -> Float
     return np.einsum("m,mij->ij", weights[kept] / weights[kept].sum(), moments[kept])
 
 
-def _dof(problem: Problem, mode: Modes, taken: list[Parameter]) -> int:
+def _dof(problem: Problem, mode: Modes, taken: list[Term]) -> int:
     """A term with a prior uses up only the share of its variance that the data removed."""
     fitted = float(UNKNOWNS[mode.kinds()[0]])
     for term in taken:

@@ -2,19 +2,25 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from orbsparse.astro.sky import Position
-from orbsparse.constants import TAU, Floats
+from orbsparse.constants import Floats
+from orbsparse.model import binary_forms
+from orbsparse.model.components.orbital_wander import sketched
+from orbsparse.model.components.spin import shows_spin_down
+from orbsparse.model.ephemeris import Ephemeris
+from orbsparse.model.named_values import NamedValues
 from orbsparse.model.orbit import Orbit
+from orbsparse.model.par_text import par_text
 from orbsparse.model.parameters import (
     A1,
     ECC,
-    EPS1,
-    EPS2,
+    KEPLERIAN,
     OM,
     OPTIONAL,
     P0,
@@ -24,7 +30,8 @@ from orbsparse.model.parameters import (
     T0,
     TASC,
 )
-from orbsparse.model.terms import Parameter
+from orbsparse.model.pint_bridge import pint_model
+from orbsparse.model.terms import Term
 from orbsparse.text.html import html_table
 from orbsparse.text.notation import percent, with_error
 
@@ -34,7 +41,6 @@ if TYPE_CHECKING:
 Model = Literal["isolated", "circular", "eccentric"]
 MODELS: tuple[Model, ...] = ("isolated", "circular", "eccentric")
 _ELEMENTS = {"isolated": (), "circular": (PB, A1, TASC), "eccentric": (PB, A1, ECC, OM, T0)}
-_SHOWN_ABOVE_SIGMA = 3.0  # a weaker spin-down, held fixed, would bias the first timing fit
 
 
 class Pulsar(NamedTuple):
@@ -74,32 +80,28 @@ class Solution:
 
     def error(self, name: str) -> float:
         """The 1-sigma error of any of Orbit's parameters, in the unit of its name."""
-        by_name = self._slopes(name)
-        slopes = np.array([by_name.get(each, 0.0) for each in self.orbit.parameters])
-        return math.sqrt(max(slopes @ self.covariance @ slopes, 0.0))
+        if name in self.orbit.parameters:
+            index = self.orbit.parameters.index(name)
+            return math.sqrt(max(self.covariance[index, index], 0.0))
+        if name in (term.name for term in OPTIONAL):
+            return 0.0
+        for term in PERIASTRON:
+            if name == term.name:
+                return float(np.nan_to_num(self._periastron_form.error(term.par)))
+        raise KeyError(f"{name!r} is not a parameter of an Orbit")
 
-    def _slopes(self, name: str) -> dict[str, float]:
-        """The derivatives of this parameter by those of the covariance."""
-        orbit = self.orbit
-        if name in orbit.parameters or name in (term.name for term in OPTIONAL):
-            return {name: 1.0}
-        if name not in (term.name for term in PERIASTRON):
-            raise KeyError(f"{name!r} is not a parameter of an Orbit")
-        if not orbit.ecc:
-            return {TASC.name: float(name == T0.name)}
-        if name == ECC.name:
-            return {EPS1.name: orbit.eps1 / orbit.ecc, EPS2.name: orbit.eps2 / orbit.ecc}
-        per_radian = (360 if name == OM.name else orbit.pb_d) / TAU / orbit.ecc**2
-        slopes = {EPS1.name: orbit.eps2 * per_radian, EPS2.name: -orbit.eps1 * per_radian}
-        if name == T0.name:
-            slopes |= {PB.name: (orbit.t0_mjd - orbit.tasc_mjd) / orbit.pb_d, TASC.name: 1.0}
-        return slopes
+    @cached_property
+    def _periastron_form(self) -> NamedValues:
+        values = {term.par: getattr(self.orbit, term.name) for term in KEPLERIAN}
+        rows = [self.orbit.parameters.index(term.name) for term in KEPLERIAN]
+        elements = NamedValues(values, tuple(values), self.covariance[np.ix_(rows, rows)])
+        shape = ["EPS1", "EPS2"] if not self.orbit.ecc else []
+        return elements.without_errors(shape).converted(binary_forms.to_dd)
 
-    def measured(self) -> list[Parameter]:
+    def measured(self) -> list[Term]:
         """The parameters that the data measure, in the order in which they are shown."""
-        trend = abs(self.orbit.pdot) > _SHOWN_ABOVE_SIGMA * self.error(PDOT.name)
         optional = [term for term in OPTIONAL if getattr(self.orbit, term.name)]
-        spin = [P0, PDOT] if trend or self.orbit.pddot else [P0]
+        spin = [P0, PDOT] if shows_spin_down(ephemeris_of(self)) else [P0]
         return [*spin, *_ELEMENTS[self.model], *optional]
 
     def quoted(self, name: str) -> str:
@@ -117,10 +119,7 @@ class Solution:
 
     def to_pint(self) -> "TimingModel":
         """The PINT timing model of this solution's .par file. It needs a sky position."""
-        from orbsparse.storage.par import par_lines
-        from orbsparse.timing.offline import pint_model
-
-        return pint_model("\n".join(par_lines(self)) + "\n")
+        return pint_model(par_text(stated_ephemeris(self)))
 
     def _headline(self) -> str:
         return f"{self.model} Solution with probability {percent(self.probability)}"
@@ -131,3 +130,16 @@ class Solution:
 
     def _repr_html_(self) -> str:
         return html_table(self._headline(), ["Parameter", "Value"], self.parameter_rows())
+
+
+def ephemeris_of(solution: Solution) -> Ephemeris:
+    """All that the solution knows, with its whole covariance."""
+    name, position, dm, _ = solution.pulsar
+    ephemeris = Ephemeris.from_orbit(solution.orbit, solution.covariance).at(position, dm)
+    return replace(ephemeris, name=name, probability=solution.probability)
+
+
+def stated_ephemeris(solution: Solution) -> Ephemeris:
+    """What its .par file says: no spin-down unless it shows, and a wander as FB terms."""
+    ephemeris = ephemeris_of(solution).as_shown()
+    return sketched(ephemeris, np.array(solution.pulsar.mjd))

@@ -92,18 +92,7 @@ def _without(record: object, name: str) -> dict[str, Any]:
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """The Result in an output folder of `solve`, or in its solution.json.
-
-    Everything comes back in the units of its name, except the ellipse's Monte Carlo samples, which
-    are not stored.
-
-    >>> import tempfile
-    >>> constant = orbsparse.simulate(orbsparse.Orbit(4.2), [60001.1, 60030.2, 60062.4, 60099.8])
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = orbsparse.write(orbsparse.solve(constant), folder, plots=False)
-    ...     orbsparse.load(folder).status
-    'isolated'
-    """
+    """The Result in an output folder of `solve`, or in its solution.json."""
     file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
     with stored(file, FILE_NAME, FORMAT_VERSION) as document:
         return _result(document)

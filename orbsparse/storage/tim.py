@@ -12,9 +12,7 @@ from typing import Any
 import numpy as np
 
 from orbsparse.constants import DISPERSION_S
-from orbsparse.model.toas import TOAs
-
-INSTRUMENT_FLAG = "instr"
+from orbsparse.model.toas import INSTRUMENT_FLAG, TOAs
 
 # tempo reads two letters of a code, and tempo2 knows only some of tempo's.
 SHARED_CODES = {

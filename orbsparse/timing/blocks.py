@@ -57,7 +57,7 @@ class Blocks:
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class Gaussian:
     """A Gaussian over the unknowns, with covariance factor @ factor.T."""
 
     mean: Floats
@@ -104,14 +104,14 @@ class TiltedBlocks:
         return triangle_of(rows), float(np.log(weight).sum())
 
 
-def update(prior: Floats, triangle: Floats) -> Posterior:
+def update(prior: Floats, triangle: Floats) -> Gaussian:
     """From a prior of mean zero with this factor."""
     size = prior.shape[1]
     data = np.column_stack([triangle[:, :-1] @ prior, triangle[:, -1]])
     solved = triangle_of(np.vstack([data, np.eye(size, size + 1)]))
     factor = solve_triangular(solved[:size, :size], prior.T, trans="T", check_finite=False).T
     log_evidence = -0.5 * solved[size, size] ** 2 - np.log(np.abs(np.diag(solved)[:size])).sum()
-    return Posterior(factor @ solved[:size, size], factor, float(log_evidence))
+    return Gaussian(factor @ solved[:size, size], factor, float(log_evidence))
 
 
 def find_blocks(
@@ -129,7 +129,7 @@ def find_blocks(
     rows = np.flatnonzero(observation >= 0)
     labels = np.unique(observation[rows], return_inverse=True)[1]
     fit = _NightFit(columns[rows], phase[rows], sigma[rows], instrument[rows])
-    belief = Posterior(np.zeros(columns.shape[1]), priors[0], 0.0)
+    belief = Gaussian(np.zeros(columns.shape[1]), priors[0], 0.0)
     count = len(rows) + 1
     for prior in priors:
         if count <= len(rows):
@@ -174,7 +174,7 @@ class _NightFit:
         self.columns, self._phase = columns, phase
         self._stated, self._instrument = stated, instrument
 
-    def run(self, block: Ints, mean: Floats, prior: Floats) -> Posterior:
+    def run(self, block: Ints, mean: Floats, prior: Floats) -> Gaussian:
         self.block, self.sigma = block, self._stated
         # The circular mean is a start that a minority of strays cannot pull far.
         model = self.columns @ mean
@@ -197,7 +197,7 @@ class _NightFit:
         self.sigma = self._stated * self._error_factors(miss, robust=False)
         return self.posterior(prior)
 
-    def posterior(self, prior: Floats) -> Posterior:
+    def posterior(self, prior: Floats) -> Gaussian:
         sigma = np.where(self.kept, self.sigma, 1e6)
         return update(prior, within_blocks(self.columns, self._turns, self.block, sigma))
 

@@ -1,231 +1,235 @@
-"""From a rough ephemeris and arrival times to a phase-connected timing solution.
+"""From rough ephemerides and arrival times to a phase-connected timing solution.
 
-1. `tim`, `arrivals` and `start` read the input, and PINT refers the TOAs to the barycentre.
-2. `blocks` connects the TOAs within each night, and `problem` integrates the timing model out.
-3. `search` solves for the integers under the priors of `hypotheses`, with `lattice`, and `weigh`
-   repeats it for rival orbits and new linearisations.
-4. `ranking` gives each count of rotations its probability, and `final_fit` fits the best.
+1. `data` and `start` make the input ready, and `readings` settles how to read it.
+2. `numbering` searches for the count of rotations: `blocks` connects the TOAs within each night,
+   `linear_model` integrates the timing model out under the `priors`, `search` solves for the
+   integers with `lattice`, and `ranking` gives each count its probability.
+3. `final_fit` fits the best counts, and `solution` checks the files that would be written.
+4. If no count of all the nights will do, `stretches` finds the runs of nights that connect.
 """
 
-import math
-import os
-import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orbsparse.astro.quantities import as_optional_number
-from orbsparse.astro.sky import as_position
-from orbsparse.errors import InputError, listing
-from orbsparse.solver.result import Result
+from orbsparse.astro.solar_system import find_solar_system
+from orbsparse.constants import Flags, Ints
+from orbsparse.errors import InputError
+from orbsparse.model.ephemeris import Ephemeris
+from orbsparse.model.toas import TOAs
+from orbsparse.runtime.workers import Progress
 from orbsparse.text.notation import percent
-from orbsparse.timing.arrivals import Arrivals, barycentre, read_arrivals
-from orbsparse.timing.final_fit import Heading, label_instruments, timing_solution
-from orbsparse.timing.instruments import find_instruments
+from orbsparse.timing import diagnoses
+from orbsparse.timing.curvature import linearised_about
+from orbsparse.timing.data import TimingData
+from orbsparse.timing.final_fit import Diverged, final_fit
 from orbsparse.timing.next_night import best_next_mjd
-from orbsparse.timing.offline import SolarSystem, find_solar_system, offline
-from orbsparse.timing.phases import ImpossibleOrbit
-from orbsparse.timing.problem import Data
-from orbsparse.timing.ranking import CONNECTED_PROBABILITY, Ranking, Rival
-from orbsparse.timing.result import Connection, Status, Stretch, TimingSolution
-from orbsparse.timing.search import Progress
-from orbsparse.timing.start import Start, read_starts
-from orbsparse.timing.weigh import weigh
+from orbsparse.timing.numbering import Findings, NumberingSearch
+from orbsparse.timing.ranking import CONNECTED_PROBABILITY, Numbering, Ranking
+from orbsparse.timing.readings import Begin, best_reading
+from orbsparse.timing.result import Connection, Stretch, TimingSolution
+from orbsparse.timing.solution import timing_solution, why_refuted
+from orbsparse.timing.start import check_same_pulsar
+from orbsparse.timing.stretches import connected_runs
 from orbsparse.version import VERSION
 
-PathLike = str | os.PathLike[str]
-
 MAX_POSITION_ERROR_ARCMIN = 120.0
-_MOST_SOLUTIONS, _WORTH_WRITING = 6, 0.001  # of the best count's probability
+_MOST_SOLUTIONS = 6
+_WORTH_WRITING = 0.001  # of the best count's probability
 _MOST_NIGHTS_ASIDE = 1 / 3
-_MOST_RMS_TURNS = 0.15  # random phases give 0.29, and a fit takes up some of that
-_REFUTED = (
-    "The likeliest count of rotations fails in the full fit. Check the orbit and look for nights of"
-    " noise, or add TOAs."
-)
-_NOTHING_FITS = (
-    "No count of rotations fits the TOAs better than chance. They may be noise or another"
-    " pulsar's, the start may be further off than its errors say, or there may be a glitch."
-)
-
-# With neither J nor B, only a plus sign tells a name from a date.
-_PULSAR_NAME = re.compile(r"(?:[JB]|(?<!\d)(?=\d{4}\+))([012]\d)([0-5]\d)([+-]\d\d)(?:\d\d)?")
-_SAME_PULSAR_DEG = 5.0  # names are cut short, and B names are for 1950
+_SURE_RUN = 15.0  # nats over chance: 99% after allowing for the thousands of runs tried
+_FEWEST_NIGHTS_IN_A_STRETCH = 8
 
 
-def connect(
-    solution: PathLike | Result,
-    toas: PathLike | Iterable[PathLike],
-    *,
-    position_error_arcmin: float | None = None,
-    keep_jumps: bool = False,
-    name: str | None = None,
-    position: Any = None,
-    dm: float | None = None,
-    seed: int = 0,
-    progress: Progress | None = None,
+@dataclass(frozen=True)
+class ConnectSettings:
+    """The arguments of `orbsparse.connect` that steer the search."""
+
+    position_error_arcmin: float | None = None
+    keep_jumps: bool = False
+    seed: int = 0
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        arcmin = self.position_error_arcmin
+        if arcmin is not None and not 0 < arcmin <= MAX_POSITION_ERROR_ARCMIN:
+            limit = f"{MAX_POSITION_ERROR_ARCMIN:g} arcminutes"
+            raise InputError(f"the position's error must be above 0, and at most {limit}")
+        if self.seed < 0:
+            raise InputError("the seed cannot be negative")
+
+
+class Refuted(Exception):
+    """A count of rotations is no timing solution, for the reason given."""
+
+
+def connect_toas(
+    starts: Sequence[Ephemeris],
+    toas: TOAs,
+    settings: ConnectSettings,
+    as_tcb: Ephemeris | None = None,
 ) -> Connection:
-    """Count every rotation between the observations, and fit the timing model.
+    """`starts` come from `usable_starts`, and `as_tcb` is the other reading of a lone one."""
+    check_same_pulsar(starts[0], toas)
+    solar_system = find_solar_system(starts[0].solar_system)
+    how = starts[0].jumps, settings.keep_jumps, settings.position_error_arcmin
+    tables = [TimingData.of(each, solar_system, *how) for each in (toas, *toas.other_readings)]
+    rng = np.random.default_rng(settings.seed)
 
-    `solution` is a Result of `solve`, its output folder or a .par file. `toas` is one or more
-    .tim files.
-    `position_error_arcmin` is the 1-sigma error of each coordinate; by default anything from 1 to
-    20 arcminutes is allowed for. `keep_jumps` fits every JUMP, even one around a single night.
-    `name`, `position` (a Position, a SkyCoord, or RA and Dec) and `dm` (pc/cm^3) replace the
-    solution's. `progress` is called with a label, the steps done and their total.
+    def begin(data: TimingData, starts: Sequence[Ephemeris]) -> NumberingSearch:
+        return NumberingSearch(data, starts, rng, settings.progress or (lambda *_: None))
 
-    The TOAs here are simulated:
+    reading = best_reading(tables, starts, as_tcb, begin)
+    findings = reading.search.finish()
+    connection = _concluded(reading.search, findings, begin)
 
-    >>> found = orbsparse.connect("fixtures/timing/47Tuc.par", "fixtures/timing/47Tuc.tim")
-    >>> found.status
-    'connected'
-    >>> round(found.best.parameters["PB"].value, 6)  # days
-    0.719844
-    """
-    paths = [Path(toas)] if isinstance(toas, str | os.PathLike) else [Path(each) for each in toas]
-    arcmin = as_optional_number(position_error_arcmin, "arcmin", "the position's error")
-    dm = as_optional_number(dm, "pc/cm3", "the DM")
-    _check_options(paths, arcmin, dm, seed)
-    source = solution if isinstance(solution, Result) else Path(solution)
-    with offline():
-        starts = read_starts(source, as_position(position), dm)
-        arrivals = read_arrivals(paths, keep_phase=keep_jumps)
-        _check_same_pulsar(starts[0], arrivals)
-        solar_system = find_solar_system(starts[0].ephemeris)
-    instruments = find_instruments(arrivals, starts[0].jumps, keep_jumps)
-    labels = [instruments.names[number] for number in instruments.of_toa]
-    with offline(solar_system):
-        pint_toas, clock_files = barycentre(arrivals, solar_system)
-        label_instruments(pint_toas, labels)
-        data, rng = Data(arrivals, pint_toas, instruments), np.random.default_rng(seed)
-        ranking = weigh(data, starts, arcmin, rng, progress or (lambda *_: None))
-        notes = [*starts[0].warnings, *arrivals.warnings, *instruments.warnings]
-        unconnected = Connection(
-            name=name or starts[0].name,
-            status="unconnected",
-            probability=ranking.rivals[0].probability,
-            arrivals=arrivals,
-            instruments=labels,
-            ephemeris=solar_system.name,
-            clock_files=clock_files,
-            warnings=(*notes, *_missing_files(starts[0], solar_system, clock_files)),
-        )
-        return _concluded(unconnected, ranking, solar_system)
-
-
-def _concluded(connection: Connection, ranking: Ranking, solar_system: SolarSystem) -> Connection:
-    best, arrivals = ranking.rivals[0], connection.arrivals
-    if fault := _why_unconnected(ranking):
-        probability = best.probability if not ranking.something_fits else 0.0
-        return replace(connection, probability=probability, warnings=(fault, *connection.warnings))
-    status: Status = "connected" if best.probability >= CONNECTED_PROBABILITY else "ambiguous"
-    solutions = _solutions(connection.name, status, ranking.rivals)
-    if not solutions:
-        return replace(connection, probability=0.0, warnings=(_REFUTED, *connection.warnings))
+    start = reading.search.starts[0]
+    data = reading.search.data
+    shown: list[tuple[str, str]] = []
+    if reading.harmonic != 1:
+        f0_hz = connection.best.ephemeris["F0"] if connection.best else start["F0"]
+        shown.append(("harmonic", diagnoses.harmonic(reading.harmonic, f0_hz)))
+    if findings.sinusoid:
+        shown.append(("third_body", diagnoses.third_body(findings.sinusoid, start)))
+    if connection.best:
+        shown += [
+            ("glitch", each) for each in diagnoses.glitches(connection.best, start, data.toas)
+        ]
+    notes = [*start.warnings, *data.toas.warnings, *data.instruments.warnings]
+    if as_tcb:
+        units = "TCB, which the TOAs favour" if reading.is_tcb else "TDB"
+        notes.append(f"The start has no UNITS line, and was read as {units}.")
     return replace(
         connection,
-        status=status,
-        solutions=tuple(solutions),
-        stretches=tuple(_stretch(arrivals, nights) for nights in ranking.stretches()),
-        next_mjd=best_next_mjd(ranking.rivals, solar_system) if status == "ambiguous" else None,
-        warnings=(*connection.warnings, *_fit_warnings(arrivals, solutions[0])),
+        diagnoses=tuple(dict.fromkeys(code for code, _ in shown)),
+        warnings=(
+            *(sentence for _, sentence in shown),
+            *connection.warnings,
+            *notes,
+            *diagnoses.missing_files(start, data),
+        ),
     )
 
 
-def _solutions(name: str, status: Status, rivals: list[Rival]) -> list[TimingSolution]:
-    """The fits of the counts worth writing, or none if the best has no fit worth the name."""
-    best, solutions = rivals[0], []
-    for rival in rivals[: 1 if status == "connected" else _MOST_SOLUTIONS]:
-        if rival.probability < _WORTH_WRITING * best.probability:
+def _concluded(search: NumberingSearch, findings: Findings, begin: Begin) -> Connection:
+    data = search.data
+    ranking = findings.ranking
+    unconnected = Connection(
+        name=search.starts[0].name,
+        status="unconnected",
+        probability=0.0 if ranking.something_fits else ranking.best.probability,
+        arrivals=data.toas,
+        instruments=[data.instruments.names[number] for number in data.instruments.of_toa],
+        ephemeris=data.solar_system.name,
+        clock_files=data.clock_files,
+    )
+    try:
+        solutions = _solutions(ranking)
+    except Refuted as reason:
+        unconnected = replace(unconnected, warnings=(str(reason),))
+        return _connected_in_part(unconnected, findings, begin) or unconnected
+    is_sure = ranking.best.probability >= CONNECTED_PROBABILITY
+    stretches = ranking.stretches()
+    return replace(
+        unconnected,
+        status="connected" if is_sure else "ambiguous",
+        probability=ranking.best.probability,
+        solutions=tuple(solutions),
+        stretches=tuple(_stretch(data.toas, nights) for nights in stretches),
+        next_mjd=None if is_sure else best_next_mjd(ranking.numberings),
+        warnings=tuple(diagnoses.set_aside(data.toas, solutions[0])),
+        longest_stretch=None if is_sure else _longest_stretch(ranking.best, stretches),
+    )
+
+
+def _solutions(ranking: Ranking) -> list[TimingSolution]:
+    """The fits of the counts worth writing. Raises Refuted if the best is not one."""
+    best = ranking.best
+    start = best.model.start
+    if not ranking.something_fits:
+        raise Refuted(diagnoses.nothing_fits(start))
+    nights = len(best.model.nights)
+    if len(best.case.aside) > _MOST_NIGHTS_ASIDE * nights:
+        raise Refuted(diagnoses.too_many_aside(nights - len(best.case.aside), nights))
+    is_sure = best.probability >= CONNECTED_PROBABILITY
+    solutions = []
+    for numbering in ranking.numberings[: 1 if is_sure else _MOST_SOLUTIONS]:
+        if numbering.probability < _WORTH_WRITING * best.probability:
             break
-        chance = f"this count of rotations has probability {percent(rival.probability)}"
-        heading = Heading(name, f"orbsparse {VERSION}: {status}; {chance}")
-        with suppress(ImpossibleOrbit):
-            solution = timing_solution(rival, heading, polish=rival is best)
-            rms_turns = 1e-6 * solution.rms_us * solution.parameters["F0"].value
-            if status == "connected" or rms_turns < _MOST_RMS_TURNS:
-                solutions.append(solution)
-        if not solutions:
-            break
+        status = "connected" if is_sure else "ambiguous"
+        chance = f"this count of rotations has probability {percent(numbering.probability)}"
+        try:
+            solutions.append(_checked_solution(numbering, f"{status}; {chance}", is_sure))
+        except Refuted as reason:
+            if numbering is best:
+                raise Refuted(diagnoses.refuted(str(reason), start)) from None
     return solutions
 
 
-def _why_unconnected(ranking: Ranking) -> str:
-    best = ranking.rivals[0]
-    if not ranking.something_fits:
-        return _NOTHING_FITS
-    aside, nights = len(best.case.aside), len(best.problem.nights)
-    if aside > _MOST_NIGHTS_ASIDE * nights:
-        return (
-            f"The best count of rotations fits only {nights - aside} of {nights} nights. Look for"
-            " a glitch or a change of clock, and connect the TOAs on each side of it."
-        )
-    return ""
+def _checked_solution(
+    numbering: Numbering, comment: str, is_sure: bool, within: Flags | None = None
+) -> TimingSolution:
+    exact = linearised_about(numbering.model, numbering.case, numbering.fit.count)
+    if exact is None:
+        raise Refuted("it leaves the possible orbits")
+    numbering = replace(numbering, model=exact, fit=exact.fit(numbering.case, numbering.fit.count))
+    try:
+        fit = final_fit(numbering, within)
+    except Diverged as reason:
+        raise Refuted(str(reason)) from None
+    solution = timing_solution(fit, numbering.probability, f"orbsparse {VERSION}: {comment}")
+    if reason_text := why_refuted(solution, exact.prior, is_sure):
+        raise Refuted(reason_text)
+    return solution
 
 
-def _stretch(arrivals: Arrivals, nights: list[int]) -> Stretch:
-    mjd = arrivals.mjd[np.isin(arrivals.night, nights)]
+def _longest_stretch(best: Numbering, stretches: list[Ints]) -> TimingSolution | None:
+    """The fit to the most nights that an ambiguous count is sure of."""
+    nights = max(stretches, key=len)
+    if len(nights) < _FEWEST_NIGHTS_IN_A_STRETCH or len(stretches) == 1:
+        return None
+    within = np.isin(best.model.data.toas.night, nights)
+    sure = replace(best, probability=CONNECTED_PROBABILITY)
+    try:
+        return _checked_solution(sure, "the longest stretch that connects", True, within)
+    except Refuted:
+        return None
+
+
+def _connected_in_part(whole: Connection, findings: Findings, begin: Begin) -> Connection | None:
+    """An ambiguous answer that holds the longest run of nights that connects by itself, if any."""
+    model = findings.leading.model
+    toas = model.data.toas
+    fits = []
+    for run in connected_runs(findings.leading, _SURE_RUN):
+        nights = model.nights[run.nights]
+        search = begin(model.data.only(np.isin(toas.night, nights)), [model.start])
+        search.climb()
+        best = search.ranking().best
+        if best.probability >= CONNECTED_PROBABILITY and len(nights) < len(model.nights):
+            with suppress(Refuted):
+                solution = _checked_solution(best, "only this stretch connects", is_sure=True)
+                fits.append((solution, _stretch(toas, np.unique(toas.night[solution.used]))))
+    if not fits:
+        return None
+    longest, stretch = max(fits, key=lambda fit: fit[1].nights)
+    span = f"MJD {stretch.first_mjd:.1f} to {stretch.last_mjd:.1f}"
+    warning = (
+        "No count of rotations fits all the nights, but some stretches connect. The solution holds"
+        f" only the longest, from {span}. Look for nights of noise or a change of clock beside it."
+    )
+    return replace(
+        whole,
+        status="ambiguous",
+        solutions=(longest,),
+        stretches=tuple(stretch for _, stretch in fits),
+        warnings=(warning,),
+        longest_stretch=longest,
+    )
+
+
+def _stretch(toas: TOAs, nights: Ints) -> Stretch:
+    mjd = toas.mjd[np.isin(toas.night, nights)]
     return Stretch(float(mjd.min()), float(mjd.max()), len(nights))
-
-
-def _fit_warnings(arrivals: Arrivals, best: TimingSolution) -> list[str]:
-    warnings, aside = [], arrivals.eligible & ~best.used
-    whole = aside & ~np.isin(arrivals.night, arrivals.night[best.used])
-    if whole.any():
-        first_rows = np.unique(arrivals.night[whole], return_index=True)[1]
-        dates = [f"{mjd:.1f}" for mjd in arrivals.mjd[whole][first_rows]]
-        warnings.append(f"These nights do not fit, and were set aside: MJD {listing(dates)}.")
-    if strays := np.sum(aside & ~whole):
-        warnings.append(f"{strays} TOAs disagree with the rest of their night, and were set aside.")
-    if best.error_scale > 2:
-        warnings.append(
-            f"The residuals are {best.error_scale:.1f} times what the TOAs' errors allow,"
-            " and the parameters' errors were widened to match."
-        )
-    return warnings
-
-
-def _missing_files(start: Start, used: SolarSystem, clocks: dict[str, list[str]]) -> list[str]:
-    warnings = []
-    if start.ephemeris and start.ephemeris.upper() != used.name:
-        warnings.append(f"The ephemeris {start.ephemeris} is not on disk, so {used.name} was used.")
-    if sites := [site for site, files in clocks.items() if not files and site != "barycenter"]:
-        warnings.append(f"No clock files are on disk for {listing(sites)}, so none were applied.")
-    return warnings
-
-
-def _check_options(paths: list[Path], arcmin: float | None, dm: float | None, seed: int) -> None:
-    if not paths:
-        raise InputError("no .tim file was given")
-    if arcmin is not None and not 0 < arcmin <= MAX_POSITION_ERROR_ARCMIN:
-        limit = f"{MAX_POSITION_ERROR_ARCMIN:g} arcminutes"
-        raise InputError(f"the position's error must be above 0, and at most {limit}")
-    if dm is not None and not 0 <= dm < math.inf:
-        raise InputError("the DM must be a number, and not negative")
-    if seed < 0:
-        raise InputError("the seed cannot be negative")
-
-
-def _check_same_pulsar(start: Start, arrivals: Arrivals) -> None:
-    """A .tim file has no field for the pulsar, but its TOAs' names or its own usually hold one."""
-
-    def distance_deg(name: re.Match[str]) -> float:
-        hours, minutes, dec = map(int, name.groups())
-        east = math.remainder(15 * hours + minutes / 4 - start.values["RAJ"], 360)
-        return math.hypot(east * math.cos(math.radians(dec)), dec - start.values["DECJ"])
-
-    labels = [
-        " ".join([name, flags.get("psr", ""), line.path.name])
-        for name, flags, line in zip(arrivals.names, arrivals.flags, arrivals.lines, strict=True)
-    ]
-    named = [list(_PULSAR_NAME.finditer(label)) for label in labels]
-    if all(named) and all(distance_deg(name) > _SAME_PULSAR_DEG for row in named for name in row):
-        line = arrivals.lines[0]
-        cause = (
-            f"these TOAs are of {named[0][0][0]}, but the solution is for {start.name}, far from it"
-        )
-        raise InputError(cause, line.path, line.number)

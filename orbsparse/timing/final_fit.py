@@ -1,221 +1,338 @@
-"""From a count of rotations to a timing solution."""
+"""From a count of rotations to a fitted ephemeris.
+
+1. The parameters that the TOAs measure are chosen. The others keep the start's values.
+2. They are fitted by weighted least squares, as tempo and PINT would fit them. With timing noise
+   the fit is generalised least squares instead, and F2, F3, ... then follow the noise itself, so
+   that any program finds each TOA nearest to its own pulse.
+3. Strays that the whole solution fits are taken back, and the fit is made again.
+"""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from orbsparse.constants import DAY_S, MAX_ELL1_ERROR_S, Flags, Floats
-from orbsparse.timing.files import par_text, parameters_of
-from orbsparse.timing.hypotheses import JITTER
-from orbsparse.timing.offline import pint_model
-from orbsparse.timing.phases import INSTRUMENT_FLAG, PhaseModel, eccentricity
-from orbsparse.timing.ranking import Rival
-from orbsparse.timing.result import Parameter, TimingSolution
-from orbsparse.timing.selection import LinearFit, Regression, choose
-from orbsparse.timing.start import ORBIT
+from orbsparse.constants import DAY_S, Flags, Floats
+from orbsparse.model.components import timing_noise
+from orbsparse.model.components.astrometry import POSITION
+from orbsparse.model.components.component import Coverage, ImpossibleValue
+from orbsparse.model.components.glitch import glitch_epochs
+from orbsparse.model.components.spin import Spin
+from orbsparse.model.ephemeris import COMPONENTS, Design, Ephemeris
+from orbsparse.model.events import Events
+from orbsparse.model.toas import INSTRUMENT_FLAG
+from orbsparse.timing.data import TimingData
+from orbsparse.timing.noise_fit import RMS_TURNS, NoiseFit, fit_under_noise
+from orbsparse.timing.priors import JITTER
+from orbsparse.timing.ranking import Numbering
+from orbsparse.timing.regression import LinearFit, Regression, TOAErrors, choose
 
 # A night this close to the model is the pulsar in bad weather: noise lands there 1 time in 25.
 _NEAR_TURNS = 0.02
-_MOST_STEPS = 8
-_NO_WEIGHT_US = 1e12
+_FAR_TURNS = 0.4  # a weak TOA further off than this could be given to either pulse
+_MOST_STEPS = 10
+_CONVERGED_SIGMA = 0.05
+_NOISY_LOG_ODDS = 2.0
+# Held at zero, a proper motion that the TOAs can see would bias the position and F1.
+_FREE_IF_MEASURED = ("OMDOT", "PMRA", "PMDEC")
 
 
-@dataclass(frozen=True)
-class Heading:
-    """What a .par file says besides its parameters."""
-
-    name: str
-    comment: str
+class Diverged(ArithmeticError):
+    """The fit found no minimum, as a false count of rotations can make it."""
 
 
-def timing_solution(rival: Rival, heading: Heading, polish: bool) -> TimingSolution:
-    """`polish` ends with PINT's own fitter, which takes about a second."""
-    fitting = _Fitting(rival.settled())
-    fitting.fit()
-    if fitting.readmit():
-        fitting.fit()
-    return fitting.solution(heading, polish)
+@dataclass(frozen=True, eq=False)
+class NumberedTOAs:
+    """TOAs with their pulse numbers. `events` has a JUMP for every instrument but the main one."""
+
+    data: TimingData
+    events: Events
+    pulse_number: np.ndarray
+    used: Flags
+    sigma_turns: Floats
+
+    @cached_property
+    def errors(self) -> TOAErrors:
+        return TOAErrors(self.sigma_turns[self.used], self.data.toas.night[self.used])
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        return self.data.only(self.used).coverage
+
+    def residuals(self, design: Design) -> Floats:
+        """In turns, for every TOA, about the weighted mean of those used."""
+        turns = np.asarray(design.turns - self.pulse_number, float)
+        return turns - np.average(turns[self.used], weights=self.errors.sigma**-2.0)
+
+    def regression(
+        self, design: Design, names: Sequence[str], jitter: float = 0.0, noise: Floats | None = None
+    ) -> Regression:
+        columns = {name: design[name][self.used] for name in names}
+        return Regression(columns, self.residuals(design)[self.used], self.errors, jitter, noise)
+
+    def cosines(self, design: Design) -> Floats:
+        return timing_noise.cosines(design.mjd[self.used], self.coverage)
+
+    def noise_fit(self, ephemeris: Ephemeris, names: Sequence[str]) -> NoiseFit:
+        design = ephemeris.design(self.events)
+        spin = ephemeris["F0"], ephemeris.get("F1")
+        return fit_under_noise(
+            {name: design[name][self.used] for name in names},
+            self.residuals(design)[self.used],
+            self.errors,
+            self.cosines(design),
+            timing_noise.rms_probabilities(RMS_TURNS, *spin, self.coverage),
+        )
 
 
-class _Fitting:
-    def __init__(self, rival: Rival) -> None:
-        self._rival, problem = rival, rival.problem
-        self._data, blocks, fit = problem.data, problem.blocks, rival.fit
-        arrivals = self._data.arrivals
-        self._sigma = arrivals.error_s * problem.start.values["F0"]
-        near = (np.abs(fit.offset) < _NEAR_TURNS) & (fit.offset_error < _NEAR_TURNS)
-        noise = [problem.nights[night] for night in rival.case.aside if not near[night]]
-        self._noise = np.isin(arrivals.night, noise)
-        self._used: Flags = blocks.kept & ~self._noise
-        self._pulse = blocks.whole + fit.count[blocks.of_toa]
+@dataclass(frozen=True, eq=False)
+class FinalFit:
+    """The errors in `ephemeris` include `error_scale`, the excess scatter of the residuals."""
 
-    def fit(self) -> None:
-        problem, data, used = self._rival.problem, self._data, self._used
-        start = problem.start.values
-        values = problem.values(self._rival.fit.unknowns.mean)
-        extras = self._extras()
-        # What is not freed keeps the value that it came with.
-        values |= {name: start[name] for extra in extras for name in extra if name in start}
-        offsets = {
-            f"offset {number}": values["F0"] * (data.instruments.of_toa == number)
-            for number in np.unique(data.instruments.of_toa[used])[1:]
+    ephemeris: Ephemeris
+    numbered: NumberedTOAs
+    error_scale: float
+    has_timing_noise: bool
+
+
+def final_fit(numbering: Numbering, within: Flags | None = None) -> FinalFit:
+    """To the TOAs `within`, by default all. Raises Diverged."""
+    numbered, is_noise = _numbered(numbering, within)
+    fit = _fitted(numbering, numbered)
+    residuals = numbered.residuals(fit.ephemeris.design(fit.numbered.events))
+    whole = np.where(numbered.used, 0, np.rint(residuals))
+    used = _reconsidered(numbered, residuals - whole) & ~is_noise
+    renumbered = replace(numbered, pulse_number=numbered.pulse_number + whole, used=used)
+    if not np.array_equal(used, numbered.used):
+        return _fitted(numbering, renumbered)
+    return replace(fit, numbered=replace(renumbered, events=fit.numbered.events))
+
+
+def _numbered(numbering: Numbering, within: Flags | None) -> tuple[NumberedTOAs, Flags]:
+    """With the TOAs that the search trusts, and which ones it leaves out by whole nights."""
+    model = numbering.model
+    data = model.data
+    fit = numbering.fit
+    near = (np.abs(fit.offset) < _NEAR_TURNS) & (fit.offset_error < _NEAR_TURNS)
+    noise_nights = [model.nights[night] for night in numbering.case.aside if not near[night]]
+    left_out = np.isin(data.toas.night, noise_nights)
+    if within is not None:
+        left_out |= ~within
+    used = model.blocks.kept & ~left_out
+    instrument = data.instruments.of_toa
+    in_jump = {f"JUMP{number}": instrument == number for number in np.unique(instrument[used])[1:]}
+    events = replace(data.events, in_jump=in_jump)
+    sigma_turns = data.toas.error_s * model.start["F0"]
+    return NumberedTOAs(data, events, numbering.pulse_number, used, sigma_turns), left_out
+
+
+def _reconsidered(numbered: NumberedTOAs, residuals: Floats) -> Flags:
+    """Take back strays that fit, on nights that mostly do, and give up TOAs that fit any pulse."""
+    toas = numbered.data.toas
+    within_errors = np.abs(residuals) < 3 * numbered.sigma_turns
+    fits = toas.eligible & (numbered.used | within_errors)
+    majority = np.bincount(toas.night, 2.0 * fits - toas.eligible)[toas.night] >= 0
+    undecided = within_errors & (np.abs(residuals) > _FAR_TURNS)
+    return (numbered.used | (fits & majority)) & ~undecided
+
+
+def _fitted(numbering: Numbering, numbered: NumberedTOAs) -> FinalFit:
+    model = numbering.model
+    searched = model.line.moved(numbering.fit.unknowns.mean)
+    _check(searched)
+    choice = _ParameterChoice(numbering, numbered, searched)
+    free = choice.under_search_noise()
+    ephemeris = choice.holding_all_but(free)
+    # A cluster's jerk gives an F2 and nothing beyond it, which is not noise.
+    with_f2 = list(dict.fromkeys([*free, "F2"])) if choice.search_found_noise else free
+    is_noisy = len(with_f2) + 3 < numbered.used.sum()
+    is_noisy = is_noisy and numbered.noise_fit(searched, with_f2).log_odds > _NOISY_LOG_ODDS
+    if is_noisy:
+        ephemeris, linear = _converged(ephemeris, numbered, free, under_noise=True)
+    else:
+        free = choice.with_spin_series()
+        ephemeris, linear = _converged(choice.holding_all_but(free), numbered, free)
+    ephemeris = replace(
+        ephemeris, measured=linear.names, covariance=linear.variance_factor * linear.covariance
+    )
+    if is_noisy:
+        ephemeris = _following_the_noise(ephemeris, numbered)
+    ephemeris = _with_glitches_dated(ephemeris, numbering, numbered)
+    ephemeris, events = _with_jumps_in_order(ephemeris, numbered)
+    scale = math.sqrt(linear.variance_factor)
+    return FinalFit(ephemeris, replace(numbered, events=events), scale, is_noisy)
+
+
+class _ParameterChoice:
+    """Which parameters to free, for one count."""
+
+    def __init__(self, numbering: Numbering, numbered: NumberedTOAs, searched: Ephemeris) -> None:
+        prior = numbering.model.prior
+        self._start = prior.start
+        self._searched = searched
+        self._numbered = numbered
+        self._design = searched.design(numbered.events)
+        self._jitter = JITTER[numbering.case.jitter][0]
+        noise_part = prior.part(numbering.case.parts, timing_noise.LABEL)
+        self.search_found_noise = noise_part > 0
+        self._noise_sizes = prior.mixture(timing_noise.LABEL).widths[noise_part]
+
+        jumps = list(numbered.events.in_jump)
+        arbitrary = [name for name in jumps if int(name[4:]) in numbering.case.free]
+        steps, unseen = self._glitch_parameters()
+        self._required = ["F0", *arbitrary, *steps]
+        held = {
+            name
+            for each in COMPONENTS
+            for name in each.unmeasurable(prior.start, numbered.coverage)
         }
-        required = ["F0", *(key for key in offsets if int(key.split()[1]) in self._rival.case.free)]
-        usual = self._prior_errors({name for extra in extras for name in extra})
-        names = {"F0", *usual, *(name for extra in extras for name in extra)}
-        columns = {name: problem.slopes[name] for name in names} | offsets
-        rows = {name: column[used] for name, column in columns.items()}
-        errors = self._sigma[used], data.arrivals.night[used]
-        # The fit is a plain one, as PINT's will be; but one bright night must not choose its terms.
-        regression = Regression(rows, *errors)
-        jittered = Regression(rows, *errors, JITTER[self._rival.case.jitter][0])
-        residuals = self._centred(problem.model.turns(values))[used]
-        extras += [[name] for name in (*offsets, *usual)]
-        free = choose(jittered, residuals, required, usual, extras)
-        linear = regression.fit(free, residuals)
+        groups = [group for each in COMPONENTS for group in each.optional(prior.start)]
+        optional = {name for group in groups for name in group}
+        optional -= {*_FREE_IF_MEASURED, *prior.start.measured}
+        if ["EPS1", "EPS2"] not in groups:
+            optional -= {"EPS1", "EPS2"}
 
-        jumps = {key: f"JUMP{k}" for k, key in enumerate(sorted(offsets.keys() & set(free)), 1)}
-        self._values, self._free = values, {name: jumps.get(name, name) for name in free}
-        self._step(linear)
-        dropped_s = values.get("A1", 0.0) * eccentricity(values) ** 2
-        keplerian = problem.model.keplerian or (
-            dropped_s > MAX_ELL1_ERROR_S and "FB2" not in values
-        )
-        instruments = tuple(data.instruments.names[int(key.split()[1])] for key in jumps)
-        self._model = PhaseModel(data.toas, values, keplerian, instruments)
-        self._converge(regression)
+        def may_be_freed(name: str) -> bool:
+            return name not in held and not name.endswith(unseen)
 
-    def _converge(self, regression: Regression) -> None:
-        for remaining in reversed(range(_MOST_STEPS)):
-            self._residuals = self._centred(self._model.turns(self._values))
-            self._linear = regression.fit(list(self._free), self._residuals[self._used])
-            chi2 = np.sum((self._residuals / self._sigma)[self._used] ** 2)
-            if chi2 - self._linear.chi2 < 0.01 * self._linear.variance_factor or not remaining:
-                return
-            self._step(self._linear)
-
-    def _step(self, linear: LinearFit) -> None:
-        for name, key in self._free.items():
-            self._values[key] = self._values.get(key, 0.0) + linear.steps[name]
-
-    def _centred(self, turns: Floats) -> Floats:
-        residuals, used = np.asarray(turns - self._pulse, float), self._used
-        return residuals - np.average(residuals[used], weights=self._sigma[used] ** -2.0)
-
-    def _extras(self) -> list[list[str]]:
-        problem = self._rival.problem
-        extras = [["PMRA", "PMDEC"], ["DM1"]]
-        # The search has weighed timing noise against jitter, which these fits cannot.
-        if self._rival.case.hypothesis.red_noise or "F2" in problem.start.values:
-            extras += _series("F", range(2, 10))
-        if problem.start.is_binary:
-            # tempo and tempo2 take FB2 and beyond only in a round orbit.
-            wanders = problem.beliefs.may_wander and not problem.model.keplerian
-            extras += _series("FB", range(1, 8 if wanders else 2))
-            extras += [] if problem.model.keplerian else [["EPS1", "EPS2"]]
-            extras += [["OMDOT", "GAMMA"]] if "GAMMA" in problem.slopes else []
-        return extras
-
-    def _prior_errors(self, extras: set[str]) -> dict[str, float]:
-        beliefs = self._rival.problem.beliefs
         # A start that is already a timing solution must not freeze what these TOAs measure.
-        doubting = self._rival.case.hypothesis._replace(widening=beliefs.broadest.widening)
-        if beliefs.start.position_error_arcmin:
-            doubting = doubting._replace(position=max(doubting.position, 1))
-        errors = np.linalg.norm(beliefs.factor(doubting), axis=1)
-        # Held at zero, a proper motion that the TOAs can see would bias the position and F1.
-        unusual = (extras | {"F0"}) - {"OMDOT", "PMRA", "PMDEC"}
-        known = zip(beliefs.names, errors, strict=False)
-        return {name: error for name, error in known if name not in unusual}
+        parts = numbering.case.parts
+        if prior.start.error("RAJ") > 0:
+            parts = prior.with_part(parts, POSITION, max(prior.part(parts, POSITION), 1))
+        self._usual = {
+            name: error
+            for name, error in prior.untimed_errors(parts).items()
+            if may_be_freed(name) and name not in optional and name not in self._required
+        }
+        groups += [[name] for name in (*jumps, *self._usual)]
+        self._groups = [group for group in groups if all(map(may_be_freed, group))]
+        self._widest = prior.untimed_errors(prior.broadest)
+        self._spin_series = Spin().optional(prior.start)
 
-    def readmit(self) -> bool:
-        """Take back strays that the whole solution fits, on nights that mostly do."""
-        arrivals = self._data.arrivals
-        whole = np.where(self._used, 0, np.rint(self._residuals))
-        self._pulse, self._residuals = self._pulse + whole, self._residuals - whole
-        fits = arrivals.eligible & (self._used | (np.abs(self._residuals) < 3 * self._sigma))
-        share = np.bincount(arrivals.night, 2.0 * fits - arrivals.eligible)
-        back = fits & ~self._used & ~self._noise & (share[arrivals.night] >= 0)
-        self._used = self._used | back
-        return bool(back.any())
+    def _glitch_parameters(self) -> tuple[list[str], tuple[str, ...]]:
+        """The steps that must be fitted, and the endings of the glitches that the TOAs miss."""
+        used = self._numbered.used
+        mjd = self._design.mjd[used]
+        night = self._numbered.data.toas.night[used]
+        steps = []
+        unseen = []
+        for number, epoch in glitch_epochs(self._start.values).items():
+            fewest = min(len(set(night[mjd < epoch])), len(set(night[mjd > epoch])))
+            steps += [f"GLPH_{number}", f"GLF0_{number}"][:fewest]
+            if not fewest:
+                unseen.append(f"_{number}")
+        return steps, tuple(unseen)
 
-    def solution(self, heading: Heading, polish: bool) -> TimingSolution:
-        data, used, values = self._data, self._used, self._values
-        self._pulse = self._pulse + np.where(used, 0, np.rint(self._residuals))
-        self._residuals = self._residuals - np.where(used, 0, np.rint(self._residuals))
-        scale = math.sqrt(self._linear.variance_factor)
-        errors = {key: self._linear.errors[name] for name, key in self._free.items()}
-        model = self._model.pint(values)
-        parameters = parameters_of(model, self._model.pint_errors(values, errors), scale)
+    def under_search_noise(self) -> list[str]:
+        noise = self._numbered.cosines(self._design) * self._noise_sizes
+        groups = [group for group in self._groups if group not in self._spin_series]
+        return self._chosen(groups, noise)
 
-        main = used & (data.instruments.of_toa == data.instruments.of_toa[used].min())
-        zero = int(np.flatnonzero(main)[data.arrivals.mjd[main].argmin()])
-        pulse = np.asarray(self._pulse - self._pulse[zero]).astype(np.int64)
-        residual_s = self._residuals / values["F0"]
-        barycentric = model.get_barycentric_toas(data.toas).value
-        added_s = float(data.arrivals.flags[zero].get("padd", 0)) / values["F0"]
-        zero_mjd = barycentric[zero] + (added_s - residual_s[zero]) / DAY_S
+    def with_spin_series(self) -> list[str]:
+        """The search has weighed timing noise against jitter, which these fits cannot."""
+        may_bend = self.search_found_noise or "F2" in self._start
+        groups = [group for group in self._groups if may_bend or group not in self._spin_series]
+        return self._chosen(groups, None)
 
-        def text(parameters: dict[str, Parameter]) -> str:
-            mjd = data.arrivals.mjd[used]
-            span, ephemeris = (mjd.min(), mjd.max()), data.toas.ephem
-            return par_text(heading.name, heading.comment, parameters, zero_mjd, span, ephemeris)
+    def _chosen(self, groups: list[list[str]], noise: Floats | None) -> list[str]:
+        # The fit may be a plain one, but one bright night must not choose its terms.
+        names = {*self._required, *(name for group in groups for name in group)}
+        design = self.holding_all_but([*self._required, *self._usual]).design(self._numbered.events)
+        regression = self._numbered.regression(design, sorted(names), self._jitter, noise)
+        return choose(regression, self._required, self._usual, groups, self._widest)
 
-        if polish and (polished := self._pint_fit(text(parameters), pulse, scale)):
-            parameters, residual_s = polished
-        weight = data.arrivals.error_s[used] ** -2.0
-        return TimingSolution(
-            probability=self._rival.probability,
-            parameters=parameters,
-            par=text(parameters),
-            pulse_number=pulse,
-            used=used,
-            residual_us=1e6 * residual_s,
-            orbital_phase=_orbital_phase(values, barycentric.astype(float)),
-            rms_us=1e6 * math.sqrt(np.average(residual_s[used] ** 2, weights=weight)),
-            chi2=float(residual_s[used] ** 2 @ weight),
-            dof=int(used.sum()) - len(self._free) - 1,
-            error_scale=scale,
+    def holding_all_but(self, free: Sequence[str]) -> Ephemeris:
+        """The search's values for these parameters, and the start's for the rest."""
+        return self._start.with_values({name: self._searched.get(name) for name in free})
+
+
+def _converged(
+    ephemeris: Ephemeris, numbered: NumberedTOAs, free: Sequence[str], under_noise: bool = False
+) -> tuple[Ephemeris, LinearFit]:
+    """Gauss-Newton steps, until the last is a small part of the errors."""
+    for _ in range(_MOST_STEPS):
+        if under_noise:
+            linear = numbered.noise_fit(ephemeris, free).fit
+        else:
+            linear = numbered.regression(ephemeris.design(numbered.events), free).fit(free)
+        steps = dict(zip(free, linear.steps.tolist(), strict=True))
+        ephemeris = ephemeris.with_values(
+            {name: ephemeris.get(name) + steps[name] for name in free}
         )
-
-    def _pint_fit(
-        self, par: str, pulse: np.ndarray, scale: float
-    ) -> tuple[dict[str, Parameter], Floats] | None:
-        """None if PINT's step leaves the allowed values or the minimum, as in a degenerate fit."""
-        from pint.fitter import WLSFitter
-
-        toas, used, error_s = self._data.toas, self._used, self._data.arrivals.error_s
-        # Copying PINT's TOAs is slow, so those set aside stay, with no weight.
-        toas.table["error"][:] = np.where(used, error_s * 1e6, _NO_WEIGHT_US)
-        toas.table["pulse_number"] = pulse.astype(float)
-        fitter = WLSFitter(toas, pint_model(par), track_mode="use_pulse_numbers")
-        try:
-            chi2 = fitter.fit_toas(maxiter=1)
-        except (ValueError, np.linalg.LinAlgError):
-            return None
-        before = np.sum((self._residuals / self._sigma)[used] ** 2)
-        if not chi2 < 1.01 * before + 1:
-            return None
-        model = fitter.model
-        errors = {name: float(model[name].uncertainty_value) for name in model.free_params}
-        residual_s = fitter.resids.time_resids.to_value("s").astype(float)
-        return parameters_of(model, errors, scale), residual_s
+        _check(ephemeris)
+        errors = np.sqrt(linear.variance_factor * np.diag(linear.covariance))
+        resolution = 4 * np.spacing(np.abs([ephemeris[name] for name in free]))
+        if np.all(np.abs(linear.steps) <= _CONVERGED_SIGMA * errors + resolution):
+            return ephemeris, linear
+    raise Diverged("it finds no minimum")
 
 
-def label_instruments(toas: Any, names: list[str]) -> None:
-    """Flag each TOA with its instrument, by which a JUMP selects it."""
-    for flags, name in zip(toas.table["flags"], names, strict=True):
-        flags[INSTRUMENT_FLAG] = name
+def _check(ephemeris: Ephemeris) -> None:
+    if not np.isfinite(list(ephemeris.values.values())).all():
+        raise Diverged("it finds no minimum")
+    try:
+        ephemeris.check()
+    except ImpossibleValue as fault:
+        raise Diverged(str(fault)) from None
 
 
-def _series(prefix: str, orders: range) -> list[list[str]]:
-    """A term of a Taylor series is freed with all those below it."""
-    return [[f"{prefix}{k}" for k in range(orders[0], top + 1)] for top in orders]
+def _following_the_noise(ephemeris: Ephemeris, numbered: NumberedTOAs) -> Ephemeris:
+    """With the spin's series fitted to what is left. F0 and F1 keep their errors under noise."""
+    series = Spin().optional(ephemeris)
+    present = [name for name in ephemeris.measured if Spin().holds(name)]
+    names = list(dict.fromkeys([*present, "F1", *series[-1]]))
+    regression = numbered.regression(ephemeris.design(numbered.events), names)
+    free = choose(regression, present, {}, [["F1", *group] for group in series])
+    fitted, linear = _converged(ephemeris, numbered, free)
+    scale = math.sqrt(linear.variance_factor)
+    added = {name: scale * error for name, error in linear.errors.items() if name not in present}
+    return fitted.with_errors(added)
 
 
-def _orbital_phase(values: dict[str, float], barycentric_mjd: Floats) -> Floats | None:
-    if not set(ORBIT) <= set(values):
-        return None
-    return (barycentric_mjd - values["TASC"]) / values["PB"] % 1
+def _with_glitches_dated(
+    ephemeris: Ephemeris, numbering: Numbering, numbered: NumberedTOAs
+) -> Ephemeris:
+    """Glitches that the search found: without those that these TOAs miss, and with a small one at
+    the epoch where it needs no step of phase.
+    """
+    found = len(numbering.model.prior.glitch_gaps_d)
+    mjd = numbered.data.toas.mjd[numbered.used]
+    epochs = list(glitch_epochs(ephemeris.values).items())
+    for number, epoch in epochs[len(epochs) - found :]:
+        names = [name for name in ephemeris.values if name.endswith(f"_{number}") and "GL" in name]
+        if not mjd.min() < epoch < mjd.max():
+            ephemeris = ephemeris.without(names)
+            continue
+        phase, step_hz, step_hz_s = (
+            ephemeris.get(f"GL{kind}_{number}") for kind in ("PH", "F0", "F1")
+        )
+        after_mjd = mjd[mjd < epoch].max() + 0.01
+        before_mjd = mjd[mjd > epoch].min() - 0.01
+        is_plain = not any(name.startswith(("GLF0D", "GLF2")) for name in names)
+        if is_plain and 0 < abs(step_hz) * (before_mjd - after_mjd) * DAY_S < 1:
+            later_s = -phase / step_hz
+            if after_mjd < epoch + later_s / DAY_S < before_mjd:
+                moved = {
+                    f"GLEP_{number}": epoch + later_s / DAY_S,
+                    f"GLPH_{number}": step_hz_s * later_s**2 / 2,
+                    f"GLF0_{number}": step_hz + step_hz_s * later_s,
+                }
+                ephemeris = ephemeris.with_values(moved)
+    return ephemeris
+
+
+def _with_jumps_in_order(ephemeris: Ephemeris, numbered: NumberedTOAs) -> tuple[Ephemeris, Events]:
+    """The JUMPs that were fitted, counted from 1, each selecting its instrument by a flag."""
+    fitted = [name for name in numbered.events.in_jump if name in ephemeris]
+    new_name = {name: f"JUMP{number}" for number, name in enumerate(fitted, 1)}
+    labels = numbered.data.instruments.names
+    renamed = replace(
+        ephemeris,
+        values={new_name.get(name, name): value for name, value in ephemeris.values.items()},
+        measured=tuple(new_name.get(name, name) for name in ephemeris.measured),
+        jumps=tuple((f"-{INSTRUMENT_FLAG}", labels[int(name[4:])]) for name in fitted),
+    )
+    in_jump = {new_name[name]: numbered.events.in_jump[name] for name in fitted}
+    return renamed, replace(numbered.events, in_jump=in_jump)

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from orbsparse.astro.observatories import timing_site
 from orbsparse.constants import Flags, Floats, Ints
-from orbsparse.timing.arrivals import Arrivals
-from orbsparse.timing.tim import pint_site
+from orbsparse.errors import listing
+from orbsparse.model.toas import TOAs
 
 _SYSTEM_FLAGS = ("sys", "f", "be", "fe", "i", "group", "instr")
 _BAND_GAP = 1.3  # neighbouring receivers are further apart in frequency; sub-bands are closer
@@ -33,22 +34,26 @@ class Instruments:
     warnings: list[str]
 
 
-def find_instruments(arrivals: Arrivals, par_jumps: Sequence[list[str]], keep: bool) -> Instruments:
+def find_instruments(toas: TOAs, par_jumps: Sequence[Sequence[str]], keep: bool) -> Instruments:
     """`par_jumps` holds the words of the .par's JUMP lines; `keep` makes every JUMP an offset."""
-    pair = np.array([line.jump for line in arrivals.lines])
+    pair = np.array([line.jump for line in toas.lines])
     masks = [pair == number for number in np.unique(pair[pair > 0])]
-    masks += [mask for words in par_jumps if (mask := _selected(words, arrivals)).any()]
-    jumps = [mask for mask in masks if keep or len(set(arrivals.night[mask])) > 1]
+    selections = [_selected(words, toas) for words in par_jumps]
+    masks += [mask for mask in selections if mask.any()]
+    idle = [
+        " ".join(words) for words, mask in zip(par_jumps, selections, strict=True) if not mask.any()
+    ]
+    jumps = [mask for mask in masks if keep or len(set(toas.night[mask])) > 1]
     jump = ["".join(f"jump{k}" for k in np.flatnonzero(row) + 1) for row in np.transpose(jumps)]
-    jump = jump or [""] * len(arrivals)
+    jump = jump or [""] * len(toas)
 
-    labels = [_bands(arrivals.freq_mhz), [_stem(name) for name in arrivals.names]]
-    labels += [[flags.get(key, "") for flags in arrivals.flags] for key in _SYSTEM_FLAGS]
+    labels = [_bands(toas.freq_mhz), [_stem(name) for name in toas.names]]
+    labels += [[flags.get(key, "") for flags in toas.flags] for key in _SYSTEM_FLAGS]
     labels = [label for label in labels if 1 < len(set(label)) <= _MOST_KINDS]
-    keys = list(zip(arrivals.sites, *labels, jump, strict=True))
+    keys = list(zip(toas.sites, *labels, jump, strict=True))
     nights: dict[tuple[str, ...], set[int]] = {key: set() for key in sorted(keys)}
-    for row in np.flatnonzero(arrivals.eligible):
-        nights[keys[row]].add(arrivals.night[row])
+    for row in np.flatnonzero(toas.eligible):
+        nights[keys[row]].add(toas.night[row])
     kinds = sorted(nights, key=lambda key: (keep and bool(key[-1]), -len(nights[key])))
 
     def free_probability(key: tuple[str, ...]) -> float:
@@ -57,12 +62,15 @@ def find_instruments(arrivals: Arrivals, par_jumps: Sequence[list[str]], keep: b
         declared = (key[0], key[-1]) != (kinds[0][0], kinds[0][-1])
         return _FREE_IF_DECLARED if declared else _FREE_IF_GUESSED
 
+    warnings = [] if keep else _jump_warnings(len(masks) - len(jumps), len(jumps))
+    if idle:
+        warnings.append(f"These JUMPs select no TOA, and were left out: {listing(idle)}.")
     index = {key: number for number, key in enumerate(kinds)}
     return Instruments(
         of_toa=np.array([index[key] for key in keys]),
         names=_names(kinds),
         free_probability=np.array([0.0, *map(free_probability, kinds[1:])]),
-        warnings=[] if keep else _jump_warnings(len(masks) - len(jumps), len(jumps)),
+        warnings=warnings,
     )
 
 
@@ -97,14 +105,14 @@ def _stem(name: str) -> str:
     return letters[0] if letters and letters[0] != "toa" else ""
 
 
-def _selected(words: list[str], arrivals: Arrivals) -> Flags:
+def _selected(words: Sequence[str], toas: TOAs) -> Flags:
     """The TOAs under a JUMP line of a .par file."""
     key, value = words[0].lower(), words[1].lower()
     if key in ("mjd", "freq"):
-        column = arrivals.mjd if key == "mjd" else arrivals.freq_mhz
+        column = toas.mjd if key == "mjd" else toas.freq_mhz
         return (float(words[1]) <= column) & (column <= float(words[2]))
     if key == "name":
-        return np.array([value in name.lower() for name in arrivals.names])
+        return np.array([value in name.lower() for name in toas.names])
     if key == "tel":
-        return np.array(arrivals.sites) == pint_site(value)
-    return np.array([flags.get(key[1:], "").lower() == value for flags in arrivals.flags])
+        return np.array(toas.sites) == timing_site(value).name
+    return np.array([flags.get(key[1:], "").lower() == value for flags in toas.flags])

@@ -4,24 +4,12 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from orbsparse.constants import Flags, Floats, Ints
+from orbsparse.model.ephemeris import Ephemeris
+from orbsparse.model.par_text import Parameter
+from orbsparse.model.toas import TOAs
 from orbsparse.text.notation import percent
-from orbsparse.timing.arrivals import Arrivals
 
 Status = Literal["connected", "ambiguous", "unconnected"]
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A value and its 1-sigma error, which is None when the value is held fixed.
-
-    Units are those of a .par file, but RAJ and DECJ and their errors are in degrees, and PBDOT is
-    in s/s. `text` is the value as the .par file has it, with all its digits; a JUMP's begins with
-    the flag that selects its TOAs.
-    """
-
-    value: float
-    error: float | None
-    text: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +31,7 @@ class TimingSolution:
     chi2: float
     dof: int
     error_scale: float
+    ephemeris: Ephemeris = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -62,7 +51,10 @@ class Connection:
     count of rotations. `solutions` holds that count and, when ambiguous, its rivals; it is empty
     when unconnected. Each has `parameters` by .par name, the text `par`, and for each TOA its
     `pulse_number`, `used` and `residual_us`. When ambiguous, `stretches` are the runs of nights
-    that do connect, and `next_mjd` is when one more observation would best decide.
+    that do connect, `longest_stretch` is the fit to the longest of them if it is long enough for
+    one, and `next_mjd` is when one more observation would best decide. `diagnoses` has "glitch",
+    "third_body" or "harmonic" for what the TOAs show, each with its sentence in `warnings`.
+    `arrivals` is the TOAs table.
 
     >>> found = orbsparse.connect("fixtures/timing/47Tuc.par", "fixtures/timing/47Tuc.tim")
     >>> found.status, bool(found.best.used.all())
@@ -72,7 +64,7 @@ class Connection:
     name: str
     status: Status
     probability: float
-    arrivals: Arrivals = field(repr=False)
+    arrivals: TOAs = field(repr=False)
     instruments: list[str] = field(repr=False)  # of each TOA
     ephemeris: str
     clock_files: dict[str, list[str]]  # by site
@@ -80,6 +72,8 @@ class Connection:
     stretches: tuple[Stretch, ...] = ()
     next_mjd: float | None = None
     warnings: tuple[str, ...] = ()
+    diagnoses: tuple[str, ...] = ()
+    longest_stretch: TimingSolution | None = field(default=None, repr=False)
 
     @property
     def best(self) -> TimingSolution | None:

@@ -13,11 +13,11 @@ from benchmarks.followup import coverage
 from benchmarks.simulated_survey import Injection, write_survey
 from orbsparse import InputError
 from orbsparse.constants import C_MS
-from orbsparse.followup.ephemeris import as_source
 from orbsparse.followup.predict import predict_series
 from orbsparse.readers.presto.bestprof import parse_bestprof
 from orbsparse.readers.presto.inf import read_inf
 from orbsparse.readers.request import Request
+from orbsparse.storage.sources import as_source
 from tests.pint_reference import HEADER, model_of, searched, toas_at, turns
 from tests.samples import CIRCULAR, FIXTURES, copied
 

@@ -7,11 +7,11 @@ import pytest
 
 import orbsparse
 from benchmarks.simulated_survey import accel_text
-from orbsparse.followup.ephemeris import as_source
 from orbsparse.followup.weak import weak_detections
 from orbsparse.model.candidate_list import PERIOD, PERIOD_ERR
 from orbsparse.readers.formats import read_file
 from orbsparse.readers.request import Request
+from orbsparse.storage.sources import as_source
 from tests.linking.lists import NIGHTS, candidates, noise, pulsar, rows_of
 from tests.samples import CIRCULAR
 

@@ -10,9 +10,10 @@ import orbsparse
 from benchmarks.timing_cases import draw_case
 from fixtures.timing.make import true_par
 from orbsparse import InputError
+from orbsparse.astro.solar_system import find_solar_system
+from orbsparse.model.pint_bridge import offline, pint_model
 from orbsparse.report import connect_text
-from orbsparse.timing.connection_json import connection_document
-from orbsparse.timing.offline import find_solar_system, offline, pint_model
+from orbsparse.storage.connection_json import connection_document
 from orbsparse.timing.result import Parameter
 from tests.samples import FIXTURES
 

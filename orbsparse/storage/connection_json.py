@@ -6,7 +6,7 @@ from typing import Any
 
 from orbsparse.storage.documents import stored
 from orbsparse.text.names import safe_name
-from orbsparse.timing.result import Connection
+from orbsparse.timing.result import Connection, TimingSolution
 from orbsparse.version import VERSION
 
 FORMAT_VERSION = 1
@@ -17,6 +17,23 @@ def solution_stem(connection: Connection, rank: int) -> str:
     """Where a solution's .par and .tim files are in the folder; the best has rank 1."""
     name = safe_name(connection.name)
     return name if rank == 1 else f"rivals/{name}_{rank:02d}"
+
+
+def stretch_stem(connection: Connection) -> str:
+    """The same for the longest stretch, which may be the best solution itself."""
+    best = connection.best
+    if best and connection.longest_stretch and best.par == connection.longest_stretch.par:
+        return solution_stem(connection, 1)
+    return f"stretch/{safe_name(connection.name)}"
+
+
+def solution_stems(connection: Connection) -> dict[str, TimingSolution]:
+    """Every solution that has files."""
+    ranked = enumerate(connection.solutions, 1)
+    stems = {solution_stem(connection, rank): solution for rank, solution in ranked}
+    if connection.longest_stretch:
+        stems.setdefault(stretch_stem(connection), connection.longest_stretch)
+    return stems
 
 
 def file_in(path: Path) -> Path | None:
@@ -35,18 +52,9 @@ def read_solutions(file: Path) -> tuple[str, list[tuple[Path, float]]]:
 
 def connection_document(connection: Connection) -> dict[str, Any]:
     best = connection.best
-    solutions = [
-        {
-            "probability": solution.probability,
-            "par": f"{solution_stem(connection, rank)}.par",
-            "tim": f"{solution_stem(connection, rank)}.tim",
-            "rms_us": solution.rms_us,
-            "chi2": solution.chi2,
-            "dof": solution.dof,
-            "error_scale": solution.error_scale,
-        }
-        for rank, solution in enumerate(connection.solutions, 1)
-    ]
+    ranked = enumerate(connection.solutions, 1)
+    solutions = [_solution(solution, solution_stem(connection, rank)) for rank, solution in ranked]
+    stretch = connection.longest_stretch
     parameters = best.parameters if best else {}
     return {
         "format_version": FORMAT_VERSION,
@@ -58,18 +66,37 @@ def connection_document(connection: Connection) -> dict[str, Any]:
         "parameters": {name: asdict(parameter) for name, parameter in parameters.items()},
         "solutions": solutions,
         "stretches": [asdict(stretch) for stretch in connection.stretches],
+        "longest_stretch": stretch and _solution(stretch, stretch_stem(connection)),
         "next_mjd": connection.next_mjd,
         "ephemeris": connection.ephemeris,
         "clock_files": connection.clock_files,
         "toas": [_toa(connection, row) for row in range(len(connection.arrivals))],
+        "diagnoses": connection.diagnoses,
         "warnings": connection.warnings,
+    }
+
+
+def _solution(solution: TimingSolution, stem: str) -> dict[str, Any]:
+    return {
+        "probability": solution.probability,
+        "par": f"{stem}.par",
+        "tim": f"{stem}.tim",
+        "rms_us": solution.rms_us,
+        "chi2": solution.chi2,
+        "dof": solution.dof,
+        "error_scale": solution.error_scale,
     }
 
 
 def _toa(connection: Connection, row: int) -> dict[str, Any]:
     best = connection.best
+    toas = connection.arrivals
     return {
-        "mjd": connection.arrivals.mjd[row],
+        "mjd": toas.mjd[row],
+        "mjd_text": toas.mjd_text[row],
+        "freq_mhz": toas.freq_mhz[row],
+        "error_us": 1e6 * toas.error_s[row],
+        "site": toas.sites[row],
         "pulse_number": best.pulse_number[row] if best else None,
         "used": best.used[row] if best else False,
         "residual_us": best.residual_us[row] if best else None,
