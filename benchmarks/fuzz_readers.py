@@ -20,6 +20,9 @@ with atheris.instrument_imports(include=_INSTRUMENTED):
     from orbsparse.errors import InputError
     from orbsparse.readers.files import read_files
     from orbsparse.readers.request import ReadOptions
+    from orbsparse.readers.parfile import ParFile
+    from orbsparse.readers.tim import read_tim
+    from orbsparse.storage.tim import tim_text
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 LIMITS = ["-timeout=10", "-malloc_limit_mb=500", "-rss_limit_mb=2000", "-max_len=20000"]
@@ -28,6 +31,31 @@ OPTIONS = [
     ReadOptions(frame="barycentric", duration_s=600.0),
     ReadOptions(("mjd", "period_ms", "err")),
 ]
+
+
+TIM_SAMPLE = """\
+FORMAT 1
+obs1.ar 1400.5 60001.1234567890123 2.5 y -to 0.5 -padd 0.25 -dmo 0.1 -sys X
+TIME -1
+T2EFAC -sys X 1.2
+JUMP
+Cobs2.ar 1400.5 60002.1234567890123 2.5 pks
+c               1400.500 60003.1234567890123     2.50                 -0.40000
+ scan                     1400.500  60004.1234567890123    0.25    2.50        7
+1930+150060005.1234567890123  2.50  1400.5000 -0.400000  AO
+"""
+PAR_SAMPLE = "RAJ 00 24 05.67(3)\nDECJ -72:04:52.6 1 2\nF0 192.736 944(2) Hz\nPB 17.2 +/- 0.1 h\n"
+
+
+def read_for_timing(path: Path) -> None:
+    """As a .tim file, which is then written out again, and as a .par file."""
+    with suppress(InputError):
+        tim_text(read_tim([path])[0])
+    with suppress(InputError):
+        par = ParFile(path)
+        par.position_errors_deg()
+        par.spin()
+        par.exact("PB")
 
 
 def samples() -> list[Path]:
@@ -55,6 +83,8 @@ def main() -> None:
         fold = small_fold(folder)
         for number, sample in enumerate([*samples(), *folder.glob("fold*")]):
             shutil.copy(sample, corpus / str(number))
+        (corpus / "tim").write_text(TIM_SAMPLE)
+        (corpus / "par").write_text(PAR_SAMPLE)
         inf = min(FIXTURES.glob("presto/barycentred/*.inf"))
         for name in ("case.inf", inf.name):
             shutil.copy(inf, folder / name)
@@ -71,6 +101,7 @@ def main() -> None:
                 written.write_bytes(data)
                 with suppress(InputError):
                     read_files(read, OPTIONS[len(data) % len(OPTIONS)])
+            read_for_timing(own)
 
         artifacts = f"-artifact_prefix={tempfile.gettempdir()}/"
         atheris.Setup([sys.argv[0], *LIMITS, artifacts, *sys.argv[1:], str(corpus)], one_input)

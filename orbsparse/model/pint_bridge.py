@@ -16,7 +16,7 @@ import numpy as np
 
 from orbsparse.constants import DAY_S
 from orbsparse.errors import InputError
-from orbsparse.model.toas import SCAFFOLDING_FLAGS, TimLine, TOAs
+from orbsparse.model.toas import DEDISPERSING_FLAG, SCAFFOLDING_FLAGS, TimLine, TOAs
 
 _PINTS_OWN_FLAGS = ("name", "format", "clkcorr", "ddm")
 
@@ -77,6 +77,10 @@ def toas_from_pint(pint_toas: Any) -> TOAs:
         julian = np.array([(time.jd1, time.jd2) for time in times]).T
         is_utc = np.array([time.scale == "utc" for time in times])
         day, fraction = np.where(is_utc, jds_to_mjds_pulsar(*julian), jds_to_mjds(*julian))
+    # Once there are pulse numbers, PINT moves -padd into a column that holds PHASE too.
+    for each, turns in zip(flags, table["delta_pulse_number"], strict=True):
+        if added_turns := turns and turns - float(each.get("phase", 0)):
+            each["padd"] = f"{added_turns:.12g}"
     fraction -= np.array([float(each.get("clkcorr", 0)) for each in flags]) / DAY_S
     path = pint_toas.filename if isinstance(pint_toas.filename, str | Path) else "PINT's TOAs"
     toas = TOAs.from_columns(
@@ -102,6 +106,8 @@ def _users_flags(flags: dict[str, str]) -> dict[str, str]:
     }
     if float(flags.get("ddm", 0)):  # the DM column of the Princeton layout
         kept["dmo"] = flags["ddm"]
+    if DEDISPERSING_FLAG in kept:
+        kept.pop("addsat", None)
     return kept
 
 

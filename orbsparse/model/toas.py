@@ -22,6 +22,10 @@ _NIGHT_GAP_D = 0.25
 _LONGEST_NIGHT_D = 0.75
 # Left from connecting by hand, and no part of a measurement.
 SCAFFOLDING_FLAGS = ("pn", "pnadd", "phase", "jump", "tim_jump", "gui_jump")
+# Marks a TOA at the barycentre whose -addsat only takes off the dispersion delay, for tempo2.
+DEDISPERSING_FLAG = "dedispersed_by"
+# The true site, frequency and offset in seconds of a TOA that is written as if from another site.
+MOVED_FLAGS = ("observed_at", "observed_mhz", "observed_to")
 _NOT_COLUMNS = ("warnings", "other_readings")
 
 

@@ -7,44 +7,23 @@ differently.
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from orbsparse.astro.sky import Position
+from orbsparse.storage.tim_sites import (
+    STAND_IN,
+    at_shared_sites,
+    dm_offset_delay_s,
+    site_code,
+)
+from orbsparse.model.toas import DEDISPERSING_FLAG, INSTRUMENT_FLAG, MOVED_FLAGS, TOAs
 from orbsparse.constants import DISPERSION_S
-from orbsparse.model.toas import INSTRUMENT_FLAG, TOAs
 
-# tempo reads two letters of a code, and tempo2 knows only some of tempo's.
-SHARED_CODES = {
-    "barycenter": "@",
-    "arecibo": "ao",
-    "chime": "chime",
-    "effelsberg": "eff",
-    "effelsberg_asterix": "effix",
-    "fast": "fast",
-    "gbt": "gbt",
-    "gmrt": "gmrt",
-    "hobart": "hobart",
-    "jb_mkii": "h",
-    "jbafb": "jbafb",
-    "jbdfb": "jbdfb",
-    "jbroach": "jbroach",
-    "jodrell": "jb",
-    "lofar": "t",
-    "lwa1": "lwa1",
-    "meerkat": "m",
-    "most": "mo",
-    "mwa": "mwa",
-    "nancay": "ncy",
-    "ncyobs": "ncyobs",
-    "parkes": "pks",
-    "princeton": "princeton",
-    "shao": "shao",
-    "srt": "srt",
-    "vla": "vla",
-    "wsrt": "wsrt",
-}
-_OWN_COLUMNS = ("to", "addsat", "radd", "padd", "dmo", "pn")
+
+_OWN_COLUMNS = ("to", "addsat", "radd", "padd", "dmo", "pn", DEDISPERSING_FLAG)
 # PINT keeps the first names for itself; the rest would change the TOA in only one program.
 _RENAMED_FLAGS = (
     *("error", "freq", "scale", "mjd", "flags", "obs", "name", "format"),
@@ -63,24 +42,38 @@ def tim_text(
     pulse_number: Any = None,
     used: Any = None,
     instruments: Sequence[str] | None = None,
+    position: Position | None = None,
+    dm: Any = None,
 ) -> str:
     """Every TOA in its order. Those not `used` (by default, not eligible) are comments.
 
     `pulse_number` becomes -pn, and `instruments` the -instr flags that JUMPs select by.
+    With the pulsar's `position`, TOAs from a site that not all three programs know are moved to
+    one that they do. Its `dm`, one value or one a TOA, is needed for TOAs at the barycentre.
     """
     used = toas.eligible if used is None else used
     # Only tempo2 applies -dmo, so its delay is taken from the time instead.
-    offset_s = toas.offset_s - DISPERSION_S * toas.dm_offset / toas.freq_mhz**2
-    codes = {site: _site_code(site) for site in set(toas.sites)}
+    toas = replace(toas, offset_s=toas.offset_s - dm_offset_delay_s(toas, position))
+    if position is not None:
+        toas = at_shared_sites(toas, position)
     lines = ["FORMAT 1"]
+    if any(MOVED_FLAGS[0] in flags for flags in toas.flags):
+        lines.append(f"C -to moves each TOA with -{MOVED_FLAGS[0]} from there to {STAND_IN},")
+        lines.append("C since tempo, tempo2 and PINT have no code in common for its own site.")
+    # tempo2 alone takes TOAs at the barycentre to be dedispersed, and alone applies -addsat.
+    at_barycentre = np.array(toas.sites) == "barycenter"
+    delay_s = DISPERSION_S * at_barycentre * (0 if dm is None else dm) / toas.freq_mhz**2
     for row in range(len(toas)):
         flags = {}
         if pulse_number is not None:
             flags["pn"] = str(int(pulse_number[row]))
         if instruments is not None:
             flags[INSTRUMENT_FLAG] = instruments[row]
-        if offset_s[row]:
-            flags["to"] = f"{offset_s[row]:.12f}"
+        if toas.offset_s[row]:
+            flags["to"] = f"{toas.offset_s[row]:.12f}"
+        if delay_s[row]:
+            flags["addsat"] = f"{-delay_s[row]:.12f}"
+            flags[DEDISPERSING_FLAG] = "addsat"
         if toas.added_turns[row]:
             flags["padd"] = f"{toas.added_turns[row]:.9f}"
         if toas.dm_offset[row]:
@@ -90,18 +83,14 @@ def tim_text(
         freq_mhz = toas.freq_mhz[row]
         words = [
             _toa_name(toas.names[row]),
-            f"{freq_mhz if np.isfinite(freq_mhz) else 0:.6f}",
+            f"{freq_mhz if np.isfinite(freq_mhz) else 0:.8f}",
             toas.mjd_text[row],
             f"{toas.error_s[row] * 1e6:.6g}",
-            codes[toas.sites[row]],
+            site_code(toas.sites[row]),
             *(f"-{key} {_flag_value(value)}" for key, value in flags.items()),
         ]
         lines.append(("" if used[row] else "C ") + " ".join(words))
     return "\n".join(lines) + "\n"
-
-
-def _site_code(site: str) -> str:
-    return SHARED_CODES.get(site) or {"geocenter": "coe"}.get(site, site)
 
 
 def _other_flags(flags: dict[str, str]) -> dict[str, str]:

@@ -74,7 +74,7 @@ class Commands:
         """Apply the line if it is a command, and say whether it was one."""
         first, *values = _UNSPACED.sub(r"\1 ", line.text).split()
         command = _SHORT_FORMS.get(first.upper(), first.upper())
-        is_prose = not first.isupper() and len(values) > 1 and not is_number(values[0])
+        is_prose = not first.isupper() and bool(values) and values[0][0].isalpha()
         if is_prose and command not in (*_BY_FLAG, "INFO"):
             return False
         if command in _WITH_NUMBER:
@@ -92,7 +92,8 @@ class Commands:
         elif command == "MODE" and values[:1] == ["0"]:
             self.notes.add("command", line.path, line.number, "MODE 0")
         elif command not in _HARMLESS:
-            _refuse_misspelling(command, values)
+            if first.isupper() or values:
+                _refuse_misspelling(command, values)
             return False
         return True
 

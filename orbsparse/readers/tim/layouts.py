@@ -131,9 +131,9 @@ def _tempo2_mjd_index(words: list[str]) -> int | None:
         site = words[index + 2]
         is_site = not _FLAG.match(site) and (len(site) == 1 or not is_number(site))
         if is_site and _is_measurement(words[index - 1]) and _is_measurement(words[index + 1]):
-            if index == 2 or (_is_mjd(words[index]) and len(words[0]) > 1):
+            if index == 2 and words[index].find(".") > 4:
                 return index
-            if _is_mjd(words[index]) and index > 2 and words[0] in ("c", "I"):
+            if _is_mjd(words[index]) and (len(words[0]) > 1 or words[0] in ("c", "I", "0")):
                 return index
     return None
 

@@ -11,7 +11,13 @@ import numpy as np
 from orbsparse.astro.observatories import timing_site
 from orbsparse.constants import Floats
 from orbsparse.errors import InputError
-from orbsparse.model.toas import SCAFFOLDING_FLAGS, TimLine, TOAs, fraction_of_turn
+from orbsparse.model.toas import (
+    DEDISPERSING_FLAG,
+    SCAFFOLDING_FLAGS,
+    TimLine,
+    TOAs,
+    fraction_of_turn,
+)
 from orbsparse.readers.text import blame
 from orbsparse.readers.tim.layouts import number
 from orbsparse.readers.tim.notes import Notes
@@ -81,7 +87,10 @@ def read_tim(paths: Sequence[Path], keep_phase: bool = False) -> list[TOAs]:
 def _flags(row: Row, notes: Notes) -> dict[str, str]:
     place = (row.line.path, row.line.number)
     flags = {"info": row.info} if row.info else {}
+    is_dedispersing = any(key == DEDISPERSING_FLAG for key, _ in row.fields.flags)
     for key, value in row.fields.flags:
+        if key == "addsat" and is_dedispersing:
+            continue
         if key in SCAFFOLDING_FLAGS:
             notes.add("pulse-number and jump flags", *place)
         elif key in _ADDING_FLAGS:

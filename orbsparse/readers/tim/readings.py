@@ -7,7 +7,7 @@ import numpy as np
 from orbsparse.astro.clocks import clock_corrections_s
 from orbsparse.astro.observatories import DISPUTED_CODES, timing_site
 from orbsparse.constants import Floats
-from orbsparse.model.toas import TOAs
+from orbsparse.model.toas import DEDISPERSING_FLAG, TOAs
 from orbsparse.readers.tim.rows import Row
 
 _MOST_READINGS = 8
@@ -20,6 +20,7 @@ def readings(toas: TOAs, rows: list[Row]) -> list[TOAs]:
     for code in sorted({row.fields.site.lower() for row in rows} & set(DISPUTED_CODES)):
         found = [each for one in found[:_MOST_READINGS] for each in _by_site(one, rows, code)]
     found = [each for one in found[:_MOST_READINGS] for each in _by_itoa_clock(one, rows)]
+    found = [each for one in found[:_MOST_READINGS] for each in _by_dedispersion(one)]
     return found[:_MOST_READINGS]
 
 
@@ -78,6 +79,20 @@ def _by_itoa_clock(toas: TOAs, rows: list[Row]) -> list[TOAs]:
     return [
         _saying(_shifted(toas, -clock_s), f"{start} in UTC, as in tempo; tempo2 corrects them."),
         _saying(toas, f"{start} by the site's clock, as in tempo2; tempo takes them as UTC."),
+    ]
+
+
+def _by_dedispersion(toas: TOAs) -> list[TOAs]:
+    """tempo2 takes no dispersion delay from a TOA at the barycentre, whatever its frequency."""
+    disputed = (np.array(toas.sites) == "barycenter") & np.isfinite(toas.freq_mhz)
+    disputed &= [DEDISPERSING_FLAG not in flags for flags in toas.flags]
+    if not disputed.any() or len(set(toas.freq_mhz)) == 1:
+        return [toas]
+    start = "TOAs at the barycentre were taken to be"
+    dedispersed = replace(toas, freq_mhz=np.where(disputed, np.inf, toas.freq_mhz))
+    return [
+        _saying(toas, f"{start} dispersed, as in tempo and PINT; tempo2 ignores their frequency."),
+        _saying(dedispersed, f"{start} dedispersed, as in tempo2; tempo and PINT apply the DM."),
     ]
 
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from orbsparse.astro.observatories import timing_site
@@ -11,7 +11,7 @@ from orbsparse.errors import InputError
 from orbsparse.model import toas
 from orbsparse.readers.text import blame
 from orbsparse.readers.tim.commands import Commands, Settings
-from orbsparse.readers.tim.layouts import Fields, holds_mjd, is_number, read_fields
+from orbsparse.readers.tim.layouts import Fields, holds_mjd, is_number, number, read_fields
 from orbsparse.readers.tim.notes import Notes
 from orbsparse.readers.tim.walk import Line, Walk
 
@@ -75,7 +75,22 @@ def _toa_on(line: Line, commands: Commands, previous: Row | None) -> Fields | No
         return None
     if previous and previous.line.files == line.files:
         _check_for_cut(line, fields, previous, notes)
-    return fields
+    return _as_observed(fields)
+
+
+def _as_observed(fields: Fields) -> Fields:
+    """Undo the move to a site that all timing programs know, which storage/tim_sites.py makes."""
+    flags = dict(fields.flags)
+    if not all(key in flags for key in toas.MOVED_FLAGS):
+        return fields
+    site, freq, offset = (flags[key] for key in toas.MOVED_FLAGS)
+    try:
+        timing_site(site)
+    except InputError:  # only the machine that wrote the file knew it
+        return fields
+    freq_mhz = math.inf if freq == "inf" else number(freq, "the observed frequency")
+    others = [pair for pair in fields.flags if pair[0] not in (*toas.MOVED_FLAGS, "to")]
+    return replace(fields, site=site, freq_mhz=freq_mhz, flags=[*others, ("to", offset)])
 
 
 def _was_meant_as_toa(line: Line, previous: Row | None) -> bool:
@@ -95,12 +110,13 @@ def _was_meant_as_toa(line: Line, previous: Row | None) -> bool:
 def _check_for_cut(line: Line, fields: Fields, previous: Row, notes: Notes) -> None:
     """A cut can leave a valid TOA: `parkes` becomes `p`, which is another telescope."""
     before = previous.fields
-    is_stump = fields.site != before.site and before.site.startswith(fields.site)
+    if fields.layout == "Princeton" and before.layout == "tempo2" and fields.site == before.name:
+        raise InputError("the TOA lacks its site; is the line cut?")
+    is_stump = line.is_last and fields.site != before.site and before.site.startswith(fields.site)
     if is_stump and not fields.flags and _is_another_site(fields.site, before.site):
-        if line.unfinished or _shape(fields.name) == _shape(before.name):
-            cause = f"the site {fields.site!r} is the start of {before.site!r}, on the line above"
-            raise InputError(f"{cause}; is the line cut?")
-    elif line.unfinished:
+        cause = f"the site {fields.site!r} is the start of {before.site!r}, on the line above"
+        raise InputError(f"{cause}; is the last line cut?")
+    if line.unfinished:
         tail = line.text.partition(fields.mjd_text)[2].split()
         tail_before = previous.line.text.partition(before.mjd_text)[2].split()
         if len(tail) < len(tail_before) or len("".join(tail[-1:])) < len("".join(tail_before[-1:])):
@@ -147,12 +163,12 @@ def _without_glued_marks(rows: list[Row], notes: Notes) -> list[Row]:
     for row in rows:
         line = row.line
         name = row.fields.name
-        if not line.text.startswith(_MARKS) or row.fields.layout == "Princeton":
+        if not line.text.startswith(_MARKS) or row.fields.layout != "tempo2":
             is_comment = line.text.startswith("C")
         else:
             stems = {name[1:], name.lstrip("C")} - {name}
             is_comment = any(_shape(stem) in shapes for stem in stems)
-            if not is_comment and row.fields.layout == "tempo2":
+            if not is_comment:
                 notes.add("initial", line.path, line.number)
         if is_comment:
             notes.add("glued", line.path, line.number)

@@ -30,6 +30,7 @@ class Line:
     text: str
     files: tuple[int, ...]
     format_1: bool
+    is_last: bool
     unfinished: bool  # the file stops in this line, with no newline
 
 
@@ -56,6 +57,7 @@ class Walk:
         texts = self._open(path)
         skipping_until: tuple[str, ...] | None = None
         format_1 = False
+        last = max((number for number, text in enumerate(texts, 1) if text.strip()), default=0)
         for number, text in self._uncommented(texts, path):
             words = text.split()
             command = "" if holds_mjd(text) and len(words) > 3 else words[0].upper()
@@ -79,7 +81,9 @@ class Walk:
                 name = text.strip()[len(command) :].strip()
                 yield from self.lines(self._included(name, path, number, files), files)
             else:
-                yield Line(path, number, text, files, format_1, number == len(texts))
+                yield Line(
+                    path, number, text, files, format_1, number == last, number == len(texts)
+                )
 
     def _open(self, path: Path) -> list[str]:
         self.opened.append(path)
