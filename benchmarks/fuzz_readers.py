@@ -19,8 +19,8 @@ with atheris.instrument_imports(include=_INSTRUMENTED):
     from benchmarks.simulated_folds import FoldPlan, spin_phase, sub_integrations, write_fold
     from orbsparse.errors import InputError
     from orbsparse.readers.files import read_files
-    from orbsparse.readers.request import ReadOptions
     from orbsparse.readers.parfile import ParFile
+    from orbsparse.readers.request import ReadOptions
     from orbsparse.readers.tim import read_tim
     from orbsparse.storage.tim import tim_text
 

@@ -82,6 +82,7 @@ def par_text(
     closing = dict(settings or {})
     if ephemeris.solar_system:
         closing["EPHEM"] = ephemeris.solar_system
+        closing["CORRECT_TROPOSPHERE"] = "N"  # tempo2 alone would otherwise apply it
     closing["UNITS"] = "TDB"
     lines += [_line(key, text) for key, text in closing.items()]
     return "\n".join(lines) + "\n"

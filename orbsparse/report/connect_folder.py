@@ -13,7 +13,12 @@ def connect_files(connection: Connection, plots: bool, command: str) -> dict[str
     files: dict[str, str | bytes] = {}
     for stem, solution in solution_stems(connection).items():
         tim = tim_text(
-            connection.arrivals, solution.pulse_number, solution.used, connection.instruments, position=solution.ephemeris.position, dm=solution.ephemeris.get("DM", 0.0)
+            connection.arrivals,
+            solution.pulse_number,
+            solution.used,
+            connection.instruments,
+            position=solution.ephemeris.position,
+            dm=solution.ephemeris.get("DM", 0.0),
         )
         files |= {f"{stem}.par": solution.par, f"{stem}.tim": tim}
     figures = {}

@@ -13,15 +13,14 @@ from typing import Any
 import numpy as np
 
 from orbsparse.astro.sky import Position
+from orbsparse.constants import DISPERSION_S
+from orbsparse.model.toas import DEDISPERSING_FLAG, INSTRUMENT_FLAG, MOVED_FLAGS, TOAs
 from orbsparse.storage.tim_sites import (
     STAND_IN,
     at_shared_sites,
     dm_offset_delay_s,
     site_code,
 )
-from orbsparse.model.toas import DEDISPERSING_FLAG, INSTRUMENT_FLAG, MOVED_FLAGS, TOAs
-from orbsparse.constants import DISPERSION_S
-
 
 _OWN_COLUMNS = ("to", "addsat", "radd", "padd", "dmo", "pn", DEDISPERSING_FLAG)
 # PINT keeps the first names for itself; the rest would change the TOA in only one program.

@@ -46,7 +46,7 @@ def test_commands_are_applied_as_tempo2_applies_them(tmp_path):
     toas = [f"obs{day}.ar 1400 {57000 + day}.1234567890123 2 pks" for day in range(12)]
     (tmp_path / "a.tim").write_text(LINES.format(*toas))
     (tmp_path / "a.par").write_text(PAR)
-    command = "tempo2 -nofit -f a.par a.tim -output general2 -s".split()
+    command = ["tempo2", "-nofit", "-f", "a.par", "a.tim", "-output", "general2", "-s"]
     said = run([*command, "TOA {sat} {err}\n"], tmp_path)
     rows = [line.split()[1:] for line in said.splitlines() if line.startswith("TOA 57")]
     theirs = np.array(rows, np.longdouble)

@@ -16,7 +16,7 @@ from orbsparse.cli.main import main
 from orbsparse.constants import DISPERSION_S
 from orbsparse.model.pint_bridge import pint_model
 from orbsparse.storage.tim_sites import SHARED_CODES
-from tests.interop.programs import PROGRAMS, require, pint_with_clocks_on_disk, rms_us
+from tests.interop.programs import PROGRAMS, pint_with_clocks_on_disk, require, rms_us
 
 ERROR_US = 5.0
 F0 = 211.123456789
