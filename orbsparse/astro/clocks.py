@@ -19,7 +19,7 @@ from orbsparse.errors import InputError
 
 # PINT's downloads stand in astropy's cache under this address.
 _PINT_CLOCK_URL = "https://raw.githubusercontent.com/ipta/pulsar-clock-corrections/main/"
-_GPS_FILE = "gps2utc.clk"
+GPS_FILE = "gps2utc.clk"
 _OTHER_NAMES = {
     "time_ao.dat": ("ao2gps.clk",),
     "time_gbt.dat": ("gbt2gps.clk",),
@@ -77,7 +77,7 @@ def clock_file_names(site_name: str) -> list[str]:
         listed = [listed]
     names = [each if isinstance(each, str) else each["name"] for each in listed]
     if entry.get("apply_gps2utc", True):
-        names.append(_GPS_FILE)
+        names.append(GPS_FILE)
     return names
 
 
@@ -142,6 +142,9 @@ def _tempo2_row(line: str) -> tuple[float, float]:
 
 def _tempo_row(line: str) -> tuple[float, float]:
     """The site's clock and UTC against one reference, in microseconds and in fixed columns."""
+    words = line.split()
+    if words[0].upper() == "OFFSET":  # or in free form: the site, the MJD and their difference
+        return float(words[2]), float(words[3]) * 1e-6
     if not line[9:33].strip():
         raise ValueError
     site_us = float(line[9:21].strip() or 0)

@@ -1,6 +1,7 @@
 """The one writer of .par text, in the keywords that tempo, tempo2, PINT and PRESTO all read.
 
-There is no CLK line: the programs accept different values, and the choice moves every TOA alike.
+A timing solution says CLK UTC(BIPM), which is tempo's name for TT(TAI) and one that the others
+take too. With no CLK line, tempo applies no clock corrections at all.
 """
 
 import math
@@ -82,6 +83,7 @@ def par_text(
     closing = dict(settings or {})
     if ephemeris.solar_system:
         closing["EPHEM"] = ephemeris.solar_system
+        closing["CLK"] = "UTC(BIPM)"
         closing["CORRECT_TROPOSPHERE"] = "N"  # tempo2 alone would otherwise apply it
     closing["UNITS"] = "TDB"
     lines += [_line(key, text) for key, text in closing.items()]

@@ -24,8 +24,8 @@ _READ_BY_NAME = re.compile(
 # Lines that describe an earlier fit, or choose what orbsparse does anyway.
 _BOOKKEEPING = re.compile(r"TZR(MJD|FRQ|SITE)|NTOA|TRES|CHI2R?|NITS|MODE|INFO|TRACK|DMDATA|NPRNT")
 _AS_DONE_ANYWAY = {
-    "CLK": ("TT(TAI)", "UTC", "UTC(NIST)"),
-    "CLOCK": ("TT(TAI)", "UTC", "UTC(NIST)"),
+    "CLK": ("TT(TAI)", "UTC", "UTC(BIPM)", "UTC(NIST)"),
+    "CLOCK": ("TT(TAI)", "UTC", "UTC(BIPM)", "UTC(NIST)"),
     "TIMEEPH": ("FB90", "IF99"),
     "T2CMETHOD": ("IAU2000B", "TEMPO"),
     "DILATEFREQ": ("N", "Y"),

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from orbsparse.astro.clocks import clock_corrections_s, clock_file_names
+from orbsparse.astro.clocks import GPS_FILE, clock_corrections_s, clock_file_names, find_clock_file
 from orbsparse.astro.observatories import timing_site
 from orbsparse.astro.sky import Position
 from orbsparse.astro.solar_system import PACKAGED_EPHEMERIS, find_solar_system, geometry_at
@@ -47,8 +47,10 @@ SHARED_CODES = {
     "wsrt": "wsrt",
 }
 # How far the programs still differ, rms: in the coordinates of the first two, and in the clock
-# that tempo takes for the others. Measured with `make interop`.
-_DISAGREEMENT_S = {"gmrt": 1.6e-6, "chime": 1.3e-6, "ncyobs": 12e-6, "effelsberg_asterix": 1e-3}
+# that tempo takes for the third. Measured with `make interop`.
+_DISAGREEMENT_S = {"gmrt": 1.6e-6, "chime": 1.3e-6, "ncyobs": 12e-6}
+# These backends' clocks have steps of milliseconds, which tempo does not apply.
+_DISAGREEMENT_S |= dict.fromkeys(("effelsberg_asterix", "jbdfb", "jbroach"), 1e-3)
 _NEGLIGIBLE_SHARE = 0.15  # of a TOA's error, which adds 1% to the rms
 STAND_IN = "lofar"  # the programs give it the same coordinates, and no clock file
 
@@ -87,7 +89,7 @@ def _must_move(site: str, toas: TOAs) -> bool:
     if _DISAGREEMENT_S.get(site, 0) <= _NEGLIGIBLE_SHARE * np.median(toas.error_s):
         return False
     # A moved TOA can no longer be given the clock corrections that were missing here.
-    return len(clock_corrections_s(site, toas.mjd)[1]) >= len(clock_file_names(site)) - 1
+    return all(find_clock_file(name) for name in clock_file_names(site) if name != GPS_FILE)
 
 
 def dm_offset_delay_s(toas: TOAs, position: Position | None) -> Floats:

@@ -44,6 +44,11 @@ def test_a_row_that_steps_back_is_passed_over(text_file):
     assert clock_corrections_s("arecibo", [50015.0])[0] == pytest.approx([6e-6])
 
 
+def test_tempos_free_form_rows(text_file):
+    text_file("OFFSET 3 50000 2.0\noffset ao 50010 4.0\n", "clock/time_ao.dat")
+    assert clock_corrections_s("arecibo", [50005.0])[0] == pytest.approx([3e-6])
+
+
 def test_files_add_up_and_one_that_covers_the_toas_is_preferred(text_file):
     text_file(TEMPO_CLOCK, "clock/time_ao.dat")
     text_file("# UTC(AO) UTC(GPS)\n0 0\n59000 1e-3\n61000 3e-3 note\n99999 0\n", "clock/ao2gps.clk")

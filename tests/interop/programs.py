@@ -5,11 +5,15 @@ import re
 import shutil
 import subprocess
 from contextlib import contextmanager
+from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
 import pytest
 
+from orbsparse import read_toas
 from orbsparse.astro.clocks import clock_corrections_s
+from orbsparse.astro.site_lists import observatory_list
 from orbsparse.astro.solar_system import find_solar_system
 from orbsparse.model.pint_bridge import offline, pint_model
 
@@ -35,7 +39,8 @@ def rms_us(program, par, tim):
         said = run(["tempo2", "-nofit", "-f", "a.par", "a.tim"], scratch)
         patterns = r"RMS pre-fit residual = (\S+)", r"Number of points in fit = (\d+)"
     else:
-        said = run(["tempo", "-f", "a.par", "a.tim"], scratch)
+        _tempo_with_our_clocks(scratch, read_toas(tim).mjd)
+        said = run(["tempo", "-f", "a.par", "a.tim"], scratch, TEMPO=".")
         said += (scratch / "tempo.lis").read_text()
         patterns = r"Weighted RMS residual: pre-fit\s*(\S+)", r"(?s).*\n\s+(\d+)\s+\d{5}\.\d{8} "
     found = [re.search(pattern, said) for pattern in patterns]
@@ -43,14 +48,33 @@ def rms_us(program, par, tim):
     return float(found[0][1]), int(found[1][1])
 
 
-def run(command, folder):
-    done = subprocess.run(command, cwd=folder, capture_output=True, timeout=120)
+def _tempo_with_our_clocks(folder, mjd):
+    """A $TEMPO like the installed one, many of whose clock files stop years before tempo2's."""
+    settings = Path(os.environ["TEMPO"], "tempo.cfg").read_text()
+    installed = Path(re.search(r"CLKDIR\s+(\S+)", settings)[1])
+    clocks = folder / "clock"
+    clocks.mkdir(exist_ok=True)
+    for name in ("leap.sec", "ut1.dat", "utccorr.tot"):
+        shutil.copy(installed / name, clocks)
+    (folder / "tempo.cfg").write_text(re.sub(r"CLKDIR.*", "CLKDIR         clock/", settings))
+    days = np.unique(np.round([mjd.min() - 1, *mjd, mjd.max() + 1], 2))
+    rows = ["MJD", "====="]
+    for site, entry in observatory_list().items():
+        if code := entry.get("tempo_code"):
+            for day, seconds in zip(days, clock_corrections_s(site, days)[0], strict=True):
+                rows.append(f"{day:9.2f}{0:12.3f}{seconds * 1e6:12.3f} {code}")
+    (clocks / "time.dat").write_text("\n".join(rows) + "\n")
+
+
+def run(command, folder, **variables):
+    environment = os.environ | variables
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, timeout=120)
     return (done.stdout + done.stderr).decode(errors="replace")
 
 
 @contextmanager
 def pint_with_clocks_on_disk():
-    """PINT would download its clock files. tempo and tempo2 check our reading of theirs."""
+    """PINT would download its clock files. tempo2 checks our reading of them."""
     import astropy.units as u
 
     def corrections(site, times, *args, **kwargs):

@@ -37,7 +37,6 @@ MODELS = {
 }
 FEATURES = ("JUMP", "TIME", "-padd", "-dmo")
 OTHER_SITES = ("geocenter", "ie613", "de601", "nanshan", "gb140", "lwa_sv", "pico_veleta")
-STALE_IN_TEMPO = ("effelsberg", "wsrt")
 CASES = [
     *((model, "parkes", "") for model in MODELS),
     *(("ELL1", "gbt", feature) for feature in FEATURES),
@@ -115,6 +114,4 @@ def test_the_written_files_give_the_same_rms(case, program, connected):
     assert document["status"] == "connected" and best["rms_us"] < 1.3 * ERROR_US
     rms, count = rms_us(program, folder / best["par"], folder / best["tim"])
     assert count == sum(toa["used"] for toa in document["toas"])
-    if program == "tempo" and case[1] in STALE_IN_TEMPO and rms < 1.2 * best["rms_us"]:
-        pytest.xfail("tempo's clock file for this site differs from tempo2's")
     assert rms == pytest.approx(best["rms_us"], rel=0.02)
