@@ -22,6 +22,7 @@ _STRAY_TURNS = 0.01  # a smaller misfit is no noise peak, and cannot upset a cou
 _STRAY_PROBABILITY = 0.02
 _LEAST_TILT_S, _LEAST_TILT_BAND = 10.0, 0.003
 _MOST_ROUNDS = 6
+_MOST_BLOCKS_EACH = 3  # for an observation, on average
 _MAD_TO_SIGMA = 1.4826
 
 
@@ -121,9 +122,11 @@ def find_blocks(
     observation: Ints,
     instrument: Ints,
     priors: list[Floats],
+    last_resort: Floats | None = None,
 ) -> Blocks:
     """`phase` is at the priors' mean. They run from broad to narrow, until one will do.
 
+    The `last_resort` is a prior that may well be wrong, for when the blocks are still far too many.
     TOAs whose `observation` is -1 are left out.
     """
     rows = np.flatnonzero(observation >= 0)
@@ -131,7 +134,11 @@ def find_blocks(
     fit = _NightFit(columns[rows], phase[rows], sigma[rows], instrument[rows])
     belief = Gaussian(np.zeros(columns.shape[1]), priors[0], 0.0)
     count = len(rows) + 1
-    for prior in priors:
+    for prior in [*priors, last_resort]:
+        if prior is None or (
+            prior is last_resort and count <= _MOST_BLOCKS_EACH * (labels.max() + 1)
+        ):
+            break
         if count <= len(rows):
             belief = fit.posterior(prior)
         for _ in range(_MOST_ROUNDS):

@@ -10,10 +10,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import block_diag, solve_triangular
 
-from orbsparse.constants import Flags, Floats, Ints
-from orbsparse.model.components.glitch import glitches_within
+from orbsparse.constants import DAY_S, Flags, Floats, Ints
+from orbsparse.model.components.glitch import glitches_within, unseen_glitch_hz
+from orbsparse.model.components.spin import SPIN_DOWN
 from orbsparse.model.ephemeris import Design, Ephemeris
 from orbsparse.timing.blocks import Blocks, Gaussian, TiltedBlocks, find_blocks, update
 from orbsparse.timing.data import TimingData
@@ -23,6 +24,8 @@ from orbsparse.timing.priors import JITTER, Parts, TimingPrior
 _BEAM_WIDTH = 200
 _COUNTS_KEPT = 24
 _FLAT_TURNS = 1e7
+_NEGLIGIBLE_TURNS = 0.003
+_MOST_FREQUENCY_STEPS = 60
 
 
 class Case(NamedTuple):
@@ -95,15 +98,38 @@ class Linearisation:
         toas = self.data.toas
         instrument = self.data.instruments.of_toa
         observation = toas.night * (instrument.max() + 1) + instrument
-        broad_to_narrow = self.prior.broadest, self.prior.up_to(1), self.prior.narrowest
+        prior = self.prior
+        # A wrong integer within a block is beyond repair, so the spin is doubted for longest.
+        widest_spin_down = prior.part(prior.broadest, SPIN_DOWN)
+        broad_to_narrow = [
+            prior.with_part(parts, SPIN_DOWN, widest_spin_down)
+            for parts in (prior.broadest, prior.up_to(1), prior.narrowest)
+        ]
+        steps = self._frequency_steps()
+        factors = [
+            block_diag(prior.factor(parts), np.eye(steps.shape[1])) for parts in broad_to_narrow
+        ]
+        last_resort = np.pad(prior.factor(prior.narrowest), (0, steps.shape[1]))
         return find_blocks(
-            self.columns,
+            np.column_stack([self.columns, steps]),
             self.phase,
-            toas.error_s * self.prior.start["F0"],
+            toas.error_s * prior.start["F0"],
             np.where(toas.eligible, observation, -1),
             instrument,
-            [self.prior.factor(parts) for parts in broad_to_narrow],
+            factors,
+            last_resort,
         )
+
+    def _frequency_steps(self) -> Floats:
+        """Columns for the frequency that a glitch could leave on each night, or run of nights."""
+        toas = self.data.toas
+        seconds = (toas.mjd - self.data.night_mjd[toas.night]) * DAY_S
+        turns = unseen_glitch_hz(self.prior.start["F0"]) * seconds
+        nights = np.unique(toas.night[np.abs(turns) > _NEGLIGIBLE_TURNS])
+        runs = (
+            np.array_split(nights, min(len(nights), _MOST_FREQUENCY_STEPS)) if len(nights) else []
+        )
+        return np.array([turns * np.isin(toas.night, run) for run in runs]).reshape(-1, len(toas)).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +205,13 @@ class LinearModel:
         return self.blocks.means(self.blocks.turns), self.blocks.means(self._columns)
 
     @cached_property
+    def _split_observations(self) -> Flags:
+        """(block, observation), for observations of several blocks, which share a jitter too."""
+        observation = self.night * (self.instrument.max() + 1) + self.instrument
+        labels, counts = np.unique(observation, return_counts=True)
+        return observation[:, None] == labels[counts > 1]
+
+    @cached_property
     def _block_errors(self) -> Floats:
         return self.blocks.errors()
 
@@ -199,8 +232,13 @@ class LinearModel:
             unknowns = update(prior, triangle)
             unknowns = replace(unknowns, log_evidence=unknowns.log_evidence + log_factor)
             turns, columns = self._block_means
+            shared = JITTER[jitter][0] * self._split_observations
+            factor = np.column_stack([columns @ unknowns.factor, shared])
+            unknowns = replace(
+                unknowns, factor=np.pad(unknowns.factor, ((0, 0), (0, shared.shape[1])))
+            )
             expected = turns + columns @ unknowns.mean
-            self._known[parts, jitter] = AfterNights(unknowns, expected, columns @ unknowns.factor)
+            self._known[parts, jitter] = AfterNights(unknowns, expected, factor)
         return self._known[parts, jitter]
 
     def noise_turns(self, case: Case) -> Floats:

@@ -123,3 +123,8 @@ def glitches_per_day(f0_hz: float, f1_hz_s: float) -> float:
     if 1e3 / f0_hz < RECYCLED_BELOW_MS:
         per_year = per_year / 20
     return per_year / YEAR_D
+
+
+def unseen_glitch_hz(f0_hz: float) -> float:
+    """The step of F0 to allow for on any night, before it is known whether the pulsar glitched."""
+    return 0.0 if 1e3 / f0_hz < RECYCLED_BELOW_MS else _SIZES[-1][0] / 2
