@@ -1,7 +1,8 @@
 """Orbits that are too uncertain for one straight line through their parameters.
 
 What the line misses at a few random orbits becomes further unknowns, so that the true count still
-fits, at the price of a weaker test. Once a count is in hand, the line is drawn again through it.
+fits, at the price of a weaker test. Once a count is in hand, the line is drawn again through it,
+or through the part of it that is sure.
 """
 
 import math
@@ -9,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from orbsparse.constants import Flags, Floats
+from orbsparse.constants import Flags, Floats, Ints
 from orbsparse.model.binary_forms import eccentricity
 from orbsparse.model.components.component import ImpossibleValue
 from orbsparse.model.components.kepler import ELEMENTS
@@ -18,10 +19,14 @@ from orbsparse.timing.data import TimingData
 from orbsparse.timing.linear_model import Case, CountFit, Linearisation, LinearModel
 from orbsparse.timing.priors import USUAL_JITTER
 
-_DRAWS = 8
+_DRAWS = 60
+_DRAW_WIDTH = 1.2
 _LINEAR_TURNS = 0.002  # a smaller second-order term passes for jitter
 _EXACT_TURNS = 3e-4
-_MOST_LINEARISATIONS = 6
+_MOST_LINEARISATIONS = 12
+_MOST_HALVINGS = 4
+_SURE_TURNS = 0.08  # the error of a night, or of a step of phase, whose count can be trusted
+_NARROWED_WIDENING = 2.0
 
 
 def first_model(data: TimingData, start: Ephemeris, rng: np.random.Generator) -> LinearModel:
@@ -50,9 +55,20 @@ def orbit_uncertainty(model: LinearModel) -> tuple[Floats, Floats]:
 def curvature_columns(
     line: Linearisation, shift: Floats, spread: Floats, rng: np.random.Generator
 ) -> Floats | None:
-    steps = [shift + spread @ draw for draw in rng.standard_normal((_DRAWS, spread.shape[1]))]
+    """The principal components of what the line misses at orbits drawn about `shift`.
+
+    The draws are wider than the errors, since a true orbit at 2 sigma must still be spanned.
+    """
+    draws = _DRAW_WIDTH * rng.standard_normal((_DRAWS, spread.shape[1]))
+    steps = [shift + spread @ draw for draw in draws]
     misses = [line.miss(step) for step in steps if _is_possible(line, step)]
-    return np.transpose(misses) / math.sqrt(len(misses)) if misses else None
+    if not misses:
+        return None
+    shapes, sizes, _ = np.linalg.svd(
+        np.transpose(misses) / math.sqrt(len(misses)), full_matrices=False
+    )
+    kept = max(int(np.sum(sizes > _EXACT_TURNS)), 1)
+    return shapes[:, :kept] * sizes[:kept]
 
 
 def is_exact(model: LinearModel, fit: CountFit) -> bool:
@@ -69,10 +85,53 @@ def linearised_about(model: LinearModel, case: Case, count: Floats) -> LinearMod
         if is_exact(model, fit):
             break
         about = fit.unknowns.mean[: len(model.line.about)]
-        if not _is_possible(model.line, about):
+        for _ in range(_MOST_HALVINGS):
+            if _is_possible(model.line, about):
+                break
+            about = (about + model.line.about) / 2
+        else:
             return None
         model = model.with_line(replace(model.line, about=about))
     return model
+
+
+def narrowed(
+    model: LinearModel, case: Case, count: Floats, rng: np.random.Generator
+) -> LinearModel | None:
+    """The model about the orbit that the sure part of a count gives, with the curvature left there.
+
+    Room for curvature can leave the nights near periastron, and the gaps across it, uncounted.
+    The rest still give the orbit far better than the start did.
+    """
+    while True:
+        fit = model.fit(case, count)
+        nights = np.array(sorted(set(range(len(model.nights))) - case.aside))
+        gaps = np.array([gap for gap in nights[:-1] if not _is_broken(model, gap, nights)], int)
+        if len(gaps) < len(ELEMENTS):
+            return None
+        if fit.offset_error[nights].max() > _SURE_TURNS:
+            case = case._replace(
+                aside=case.aside | {int(nights[fit.offset_error[nights].argmax()])}
+            )
+        elif fit.step_error[gaps].max() > _SURE_TURNS:
+            model = replace(
+                model, breaks=(*model.breaks, int(gaps[fit.step_error[gaps].argmax()]) + 1)
+            )
+        else:
+            break
+    exact = linearised_about(model, case, count)
+    if exact is None:
+        return None
+    in_orbit = _in_orbit(exact.line)
+    spread = exact.fit(case, count).unknowns.factor[: len(in_orbit)] * in_orbit[:, None]
+    curvature = curvature_columns(exact.line, exact.line.about, _NARROWED_WIDENING * spread, rng)
+    return replace(exact, curvature=curvature, breaks=())
+
+
+def _is_broken(model: LinearModel, night: int, trusted: Ints) -> bool:
+    """Whether the next trusted night already has a phase of its own."""
+    before = model.breaks_before[np.isin(model.night, trusted[trusted >= night][:2])]
+    return bool(np.ptp(before))
 
 
 def _is_possible(line: Linearisation, steps: Floats) -> bool:

@@ -19,7 +19,7 @@ from orbsparse.model.components import timing_noise
 from orbsparse.model.components.astrometry import POSITION
 from orbsparse.model.components.component import Coverage, ImpossibleValue
 from orbsparse.model.components.glitch import glitch_epochs
-from orbsparse.model.components.spin import Spin
+from orbsparse.model.components.spin import RECYCLED_BELOW_MS, Spin
 from orbsparse.model.ephemeris import COMPONENTS, Design, Ephemeris
 from orbsparse.model.events import Events
 from orbsparse.model.toas import INSTRUMENT_FLAG
@@ -35,6 +35,7 @@ _FAR_TURNS = 0.4  # a weak TOA further off than this could be given to either pu
 _MOST_STEPS = 10
 _CONVERGED_SIGMA = 0.05
 _NOISY_LOG_ODDS = 2.0
+_SPARE_TOAS = 3  # beyond the parameters, for the noise to be measured at all
 # Held at zero, a proper motion that the TOAs can see would bias the position and F1.
 _FREE_IF_MEASURED = ("OMDOT", "PMRA", "PMDEC")
 
@@ -147,22 +148,33 @@ def _fitted(numbering: Numbering, numbered: NumberedTOAs) -> FinalFit:
     ephemeris = choice.holding_all_but(free)
     # A cluster's jerk gives an F2 and nothing beyond it, which is not noise.
     with_f2 = list(dict.fromkeys([*free, "F2"])) if choice.search_found_noise else free
-    is_noisy = len(with_f2) + 3 < numbered.used.sum()
-    is_noisy = is_noisy and numbered.noise_fit(searched, with_f2).log_odds > _NOISY_LOG_ODDS
+    can_tell = len(with_f2) + _SPARE_TOAS < numbered.used.sum()
+    is_noisy = can_tell and numbered.noise_fit(searched, with_f2).log_odds > _NOISY_LOG_ODDS
     if is_noisy:
         ephemeris, linear = _converged(ephemeris, numbered, free, under_noise=True)
     else:
         free = choice.with_spin_series()
         ephemeris, linear = _converged(choice.holding_all_but(free), numbered, free)
-    ephemeris = replace(
-        ephemeris, measured=linear.names, covariance=linear.variance_factor * linear.covariance
-    )
+    covariance = linear.variance_factor * linear.covariance
+    if can_tell and not is_noisy and 1e3 / ephemeris["F0"] > RECYCLED_BELOW_MS:
+        covariance = _allowing_for_noise(covariance, numbered.noise_fit(ephemeris, free).fit)
+    ephemeris = replace(ephemeris, measured=linear.names, covariance=covariance)
     if is_noisy:
         ephemeris = _following_the_noise(ephemeris, numbered)
     ephemeris = _with_glitches_dated(ephemeris, numbering, numbered)
     ephemeris, events = _with_jumps_in_order(ephemeris, numbered)
     scale = math.sqrt(linear.variance_factor)
     return FinalFit(ephemeris, replace(numbered, events=events), scale, is_noisy)
+
+
+def _allowing_for_noise(covariance: Floats, under_noise: LinearFit) -> Floats:
+    """A slow pulsar has timing noise even where the fit has absorbed all sign of it.
+
+    The errors become those under noise, about the plain fit's values, where that widens them.
+    """
+    wider = under_noise.variance_factor * np.diag(under_noise.covariance) + under_noise.steps**2
+    factor = np.sqrt(np.maximum(wider / np.diag(covariance), 1))
+    return covariance * np.outer(factor, factor)
 
 
 class _ParameterChoice:

@@ -45,6 +45,7 @@ class CountFit:
     unknowns: Gaussian  # followed by the constant phase
     offset: Floats
     offset_error: Floats
+    step_error: Floats  # of a step of phase after each night but the last
 
 
 class AfterNights(NamedTuple):
@@ -137,17 +138,19 @@ class LinearModel:
     """A Linearisation on blocks of TOAs. A count means the same in all models that share blocks.
 
     `curvature` has further columns, each with a prior of width 1, for what the line misses.
+    `breaks` are nights that begin a new arbitrary phase, as a glitch does.
     """
 
     line: Linearisation
     blocks: Blocks
     curvature: Floats | None = None
+    breaks: tuple[int, ...] = ()
     _known: dict[tuple[Parts, int], AfterNights] = field(default_factory=dict, init=False)
     _triangles: dict[int, tuple[Floats, float]] = field(default_factory=dict, init=False)
 
     def with_line(self, line: Linearisation, curvature: Floats | None = None) -> "LinearModel":
         turns = np.asarray(line.phase - self.blocks.whole, float)
-        return LinearModel(line, replace(self.blocks, turns=turns), curvature)
+        return LinearModel(line, replace(self.blocks, turns=turns), curvature, self.breaks)
 
     def shares_blocks(self, other: "LinearModel") -> bool:
         return self.blocks.whole is other.blocks.whole
@@ -184,11 +187,13 @@ class LinearModel:
         return self.data.instruments.of_toa[self.blocks.first_rows()]
 
     @cached_property
-    def glitches_before(self) -> Ints:
-        """For each block, counting only those whose step of phase is unknown."""
+    def breaks_before(self) -> Ints:
+        """For each block: the `breaks`, and the glitches with an unknown step of phase."""
         glitches = glitches_within(self.start.values, self.data.coverage)
         epochs = [mjd for n, mjd in glitches.items() if f"GLPH_{n}" not in self.start.measured]
-        return np.searchsorted(np.sort(epochs), self.line.design.mjd[self.blocks.first_rows()])
+        mjd = self.line.design.mjd[self.blocks.first_rows()]
+        breaks = np.searchsorted(sorted(self.breaks), self.night, side="right")
+        return np.searchsorted(np.sort(epochs), mjd) + breaks
 
     @cached_property
     def _columns(self) -> Floats:
@@ -249,7 +254,7 @@ class LinearModel:
         offset = np.where(_among(self.instrument, case.free), self.instrument, 0)
         own_night = np.where(_among(self.night, case.aside), self.night + 1, 0)
         group = own_night * (self.instrument.max() + 1) + offset
-        group = group * (self.glitches_before.max() + 1) + self.glitches_before
+        group = group * (self.breaks_before.max() + 1) + self.breaks_before
         _, first, labels = np.unique(group, return_index=True, return_inverse=True)
         return first[labels]
 
@@ -302,7 +307,7 @@ class LinearModel:
 
         # Adding a night's own constant to the fit shows what the other nights make of it.
         probe = is_night / noise[:, None]
-        leverage = ((probe**2).sum(axis=0) - ((basis.T @ probe) ** 2).sum(axis=0)).clip(1e-6)
+        leverage = _leverage(probe, basis)
         offset = probe.T @ (design @ solved - target) / leverage
         error = leverage**-0.5
         own = slice(len(solved) - len(aside), None)
@@ -315,12 +320,13 @@ class LinearModel:
             unknowns=Gaussian(mean, spread, math.nan),
             offset=offset - np.rint(offset),
             offset_error=error,
+            step_error=_leverage(probe.cumsum(axis=1)[:, :-1], basis) ** -0.5,
         )
 
     def _free_phases(self, case: Case) -> Floats:
         """Columns for the constant phase, each free instrument, each glitch, and each pair."""
         offsets = self.instrument[:, None] == sorted(case.free)
-        steps = self.glitches_before[:, None] > np.arange(self.glitches_before.max())
+        steps = self.breaks_before[:, None] > np.arange(self.breaks_before.max())
         pairs = [
             offset & step
             for offset in offsets.T
@@ -350,6 +356,11 @@ class Differences:
 
     def of(self, by_block: Floats) -> Floats:
         return by_block[self.rows] - by_block[self.references]
+
+
+def _leverage(probes: Floats, basis: Floats) -> Floats:
+    """The weight that each whitened column would have if it joined a fit with this basis."""
+    return ((probes**2).sum(axis=0) - ((basis.T @ probes) ** 2).sum(axis=0)).clip(1e-6)
 
 
 def _among(labels: Ints, chosen: frozenset[int]) -> Flags:

@@ -16,11 +16,11 @@ from orbsparse.model.components.spin import RECYCLED_BELOW_MS
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.runtime.workers import Progress
 from orbsparse.timing import third_body
-from orbsparse.timing.curvature import first_model
+from orbsparse.timing.curvature import first_model, narrowed
 from orbsparse.timing.data import TimingData
 from orbsparse.timing.glitches import GlitchSearch
 from orbsparse.timing.priors import USUAL_JITTER
-from orbsparse.timing.ranking import Ranking
+from orbsparse.timing.ranking import CONNECTED_PROBABILITY, Ranking
 from orbsparse.timing.relinearise import relinearised
 from orbsparse.timing.search import Outcome, Search
 from orbsparse.timing.stretches import connected_runs
@@ -28,6 +28,8 @@ from orbsparse.timing.third_body import Sinusoid
 
 _UNLIKELY_START = 1e-6
 _STARTS_DOUBTED = 4  # leaving nights out takes seconds for each
+_MOST_NARROWINGS = 5
+_OUTWEIGHS = 8.0  # nats
 _FEWEST_NIGHTS_FOR_A_GLITCH = 10
 _HINT_OF_A_RUN = 5.0  # nats over chance, for a run's ends to be tried as glitches
 _PERIODIC_LOG_ODDS = math.log(20)
@@ -79,6 +81,7 @@ class NumberingSearch:
     def finish(self) -> Findings:
         """Everything after `climb`."""
         self._try_rival_orbits()
+        self._narrow_the_orbit()
         self._doubt_nights()
         without_glitch = self.ranking()
         self._look_for_glitches()
@@ -98,6 +101,28 @@ class NumberingSearch:
             self._searches[-1].climb()
             self._report(f"rival orbit {done + 1}")
         self._progress("Trying rival orbits", len(self.starts), len(self.starts))
+
+    def _narrow_the_orbit(self) -> None:
+        """Near a wide orbit's periastron, the start says too little for any count."""
+        for _ in range(_MOST_NARROWINGS):
+            blunt = self.leading
+            if (
+                blunt.model.curvature is None
+                or self.ranking().best.probability > CONNECTED_PROBABILITY
+            ):
+                return
+            best = blunt.best
+            model = narrowed(blunt.model, best.case, best.counts.vectors[0], self._rng)
+            if model is None:
+                return
+            sharp = Search(model, self._rng, self._progress)
+            sharp.seed()
+            sharp.climb()
+            # The new model holds only near one orbit, so it must outweigh all the others.
+            if sharp.log_total < blunt.log_total + _OUTWEIGHS:
+                return
+            self._searches[self._searches.index(blunt)] = sharp
+            self._report("narrowing the orbit")
 
     def _doubt_nights(self) -> None:
         """One night of noise hides the count from every Case that trusts it."""

@@ -162,7 +162,7 @@ class Ranking:
                 support += weighed.shares @ (same | silent)
         sure = support >= CONNECTED_PROBABILITY
         sure |= model.gap_errors(best.case, blocks) < _SURE_GAP_TURNS
-        sure &= np.diff(model.glitches_before[blocks]) == 0
+        sure &= np.diff(model.breaks_before[blocks]) == 0
         return np.split(model.nights[nights], np.flatnonzero(~sure) + 1)
 
 
