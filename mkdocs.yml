@@ -27,6 +27,7 @@ nav:
       - formats.md
       - output.md
       - followup.md
+      - recover.md
       - timing.md
       - toas.md
       - survey.md

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from orbsparse.model.simulation import simulate
     from orbsparse.model.toas import TOAs
     from orbsparse.pipeline.connect import connect
+    from orbsparse.pipeline.recover import recover
     from orbsparse.pipeline.survey import survey
     from orbsparse.readers.tim.read import read_toas
     from orbsparse.report.write import write
@@ -61,6 +62,7 @@ _HOMES = {
     "predict": "followup.predict",
     "read": "candidates.read",
     "read_toas": "readers.tim.read",
+    "recover": "pipeline.recover",
     "refine_nodes": "ellipse.refine",
     "refine_phases": "ellipse.refine",
     "simulate": "model.simulation",

@@ -1,6 +1,7 @@
 """Reading the detections of one pulsar from any mixture of files."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -60,6 +61,27 @@ def read(
     >>> len(detections), detections.name, round(float(detections.period_ms[0]), 2)
     (7, '47Tuc', 5.19)
     """
+    given = (period_ms, name, position, dm, site, columns, exclude, mjd_range, frame, duration_s)
+    detections = read_if_any(inputs, *given, ignore=None)
+    assert detections is not None
+    return detections
+
+
+def read_if_any(
+    inputs: Paths,
+    period_ms: Any,
+    name: str | None,
+    position: Any,
+    dm: Any,
+    site: Any,
+    columns: Any,
+    exclude: Any,
+    mjd_range: Any,
+    frame: str | None,
+    duration_s: Any,
+    ignore: Sequence[Path] | None,
+) -> Detections | None:
+    """`read`. With files to `ignore`, the rest may hold no detections, which gives None."""
     period_ms = as_optional_number(period_ms, "ms", "period_ms")
     if period_ms is not None and not 0 < period_ms < math.inf:
         raise InputError("--period must be a positive number of milliseconds")
@@ -71,7 +93,12 @@ def read(
     site_name = site.name if site else ""
     duration_s = as_optional_number(duration_s, "s", "duration_s")
 
-    inventory = read_files(inputs, ReadOptions(column_names(columns), frame, duration_s, site_name))
+    how = ReadOptions(column_names(columns), frame, duration_s, site_name)
+    inventory = read_files(inputs, how, ignore=ignore or (), allow_none=ignore is not None)
+    if not inventory.lists:
+        if inventory.refusals:
+            raise inventory.nothing_usable()
+        return None
     candidates, notes = load_candidates(inventory, position, site)
     (candidates,), left_out = leave_out([candidates], exclude, mjd_range)
     detections = one_pulsar(candidates, period_ms)

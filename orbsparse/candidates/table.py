@@ -22,6 +22,8 @@ from orbsparse.model.candidate_list import (
     NUMBER,
     PERIOD,
     PERIOD_ERR,
+    PROBABILITY_LIMIT,
+    RECOVERED,
     SNR,
     CandidateList,
 )
@@ -153,6 +155,8 @@ class Candidates:
             dm=self.typical_dm(members),
             telescope=self.commonest("telescope", members),
             doubt=rows[:, DOUBT],
+            recovered=rows[:, RECOVERED],
+            probability_limit=rows[:, PROBABILITY_LIMIT],
             instrument=self.instruments(members),
             converted=not any(self.lists[index].typed for index in set(self.origin[members, 0])),
         )

@@ -99,7 +99,7 @@ def add_reading(parser: ArgumentParser) -> None:
     )
 
 
-def add_search(parser: ArgumentParser) -> None:
+def add_search(parser: ArgumentParser, fits_position: bool = True) -> None:
     parser.add_argument(
         "--ecc-max", type=float, metavar="E", help="largest eccentricity (default: 0.95)"
     )
@@ -118,9 +118,10 @@ def add_search(parser: ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="adjust a prior, such as eccentric_fraction=0.5",
     )
-    parser.add_argument(
-        "--fit-position", action="store_true", help="also fit the offset from the position used"
-    )
+    if fits_position:
+        parser.add_argument(
+            "--fit-position", action="store_true", help="also fit the offset from the position used"
+        )
 
 
 def _prior(text: str) -> tuple[str, float]:

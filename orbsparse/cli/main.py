@@ -12,7 +12,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from orbsparse.cli import arguments, connect, console, detections, plan, predict, run, solve, survey
+from orbsparse.cli import (
+    arguments,
+    connect,
+    console,
+    detections,
+    plan,
+    predict,
+    recover,
+    run,
+    solve,
+    survey,
+)
 from orbsparse.errors import InputError
 from orbsparse.runtime.inputs import guarding_inputs
 from orbsparse.version import VERSION
@@ -22,6 +33,7 @@ COMMANDS = {
     "detections": detections,
     "predict": predict,
     "plan": plan,
+    "recover": recover,
     "connect": connect,
     "survey": survey,
     "run": run,

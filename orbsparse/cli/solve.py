@@ -3,8 +3,12 @@
 import time
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from orbsparse.cli import arguments, console
+
+if TYPE_CHECKING:
+    from orbsparse.solver.result import Result
 
 _UNIX_EPOCH_MJD = 40587
 
@@ -16,12 +20,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from orbsparse.pipeline.solve_job import read_detections, solve_detections
-    from orbsparse.report.summary import next_step, summary_text
-    from orbsparse.report.write import write
+    from orbsparse.pipeline.solve_job import holds_series, read_detections, solve_detections
     from orbsparse.storage.folder import check_output
-    from orbsparse.storage.solution_json import result_document
-    from orbsparse.storage.tables import json_text
     from orbsparse.text.names import safe_name
 
     options = arguments.options_from(args)
@@ -29,7 +29,20 @@ def run(args: Namespace) -> int:
     folder = args.output or Path(f"orbsparse_{safe_name(detections.name)}")
     check_output(folder, "solve")
     result = solve_detections(detections, options, args.jobs, console.ProgressLine())
-    kept = write(result, folder, plots=options.plots, command=args.command_line)
+    status = show_result(result, folder, args)
+    if result.status in ("ambiguous", "unsolved") and (places := holds_series(options)):
+        _suggest_recover(folder, places, args.json)
+    return status
+
+
+def show_result(result: "Result", folder: Path, args: Namespace) -> int:
+    """Write the folder and print the answer; gives the exit status."""
+    from orbsparse.report.summary import next_step, summary_text
+    from orbsparse.report.write import write
+    from orbsparse.storage.solution_json import result_document
+    from orbsparse.storage.tables import json_text
+
+    kept = write(result, folder, plots=not args.no_plots, command=args.command_line)
     console.warn([*result.warnings, *kept])
     today_mjd = _UNIX_EPOCH_MJD + time.time() / 86400
     if args.json:
@@ -39,3 +52,18 @@ def run(args: Namespace) -> int:
     else:
         print(summary_text(result, folder, today_mjd))
     return 3 if result.status == "unsolved" else 0
+
+
+def _suggest_recover(folder: Path, places: list[Path], to_stderr: bool) -> None:
+    from orbsparse.errors import one_line
+    from orbsparse.text.names import shell_command
+
+    output = folder.with_name(f"{folder.name}_recovered") if folder.name else Path("recovered")
+    command = shell_command("orbsparse", "recover", folder, *places, "-o", output)
+    advice = (
+        "The input also holds time series, where the pulsar may be too faint for a blind search."
+    )
+    if to_stderr:
+        console.say(f"{advice} {command}")
+    else:
+        print(f"{advice}\n  {one_line(command)}")

@@ -8,6 +8,7 @@ import numpy as np
 from orbsparse.constants import TAU, Floats, Ints
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.runtime.compiled import kernel
+from orbsparse.solver.limits import is_limited
 from orbsparse.solver.result import UNIQUE_PROBABILITY
 from orbsparse.solver.solution import ephemeris_of
 from orbsparse.solver.solve import all_rivals
@@ -26,7 +27,8 @@ class Rivals:
 
     @classmethod
     def of(cls, source: Source) -> "Rivals":
-        if source.settled or source.result is None:
+        # Solving a table of `recover` again would find only the orbit that chose its rows.
+        if source.settled or source.result is None or is_limited(source.result.detections):
             return cls(list(source.rivals), np.arange(len(source.rivals)))
         modes = all_rivals(source.result, _MOST_RIVALS)
         return cls(

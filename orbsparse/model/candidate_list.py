@@ -30,11 +30,13 @@ class Row(NamedTuple):
     number: float = NAN  # the candidate's, or the line's
     harmonic: float = 1.0
     doubt: float = NAN  # the probability that it is noise
+    recovered: float = NAN  # these two are as in Detections
+    probability_limit: float = NAN
 
 
 # Arrays of rows have these columns.
 MJD, DURATION, PERIOD, PERIOD_ERR, ACCEL, ACCEL_ERR, JERK, JERK_ERR = range(8)
-SNR, DM, NUMBER, HARMONIC, DOUBT = range(8, len(Row._fields))
+SNR, DM, NUMBER, HARMONIC, DOUBT, RECOVERED, PROBABILITY_LIMIT = range(8, len(Row._fields))
 
 
 class Format(NamedTuple):

@@ -21,6 +21,8 @@ UNITS = {
     "jerk_err_ms3": "m / s3",
     "harmonic": "",
     "doubt": "",
+    "recovered": "",
+    "probability_limit": "",
 }
 TEXT_COLUMNS = ("source", "instrument")
 DM_UNIT = "pc / cm3"

@@ -51,6 +51,8 @@ class Detections:
     - `duration_s`, `snr`: the length of the data in seconds, and the signal-to-noise ratio.
     - `harmonic`: the factor by which the detected period was multiplied to give `period_ms`.
     - `doubt`: the probability, from 0 to 1, that the row is noise.
+    - `recovered`: 1 for a row that `recover` found by searching along an orbit.
+    - `probability_limit`: how sure `recover` was when it wrote the row. `solve` is no surer.
     - `source`, `instrument`: text. `solve` fits one scale to the errors of each instrument.
 
     `name`, `position` (a Position or a SkyCoord) and `dm` (pc/cm^3) describe the pulsar.
@@ -89,6 +91,8 @@ class Detections:
     doubt: Floats = field(default_factory=_absent)
     instrument: tuple[str, ...] = ()
     converted: bool = False
+    recovered: Floats = field(default_factory=_absent)
+    probability_limit: Floats = field(default_factory=_absent)
 
     def __post_init__(self) -> None:
         times = np.atleast_1d(as_mjds(self.mjd, "tdb", "mjd"))
@@ -168,8 +172,8 @@ class Detections:
             names += ["jerk_ms3", "jerk_err_ms3"]
         if (self.harmonic != 1).any():
             names.append("harmonic")
-        if np.isfinite(self.doubt).any():
-            names.append("doubt")
+        optional = ("doubt", "recovered", "probability_limit")
+        names += [name for name in optional if np.isfinite(self[name]).any()]
         if any(self.instrument):
             names.append("instrument")
         return names
@@ -276,7 +280,10 @@ def _number_column(name: str, given: Any, count: int) -> Floats:
         wrong, cause = ~np.isfinite(column), "every detection needs a time"
     elif name == "period_ms":
         wrong, cause = wrong | ~(column > 0), "every detection needs a positive period"
-    elif name == "doubt":
+    elif name == "recovered":
+        wrong = ~(np.isnan(column) | (column == 0) | (column == 1))
+        cause = "it must be 1 or 0"
+    elif name in ("doubt", "probability_limit"):
         wrong, cause = (column < 0) | (column > 1), "it is a probability, from 0 to 1"
     elif name in _NEVER_NEGATIVE:
         wrong, cause = wrong | (column < 0), "it cannot be infinite or negative"

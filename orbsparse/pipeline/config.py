@@ -159,7 +159,7 @@ class _TargetBuilder:
         for key in ("inputs", "known"):
             if key in values:
                 values[key] = self._paths(values[key], index, key)
-        if job == "connect":
+        if job == "connect" or values.get("solution"):
             values["solution"] = self._solution(values.get("solution"), index)
         try:
             return Target(job, Options(**values), self.folders[index])
@@ -202,7 +202,7 @@ class _TargetBuilder:
         others = [
             folder
             for folder, own in zip(self.folders, self.keys.targets, strict=True)
-            if self._job(own) != "connect"
+            if self._job(own) != "connect" and folder != self.folders[index]
         ]
         path, among_output = self._path(text), self.output / text
         within_other = any(map(among_output.is_relative_to, others))

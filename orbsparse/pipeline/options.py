@@ -1,4 +1,4 @@
-"""The options of `solve`, `survey` and `connect`, from the command line or from a pipeline file."""
+"""The options of every job, from the command line or from a pipeline file."""
 
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
@@ -36,6 +36,7 @@ class Options:
     known: tuple[Path, ...] = ()
     max_false_alarm: float = 0.01
     scrambles: int = 5
+    segment: float | None = None
     solution: Path | None = None
     position_error: float | None = None
     keep_jumps: bool = False

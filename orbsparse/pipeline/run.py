@@ -40,10 +40,10 @@ class Report:
 
 
 def run_targets(targets: list[Target], workers: Workers, command: str) -> Iterator[Report]:
-    """Solves share the workers, each survey then has them all, and connections come last."""
-    solves, surveys, connections = (
+    """Solves share the workers, each survey or recovery has them all, and connections come last."""
+    solves, surveys, recoveries, connections = (
         [target for target in targets if target.job == job]
-        for job in ("solve", "survey", "connect")
+        for job in ("solve", "survey", "recover", "connect")
     )
     alone = Workers(workers.jobs if len(solves) == 1 else 1)
     task = partial(_run, workers=alone, command=command)
@@ -51,11 +51,15 @@ def run_targets(targets: list[Target], workers: Workers, command: str) -> Iterat
     for report in workers.map(task, solves, "Solving targets"):
         reports.append(report)
         yield report
-    for target in surveys:
-        reports.append(_run(target, workers, command))
+    for target in (*surveys, *recoveries):
+        reports.append(_run(target, workers, command, _failed(reports)))
         yield reports[-1]
-    failed = [Path(report.folder) for report in reports if report.error]
-    yield from workers.map(partial(task, failed=failed), connections, "Connecting targets")
+    task = partial(task, failed=_failed(reports))
+    yield from workers.map(task, connections, "Connecting targets")
+
+
+def _failed(reports: Sequence[Report]) -> list[Path]:
+    return [Path(report.folder) for report in reports if report.error]
 
 
 def _run(target: Target, workers: Workers, command: str, failed: Sequence[Path] = ()) -> Report:
@@ -102,6 +106,13 @@ def _search_files(options: Options) -> list[Path]:
     return files
 
 
+def _recovery_files(options: Options) -> list[Path]:
+    """Reading passes over an earlier result's files, so those are added."""
+    starts = [*filter(None, [options.solution]), *options.inputs]
+    results = [path / name for path in starts for name in ("solution.json", "connection.json")]
+    return [*_search_files(options), *starts[: bool(options.solution)], *results]
+
+
 def _timing_files(options: Options) -> list[Path]:
     from orbsparse.readers.tim import files_read
 
@@ -123,6 +134,13 @@ def _write_survey(target: Target, workers: Workers, command: str, key: str) -> l
     return write_survey_folder(survey, target.options, target.folder, workers, command, key)[1]
 
 
+def _write_recovery(target: Target, workers: Workers, command: str, key: str) -> list[str]:
+    from orbsparse.pipeline.recover_job import read_recovery, run_recovery
+
+    result = run_recovery(read_recovery(target.options), target.options, workers, target.folder)
+    return publish(target.folder, solve_files(result, target.options.plots, command), key=key)
+
+
 def _write_connection(target: Target, workers: Workers, command: str, key: str) -> list[str]:
     from orbsparse.pipeline.connect_job import check_apart, connect_toas
     from orbsparse.report.connect_folder import connect_files
@@ -141,5 +159,6 @@ class _Job(NamedTuple):
 _JOBS = {
     "solve": _Job(_search_files, _write_solve, "solution.json"),
     "survey": _Job(_search_files, _write_survey, "survey.json"),
+    "recover": _Job(_recovery_files, _write_recovery, "solution.json"),
     "connect": _Job(_timing_files, _write_connection, "connection.json"),
 }

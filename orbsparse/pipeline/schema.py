@@ -30,8 +30,8 @@ from orbsparse.runtime.batch import BATCH_SYSTEMS
 
 FORMAT_VERSION = 1
 
-Job = Literal["solve", "survey", "connect"]
-_SEARCHES: tuple[Job, ...] = ("solve", "survey")
+Job = Literal["solve", "survey", "recover", "connect"]
+_SEARCHES: tuple[Job, ...] = ("solve", "survey", "recover")
 
 
 def fault_at(key: str, cause: str) -> PydanticCustomError:
@@ -126,8 +126,8 @@ class Keys(Section):
     dec: Declination | None = None
     seed: NonNegativeInt | None = None
     plots: Flag | None = None
-    dm: NonNegativeFloat | None = _for("solve", "connect")
-    period: PositiveFloat | None = _for("solve")
+    dm: NonNegativeFloat | None = _for("solve", "recover", "connect")
+    period: PositiveFloat | None = _for("solve", "recover")
 
     site: SiteName | None = _for(*_SEARCHES)
     columns: ColumnNames | None = _for(*_SEARCHES)
@@ -141,13 +141,15 @@ class Keys(Section):
     ecc_max: NonNegativeFloat | None = _for(*_SEARCHES)
     circular: Flag | None = _for(*_SEARCHES)
     priors: PriorKeys | None = _for(*_SEARCHES)
-    fit_position: Flag | None = _for(*_SEARCHES)
+    fit_position: Flag | None = _for("solve", "survey")
 
-    known: Texts | None = _for("survey")
+    known: Texts | None = _for("survey", "recover")
     max_false_alarm: Annotated[float, Field(gt=0, le=1)] | None = _for("survey")
     scrambles: NonNegativeInt | None = _for("survey")
 
-    solution: str | None = _for("connect")
+    segment: PositiveFloat | None = _for("recover")
+
+    solution: str | None = _for("recover", "connect")
     position_error: PositiveFloat | None = _for("connect")
     keep_jumps: Flag | None = _for("connect")
 

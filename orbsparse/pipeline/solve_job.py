@@ -1,8 +1,12 @@
 """One pulsar, from its options."""
 
+from pathlib import Path
+
 from orbsparse.candidates.read import read
 from orbsparse.model.detections import Detections
 from orbsparse.pipeline.options import Options
+from orbsparse.readers.files import find_files
+from orbsparse.readers.presto.series import SUFFIXES
 from orbsparse.runtime.workers import Progress
 from orbsparse.solver.result import Result
 from orbsparse.solver.solve import solve
@@ -22,6 +26,16 @@ def read_detections(options: Options) -> Detections:
         frame=options.frame,
         duration_s=options.duration,
     )
+
+
+def holds_series(options: Options) -> list[Path]:
+    """The folders among the inputs in which reading passed over a time series."""
+
+    def is_series(path: Path) -> bool:
+        return path.suffix in SUFFIXES and path.with_suffix(".inf").is_file()
+
+    folders = [path for path in options.inputs if path.is_dir()]
+    return [folder for folder in folders if any(map(is_series, find_files(folder)[0]))]
 
 
 def solve_detections(

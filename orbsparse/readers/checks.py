@@ -18,6 +18,8 @@ from orbsparse.model.candidate_list import (
     NUMBER,
     PERIOD,
     PERIOD_ERR,
+    PROBABILITY_LIMIT,
+    RECOVERED,
     Row,
 )
 
@@ -40,6 +42,8 @@ _LIMITS = _limits(
     (PERIOD, *_PERIOD_RANGE_MS),
     (DURATION, 0, _LONGEST_S),
     (DOUBT, 0, 1),
+    (RECOVERED, 0, 1),
+    (PROBABILITY_LIMIT, 0, 1),
     *((column, 0, _LARGEST) for column in (PERIOD_ERR, ACCEL_ERR, JERK_ERR)),
 )
 _REQUIRED = np.isin(np.arange(len(Row._fields)), [MJD, PERIOD])
@@ -47,6 +51,8 @@ _CAUSES = {
     MJD: "the time is not a plausible MJD",
     PERIOD: "the period is missing, not positive or absurd",
     DOUBT: "the doubt is not a probability between 0 and 1",
+    RECOVERED: "the cell under `recovered` is neither 1 nor 0",
+    PROBABILITY_LIMIT: "the probability limit is not between 0 and 1",
 }
 
 

@@ -19,6 +19,7 @@ _HYPOTHESES = {
     "binary": "A pulsar in an orbit",
     "isolated": "An isolated pulsar",
     "unrelated": "Unrelated signals",
+    "absent": "A pulsar that is in none of the other time series",
 }
 
 
@@ -72,6 +73,27 @@ def _detection_rows(result: Result) -> Sequence[Sequence[str]]:
     ]
 
 
+def _observation_rows(result: Result) -> Sequence[Sequence[str]]:
+    if result.observations is None:
+        return []
+    titles = ("MJD", "Length (s)", "S/N", "Probability", "Used", "Source")
+    return [titles] + [
+        (
+            f"{one.mjd:.5f}",
+            f"{one.duration_s:.0f}",
+            ""
+            if math.isnan(one.snr)
+            else f"{one.snr:.1f}"
+            if one.used
+            else f"< {one.snr_limit:.1f}",
+            percent(one.probability),
+            "yes" if one.used else "no",
+            one.source,
+        )
+        for one in result.observations
+    ]
+
+
 def report_html(result: Result, par: str, figures: Mapping[str, Drawing], command: str) -> str:
     return render(
         "report.html",
@@ -89,6 +111,8 @@ def report_html(result: Result, par: str, figures: Mapping[str, Drawing], comman
             if key in result.probabilities
         ],
         detections=_detection_rows(result),
+        observations=_observation_rows(result),
+        recovery=summary.recovery_count(result),
         par=par,
         command=command,
     )

@@ -1,4 +1,4 @@
-"""Everything that `solve` writes."""
+"""Everything that `solve` and `recover` write."""
 
 from orbsparse.report.drawing import figure_files
 from orbsparse.report.pages import report_html
@@ -20,8 +20,9 @@ def solve_files(result: Result, plots: bool, command: str) -> dict[str, str | by
         }
     if plots:
         from orbsparse.report.plots import solve_figures
+        from orbsparse.report.recover_plots import recover_figures
 
-        figures = solve_figures(result)
+        figures = recover_figures(result) | solve_figures(result)
     files |= figure_files(figures)
     files |= {
         "detections.csv": detections_csv(result.detections),

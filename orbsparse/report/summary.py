@@ -45,6 +45,16 @@ def verdict(result: Result) -> str:
     }[result.status]
 
 
+def recovery_count(result: Result) -> str:
+    observations = result.observations or ()
+    seen = sum(one.used for one in observations)
+    recovered = int((result.used & (result.detections.recovered == 1)).sum())
+    return (
+        f"The pulsar is in {seen} of {len(observations)} time series; "
+        f"{recovered} of the detections are new."
+    )
+
+
 def _misreadings(result: Result) -> str:
     assumed = result.best.slips if result.best else {}
     return " and that ".join(slip.label for slip in MISREADINGS if slip.name in assumed)
@@ -118,6 +128,10 @@ def _dissent(result: Result) -> str:
 
 def next_step(result: Result, folder: Path, today_mjd: float | None = None) -> tuple[str, str]:
     """Advice, and the command that follows it. Capitals stand for what is not known."""
+    if result.observations is not None and result.status in ("unique", "isolated"):
+        return "Connect the arrival times in the same series.", shell_command(
+            "orbsparse", "connect", folder, "SERIES"
+        )
     if result.status == "unsolved":
         return "Add detections, or check the input against the warnings.", ""
     if _misreadings(result):
@@ -140,6 +154,8 @@ def next_step(result: Result, folder: Path, today_mjd: float | None = None) -> t
 
 def summary_text(result: Result, folder: Path, today_mjd: float) -> str:
     lines = [one_line(f"{result.name}: {result.status}. {verdict(result)}")]
+    if result.observations is not None:
+        lines.append(recovery_count(result))
     if result.best:
         lines += ["", *aligned(parameter_rows(result, result.best))]
     if result.status == "ambiguous" and len(result.solutions) > 1:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -77,6 +77,10 @@ class Problem:
         """How many numbers these rows measure."""
         return int(np.count_nonzero(self.data.weights[used]))
 
+    def measured(self, mode: Modes) -> int:
+        """How many numbers this one mode was fitted to."""
+        return self.count(mode.used[0])
+
     def polish(self, starts: Modes, rival: float = -math.inf) -> Modes:
         """Fit from rough starts, trying whether more rows are better set aside.
 
@@ -107,9 +111,28 @@ class Problem:
 
 def pose(detections: Detections, related: Flags, priors: Priors, fit_position: bool) -> Problem:
     """The problem of the related rows."""
+    rows = distinct_rows(detections, related, noise.complete_errors(detections)[0])
+    return pose_rows(detections, rows, priors, fit_position)
+
+
+def pose_rows(
+    detections: Detections,
+    rows: Ints,
+    priors: Priors,
+    fit_position: bool,
+    like: Campaign | None = None,
+) -> Problem:
+    """The problem of exactly these rows. Its parameters may count from the references of `like`."""
     errors, guessed = noise.complete_errors(detections)
-    rows = distinct_rows(detections, related, errors)
     campaign = _campaign(detections, rows, errors, fit_position)
+    if like:
+        campaign = replace(
+            campaign,
+            period_ms=like.period_ms,
+            spin_epoch_mjd=like.spin_epoch_mjd,
+            orbit_epoch_mjd=like.orbit_epoch_mjd,
+            knots_mjd=like.knots_mjd,
+        )
     terms = (*TERMS, *SLIPS)
     windows, places = windows_of(campaign, terms, campaign.orbit_epoch_mjd)
 

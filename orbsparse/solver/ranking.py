@@ -136,7 +136,7 @@ def _dof(problem: Problem, mode: Modes, taken: list[Term]) -> int:
     for term in taken:
         width, variance = mode.width[0, problem.place(term)], mode.variance[0, problem.place(term)]
         fitted += np.clip(1 - variance[width > 0] / width[width > 0] ** 2, 0, 1).sum()
-    return problem.count(mode.used[0]) - round(fitted)
+    return problem.measured(mode) - round(fitted)
 
 
 def row_scales(problem: Problem, mode: Modes) -> Floats:

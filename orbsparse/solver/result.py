@@ -40,6 +40,26 @@ class PositionFit:
     north_arcmin_err: float
 
 
+@dataclass(frozen=True)
+class Observation:
+    """One time series that `recover` searched; `mjd` is its middle, in TDB at the barycentre.
+
+    `snr` is that of a fold on the best orbit, at the best pulse phase, where noise alone gives
+    about 1.7. `snr_limit` is the 95% upper limit on the pulsar's true S/N. `probability` is the
+    chance that the pulsar is seen there, and `used` says that the table has a used row for it.
+    `profile` is then its pulse, in units of the noise.
+    """
+
+    source: str
+    mjd: float
+    duration_s: float
+    snr: float
+    snr_limit: float
+    probability: float
+    used: bool
+    profile: tuple[float, ...] = ()
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The verdict of `solve`, with the orbits behind it.
@@ -48,6 +68,9 @@ class Result:
     best first, and is empty for the last two. `used` is false for each row that was set aside.
     `probabilities` are those of "binary", "isolated" and "unrelated" rows. `diagnoses` names what
     the data show to be wrong with the table, and each has its sentence in `warnings`.
+
+    `recover` gives a Result too. Its `observations` lists every time series, and its
+    `probabilities` also has "absent": that the pulsar is in none of the other series.
 
     >>> orbit = orbsparse.Orbit(p0_ms=4.2, pb_d=1.37, a1_lts=1.6, tasc_mjd=60000.3)
     >>> table = orbsparse.simulate(orbit, [60001.1, 60004.9, 60011.6, 60030.2, 60062.4, 60099.8])
@@ -73,6 +96,7 @@ class Result:
     position_fit: PositionFit | None = None
     warnings: tuple[str, ...] = ()
     diagnoses: tuple[str, ...] = ()
+    observations: tuple[Observation, ...] | None = None
 
     def __post_init__(self) -> None:
         # A Solution can then write its own .par file.

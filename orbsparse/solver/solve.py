@@ -14,6 +14,7 @@ from orbsparse.model.noise import complete_errors
 from orbsparse.model.priors import Priors
 from orbsparse.model.slips import POSITION
 from orbsparse.runtime.workers import Progress, Threads
+from orbsparse.solver import limits
 from orbsparse.solver.advice import data_warnings, range_advice
 from orbsparse.solver.diagnoses import diagnose
 from orbsparse.solver.problem import Problem, distinct_rows, pose
@@ -57,7 +58,18 @@ def solve(
     if isinstance(seed, int) and seed < 0:
         raise InputError(f"the seed must not be negative, and is {seed}")
     threads = Threads(jobs, progress)
-    result = weigh_hypotheses(as_detections(detections), priors or Priors(), fit_position, threads)
+    table = as_detections(detections)
+    given = (priors or Priors(), fit_position, threads)
+    result = weigh_hypotheses(table, *given)
+    if limits.is_limited(table):
+        independent = limits.independent_rows(table)
+        alone = weigh_hypotheses(independent, *given) if limits.has_new_rows(table) else None
+        result = limits.limited(result, alone)
+    return with_cross_checks(result, seed)
+
+
+def with_cross_checks(result: Result, seed: int) -> Result:
+    """With the paper's ellipse and refinement, where they apply."""
     if result.status == "isolated" or len(result.detections) < _FEWEST_DETECTIONS:
         return result
     trusted = result.detections.take(result.used)

@@ -8,6 +8,7 @@ from orbsparse.model.slips import MISREADINGS
 from orbsparse.solver.problem import Problem
 from orbsparse.solver.ranking import Ranked, row_scales
 from orbsparse.solver.result import UNIQUE_PROBABILITY, Status
+from orbsparse.solver.solution import Solution
 from orbsparse.text.notation import percent
 
 MISFIT_SCALE = 3.0  # errors scaled by more than this may be excusing a wrong orbit
@@ -25,16 +26,15 @@ def judge(
 ) -> tuple[Status, list[str]]:
     """The status, and the reasons for any doubt."""
     if probabilities["isolated"] > 0.5:
-        return "isolated", _doubts_of_isolation(problem, probabilities["isolated"])
+        return "isolated", doubts_of_isolation(problem, probabilities["isolated"])
     if best is None:
         reason = "an orbit needs at least five measured periods and accelerations"
         return "unsolved", [f"Too few detections: {reason}."]
     if probabilities["unrelated"] > 0.5 or _is_excused_by_scale(problem, best):
         return "unsolved", [NO_ORBIT]
     solution = best.solution
-    if solution.error("pb_d") > _MAX_RELATIVE_PB_ERROR * solution.orbit.pb_d:
-        reason = "The data cover too little of the orbit to fix its period"
-        return "ambiguous", [f"{reason}: PB and x may be far larger."]
+    if doubts := doubts_of_period(solution):
+        return "ambiguous", doubts
     # The user must correct a misread table and solve again before trusting its orbit.
     misread = any(slip.name in solution.slips for slip in MISREADINGS)
     return (
@@ -43,7 +43,15 @@ def judge(
     )
 
 
-def _doubts_of_isolation(problem: Problem, probability: float) -> list[str]:
+def doubts_of_period(solution: Solution) -> list[str]:
+    """The warning, if the orbit is too long for the data to call it unique."""
+    if solution.error("pb_d") <= _MAX_RELATIVE_PB_ERROR * solution.orbit.pb_d:
+        return []
+    reason = "The data cover too little of the orbit to fix its period"
+    return [f"{reason}: PB and x may be far larger."]
+
+
+def doubts_of_isolation(problem: Problem, probability: float) -> list[str]:
     doubts, span_d = [], problem.data.span_d
     if probability < _CONVINCING_PROBABILITY:
         doubts.append(f"A constant period has a probability of only {percent(probability)}.")

@@ -18,7 +18,7 @@ from orbsparse.model.parameters import A1, OPTIONAL, PB, PERIASTRON, SPIN_TERMS,
 from orbsparse.model.priors import Priors
 from orbsparse.model.slips import POSITION
 from orbsparse.model.wander import Wander
-from orbsparse.solver.result import PositionFit, Result
+from orbsparse.solver.result import Observation, PositionFit, Result
 from orbsparse.solver.solution import Solution
 from orbsparse.storage.documents import stored
 from orbsparse.version import VERSION
@@ -84,6 +84,16 @@ def result_document(result: Result) -> dict[str, Any]:
             detections, used=result.used, period_residual_ms=period_ms, accel_residual_ms2=accel_ms2
         ),
         "warnings": result.warnings,
+    } | _recovery_document(result)
+
+
+def _recovery_document(result: Result) -> dict[str, Any]:
+    """The keys that only `recover` writes."""
+    if result.observations is None:
+        return {}
+    return {
+        "probability": result.best.probability if result.best else 0.0,
+        "observations": [asdict(one) for one in result.observations],
     }
 
 
@@ -92,7 +102,7 @@ def _without(record: object, name: str) -> dict[str, Any]:
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """The Result in an output folder of `solve`, or in its solution.json."""
+    """The Result in an output folder of `solve` or `recover`, or in its solution.json."""
     file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
     with stored(file, FILE_NAME, FORMAT_VERSION) as document:
         return _result(document)
@@ -158,4 +168,14 @@ def _result(document: dict[str, Any]) -> Result:
         position_fit=fit,
         warnings=tuple(document["warnings"]),
         diagnoses=tuple(document.get("diagnoses", ())),
+        observations=_observations(document.get("observations")),
     )
+
+
+def _observations(rows: list[dict[str, Any]] | None) -> tuple[Observation, ...] | None:
+    if rows is None:
+        return None
+    numbers = (
+        {key: math.nan if cell is None else cell for key, cell in row.items()} for row in rows
+    )
+    return tuple(_known(Observation, row) for row in numbers)

@@ -20,6 +20,8 @@ _NAMES = {
     "source": "source file filename observation obs obsid label",
     "harmonic": "harmonic",
     "doubt": "doubt",
+    "recovered": "recovered",
+    "probability_limit": "probabilitylimit",
     "instrument": "instrument telescope backend observatory mission",
 }
 _QUANTITY = {name: quantity for quantity, names in _NAMES.items() for name in names.split()}

@@ -51,6 +51,8 @@ class RowParser:
             number=number,
             harmonic=harmonic if harmonic > 0 else 1.0,
             doubt=self._value(cells, "doubt"),
+            recovered=self._value(cells, "recovered"),
+            probability_limit=self._value(cells, "probability_limit"),
         )
 
     def _cell(self, cells: list[str], quantity: str, is_error: bool = False) -> Measurement:

@@ -80,7 +80,7 @@ def _first_trust(data: Measurements, hypothesis: Hypothesis, fit: Fit) -> None:
 
 
 @kernel
-def _invert(model: Model, fit: Fit, span_d: float) -> float:
+def invert(model: Model, fit: Fit, span_d: float) -> float:
     """Fill `fit.inverse`, with no error wider than its reach; gives the log of the peak's volume.
 
     The volume is relative to the Gaussian priors of the terms that have them.
@@ -193,7 +193,7 @@ def weigh(
     for _ in range(_MOST_ROUNDS):
         _set_weights(data, hypothesis.group_of, fit)
         cost = minimise(data, model, fit.theta, fit.work, _TOLERANCE)
-        log_volume = _invert(model, fit, data.span_d)
+        log_volume = invert(model, fit, data.span_d)
         log_norm, trust_change = _tally_rows(data, hypothesis, fit)
         log_scales, scale_change = _integrate_scales(beliefs, hypothesis, fit)
         log_evidence = log_volume + log_norm - 0.5 * cost + log_scales

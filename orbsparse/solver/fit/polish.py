@@ -44,7 +44,7 @@ def empty_fit(rows: int, size: int, scales: int) -> Fit:
 
 
 @kernel
-def _hypothesis(beliefs: Beliefs, modes: Modes, index: int, fit: Fit) -> Hypothesis:
+def hypothesis_of(beliefs: Beliefs, modes: Modes, index: int, fit: Fit) -> Hypothesis:
     width, noise, count = modes.width[index], beliefs.noise, 0
     for parameter in range(len(width)):
         if width[parameter] > 0:
@@ -212,7 +212,7 @@ def polish(
     """
     rows, any_doubt = len(fit.used), _outliers(data.doubtful) < len(fit.used)
     for index in range(len(modes.theta)):
-        hypothesis = _hypothesis(beliefs, modes, index, fit)
+        hypothesis = hypothesis_of(beliefs, modes, index, fit)
         size, most = len(hypothesis.model.free), beliefs.most_outliers[hypothesis.kind]
         _load(modes, index, fit)
         copy_into(fit.start, fit.theta)

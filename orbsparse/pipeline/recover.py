@@ -1,0 +1,282 @@
+"""`orbsparse.recover`: from a few detections and the time series to an orbit."""
+
+import logging
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orbsparse.astro.quantities import as_items, as_optional_number
+from orbsparse.astro.sites import Site, as_site
+from orbsparse.astro.sky import as_position
+from orbsparse.candidates.exclude import as_exclusions, as_mjd_range
+from orbsparse.candidates.read import read_if_any
+from orbsparse.errors import InputError, TooLittleData
+from orbsparse.folding.choice import choose_series
+from orbsparse.model.detections import Detections
+from orbsparse.model.priors import Priors
+from orbsparse.pipeline.band_cache import BandCache
+from orbsparse.pipeline.recover_inputs import Inputs, described, gather, holds
+from orbsparse.readers.presto.series import TimeSeries
+from orbsparse.recovery.bands import Bands, Tuning, cut_bands
+from orbsparse.recovery.follow import follow_orbit, target_of
+from orbsparse.recovery.mapping import Neighbour, Target
+from orbsparse.recovery.neighbours import neighbour_of
+from orbsparse.recovery.recover import RecoverSettings, recover_orbit
+from orbsparse.recovery.segments import ReducedSeries, site_of
+from orbsparse.runtime.workers import Progress, Threads, Workers, open_workers
+from orbsparse.solver.result import Result
+from orbsparse.storage.sources import Source, as_source
+
+_log = logging.getLogger(__name__)
+
+_DOUBTFUL = 0.1
+_LEAST_ROTATIONS = 100  # in a series
+_LEAST_SAMPLES = 2.0  # in a rotation
+# Seconds of one core, from benchmarks/recover_speed.py: for each sample that is read, each hour of
+# data that is searched, and each day of the span.
+_COST_S = (2e-8, 1.5, 0.005)
+_LONG_S = 60.0
+
+
+def recover(
+    inputs: Any,
+    *,
+    priors: Priors | None = None,
+    known: Any = (),
+    segment_s: Any = None,
+    cache: str | os.PathLike[str] | None = None,
+    period_ms: Any = None,
+    name: str | None = None,
+    position: Any = None,
+    dm: Any = None,
+    site: Any = None,
+    columns: Any = (),
+    exclude: Any = (),
+    mjd_range: Any = None,
+    frame: str | None = None,
+    duration_s: Any = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Find the pulsar, and its orbit, in the time series in which a blind search saw nothing.
+
+    Gives a Result as `solve` does. Its `detections` hold the recovered rows too, and its
+    `observations` say what each series shows.
+
+    Args:
+        inputs: PRESTO's .dat or .fft files, or folders of them, and something to start from:
+            files that `read` takes, Detections, a Result or its folder, or a known ephemeris (a
+            .par with an orbit, or a Connection), for which only the detections are looked for.
+        known: Other pulsars in the beam, to subtract: .par files, folders of them, or Results.
+        segment_s: Cut long observations into segments of about this many seconds. By default the
+            length follows from the detections.
+        cache: A folder in which to keep what each series is reduced to, for the next call.
+        seed: For the periods at which the search is checked.
+        jobs: How many threads to use; by default, one a core.
+        scheduler: The address of a Dask scheduler on which to reduce the series.
+
+    `period_ms`, `name`, `position`, `dm`, `site`, `columns`, `exclude`, `mjd_range`, `frame`
+    and `duration_s` are as for `read`. `priors` and `progress` are as for `solve`.
+
+    >>> orbsparse.recover("fixtures/paper/47TucS.csv")  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    orbsparse.errors.InputError: there is no time series to search; ...
+
+    docs/tutorials/recover.md has a whole example, on series that it simulates.
+    """
+    if not isinstance(priors, Priors | None):
+        raise InputError(f"priors must be an orbsparse.Priors, not a {type(priors).__name__}")
+    segment_s = as_optional_number(segment_s, "s", "segment_s")
+    settings = RecoverSettings(
+        priors or Priors(), known_pulsars(known), segment_s, seed, Threads(jobs, progress)
+    )
+    reading = (period_ms, name, position, dm, site, columns, exclude, mjd_range, frame, duration_s)
+    given = read_inputs(inputs, *reading)
+    if not scheduler:
+        return recover_inputs(given, as_site(site), settings, settings.threads, cache)
+    with open_workers(jobs, scheduler, None, progress) as workers:
+        return recover_inputs(given, as_site(site), settings, workers, cache)
+
+
+def read_inputs(
+    inputs: Any,
+    period_ms: Any,
+    name: str | None,
+    position: Any,
+    dm: Any,
+    site: Any,
+    columns: Any,
+    exclude: Any,
+    mjd_range: Any,
+    frame: str | None,
+    duration_s: Any,
+) -> Inputs:
+    """The arguments are those of `recover`. No series is read yet."""
+
+    def read(
+        paths: Sequence[Path], ignore: Sequence[Path], exclude: Sequence[str]
+    ) -> Detections | None:
+        given = (
+            period_ms,
+            name,
+            position,
+            dm,
+            site,
+            columns,
+            exclude,
+            mjd_range,
+            frame,
+            duration_s,
+        )
+        return read_if_any(paths, *given, ignore=ignore)
+
+    items: list[Any] = [inputs] if isinstance(inputs, Detections | Result) else [*as_items(inputs)]
+    is_path = [isinstance(item, str | os.PathLike) for item in items]
+    paths = [Path(item) for item, named in zip(items, is_path, strict=True) if named]
+    values = [
+        item if isinstance(item, Detections | Result) else as_source(item).rivals[0]
+        for item, named in zip(items, is_path, strict=True)
+        if not named
+    ]
+    dm = as_optional_number(dm, "pc / cm3", "dm")
+    given = gather(paths, values, read, dm, as_exclusions(exclude))
+    first, last = as_mjd_range(mjd_range) or (-math.inf, math.inf)
+    series = [one for one in given.series if first <= one.inf.start_mjd <= last]
+    rows = given.detections.take((first <= given.detections.mjd) & (given.detections.mjd <= last))
+    if not series or not (len(rows) or given.ephemeris):
+        raise TooLittleData("what was left out leaves no series, or no detection")
+    return replace(
+        given, series=series, detections=described(rows, series, name, as_position(position), dm)
+    )
+
+
+def recover_inputs(
+    given: Inputs,
+    site: Site | None,
+    settings: RecoverSettings,
+    workers: Workers,
+    cache: str | os.PathLike[str] | None,
+) -> Result:
+    """`workers` reduce the series."""
+    detections = _without_doubtful_rows(given.detections, given.series)
+    if given.ephemeris:
+        target = target_of(given.ephemeris, given.series[0].inf.start_mjd)
+    else:
+        target = Target.around(detections.period_ms, detections.accel_ms2)
+    chosen = choose_series(
+        given.series, detections.position, detections.dm, 1 / target.reference_hz
+    )
+    if not chosen:
+        raise InputError("every time series points far from the pulsar's position")
+    if spare := len(given.series) - len(chosen):
+        detections = detections.warn(
+            f"Took one series for each observation, and passed over {spare} of other DMs or beams."
+        )
+    store = BandCache(None if cache is None else Path(cache))
+    reduced, refusals = _reduced(chosen, detections, site, target, workers, store)
+    for refusal in refusals:
+        if refusal.path in given.named or not reduced:
+            raise refusal
+    detections = detections.warn(*(f"Left out {refusal}." for refusal in refusals))
+    if given.ephemeris:
+        return follow_orbit(given.ephemeris, detections, reduced, target, settings)
+    return recover_orbit(detections, reduced, target, settings)
+
+
+def known_pulsars(known: Any) -> tuple[Neighbour, ...]:
+    sources: list[Source] = []
+    for item in [known] if isinstance(known, Result) else as_items(known):
+        if isinstance(item, str | os.PathLike) and Path(item).is_dir():
+            pars = sorted(Path(item).glob("*.par"))
+            if not pars:
+                raise InputError("it holds no .par file of a known pulsar", Path(item))
+            sources += map(as_source, pars)
+        else:
+            sources.append(as_source(item))
+    return tuple(neighbour_of(one.rivals[0], f"the known pulsar {one.name}") for one in sources)
+
+
+def _without_doubtful_rows(detections: Detections, series: Sequence[TimeSeries]) -> Detections:
+    """A faint candidate that may be noise is no start, and its series says more than it does."""
+    doubtful = detections.doubt > _DOUBTFUL
+    dropped = doubtful & np.any([holds(one, detections.mjd) for one in series], axis=0)
+    if doubtful.all() or not dropped.any():
+        return detections
+    return detections.take(~dropped).warn(
+        f"{dropped.sum()} faint candidates were left to the search of their series."
+    )
+
+
+def _reduced(
+    series: Sequence[TimeSeries],
+    detections: Detections,
+    site: Site | None,
+    target: Target,
+    workers: Workers,
+    cache: BandCache,
+) -> tuple[list[ReducedSeries], list[InputError]]:
+    """In the order given. A series that cannot be used gives an error, and costs only itself."""
+    refusals = []
+    sites = {}
+    for one in series:
+        try:
+            _check_sampling(one, 1 / target.reference_hz)
+            sites[one.path] = site_of(one, detections.position, site)
+        except InputError as error:
+            refusals.append(error)
+    usable = [one for one in series if one.path in sites]
+    bands = {one.path: cache.get(one, target.tuning()) for one in usable}
+    unread = [one for one in usable if bands[one.path] is None]
+    _announce(usable, unread, workers.jobs)
+    # Workers may run in another folder.
+    tasks = [replace(one, path=one.path.absolute()) for one in unread]
+    outcomes = workers.map(partial(_cut, tuning=target.tuning(spare=True)), tasks, "Reading series")
+    for outcome, one in zip(outcomes, unread, strict=True):
+        if isinstance(outcome, str):
+            refusals.append(InputError(outcome, one.path))
+        else:
+            bands[one.path] = outcome
+            cache.put(one, outcome)
+    return [
+        ReducedSeries(one, cut, sites[one.path], detections.position)
+        for one in usable
+        if (cut := bands[one.path])
+    ], refusals
+
+
+def _check_sampling(series: TimeSeries, period_s: float) -> None:
+    inf = series.inf
+    if period_s < _LEAST_SAMPLES * inf.sample_s:
+        raise InputError("its samples are too long to show this period", series.path)
+    if inf.last_s - inf.first_s < _LEAST_ROTATIONS * period_s:
+        raise InputError(f"it holds fewer than {_LEAST_ROTATIONS} rotations", series.path)
+
+
+def _cut(series: TimeSeries, tuning: Tuning) -> Bands | str:
+    """The bands, or why there are none."""
+    try:
+        return cut_bands(series, tuning)
+    except InputError as error:
+        return str(error).removeprefix(f"{series.path}: ")
+
+
+def _announce(series: Sequence[TimeSeries], unread: Sequence[TimeSeries], jobs: int) -> None:
+    if not series:
+        return
+    samples = sum(one.inf.samples for one in unread)
+    hours = sum(one.inf.last_s - one.inf.first_s for one in series) / 3600
+    span_d = series[-1].inf.start_mjd - series[0].inf.start_mjd
+    seconds = float(np.dot(_COST_S, [samples, hours, span_d]))
+    if seconds / jobs > _LONG_S:
+        _log.info(
+            f"This search is long: {hours:.0f} hours of data over {span_d:.0f} days, with "
+            f"{len(unread)} series still to read. Expect up to {seconds / jobs / 60:.0f} minutes."
+        )

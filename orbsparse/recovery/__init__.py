@@ -1,0 +1,1 @@
+"""Finding an orbit in the time series in which a blind search saw nothing."""

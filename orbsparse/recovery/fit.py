@@ -1,0 +1,372 @@
+"""The solver's problem, with likelihood maps in the place of a table's rows.
+
+The forward model, the least squares, the priors, the optional terms and the ranking are all the
+solver's. Only the likelihood differs. A fit takes the peak of each map that lies on its starting
+orbit as that night's measurement, and then adds the peaks that the improved orbit predicts. Each
+other map counts by its mean over the orbit's prediction, so that faint nights add up too.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from orbsparse.constants import TAU, Flags, Floats, Ints
+from orbsparse.model.detections import Detections
+from orbsparse.model.forward import predict_into
+from orbsparse.model.priors import Priors
+from orbsparse.model.slips import MISREADINGS
+from orbsparse.model.terms import Option
+from orbsparse.recovery.maps import LikelihoodMap, Peaks
+from orbsparse.runtime.compiled import kernel
+from orbsparse.solver.fit.algebra import copy_into
+from orbsparse.solver.fit.beliefs import Beliefs, log_orbit_prior
+from orbsparse.solver.fit.evidence import Fit, Hypothesis, invert
+from orbsparse.solver.fit.least_squares import minimise
+from orbsparse.solver.fit.modes import ECCENTRIC, ISOLATED, Modes
+from orbsparse.solver.fit.polish import empty_fit, hypothesis_of
+from orbsparse.solver.measurements import Measurements
+from orbsparse.solver.problem import Problem, Question, pose_rows
+
+# A judgement: one time in ten the other series are of the wrong beam or DM, or the pulsar is far
+# fainter than its detections suggest, or those are false.
+ABSENT_ODDS = 0.1
+BLUR = 1 / 3  # of a map's resolution: how far from a peak a scan's orbit may pass
+NONE = -1
+_FIRST_ODDS = 25.0  # over the floor, for a peak to be taken before the orbit's errors are known
+_SURE_SHARE = 0.75  # of a map's mean, for a peak to be taken with no way back
+_TRIAL_SHARE = 0.3
+_FAR_CHI2 = 30.0
+_TOLERANCE = 0.02  # in chi-square
+_MOST_ROUNDS = 16
+
+
+class MapTable(NamedTuple):
+    """Every map's peaks in one table. Those of map i lie from `starts[i]` to `starts[i + 1]`."""
+
+    peaks: Peaks
+    starts: Ints
+    floors: Floats
+    blurs_ms: Floats
+    widest_ms: Floats  # the largest velocity error among each map's peaks
+
+    @classmethod
+    def of(cls, maps: Sequence[LikelihoodMap]) -> "MapTable":
+        return cls(
+            peaks=Peaks.joined([one.peaks for one in maps]),
+            starts=np.cumsum([0, *(len(one.peaks.snr) for one in maps)]),
+            floors=np.array([one.floor for one in maps]),
+            blurs_ms=np.array([BLUR * one.resolution_ms for one in maps]),
+            widest_ms=np.array([one.peaks.velocity_err_ms.max(initial=0) for one in maps]),
+        )
+
+
+class Matches(NamedTuple):
+    """Arrays of (mode, map): the likeliest peak on the orbit, or NONE.
+
+    `share` is the chance that it is the pulsar, if the orbit is right.
+    """
+
+    peak: Ints
+    share: Floats
+    fitted: Flags
+
+
+class _Scratch(NamedTuple):
+    """For each map: the peak in the fit, or else the likeliest, and its share of the map's mean.
+
+    `is_narrow` says that the orbit predicts the map's velocity to within its blur.
+    """
+
+    taken: Ints
+    offered: Ints
+    share: Floats
+    is_narrow: Flags
+
+
+@dataclass(frozen=True)
+class MapProblem(Problem):
+    """A mode's `used` is always true: which peaks it takes follows from its parameters."""
+
+    maps: tuple[LikelihoodMap, ...]
+    table: MapTable
+
+    def matches(self, modes: Modes) -> Matches:
+        return self._follow(modes, 0)[2]
+
+    def measured(self, mode: Modes) -> int:
+        return 2 * int(self.matches(mode).fitted.sum())
+
+    def with_maps(self, maps: Sequence[LikelihoodMap]) -> "MapProblem":
+        """For other maps of the same times."""
+        return replace(self, maps=tuple(maps), table=MapTable.of(maps))
+
+    def _fit(self, starts: Modes, rival: float, start: int, kept: int) -> tuple[Modes, Floats]:
+        return self._follow(starts, kept)[:2]
+
+    def _follow(self, starts: Modes, kept: int) -> tuple[Modes, Floats, Matches]:
+        modes = starts.copy()
+        rows = len(self.maps)
+        covariances = np.zeros((kept, self.size, self.size))
+        shape = modes.used.shape
+        matches = Matches(np.full(shape, NONE), np.zeros(shape), np.zeros(shape, bool))
+        scratch = _Scratch._make(np.zeros(rows, kind) for kind in (int, int, float, bool))
+        data = self.data._replace(values=np.zeros((rows, 3)))
+        fit = empty_fit(rows, self.size, modes.scales.shape[1])
+        _fit_modes(data, self.beliefs, self.table, modes, fit, scratch, covariances, matches)
+        return modes, covariances, matches
+
+
+def pose_maps(
+    maps: Sequence[LikelihoodMap], about: Detections, reference_hz: float, priors: Priors
+) -> MapProblem:
+    """`maps` are in time order, and `about` gives the position that they are barycentred for."""
+    times = Detections(
+        mjd=np.array([one.mjd for one in maps]),
+        period_ms=np.full(len(maps), 1e3 / reference_hz),
+        period_err_ms=np.full(len(maps), 1e-6),
+        accel_ms2=np.zeros(len(maps)),
+        accel_err_ms2=np.ones(len(maps)),
+        duration_s=np.array([one.duration_s for one in maps]),
+        position=about.position,
+    )
+    problem = pose_rows(times, np.arange(len(maps)), priors, fit_position=False)
+    # The maps were made here, so their errors are right and nothing in them was misread.
+    settled = {"grouping", "tails", *(slip.name for slip in MISREADINGS)}
+    questions = [
+        question._replace(options=lambda _: [Option(1.0)]) if question.name in settled else question
+        for question in problem.questions
+    ]
+    questions.append(Question("absent", slice(0), lambda _: [Option(1.0), Option(ABSENT_ODDS)]))
+    given = {field.name: getattr(problem, field.name) for field in fields(problem)}
+    given["questions"] = tuple(questions)
+    return MapProblem(**given, maps=tuple(maps), table=MapTable.of(maps))
+
+
+@kernel
+def _is_known(table: MapTable, row: int) -> bool:
+    first = table.starts[row]
+    return first < table.starts[row + 1] and table.peaks.known[first] > 0
+
+
+@kernel
+def mean_of_map(
+    table: MapTable, row: int, velocity: float, accel: float, variance: float, accel_variance: float
+) -> tuple[float, int, float]:
+    """The mean over a Gaussian prediction; the peak that adds the most to it; and what it adds."""
+    peaks = table.peaks
+    reach = math.sqrt(_FAR_CHI2 * (variance + table.widest_ms[row] * table.widest_ms[row]))
+    low = table.starts[row]
+    high = table.starts[row + 1]
+    while low < high:
+        middle = (low + high) // 2
+        if peaks.velocity_ms[middle] < velocity - reach:
+            low = middle + 1
+        else:
+            high = middle
+    mean = table.floors[row]
+    best = NONE
+    most = 0.0
+    for peak in range(low, table.starts[row + 1]):
+        offset = peaks.velocity_ms[peak] - velocity
+        if offset > reach:
+            break
+        accel_offset = peaks.accel_ms2[peak] - accel
+        spread = variance + peaks.velocity_err_ms[peak] * peaks.velocity_err_ms[peak]
+        accel_spread = accel_variance + peaks.accel_err_ms2[peak] * peaks.accel_err_ms2[peak]
+        chi2 = offset * offset / spread + accel_offset * accel_offset / accel_spread
+        if chi2 < _FAR_CHI2:
+            part = math.exp(peaks.log_weight[peak] - chi2 / 2)
+            part /= TAU * math.sqrt(spread * accel_spread)
+            mean += part
+            if part > most:
+                best = peak
+                most = part
+    return mean, best, most
+
+
+@kernel
+def _take_first_peaks(
+    data: Measurements, table: MapTable, model_free: Ints, absent: bool, fit: Fit, taken: Ints
+) -> None:
+    predict_into(fit.theta, data.windows, model_free, fit.work.predicted)
+    values = fit.work.predicted.values
+    for row in range(len(taken)):
+        blur = table.blurs_ms[row]
+        accel_blur = 2 * blur / max(data.windows.duration_s[row], 60.0)
+        _, peak, part = mean_of_map(
+            table, row, values[row, 0], values[row, 1], blur * blur, accel_blur * accel_blur
+        )
+        wanted = _is_known(table, row) or not absent
+        taken[row] = peak if wanted and part > _FIRST_ODDS * table.floors[row] else NONE
+
+
+@kernel
+def _load_peaks(data: Measurements, table: MapTable, taken: Ints, weights: Floats) -> float:
+    """Make the taken peaks the measurements; gives the log of their heights, or -inf.
+
+    An orbit that passes through none of the user's detections is some other pulsar's.
+    """
+    peaks = table.peaks
+    log_heights = 0.0
+    known = 0.0
+    for row in range(len(taken)):
+        peak = taken[row]
+        weights[row, 0] = weights[row, 1] = 0.0
+        if peak != NONE:
+            data.values[row, 0] = peaks.velocity_ms[peak]
+            data.values[row, 1] = peaks.accel_ms2[peak]
+            weights[row, 0] = 1 / (peaks.velocity_err_ms[peak] * peaks.velocity_err_ms[peak])
+            weights[row, 1] = 1 / (peaks.accel_err_ms2[peak] * peaks.accel_err_ms2[peak])
+            log_heights += _log_height(peaks, peak)
+            known += peaks.known[peak]
+    return log_heights if known else -math.inf
+
+
+@kernel
+def _log_height(peaks: Peaks, peak: int) -> float:
+    area = TAU * peaks.velocity_err_ms[peak] * peaks.accel_err_ms2[peak]
+    return peaks.log_weight[peak] - math.log(area)
+
+
+@kernel
+def _predicted_variance(fit: Fit, size: int, row: int, order: int) -> float:
+    design = fit.work.predicted.design
+    variance = 0.0
+    for i in range(size):
+        for j in range(size):
+            variance += design[row, order, i] * fit.inverse[i, j] * design[row, order, j]
+    return max(variance, 0.0)
+
+
+@kernel
+def _weigh_maps(
+    table: MapTable, size: int, absent: bool, fit: Fit, scratch: _Scratch
+) -> tuple[float, float]:
+    """Fill the scratch; gives the log of the means of the maps outside the fit, and chi-square."""
+    work = fit.work
+    values = work.predicted.values
+    log_means = 0.0
+    total_chi2 = 0.0
+    for row in range(len(scratch.taken)):
+        scratch.offered[row] = NONE
+        scratch.share[row] = 0.0
+        if scratch.taken[row] != NONE:
+            chi2 = 0.0
+            for order in range(2):
+                chi2 += work.weights[row, order] * work.residuals[row, order] ** 2
+            log_odds = _log_height(table.peaks, scratch.taken[row]) - chi2 / 2
+            scratch.share[row] = 1 / (1 + table.floors[row] * math.exp(min(-log_odds, 50.0)))
+            total_chi2 += chi2
+        elif _is_known(table, row) or not absent:
+            variance = _predicted_variance(fit, size, row, 0)
+            accel_variance = _predicted_variance(fit, size, row, 1)
+            mean, peak, part = mean_of_map(
+                table, row, values[row, 0], values[row, 1], variance, accel_variance
+            )
+            log_means += math.log(mean)
+            scratch.offered[row] = peak
+            scratch.share[row] = part / mean
+            scratch.is_narrow[row] = variance < table.blurs_ms[row] * table.blurs_ms[row]
+    return log_means, total_chi2
+
+
+@kernel
+def _drop_worst_peak(scratch: _Scratch) -> bool:
+    """Gives whether a taken peak lay so far from the orbit that the floor is likelier."""
+    worst = NONE
+    for row in range(len(scratch.taken)):
+        is_far = scratch.taken[row] != NONE and scratch.share[row] < _TRIAL_SHARE
+        if is_far and (worst == NONE or scratch.share[row] < scratch.share[worst]):
+            worst = row
+    if worst != NONE:
+        scratch.taken[worst] = NONE
+    return worst != NONE
+
+
+@kernel
+def _take_more_peaks(scratch: _Scratch) -> float:
+    """Take the likeliest peak on offer, and every sure one that hardly moves the orbit.
+
+    Gives the likeliest one's share, or 0 if none is worth a trial.
+    """
+    best = NONE
+    for row in range(len(scratch.taken)):
+        if scratch.offered[row] == NONE:
+            continue
+        if scratch.share[row] > _SURE_SHARE and scratch.is_narrow[row]:
+            scratch.taken[row] = scratch.offered[row]
+        if best == NONE or scratch.share[row] > scratch.share[best]:
+            best = row
+    if best == NONE or scratch.share[best] < _TRIAL_SHARE:
+        return 0.0
+    scratch.taken[best] = scratch.offered[best]
+    return scratch.share[best]
+
+
+@kernel
+def _log_prior(beliefs: Beliefs, hypothesis: Hypothesis, fit: Fit) -> float:
+    """It also fills `fit.variance`, by which the prior is blurred."""
+    free = hypothesis.model.free
+    for parameter in range(len(fit.variance)):
+        fit.variance[parameter] = 0.0
+    for i in range(len(free)):
+        fit.variance[free[i]] = fit.inverse[i, i]
+    if hypothesis.kind == ISOLATED:
+        return hypothesis.log_prior
+    eccentric = hypothesis.kind == ECCENTRIC
+    return hypothesis.log_prior + log_orbit_prior(beliefs, eccentric, fit.theta, fit.variance)
+
+
+@kernel
+def _fit_modes(
+    data: Measurements,
+    beliefs: Beliefs,
+    table: MapTable,
+    modes: Modes,
+    fit: Fit,
+    scratch: _Scratch,
+    covariances: Floats,
+    matches: Matches,
+) -> None:
+    """Fit every mode in place, and fill `matches`, and `covariances` unless it is empty."""
+    for index in range(len(modes.theta)):
+        hypothesis = hypothesis_of(beliefs, modes, index, fit)
+        free = hypothesis.model.free
+        absent = modes.choices[index, modes.choices.shape[1] - 1] > 0
+        copy_into(fit.theta, modes.theta[index])
+        modes.log_evidence[index] = -math.inf
+        _take_first_peaks(data, table, free, absent, fit, scratch.taken)
+        last_share = 1.0
+        for _ in range(_MOST_ROUNDS):
+            log_heights = _load_peaks(data, table, scratch.taken, fit.work.weights)
+            if log_heights == -math.inf:
+                break
+            cost = minimise(data, hypothesis.model, fit.theta, fit.work, _TOLERANCE)
+            log_volume = invert(hypothesis.model, fit, data.span_d)
+            log_means, chi2 = _weigh_maps(table, len(free), absent, fit, scratch)
+            if _drop_worst_peak(scratch):
+                continue
+            log_evidence = log_heights - cost / 2 + log_volume + log_means
+            log_evidence += _log_prior(beliefs, hypothesis, fit)
+            if not math.isfinite(log_evidence):
+                break
+            # Means taken one map at a time overrate peaks that no one orbit passes through.
+            if last_share <= _SURE_SHARE and log_evidence < modes.log_evidence[index]:
+                break
+            modes.log_evidence[index] = log_evidence
+            modes.chi2[index] = chi2
+            copy_into(modes.theta[index], fit.theta)
+            copy_into(modes.variance[index], fit.variance)
+            copy_into(matches.share[index], scratch.share)
+            for row in range(len(scratch.taken)):
+                matches.peak[index, row] = max(scratch.taken[row], scratch.offered[row])
+                matches.fitted[index, row] = scratch.taken[row] != NONE
+            for i in range(len(free) if len(covariances) else 0):
+                for j in range(len(free)):
+                    covariances[index, free[i], free[j]] = fit.inverse[i, j]
+            last_share = _take_more_peaks(scratch)
+            if not last_share:
+                break

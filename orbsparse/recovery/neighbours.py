@@ -1,0 +1,64 @@
+"""Finding a binary neighbour that no ephemeris was given for.
+
+Its bright peaks lie on no orbit of the pulsar, and while they are unexplained no orbit can win. But
+they are a table of detections like any other, which the solver can solve.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from orbsparse.constants import C_MS, Floats
+from orbsparse.grouping import best_of_each
+from orbsparse.model.ephemeris import Ephemeris
+from orbsparse.recovery.fit import MapProblem
+from orbsparse.recovery.mapping import Forecast, Neighbour
+from orbsparse.recovery.maps import BRIGHT_SNR
+from orbsparse.recovery.starts import table_of_peaks
+from orbsparse.runtime.workers import Threads
+from orbsparse.solver.solution import ephemeris_of
+from orbsparse.solver.solve import weigh_hypotheses
+
+_FEWEST_PEAKS = 5
+_MOST_PEAKS = 16
+_PROBABILITY = 0.8  # that each of the brightest peaks is the neighbour's
+_APART_SIGMAS = 8.0
+
+
+def neighbour_of(ephemeris: Ephemeris, name: str) -> Neighbour:
+    return Neighbour(name, partial(forecast, ephemeris))
+
+
+def forecast(ephemeris: Ephemeris, mjd: Floats, duration_s: Floats) -> Forecast:
+    observed, covariance = ephemeris.forecast(mjd, duration_s)
+    errors = np.sqrt(np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 0))
+    velocity_err_ms = C_MS * errors[:, 0] / observed.period_ms
+    return Forecast(observed.period_ms, observed.accel_ms2, velocity_err_ms, errors[:, 1])
+
+
+def find_binary_neighbour(problem: MapProblem, threads: Threads) -> Neighbour | None:
+    """A sure solution of the brightest peaks that passes through none of the detections."""
+    table = problem.table
+    row_of = np.repeat(np.arange(len(table.floors)), np.diff(table.starts))
+    snr = np.where(table.peaks.known > 0, 0.0, table.peaks.snr)
+    brightest = best_of_each(row_of, -snr)
+    brightest = brightest[np.argsort(-snr[brightest], kind="stable")][:_MOST_PEAKS]
+    brightest = np.sort(brightest[snr[brightest] > BRIGHT_SNR])
+    if len(brightest) < _FEWEST_PEAKS:
+        return None
+    rows = table_of_peaks(problem, brightest, np.full(len(brightest), _PROBABILITY))
+    result = weigh_hypotheses(rows, problem.priors, False, threads)
+    if result.status not in ("unique", "isolated") or result.best is None:
+        return None
+
+    ephemeris = ephemeris_of(result.best)
+    known = np.flatnonzero(table.peaks.known)
+    own = table_of_peaks(problem, known, np.ones(len(known)))
+    expected = forecast(ephemeris, own.mjd, own.duration_s)
+    apart_ms = C_MS * np.abs(expected.period_ms / own.period_ms - 1)
+    error_ms = np.hypot(expected.velocity_err_ms, table.peaks.velocity_err_ms[known])
+    if (apart_ms < _APART_SIGMAS * error_ms).any():
+        return None
+    orbit = result.best.orbit
+    kind = f"in an orbit of {orbit.pb_d:.5f} d" if orbit.a1_lts else "with no orbit"
+    return neighbour_of(ephemeris, f"a pulsar of {orbit.p0_ms:.6f} ms {kind}")
