@@ -6,8 +6,8 @@ BIN := .venv/bin
 install: .venv/installed
 
 demo: .venv/installed
-	$(BIN)/orbsparse solve fixtures/presto/barycentred -o results/demo
-	$(BIN)/orbsparse connect results/demo fixtures/timing/47Tuc.tim -o results/timing
+	$(BIN)/orbsparse solve fixtures/campaign/searches -o results/demo
+	$(BIN)/orbsparse connect results/demo fixtures/campaign/folds -o results/timing
 
 test: .venv/installed-test
 	$(BIN)/ruff check .

@@ -29,6 +29,7 @@ nav:
       - followup.md
       - recover.md
       - timing.md
+      - folding.md
       - toas.md
       - survey.md
       - pipelines.md

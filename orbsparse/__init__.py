@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from orbsparse.model.priors import Priors
     from orbsparse.model.simulation import simulate
     from orbsparse.model.toas import TOAs
-    from orbsparse.pipeline.connect import connect
+    from orbsparse.pipeline.connect import connect, toas
     from orbsparse.pipeline.recover import recover
     from orbsparse.pipeline.survey import survey
     from orbsparse.readers.tim.read import read_toas
@@ -68,6 +68,7 @@ _HOMES = {
     "simulate": "model.simulation",
     "solve": "solver.solve",
     "survey": "pipeline.survey",
+    "toas": "pipeline.connect",
     "write": "report.write",
 }
 __all__ = sorted(_HOMES)

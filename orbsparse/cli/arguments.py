@@ -99,6 +99,25 @@ def add_reading(parser: ArgumentParser) -> None:
     )
 
 
+def add_timing_data(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "solution", type=Path, metavar="SOLUTION", help="an output folder, or a .par file"
+    )
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="DATA",
+        help=".pfd folds, .dat or .fft time series, .tim files, or folders of them",
+    )
+    parser.add_argument(
+        "--template",
+        type=Path,
+        metavar="FILE",
+        help="a .bestprof, or pygaussfit's components (default: one made from the data)",
+    )
+
+
 def add_search(parser: ArgumentParser, fits_position: bool = True) -> None:
     parser.add_argument(
         "--ecc-max", type=float, metavar="E", help="largest eccentricity (default: 0.95)"

@@ -7,10 +7,7 @@ from orbsparse.cli import arguments, console
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "solution", type=Path, metavar="SOLUTION", help="an output folder of solve, or a .par file"
-    )
-    parser.add_argument("inputs", nargs="+", type=Path, metavar="TOAS.tim", help="arrival times")
+    arguments.add_timing_data(parser)
     arguments.add_common(
         parser,
         without=("--period", "--pb-min", "--pb-max", "--jobs"),
@@ -32,7 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     from orbsparse.pipeline.connect_job import check_apart, connect_toas
     from orbsparse.report.connect_folder import connect_files
-    from orbsparse.report.connect_text import advice, summary_text
+    from orbsparse.report.connect_text import advice, next_step, summary_text
     from orbsparse.storage.connection_json import FILE_NAME
     from orbsparse.storage.folder import publish
     from orbsparse.text.names import safe_name
@@ -47,7 +44,7 @@ def run(args: Namespace) -> int:
     console.warn([*connection.warnings, *kept])
     if args.json:
         print(files[FILE_NAME], end="")
-        for sentence in advice(connection):
+        for sentence in [*advice(connection), *next_step(connection, folder)]:
             console.say(sentence)
     else:
         print(summary_text(connection, folder))

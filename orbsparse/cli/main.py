@@ -23,6 +23,7 @@ from orbsparse.cli import (
     run,
     solve,
     survey,
+    toas,
 )
 from orbsparse.errors import InputError
 from orbsparse.runtime.inputs import guarding_inputs
@@ -35,6 +36,7 @@ COMMANDS = {
     "plan": plan,
     "recover": recover,
     "connect": connect,
+    "toas": toas,
     "survey": survey,
     "run": run,
 }

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from orbsparse.astro.barycentre import topocentric_mjd
-from orbsparse.astro.sites import known_site
+from orbsparse.astro.observatories import timing_site
 from orbsparse.astro.sky import Position
 from orbsparse.constants import DAY_S, DISPERSION_S
+from orbsparse.errors import InputError
 from orbsparse.model.candidate_list import Setting
 from orbsparse.readers.presto.series import TimeSeries
 
@@ -18,6 +19,9 @@ _WIDEST_BEAM_ARCMIN = 30.0  # Parkes's is 14 at 20 cm; a .inf that gives a wider
 _SAME_BEAM_ARCMIN = 0.01
 _HARMLESS_SMEARING_TURNS = 0.03  # across the band: less than the width of a millisecond pulse
 _SAME_LENGTH = 1.1
+_TOA_MARGIN_S = 5.0  # a TOA may be the pulse before the first sample
+_TOA_BAND_MARGIN = 1.02  # a band is given by the centres of its end channels
+_SAME_DISH_M = 1000.0  # a telescope has several names, one for each back end's clock
 
 
 @dataclass(frozen=True)
@@ -37,9 +41,23 @@ class Coverage:
             start_mjd = float(topocentric_mjd(np.array([start_mjd]), setting.position)[0])
             if setting.high_mhz and dm > 0:
                 start_mjd += DISPERSION_S * dm / setting.high_mhz**2 / DAY_S
-        site = known_site(setting.telescope)
-        name = site.name if site else setting.telescope.lower()
+        try:
+            name = timing_site(setting.telescope).name
+        except InputError:
+            name = setting.telescope.lower()
         return cls(name, start_mjd, start_mjd + length_s / DAY_S, setting.low_mhz, setting.high_mhz)
+
+    def holds(self, site: str, mjd: float, freq_mhz: float) -> bool:
+        """Whether a TOA at this site, UTC and frequency can have come from these data."""
+        margin_d = _TOA_MARGIN_S / DAY_S
+        if not (
+            self.start_mjd - margin_d < mjd < self.end_mjd + margin_d
+            and _same_dish(self.site, site)
+        ):
+            return False
+        if not (self.low_mhz and math.isfinite(freq_mhz)):
+            return True
+        return self.low_mhz / _TOA_BAND_MARGIN < freq_mhz < self.high_mhz * _TOA_BAND_MARGIN
 
     def overlaps(self, other: "Coverage") -> bool:
         """Whether the two hold some of the same data, and so the same noise."""
@@ -104,6 +122,14 @@ def choose_series(
     coverages = [coverage_of(one) for one in ranked]
     kept = sorted(without_repeats(coverages), key=lambda index: coverages[index].start_mjd)
     return [ranked[index] for index in kept]
+
+
+def _same_dish(first: str, second: str) -> bool:
+    try:
+        places = [timing_site(name).itrf_m or (0, 0, 0) for name in (first, second)]
+    except InputError:
+        return first == second
+    return math.dist(*places) < _SAME_DISH_M
 
 
 def _offset_arcmin(setting: Setting, position: Position | None) -> float:

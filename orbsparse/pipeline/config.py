@@ -161,6 +161,9 @@ class _TargetBuilder:
                 values[key] = self._paths(values[key], index, key)
         if job == "connect" or values.get("solution"):
             values["solution"] = self._solution(values.get("solution"), index)
+        if values.get("template"):
+            values["template"] = self._path(values["template"])
+            self._note_if_missing(values["template"], index, ("template",))
         try:
             return Target(job, Options(**values), self.folders[index])
         except InputError as error:

@@ -1,24 +1,23 @@
-"""`orbsparse.connect`: from files or tables to a timing solution."""
+"""`orbsparse.connect` and `orbsparse.toas`: from any mixture of TOAs, folds and time series."""
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from orbsparse.astro.quantities import as_optional_number
 from orbsparse.astro.sky import as_position
 from orbsparse.errors import InputError, TooLittleData
-from orbsparse.model import pint_bridge
+from orbsparse.folding.arrivals import toas_of
+from orbsparse.folding.campaign import SURE_LOG_ODDS, is_seen, is_sure
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.toas import TOAs
-from orbsparse.readers.tim import read_tim
+from orbsparse.pipeline.measuring import measure, no_progress, untimed_warnings
+from orbsparse.pipeline.second_pass import FoldedConnection
 from orbsparse.runtime.workers import Progress
 from orbsparse.storage.sources import Solved, Source, as_source
-from orbsparse.timing.connect import ConnectSettings, connect_toas
+from orbsparse.timing.connect import ConnectSettings, Evidence, connect_toas
 from orbsparse.timing.result import Connection
 from orbsparse.timing.start import usable_starts
 
@@ -31,6 +30,7 @@ def connect(
     solution: Solved | Any,
     toas: TOAs | PathLike | Iterable[PathLike] | Any,
     *,
+    template: PathLike | None = None,
     position_error_arcmin: float | None = None,
     keep_jumps: bool = False,
     name: str | None = None,
@@ -43,7 +43,10 @@ def connect(
 
     Args:
         solution: A Result or a Connection, an output folder, a .par file, or PINT's TimingModel.
-        toas: A TOAs table, PINT's TOAs, or one or more .tim files.
+        toas: Any mixture of .tim files, PRESTO's .pfd folds and .dat or .fft time series, folders
+            of them, TOAs tables and PINT's TOAs.
+        template: A .bestprof or pygaussfit's output, with which to time folds and series. By
+            default one is made from them.
         position_error_arcmin: The 1-sigma error of each coordinate. By default anything from
             under 1 to 40 arcminutes is allowed for.
         keep_jumps: Fit every JUMP, even one around a single night.
@@ -64,7 +67,71 @@ def connect(
     arcmin = as_optional_number(position_error_arcmin, "arcmin", "the position's error")
     settings = ConnectSettings(arcmin, keep_jumps, seed, progress)
     source = start_source(solution, name, position, dm)
-    return connect_source(source, as_toas(toas, keep_jumps), settings)
+    measured = measure(source, toas, template, keep_jumps, progress)
+    if not measured.fits:
+        assert measured.given is not None
+        connection = connect_source(source, measured.given, settings)
+        return replace(connection, warnings=(*connection.warnings, *measured.warnings))
+
+    def count_rotations(
+        rivals: Sequence[Ephemeris], table: TOAs, evidence: Evidence | None
+    ) -> Connection:
+        start = replace(source, rivals=tuple(rivals))
+        return connect_source(start, table, replace(settings, evidence=evidence))
+
+    passes = FoldedConnection(
+        measured.rivals, measured.given, measured.template, count_rotations, progress or no_progress
+    )
+    try:
+        connection = passes.run(measured.fits)
+    except TooLittleData as error:
+        raise TooLittleData(" ".join([f"{error}.", *measured.warnings])) from None
+    assert connection.folding is not None
+    untimed = [night for night in connection.folding.nights if not night.timed]
+    notes = untimed_warnings(
+        unseen=[night.source for night in untimed if not night.seen],
+        doubtful=[night.source for night in untimed if night.seen],
+    )
+    return replace(connection, warnings=(*connection.warnings, *measured.warnings, *notes))
+
+
+def toas(
+    solution: Solved | Any,
+    data: PathLike | Iterable[PathLike] | Any,
+    *,
+    template: PathLike | None = None,
+    position: Any = None,
+    dm: float | None = None,
+    progress: Progress | None = None,
+) -> TOAs:
+    """The arrival times that `connect` would start from, in UTC at the telescope.
+
+    The arguments are those of `connect`, with `data` for its `toas`. Only the nights on which the
+    pulsar is sure give TOAs, and as many as their S/N allows. The table's `warnings` account for
+    the other files.
+
+    These folds are of a simulated pulsar:
+
+    >>> orbit = orbsparse.solve(orbsparse.read("fixtures/campaign/searches"))
+    >>> table = orbsparse.toas(orbit, "fixtures/campaign/folds")
+    >>> table.sites[0], len(set(table.night))
+    ('parkes', 16)
+    """
+    source = start_source(solution, None, position, dm)
+    measured = measure(source, data, template, False, progress)
+    sure = list(filter(is_sure, measured.fits))
+    rest = [fit for fit in measured.fits if not is_sure(fit)]
+    notes = measured.warnings + untimed_warnings(
+        unseen=[fit.observation.path for fit in rest if not is_seen(fit, SURE_LOG_ODDS)],
+        doubtful=[fit.observation.path for fit in rest if is_seen(fit, SURE_LOG_ODDS)],
+    )
+    tables = [measured.given] if measured.given else []
+    if sure:
+        tables.append(toas_of(sure))
+    if not tables:
+        raise TooLittleData(" ".join(["no observation gave a TOA.", *notes]))
+    table = TOAs.joined(tables)
+    return replace(table, warnings=[*source.warnings, *table.warnings, *notes])
 
 
 def start_source(solution: Solved, name: str | None, position: Any, dm: float | None) -> Source:
@@ -99,17 +166,3 @@ def connect_source(source: Source, toas: TOAs, settings: ConnectSettings) -> Con
     if source.period_may_be_ms and connection.status != "connected":
         return replace(connection, warnings=(*connection.warnings, _MAY_BE_MS))
     return connection
-
-
-def as_toas(toas: Any, keep_phase: bool) -> TOAs:
-    if isinstance(toas, TOAs):
-        return toas
-    if pint_bridge.is_pint_toas(toas):
-        return pint_bridge.toas_from_pint(toas)
-    items = [toas] if isinstance(toas, str | os.PathLike) or not np.iterable(toas) else list(toas)
-    if not items:
-        raise InputError("no .tim file was given")
-    if not all(isinstance(item, str | os.PathLike) for item in items):
-        raise InputError("toas must be a TOAs table, PINT's TOAs, or the paths of .tim files")
-    first, *others = read_tim([Path(item) for item in items], keep_phase)
-    return replace(first, other_readings=tuple(others))

@@ -16,6 +16,7 @@ def connect_toas(options: Options, progress: Progress | None = None) -> Connecti
     return connect(
         options.solution,
         options.inputs,
+        template=options.template,
         position_error_arcmin=options.position_error,
         keep_jumps=options.keep_jumps,
         name=options.name,
@@ -32,5 +33,5 @@ def check_apart(folder: Path, options: Options) -> None:
     if options.solution.resolve() == folder.resolve():
         cause = "the output would replace this input; choose another with -o"
         raise InputError(cause, options.solution)
-    note_inputs([options.solution, *options.inputs])
+    note_inputs(filter(None, [options.solution, options.template, *options.inputs]))
     check_output(folder, "connect")

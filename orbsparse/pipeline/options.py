@@ -38,6 +38,7 @@ class Options:
     scrambles: int = 5
     segment: float | None = None
     solution: Path | None = None
+    template: Path | None = None
     position_error: float | None = None
     keep_jumps: bool = False
     seed: int = 0

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -114,11 +114,20 @@ def _recovery_files(options: Options) -> list[Path]:
 
 
 def _timing_files(options: Options) -> list[Path]:
+    from orbsparse.readers.data_files import sort_data_files
     from orbsparse.readers.tim import files_read
 
     assert options.solution is not None
     start = options.solution / "solution.json" if options.solution.is_dir() else options.solution
-    return [start, *files_read(options.inputs)]
+    files = _search_files(options)
+    kinds = sort_data_files(
+        path for path in files if path.suffix.lower() == ".tim" or path in options.inputs
+    )
+    included = []
+    for path in kinds.tims + kinds.others:
+        with suppress(InputError):  # the job itself says what is wrong with it
+            included += files_read([path])
+    return [start, *filter(None, [options.template]), *files, *included]
 
 
 def _write_solve(target: Target, workers: Workers, command: str, key: str) -> list[str]:

@@ -150,6 +150,7 @@ class Keys(Section):
     segment: PositiveFloat | None = _for("recover")
 
     solution: str | None = _for("recover", "connect")
+    template: str | None = _for("connect")
     position_error: PositiveFloat | None = _for("connect")
     keep_jumps: Flag | None = _for("connect")
 

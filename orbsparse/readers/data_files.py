@@ -1,7 +1,7 @@
 """Sorting files into the kinds that hold pulses: time series, folds and arrival times."""
 
 import re
-import shlex
+import struct
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,10 +10,13 @@ from orbsparse.errors import InputError
 from orbsparse.readers.presto.pfd import is_pfd
 from orbsparse.readers.presto.series import SUFFIXES, TimeSeries, open_series
 from orbsparse.readers.text import decode
+from orbsparse.text.names import shell_command
 
-_HEAD_BYTES = 512
+_HEAD_BYTES = 1024
 _SIGPROC_MARK = b"HEADER_START"
 _SIGPROC_ONE_CHANNEL = re.compile(rb"data_type\x02\0\0\0|nchans\x01\0\0\0")
+_SIGPROC_DM = re.compile(rb"refdm(.{8})", re.DOTALL)
+_SIGPROC_BARYCENTRED = b"barycentric\x01\0\0\0"
 _FITS_MARK = b"SIMPLE  ="
 _RAW_SUFFIXES = (".fil", ".fits", ".sf")
 
@@ -74,12 +77,21 @@ def _is_series(path: Path, head: bytes) -> bool:
 
 
 def _not_dedispersed(path: Path, head: bytes, dm: float | None) -> NotDedispersed:
-    name = shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
-    if _SIGPROC_ONE_CHANNEL.search(head):
-        return NotDedispersed(
-            f"it is a sigproc time series; convert it with `tim2dat.py {name}`", path
-        )
-    kind = "PSRFITS" if head.startswith(_FITS_MARK) else "filterbank"
-    output = shlex.quote(f"./{path.stem}" if path.stem.startswith("-") else path.stem)
-    command = f"prepdata -nobary -dm {'DM' if dm is None else f'{dm:g}'} -o {output} {name}"
-    return NotDedispersed(f"it is a {kind} file; dedisperse it with `{command}`", path)
+    options = []
+    remark = ""
+    if head.startswith(_FITS_MARK):
+        kind = "a PSRFITS file"
+    elif _SIGPROC_ONE_CHANNEL.search(head):
+        kind = "a sigproc time series"
+        options = ["-noclip", "-filterbank"]
+        remark = " (tim2dat.py stops under Python 3)"
+        if stated := _SIGPROC_DM.search(head):
+            dm = struct.unpack("<d", stated[1])[0]
+    else:
+        kind = "a filterbank file"
+    if _SIGPROC_BARYCENTRED in head:
+        cause = "PRESTO would take it for topocentric, so run prepdata on the raw data instead"
+        return NotDedispersed(f"it is {kind} that sigproc barycentred; {cause}", path)
+    options += ["-dm", "DM" if dm is None else f"{dm:g}"]
+    command = shell_command("prepdata", "-nobary", *options, "-o", path.with_suffix(""), path)
+    return NotDedispersed(f"it is {kind}; convert it with `{command}`{remark}", path)

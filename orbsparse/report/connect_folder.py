@@ -5,6 +5,7 @@ from orbsparse.report.drawing import Drawing, figure_files
 from orbsparse.report.pages import render
 from orbsparse.storage.connection_json import FILE_NAME, connection_document, solution_stems
 from orbsparse.storage.tables import json_text
+from orbsparse.storage.template import template_files
 from orbsparse.storage.tim import tim_text
 from orbsparse.timing.result import Connection
 
@@ -26,13 +27,22 @@ def connect_files(connection: Connection, plots: bool, command: str) -> dict[str
         from orbsparse.report.connect_plots import connect_figures
 
         figures = connect_figures(connection, connection.best)
-    files |= figure_files(figures)
-    files["report.html"] = _report_html(connection, figures, command)
+    pulses = {}
+    if connection.folding:
+        files |= template_files(connection.folding)
+    if plots and connection.folding:
+        from orbsparse.report.folding_plots import folding_figures
+
+        pulses = folding_figures(connection.folding, connection.name)
+    files |= figure_files(figures | pulses)
+    files["report.html"] = _report_html(connection, figures, pulses, command)
     # Last, so that its presence means the rest is there.
     return files | {FILE_NAME: json_text(connection_document(connection))}
 
 
-def _report_html(connection: Connection, figures: dict[str, Drawing], command: str) -> str:
+def _report_html(
+    connection: Connection, figures: dict[str, Drawing], pulses: dict[str, Drawing], command: str
+) -> str:
     best = connection.best
     return render(
         "connection.html",
@@ -45,5 +55,7 @@ def _report_html(connection: Connection, figures: dict[str, Drawing], command: s
         rivals=words.rival_rows(connection),
         set_aside=best and words.set_aside_rows(connection, best),
         figures=figures.values(),
+        pulses=pulses.values(),
+        observations=connection.folding and words.observation_rows(connection.folding),
         command=command,
     )

@@ -9,11 +9,13 @@ import numpy as np
 from orbsparse.astro.times import iso_date
 from orbsparse.constants import DAY_S, YEAR_D
 from orbsparse.errors import listing, one_line
+from orbsparse.folding.result import Folding
 from orbsparse.model.ephemeris import par_key
 from orbsparse.model.masses import relativistic_omdot_deg_yr
 from orbsparse.model.orbit import Orbit
 from orbsparse.report.summary import aligned
 from orbsparse.storage.connection_json import solution_stem, stretch_stem
+from orbsparse.text.names import prepfold_timing, shell_command
 from orbsparse.text.notation import percent, with_error
 from orbsparse.timing.result import Connection, Parameter, TimingSolution
 
@@ -154,6 +156,40 @@ def set_aside_rows(connection: Connection, solution: TimingSolution) -> list[tup
     ]
 
 
+def observation_rows(folding: Folding) -> list[tuple[str, ...]]:
+    titles: tuple[str, ...] = "MJD", "Length (s)", "MHz", "S/N", "Outcome", "File"
+    return [titles] + [
+        (
+            f"{night.mjd:.3f}",
+            f"{night.duration_s:.0f}",
+            f"{night.freq_mhz:.0f}",
+            f"{night.snr:.1f}",
+            "gave TOAs" if night.timed else "seen, no TOA" if night.seen else "not detected",
+            night.source.name,
+        )
+        for night in folding.nights
+    ]
+
+
+def next_step(connection: Connection, folder: Path) -> list[str]:
+    """A sentence, and then any commands, each indented."""
+    if connection.status == "unconnected":
+        return [
+            "Next: See the warnings. Check the orbit and the position, and add observations a day "
+            "or two from those that you have."
+        ]
+    if connection.status == "ambiguous":
+        when = f" near {iso_date(connection.next_mjd)}" if connection.next_mjd else ""
+        return [f"Next: Observe again{when}, and run this command with those data added."]
+    stem = folder / solution_stem(connection, 1)
+    par = Path(f"{stem}.par")
+    return [
+        "Next: Fold new data with this solution, or carry on in tempo2 or PINT.",
+        "  " + prepfold_timing(par),
+        "  " + shell_command("tempo2", "-f", par, Path(f"{stem}.tim")),
+    ]
+
+
 def summary_text(connection: Connection, folder: Path) -> str:
     lines = [f"{connection.name}: {connection.status}. {verdict(connection)}", *advice(connection)]
     if best := connection.best:
@@ -161,4 +197,4 @@ def summary_text(connection: Connection, folder: Path) -> str:
     if len(connection.solutions) > 1:
         lines += ["", *aligned(rival_rows(connection))]
     lines += ["", sources(connection), f"The report is {folder / 'report.html'}."]
-    return "\n".join(map(one_line, lines))
+    return "\n".join(map(one_line, [*lines, *next_step(connection, folder)]))

@@ -11,7 +11,7 @@ from orbsparse.model.parameters import ECC, OMDOT, WANDER
 from orbsparse.model.slips import MISREADINGS
 from orbsparse.solver.result import Result, rival_rows
 from orbsparse.solver.solution import Solution
-from orbsparse.text.names import safe_name, shell_command
+from orbsparse.text.names import prepfold_timing, safe_name, shell_command
 from orbsparse.text.notation import percent, with_error
 
 _RIVALS_SHOWN = 5
@@ -138,8 +138,10 @@ def next_step(result: Result, folder: Path, today_mjd: float | None = None) -> t
         return "Check the table as the warning says, and solve it again.", ""
     if result.status != "ambiguous":
         par = folder / f"{safe_name(result.name)}.par"
-        return "Fold with this ephemeris, then start timing from it.", shell_command(
-            "prepfold", "-timing", par, "DATA"
+        timing = shell_command("orbsparse", "connect", folder, "DATA")
+        return (
+            f"Time it from your folds or time series with `{timing}`. To fold raw data first:",
+            prepfold_timing(par),
         )
     start, end = "START", "END"
     if today_mjd is not None:

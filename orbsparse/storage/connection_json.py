@@ -4,6 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from orbsparse.folding.result import Folding
 from orbsparse.storage.documents import stored
 from orbsparse.text.names import safe_name
 from orbsparse.timing.result import Connection, TimingSolution
@@ -56,6 +57,7 @@ def connection_document(connection: Connection) -> dict[str, Any]:
     solutions = [_solution(solution, solution_stem(connection, rank)) for rank, solution in ranked]
     stretch = connection.longest_stretch
     parameters = best.parameters if best else {}
+    folded = {"observations": _observations(connection.folding)} if connection.folding else {}
     return {
         "format_version": FORMAT_VERSION,
         "orbsparse_version": VERSION,
@@ -71,9 +73,24 @@ def connection_document(connection: Connection) -> dict[str, Any]:
         "ephemeris": connection.ephemeris,
         "clock_files": connection.clock_files,
         "toas": [_toa(connection, row) for row in range(len(connection.arrivals))],
+        **folded,
         "diagnoses": connection.diagnoses,
         "warnings": connection.warnings,
     }
+
+
+def _observations(folding: Folding) -> list[dict[str, Any]]:
+    return [
+        {
+            "source": str(night.source),
+            "mjd": night.mjd,
+            "duration_s": night.duration_s,
+            "snr": night.snr,
+            "seen": night.seen,
+            "timed": night.timed,
+        }
+        for night in folding.nights
+    ]
 
 
 def _solution(solution: TimingSolution, stem: str) -> dict[str, Any]:

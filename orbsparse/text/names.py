@@ -16,6 +16,11 @@ def safe_name(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9+._-]+", "_", plain).lstrip("._-").rstrip("._")[:60] or "pulsar"
 
 
+def prepfold_timing(par: Path) -> str:
+    """With no -nsub, prepfold stops on raw data of 16 channels, and on some other numbers."""
+    return shell_command("prepfold", "-timing", par, "-nsub", "8", "-noxwin", "DATA")
+
+
 def shell_command(*words: str | Path) -> str:
     """A path is never left looking like an option."""
     return shlex.join(

@@ -8,11 +8,13 @@
 4. If no count of all the nights will do, `stretches` finds the runs of nights that connect.
 """
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import softmax
 
 from orbsparse.astro.solar_system import find_solar_system
 from orbsparse.constants import Flags, Ints
@@ -37,10 +39,15 @@ from orbsparse.version import VERSION
 
 MAX_POSITION_ERROR_ARCMIN = 120.0
 _MOST_SOLUTIONS = 6
+_MOST_REWEIGHED = 10
 _WORTH_WRITING = 0.001  # of the best count's probability
 _MOST_NIGHTS_ASIDE = 1 / 3
 _SURE_RUN = 15.0  # nats over chance: 99% after allowing for the thousands of runs tried
 _FEWEST_NIGHTS_IN_A_STRETCH = 8
+
+
+# The log of how much likelier other data are under a solution than with their phases random.
+Evidence = Callable[[TimingSolution], float]
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,7 @@ class ConnectSettings:
     keep_jumps: bool = False
     seed: int = 0
     progress: Progress | None = None
+    evidence: Evidence | None = None
 
     def __post_init__(self) -> None:
         arcmin = self.position_error_arcmin
@@ -83,6 +91,8 @@ def connect_toas(
 
     reading = best_reading(tables, starts, as_tcb, begin)
     findings = reading.search.finish()
+    if settings.evidence and reading.harmonic == 1:
+        findings = replace(findings, ranking=_reweighed(findings.ranking, settings.evidence))
     connection = _concluded(reading.search, findings, begin)
 
     start = reading.search.starts[0]
@@ -111,6 +121,26 @@ def connect_toas(
             *diagnoses.missing_files(start, data),
         ),
     )
+
+
+def _reweighed(ranking: Ranking, evidence: Evidence) -> Ranking:
+    """With more evidence between rival counts. Those not fitted are taken to give random phases."""
+    if not ranking.something_fits or ranking.best.probability >= CONNECTED_PROBABILITY:
+        return ranking
+    numberings = ranking.numberings
+    chances = np.array([numbering.probability for numbering in numberings])
+    log_odds = np.log(np.append(chances, 1 - chances.sum()).clip(1e-12))
+    for rank, numbering in enumerate(numberings[:_MOST_REWEIGHED]):
+        if numbering.probability >= _WORTH_WRITING * ranking.best.probability:
+            with suppress(Refuted):
+                log_odds[rank] += evidence(_checked_solution(numbering, "", is_sure=False))
+    weighed = [
+        replace(numbering, probability=float(chance))
+        for numbering, chance in zip(numberings, softmax(log_odds), strict=False)
+    ]
+    again = copy.copy(ranking)
+    again.numberings = sorted(weighed, key=lambda numbering: -numbering.probability)
+    return again
 
 
 def _concluded(search: NumberingSearch, findings: Findings, begin: Begin) -> Connection:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from orbsparse.constants import Flags, Floats, Ints
+from orbsparse.folding.result import Folding
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.par_text import Parameter
 from orbsparse.model.toas import TOAs
@@ -54,7 +55,8 @@ class Connection:
     that do connect, `longest_stretch` is the fit to the longest of them if it is long enough for
     one, and `next_mjd` is when one more observation would best decide. `diagnoses` has "glitch",
     "third_body" or "harmonic" for what the TOAs show, each with its sentence in `warnings`.
-    `arrivals` is the TOAs table.
+    `arrivals` is the TOAs table. From folds or time series, `folding` has the `nights`, each with
+    its `source`, `mjd`, `snr` and `profile`, and the `bands`, each with its `template`.
 
     >>> found = orbsparse.connect("fixtures/timing/47Tuc.par", "fixtures/timing/47Tuc.tim")
     >>> found.status, bool(found.best.used.all())
@@ -74,6 +76,7 @@ class Connection:
     warnings: tuple[str, ...] = ()
     diagnoses: tuple[str, ...] = ()
     longest_stretch: TimingSolution | None = field(default=None, repr=False)
+    folding: Folding | None = field(default=None, repr=False)
 
     @property
     def best(self) -> TimingSolution | None:

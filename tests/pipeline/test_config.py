@@ -98,7 +98,10 @@ def test_values_are_read_as_typed_and_paths_from_the_file(text_file, tmp_path):
         ("    ecc_max: 0.5\n    circular: yes", "line 5: give circular or ecc_max, not both"),
         ("    job: survey\n    max_false_alarm: 2", "line 5: max_false_alarm must be at most 1"),
         ("    job: connect", "line 2: the key 'solution' is missing"),
-        ("    job: connect\n    pb_min: 1", "line 5: pb_min applies to job: solve or survey or recover,"),
+        (
+            "    job: connect\n    pb_min: 1",
+            "line 5: pb_min applies to job: solve or survey or recover,",
+        ),
         ("    output: ../a", "line 4: a target's output is the plain name of a folder"),
         ("  - {name: b, inputs: []}", "line 4: inputs is empty"),
         ("  - {name: b, inputs: p.yaml, output: A}", "line 4: two targets would share"),

@@ -110,8 +110,8 @@ def test_the_timing_example_goes_from_searches_to_a_timing_solution(cli, tmp_pat
 
     assert run() == [("solve", "unique", False), ("connect", "connected", False)]
     assert run() == [("solve", "unique", True), ("connect", "connected", True)]
-    typed = cli("connect", "out/47Tuc", FIXTURES / "timing/47Tuc.tim", "--json", "--no-plots")
-    assert typed.out == (tmp_path / "out/47Tuc_timing/connection.json").read_text()
+    typed = cli("connect", "out/J1537-49", FIXTURES / "campaign/folds", "--json", "--no-plots")
+    assert typed.out == (tmp_path / "out/J1537-49_timing/connection.json").read_text()
 
 
 def test_a_connection_is_redone_when_an_included_file_or_its_start_changes(cli, text_file):

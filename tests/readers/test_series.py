@@ -58,5 +58,5 @@ def test_every_file_is_sorted_or_refused_by_name(tmp_path):
     assert [path.name for path in found.others] == ["good.inf", "table.dat"]
     alone, raw, foreign = map(str, found.refusals)
     assert "alone.inf is not beside it" in alone
-    assert f"prepdata -nobary -dm 24.4 -o 'raw data' '{tmp_path}/raw data.fil'" in raw
+    assert f"prepdata -nobary -dm 24.4 -o '{tmp_path}/raw data' '{tmp_path}/raw data.fil'" in raw
     assert "sigproc time series" in foreign

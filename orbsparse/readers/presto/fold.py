@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from orbsparse.constants import DAY_S
 from orbsparse.errors import InputError
 from orbsparse.model.candidate_list import Format, Setting
-from orbsparse.readers.presto.inf import series_beside
+from orbsparse.readers.presto.inf import Series, series_beside
 from orbsparse.readers.request import Request
 from orbsparse.readers.spin import Spin
 
@@ -74,8 +74,8 @@ def refuse_orbit(fold: Fold, request: Request) -> None:
         )
 
 
-def with_series(fold: Fold, request: Request) -> Fold:
-    """With what the .inf file beside it adds: the position, the DM and the end of the real data."""
+def series_of_fold(fold: Fold, request: Request) -> Series | None:
+    """What the .inf file beside the fold says, if there is one that covers its start."""
     stems = _CANDIDATE_SUFFIX.sub("", request.path.name, count=1), fold.data_file.rpartition(".")[0]
     for stem in stems:
         path = request.beside(stem + ".inf")
@@ -84,18 +84,27 @@ def with_series(fold: Fold, request: Request) -> Fold:
         series = series_beside(request, path)
         same_frame = series.setting.barycentric == fold.setting.barycentric
         offset_s = (fold.start_mjd - series.start_mjd) * DAY_S
-        if not -(1.0 if same_frame else _LONGEST_BARYCENTRIC_DELAY_S) < offset_s < series.last_s:
-            continue
-        setting = replace(
-            series.setting,
-            barycentric=fold.setting.barycentric,
-            position=fold.setting.position or series.setting.position,
-        )
-        return replace(
-            fold,
-            setting=setting,
-            series_s=series.length_s,
-            dm=series.dm if math.isnan(fold.dm) else fold.dm,
-            real_s=min(series.last_s - (offset_s if same_frame else 0.0), fold.folded_s),
-        )
-    return fold
+        if -(1.0 if same_frame else _LONGEST_BARYCENTRIC_DELAY_S) < offset_s < series.last_s:
+            return series
+    return None
+
+
+def with_series(fold: Fold, request: Request) -> Fold:
+    """With what the .inf file beside it adds: the position, the DM and the end of the real data."""
+    series = series_of_fold(fold, request)
+    if series is None:
+        return fold
+    same_frame = series.setting.barycentric == fold.setting.barycentric
+    offset_s = (fold.start_mjd - series.start_mjd) * DAY_S
+    setting = replace(
+        series.setting,
+        barycentric=fold.setting.barycentric,
+        position=fold.setting.position or series.setting.position,
+    )
+    return replace(
+        fold,
+        setting=setting,
+        series_s=series.length_s,
+        dm=series.dm if math.isnan(fold.dm) else fold.dm,
+        real_s=min(series.last_s - (offset_s if same_frame else 0.0), fold.folded_s),
+    )

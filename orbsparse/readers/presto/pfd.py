@@ -24,7 +24,7 @@ from orbsparse.readers.presto.fold import (
     stretch_of,
     with_series,
 )
-from orbsparse.readers.presto.polycos import polyco_frequencies
+from orbsparse.readers.presto.polycos import SAME_FREQUENCY, polyco_frequencies
 from orbsparse.readers.presto.subintegrations import MOST_HARMONICS, Complexes, Drift, measure_drift
 from orbsparse.readers.request import Request
 from orbsparse.readers.spin import Spin, spin_row
@@ -39,10 +39,55 @@ NO_POLYCOS = (
 
 _MOST_COUNT = 100_000  # of parts, bands or bins; with the next, only to recognise the file
 _LONGEST_NAME = 4096
-_PADDING_VARIANCE = 1e-3  # of the typical variance: padding is a constant
+PADDING_VARIANCE = 1e-3  # of the typical variance: padding is a constant
 _FULL_PART = 0.9  # of the typical variance: a last part above this holds no padding
-_SAME_FREQUENCY = 1e-9  # relative; polycos of another ephemeris or site differ by far more
 _NODES, _NODE_WEIGHTS = legendre.leggauss(16)
+
+
+@dataclass(frozen=True, eq=False)
+class Pfd:
+    """A .pfd file. A search moves only copies, so `profiles` are those of the first fold.
+
+    Attributes:
+        fold: prepfold's result.
+        barycentric: Whether the data themselves were, and so `epoch_mjd`, `folded` and `best`.
+        epoch_mjd: The leading edge of the first sample, where the folding phase is zero.
+        starts_late: Whether -start left out the first of the data.
+        folded: The frequency in Hz and its derivatives that were folded with, at the epoch.
+        best: The same after the search.
+        channels: 1 for a time series, whose band only its .inf gives.
+        velocity: The telescope's v/c, by which prepfold shifted the channels' frequencies.
+        dedispersed_at: The DM used within each subband, or NaN if the file does not show it.
+        profiles: By part, subband and bin. Bin k is centred on phase (k + 0.5) / bins.
+        samples: The number in each part.
+        sample_variances: By part and subband.
+    """
+
+    fold: Fold
+    barycentric: bool
+    epoch_mjd: float
+    starts_late: bool
+    folded: Spin
+    best: Spin
+    sample_s: float
+    channels: int
+    low_mhz: float
+    channel_mhz: float
+    velocity: float
+    best_dm: float
+    dedispersed_at: float
+    profiles: Floats
+    samples: Floats
+    sample_variances: Floats
+
+    @property
+    def times_s(self) -> Floats:
+        """The middle of each part."""
+        return (np.cumsum(self.samples) - self.samples / 2) * self.sample_s
+
+    @property
+    def followed_polycos(self) -> bool:
+        return self.fold.from_ephemeris and self.folded.f1 == 0
 
 
 @dataclass(frozen=True)
@@ -116,31 +161,42 @@ def read_pfd(request: Request) -> list[CandidateList]:
     return [measured_list(request, read_folded_data(request.path), request.path.name)]
 
 
-def read_folded_data(path: Path) -> FoldedData:
+def parse_pfd(path: Path) -> Pfd:
+    """Everything in the file, as prepfold wrote it."""
     file = _Cursor(path)
-    dms, periods, pdots, bands, parts, bins, channels, *_ = file.numbers("12i")
+    dm_count, periods, pdots, bands, parts, bins, channels, *_ = file.numbers("12i")
     data_file, candidate, telescope, _ = (file.text() for _ in range(4))
     ra, dec = file.position()
-    sample_s, _, _, topo_mjd, bary_mjd, velocity, low_mhz, channel_mhz, dm = file.numbers("9d")
-    topo, bary = file.numbers("8x3d"), file.numbers("8x3d")
+    sample_s, start_share, _, topo_mjd, bary_mjd = file.numbers("5d")
+    velocity, low_mhz, channel_mhz, dm = file.numbers("4d")
+    topo = file.numbers("8x3d")
+    bary = file.numbers("8x3d")
     data_are_barycentric, *folded_with = file.numbers("f4x3d")
     orbit_period = file.numbers("7d")[0]
-    file.doubles(dms + periods + pdots)
-    profiles, stats = file.doubles(parts, bands, bins), file.doubles(parts, bands, 7)
+    dms = file.doubles(dm_count)
+    file.doubles(periods + pdots)
+    profiles = file.doubles(parts, bands, bins)
+    stats = file.doubles(parts, bands, 7)
 
     with blame(path), np.errstate(all="ignore"):
-        samples, sample_variances = stats[:, 0, 0], stats[:, :, 2].sum(axis=1)
+        samples = stats[:, 0, 0]
+        sample_variances = stats[:, :, 2].sum(axis=1)
         lengths_s = samples * sample_s
         usable = np.isfinite(profiles).all() and np.isfinite(sample_variances).all()
         if not (usable and 0 < lengths_s.sum() < math.inf and sample_variances.max() > 0):
             raise ValueError("the folded data are empty or corrupt")
-        has_bary, has_topo = bary_mjd > 0 and bary[0] > 0, topo_mjd > 0 and topo[0] > 0
+        has_bary = bary_mjd > 0 and bary[0] > 0
+        has_topo = topo_mjd > 0 and topo[0] > 0
         blocks = [block for block, has in ((bary, has_bary), (topo, has_topo)) if has]
         if not blocks:
             raise ValueError("neither frame has an epoch and a positive period")
-        top_mhz = low_mhz + channel_mhz * ((np.arange(bands) + 1) * channels / bands - 1)
-        low, high = radio_mhz(low_mhz), radio_mhz(float(top_mhz[-1]))
-        setting = Setting(has_bary, pointing(ra, dec), telescope, low_mhz=low, high_mhz=high)
+        setting = Setting(
+            has_bary,
+            pointing(ra, dec),
+            telescope,
+            low_mhz=radio_mhz(low_mhz),
+            high_mhz=radio_mhz(low_mhz + channel_mhz * (channels - 1)),
+        )
         fold = Fold(
             setting=setting,
             data_file=data_file,
@@ -154,29 +210,58 @@ def read_folded_data(path: Path) -> FoldedData:
             stretch=stretch_of(blocks),
             has_orbit=orbit_period > 0,
         )
-
         # Raw data are folded in the telescope's frame, even when the result is given in both.
-        best = _spin(blocks[0] if data_are_barycentric == 1 else blocks[-1])
-        folded = Spin(*folded_with)
-        offset = Spin(*(np.array(best) - folded))
-        times_s = np.cumsum(lengths_s) - lengths_s / 2
+        barycentric = data_are_barycentric == 1
+        best = _spin(blocks[0] if barycentric else blocks[-1])
+    dedispersed_at = dm
+    if bands > 1:  # the trial DMs are centred on it, unless they would then start below zero
+        dedispersed_at = dms[dm_count // 2] if dm_count and dms[0] > 0 else NAN
+    return Pfd(
+        fold=fold,
+        barycentric=barycentric,
+        epoch_mjd=bary_mjd if barycentric else topo_mjd,
+        starts_late=start_share > 0,
+        folded=Spin(*folded_with),
+        best=best,
+        sample_s=sample_s,
+        channels=channels,
+        low_mhz=low_mhz,
+        channel_mhz=channel_mhz,
+        velocity=velocity,
+        best_dm=dm,
+        dedispersed_at=float(dedispersed_at),
+        profiles=profiles,
+        samples=samples,
+        sample_variances=stats[:, :, 2],
+    )
+
+
+def read_folded_data(path: Path) -> FoldedData:
+    pfd = parse_pfd(path)
+    _, bands, bins = pfd.profiles.shape
+    with blame(path), np.errstate(all="ignore"):
+        offset = Spin(*(np.array(pfd.best) - pfd.folded))
+        times_s = pfd.times_s
         lead_turns = times_s * (offset.f0 + times_s * (offset.f1 / 2 + times_s * offset.f2 / 6))
-        delays_s = DISPERSION_S * dm / (top_mhz * (1 + velocity)) ** 2 if bands > 1 else np.zeros(1)
-        harmonics = _harmonics(profiles, lead_turns, folded.f0 * (delays_s - delays_s[-1]))
-        response = _noise_response(harmonics.shape[1], bins, sample_s * folded.f0)
-        variances = np.outer(samples * sample_variances, response)
-        live = (sample_variances > _PADDING_VARIANCE * _typical(sample_variances)) & (samples > 0)
+        top_channels = (np.arange(bands) + 1) * pfd.channels / bands - 1
+        top_mhz = (pfd.low_mhz + pfd.channel_mhz * top_channels) * (1 + pfd.velocity)
+        delays_s = DISPERSION_S * pfd.best_dm / top_mhz**2 if bands > 1 else np.zeros(1)
+        harmonics = _harmonics(pfd.profiles, lead_turns, pfd.folded.f0 * (delays_s - delays_s[-1]))
+        response = noise_response(harmonics.shape[1], bins, pfd.sample_s * pfd.folded.f0)
+        sample_variances = pfd.sample_variances.sum(axis=1)
+        variances = np.outer(pfd.samples * sample_variances, response)
+        live = sample_variances > PADDING_VARIANCE * _typical(sample_variances)
+        live &= pfd.samples > 0
         if not (np.isfinite(harmonics).all() and np.isfinite(variances).all()):
             raise ValueError("the folded data are empty or corrupt")
-        centred = abs(offset.f1) * fold.folded_s**2 > 1 / bins
-    followed_polycos = fold.from_ephemeris and folded.f1 == 0
+        centred = abs(offset.f1) * pfd.fold.folded_s**2 > 1 / bins
     return FoldedData(
-        fold,
+        pfd.fold,
         harmonics[live],
         variances[live],
         times_s[live],
         centred=centred,
-        polyco_f0=folded.f0 if followed_polycos else NAN,
+        polyco_f0=pfd.folded.f0 if pfd.followed_polycos else NAN,
     )
 
 
@@ -193,8 +278,8 @@ def _typical(variances: Floats) -> float:
 
 def _real_length_s(lengths_s: Floats, variances: Floats) -> float:
     """The part in which the padding starts has lost variance in proportion."""
-    typical = np.median(variances[variances > _PADDING_VARIANCE * _typical(variances)])
-    last = int(np.flatnonzero(variances > _PADDING_VARIANCE * typical)[-1])
+    typical = np.median(variances[variances > PADDING_VARIANCE * _typical(variances)])
+    last = int(np.flatnonzero(variances > PADDING_VARIANCE * typical)[-1])
     filled = variances[last] / typical
     if last == len(variances) - 1 and filled > _FULL_PART:
         return float(lengths_s.sum())
@@ -212,7 +297,7 @@ def _harmonics(profiles: Floats, lead_turns: Floats, lag_turns: Floats) -> Compl
     return dedispersed * np.exp(-1j * TAU * np.outer(lead_turns, numbers))
 
 
-def _noise_response(count: int, bins: int, sample_turns: float) -> Floats:
+def noise_response(count: int, bins: int, sample_turns: float) -> Floats:
     """The share of white noise left in each harmonic, as prepfold spreads a sample over bins."""
     aliases = np.arange(1, count + 1)[:, None] + bins * np.arange(-20, 21)
     return ((np.sinc(aliases / bins) * np.sinc(aliases * sample_turns)) ** 2).sum(axis=1)
@@ -253,7 +338,7 @@ def _model(request: Request, data: FoldedData, fold: Fold, pfd_name: str) -> Spi
         return None
     seconds = np.append(0.0, (_NODES + 1) * fold.real_s / 2)
     frequencies = polyco_frequencies(path, fold.start_mjd, seconds)
-    if not abs(frequencies[0] / data.polyco_f0 - 1) < _SAME_FREQUENCY:
+    if not abs(frequencies[0] / data.polyco_f0 - 1) < SAME_FREQUENCY:
         return None
     # A parabola through the phase weights the frequency by 1 - u^2, and its slope by u (1 - u^2).
     change = (frequencies[1:] - data.polyco_f0) * _NODE_WEIGHTS * (1 - _NODES**2)

@@ -1,0 +1,212 @@
+"""From all the folded observations of a pulsar to a fit for each night, in named stages.
+
+1. `likeliest_rival` picks the ephemeris that the observations favour, if there are several.
+2. `fit_campaign` looks for a pulse of any shape, keeps one file for each observation, makes a
+   template for each band from the plainest nights, and fits it to every night.
+3. `refit_campaign` does the last two again with a timing solution.
+"""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from orbsparse.folding.choice import without_repeats
+from orbsparse.folding.drift import Glimpse, NightFit, fit_night, glimpse
+from orbsparse.folding.observation import FoldedObservation
+from orbsparse.folding.prediction import Prediction, predict
+from orbsparse.folding.profiles import Profile, Template
+from orbsparse.folding.templates import (
+    build_template,
+    summed_by_brightness,
+    template_from_gaussians,
+)
+from orbsparse.model.ephemeris import Ephemeris
+
+_log = logging.getLogger(__name__)
+
+# Odds of a pulsar to none. With a good orbit, these are an S/N of about 4.3 and 3.7.
+SURE_LOG_ODDS = math.log(100)
+WEAK_LOG_ODDS = math.log(8)
+_PLAIN_LOG_ODDS = math.log(1000)  # for the first template, which would confirm a noise peak
+SURE_SLIP = 0.005  # the chance of being on the interpulse: one TOA in some 30 campaigns
+WEAK_SLIP = 0.05  # phase connection expects about this share of bad nights
+
+_FEWEST_PLAIN = 3  # with fewer, or under a tenth of the nights, the ephemeris may be far off
+_LEAST_PLAIN_SHARE = 0.1
+_BAND_GAP = 1.3  # between the centres of neighbouring receivers' bands
+_SUBBANDS_WORTH = 1.2  # in S/N: only they measure the DM
+_USUAL_PULSE = np.array([[0.0, 0.1, 1.0]])  # a millisecond pulsar's is about a tenth of a turn wide
+_ABSOLUTE_PHASE_CHANCE = 1e-3
+# As in the H-test (de Jager et al. 1989), where noise passes this one time in 250.
+_ODD_POWER_PER_HARMONIC = 2.0
+_LEAST_ODD_POWER = 5.0
+
+
+def likeliest_rival(
+    folds: Sequence[Sequence[FoldedObservation | None]], rivals: Sequence[Ephemeris]
+) -> int:
+    """`folds` has a row for each file, with its observation for each rival, where it has one."""
+    if len(rivals) == 1:
+        return 0
+    log_odds = np.log([rival.probability for rival in rivals])
+    for row in folds:
+        for index, observation in enumerate(row):
+            if observation:
+                seen = glimpse(observation, predict(observation.clock, rivals[index]))
+                log_odds[index] += np.logaddexp(seen.log_odds, 0) - math.log(2)
+    _log.debug("Log odds of the rival orbits, from the folds: %s", log_odds.round(1))
+    return int(log_odds.argmax())
+
+
+def fit_campaign(
+    observations: Sequence[FoldedObservation], ephemeris: Ephemeris, given: Template | None
+) -> list[NightFit]:
+    """A fit for each distinct observation, in time order. `given` is a template for every band."""
+    predictions = [predict(one.clock, ephemeris) for one in observations]
+    glimpses = list(map(glimpse, observations, predictions))
+    plain = sum(seen.log_odds > _PLAIN_LOG_ODDS for seen in glimpses)
+    far = plain < max(min(_FEWEST_PLAIN, len(glimpses)), _LEAST_PLAIN_SHARE * len(glimpses))
+    if far:
+        glimpses = [
+            glimpse(*pair, far=True) for pair in zip(observations, predictions, strict=True)
+        ]
+    _log.debug("The pulse is plain in %d of %d files", plain, len(glimpses))
+
+    kept = _distinct(observations, glimpses)
+    observations = [observations[index] for index in kept]
+    predictions = [predictions[index] for index in kept]
+    seeds = [
+        glimpses[index].profile if glimpses[index].log_odds > _PLAIN_LOG_ODDS else None
+        for index in kept
+    ]
+    fits = _fit_all(observations, predictions, _templates(observations, seeds, given), far)
+    if given is None:
+        fits = _fit_all(observations, predictions, _templates(observations, _sure(fits), None), far)
+    _log.debug("%d of %d observations are sure", sum(map(is_sure, fits)), len(fits))
+    return _with_polycos_as_folded(fits)
+
+
+def refit_campaign(
+    fits: Sequence[NightFit],
+    observations: Sequence[FoldedObservation],
+    ephemeris: Ephemeris,
+    given: Template | None,
+    aligned: bool,
+) -> list[NightFit]:
+    """With a better ephemeris. `observations` are those of `fits`, or the same folded again.
+
+    `aligned` says that each fit's best peak is known to be the main pulse.
+    """
+    predictions = [predict(one.clock, ephemeris) for one in observations]
+    templates = _templates(observations, _sure(fits), given, aligned)
+    return _fit_all(observations, predictions, templates, far=False)
+
+
+def is_sure(fit: NightFit) -> bool:
+    """Whether the pulsar is there beyond doubt, and its main pulse is known from its interpulse."""
+    return is_seen(fit, SURE_LOG_ODDS) and fit.slip_probability < SURE_SLIP
+
+
+def is_seen(fit: NightFit, log_odds: float = WEAK_LOG_ODDS) -> bool:
+    return fit.log_odds > log_odds and math.isfinite(fit.best.error_turns)
+
+
+def repeats_twice(fits: Sequence[NightFit]) -> bool:
+    """Whether these nights together show no odd harmonic, as at half the true spin frequency."""
+    if not fits:
+        return False
+    total = summed_by_brightness([fit.centred_profile for fit in fits], fits[0].template)
+    odd_powers = np.abs(total.whitened()[::2]) ** 2
+    return bool(np.cumsum(odd_powers - _ODD_POWER_PER_HARMONIC).max() < _LEAST_ODD_POWER)
+
+
+def bands_of(observations: Sequence[FoldedObservation]) -> list[float]:
+    """For each observation, the median frequency in MHz of those that share its receiver's band."""
+    centres = np.array([one.subbands.freq_mhz.mean() for one in observations])
+    rising = np.sort(centres)
+    lowest = rising[np.append(True, rising[1:] > _BAND_GAP * rising[:-1])]
+    numbers = np.searchsorted(lowest, centres, side="right")
+    return [float(np.median(centres[numbers == number])) for number in numbers]
+
+
+def _distinct(observations: Sequence[FoldedObservation], glimpses: Sequence[Glimpse]) -> list[int]:
+    """Of the files that hold one observation, the best detection, or else the longest."""
+
+    def merit(index: int) -> tuple[float, float]:
+        observation = observations[index]
+        worth = _SUBBANDS_WORTH if len(observation.subbands.freq_mhz) > 1 else 1.0
+        log_odds = glimpses[index].log_odds
+        strength = log_odds if log_odds > _PLAIN_LOG_ODDS else 0.0
+        return strength * worth**2, observation.duration_s * worth**2
+
+    ranked = sorted(range(len(observations)), key=merit, reverse=True)
+    kept = without_repeats([observations[index].coverage for index in ranked])
+    return sorted((ranked[place] for place in kept), key=lambda index: observations[index].mjd)
+
+
+def _sure(fits: Sequence[NightFit]) -> list[Profile | None]:
+    """Weak nights stay out of the template, so that it cannot draw their noise to itself."""
+    return [fit.centred_profile if is_seen(fit, _PLAIN_LOG_ODDS) else None for fit in fits]
+
+
+def _templates(
+    observations: Sequence[FoldedObservation],
+    profiles: Sequence[Profile | None],
+    given: Template | None,
+    aligned: bool = False,
+) -> list[Template]:
+    """One for each observation. A band with no profile borrows that of the nearest band."""
+    bands = bands_of(observations)
+    members: dict[float, list[Profile]] = {}
+    for band, profile in zip(bands, profiles, strict=True):
+        if profile is not None:
+            members.setdefault(band, []).append(profile)
+    if given or not members:
+        return [given or template_from_gaussians(_USUAL_PULSE)] * len(observations)
+    built = {band: build_template(own, aligned) for band, own in members.items()}
+    main = built[max(members, key=lambda band: len(members[band]))]
+    built = {band: template.aligned_with(main) for band, template in built.items()}
+    return [built[min(built, key=lambda other: abs(math.log(other / band)))] for band in bands]
+
+
+def _fit_all(
+    observations: Sequence[FoldedObservation],
+    predictions: Sequence[Prediction],
+    templates: Sequence[Template],
+    far: bool,
+) -> list[NightFit]:
+    nights = zip(observations, predictions, templates, strict=True)
+    return [fit_night(*night, far=far) for night in nights]
+
+
+def with_absolute_phase(fits: Sequence[NightFit]) -> list[NightFit]:
+    """The same fits, were the folds with polycos made with -absphase."""
+    moved = []
+    for fit in fits:
+        turns = np.nan_to_num(fit.observation.absolute_turns)
+        moved.append(
+            replace(fit.delayed(-turns), observation=fit.observation.with_absolute_phase())
+        )
+    return moved
+
+
+def _with_polycos_as_folded(fits: list[NightFit]) -> list[NightFit]:
+    """A .pfd does not record -absphase, but a timing solution then holds the pulse in one bin."""
+    places = []
+    for fit in filter(is_sure, fits):
+        observation = fit.observation
+        if not math.isnan(observation.absolute_turns):
+            ahead = fit.prediction.turns(observation.times_s) - observation.fold_turns
+            places.append(np.mean(ahead) + fit.best.lead_turns)
+    if len(places) < _FEWEST_PLAIN:
+        return fits
+    # The chance that so many random phases lie within so short an arc.
+    ordered = np.sort(np.mod(places, 1))
+    arc = 1 - np.diff(ordered, append=ordered[0] + 1).max()
+    if len(places) * arc ** (len(places) - 1) > _ABSOLUTE_PHASE_CHANCE:
+        return fits
+    _log.debug("The folds with polycos were made with -absphase")
+    return with_absolute_phase(fits)
