@@ -109,7 +109,8 @@ class MapProblem(Problem):
     def _follow(self, starts: Modes, kept: int) -> tuple[Modes, Floats, Matches]:
         modes = starts.copy()
         rows = len(self.maps)
-        covariances = np.zeros((kept, self.size, self.size))
+        # A refit may find no peak to start from, and then leaves the errors as they were.
+        covariances = starts.variance[:kept, :, None] * np.eye(self.size)
         shape = modes.used.shape
         matches = Matches(np.full(shape, NONE), np.zeros(shape), np.zeros(shape, bool))
         scratch = _Scratch._make(np.zeros(rows, kind) for kind in (int, int, float, bool))
@@ -199,8 +200,10 @@ def _take_first_peaks(
         _, peak, part = mean_of_map(
             table, row, values[row, 0], values[row, 1], blur * blur, accel_blur * accel_blur
         )
-        wanted = _is_known(table, row) or not absent
-        taken[row] = peak if wanted and part > _FIRST_ODDS * table.floors[row] else NONE
+        if _is_known(table, row):
+            taken[row] = peak
+        else:
+            taken[row] = NONE if absent or part < _FIRST_ODDS * table.floors[row] else peak
 
 
 @kernel

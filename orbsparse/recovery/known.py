@@ -25,9 +25,9 @@ _SURELY_STEADY_S = 650.0  # for all but the few fastest of the catalogue's round
 _MOST_BINS = 500.0  # that a map covers, either side of the detections
 _MOST_DRIFTS = 100.0
 _SEEN_SNR = 5.0  # noise passes this beside a given row once in a few hundred times
-_NEAR_BINS = 3.0
+_NEAR_BINS = 0.5  # the step of a search grid; a wider window could hold a brighter neighbour
 _NEAR_DRIFTS = 12.0
-_SMEARED_MS = 30e3  # how far a segment's velocity may lie from that of a much longer search
+_SMEARED_MS = 10e3  # how far a segment's velocity may lie from that of a much longer search
 # Half of the catalogue's black widows move at under 4 km/s, and few orbits take under 2 hours.
 _SLOW_ORBIT_MS = 4e3
 _FASTEST_RAD_S = TAU / 7200
@@ -66,7 +66,7 @@ def _signal_near(
     error_ms = np.nan_to_num(C_MS * detections.period_err_ms[row] / detections.period_ms[row])
     accel_ms2 = abs(detections.accel_ms2[row])
     largest_ms2 = 1.5 * accel_ms2 + _NEAR_DRIFTS * segment.drift_ms2
-    reach_ms = _NEAR_BINS * segment.bin_ms + 3 * error_ms
+    reach_ms = _NEAR_BINS * segment.bin_ms + 4 * error_ms
     reach_ms += np.nan_to_num(accel_ms2) * abs(segment.mjd - detections.mjd[row]) * DAY_S
     is_smeared = detections.duration_s[row] > 1.5 * segment.duration_s
     if is_smeared:

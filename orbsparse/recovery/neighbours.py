@@ -22,7 +22,7 @@ from orbsparse.solver.solve import weigh_hypotheses
 _FEWEST_PEAKS = 5
 _MOST_PEAKS = 16
 _PROBABILITY = 0.8  # that each of the brightest peaks is the neighbour's
-_APART_SIGMAS = 8.0
+_APART_SIGMAS = 3.0
 
 
 def neighbour_of(ephemeris: Ephemeris, name: str) -> Neighbour:
@@ -37,7 +37,7 @@ def forecast(ephemeris: Ephemeris, mjd: Floats, duration_s: Floats) -> Forecast:
 
 
 def find_binary_neighbour(problem: MapProblem, threads: Threads) -> Neighbour | None:
-    """A sure solution of the brightest peaks that passes through none of the detections."""
+    """A sure solution of the brightest peaks that misses the detections, or half of them."""
     table = problem.table
     row_of = np.repeat(np.arange(len(table.floors)), np.diff(table.starts))
     snr = np.where(table.peaks.known > 0, 0.0, table.peaks.snr)
@@ -57,7 +57,7 @@ def find_binary_neighbour(problem: MapProblem, threads: Threads) -> Neighbour | 
     expected = forecast(ephemeris, own.mjd, own.duration_s)
     apart_ms = C_MS * np.abs(expected.period_ms / own.period_ms - 1)
     error_ms = np.hypot(expected.velocity_err_ms, table.peaks.velocity_err_ms[known])
-    if (apart_ms < _APART_SIGMAS * error_ms).any():
+    if np.mean(apart_ms < _APART_SIGMAS * error_ms) > 0.5:
         return None
     orbit = result.best.orbit
     kind = f"in an orbit of {orbit.pb_d:.5f} d" if orbit.a1_lts else "with no orbit"

@@ -154,7 +154,8 @@ def strongest_peak(
 ) -> tuple[float, float] | None:
     """Its velocity and acceleration."""
     peaks = find_peaks(segment, shape, region)
-    if not len(peaks.snr):
+    inside = (region.lowest_ms <= peaks.velocity_ms) & (peaks.velocity_ms <= region.highest_ms)
+    if not inside.any():
         return None
-    best = peaks.snr.argmax()
+    best = (peaks.snr * inside).argmax()
     return float(peaks.velocity_ms[best]), float(peaks.accel_ms2[best])

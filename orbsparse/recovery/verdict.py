@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbsparse.constants import SAME_COUNT
+from orbsparse.constants import C_MS, SAME_COUNT
 from orbsparse.model.kepler import FREQUENCY
-from orbsparse.recovery.fit import MapProblem
+from orbsparse.recovery.fit import ABSENT_ODDS, MapProblem
 from orbsparse.recovery.search import Findings
+from orbsparse.solver.fit.modes import Modes
 from orbsparse.solver.limits import ISOLATED_PROBABILITY
 from orbsparse.solver.ranking import Ranked, rank_orbits, summarise
 from orbsparse.solver.result import UNIQUE_PROBABILITY, Status
@@ -20,7 +21,9 @@ from orbsparse.text.notation import percent
 _LEAST_PROBABILITY = 0.01  # a less likely orbit is not worth an observation
 _LEAST_IF_ABSENT = 0.1
 _ISOLATED_OVER_CHANCE = 100.0
-_NOTABLE_DECOY = 0.005
+_NOTABLE = 0.005  # a smaller probability cannot decide whether an orbit is unique
+# A rich cluster holds one other pulsar in about this range of velocity about any spin period.
+_NEIGHBOUR_SPACING_MS = 500e3
 
 
 class Verdict(NamedTuple):
@@ -41,11 +44,18 @@ def judge(problem: MapProblem, findings: Findings, decoy: Findings | None = None
     """What the `decoy` search found, where there is no pulsar, competes with the real orbits."""
     posterior = findings.posterior
     warnings = []
+    log_neighbour = _log_neighbour(problem, findings)
+    if log_neighbour > posterior.log_total + math.log(_NOTABLE):
+        warnings.append(
+            "The best orbit may be that of another pulsar, which passes a detection by chance."
+        )
+    log_unrelated = float(np.logaddexp(posterior.log_unrelated, log_neighbour))
+    posterior = replace(posterior, log_unrelated=log_unrelated)
     if decoy:
         log_decoy = _log_decoy(problem, posterior, decoy.posterior)
         log_unfitted = float(np.logaddexp(posterior.log_unfitted, log_decoy))
         posterior = replace(posterior, log_unfitted=log_unfitted)
-        if (share := math.exp(log_decoy - posterior.log_total)) > _NOTABLE_DECOY:
+        if (share := math.exp(log_decoy - posterior.log_total)) > _NOTABLE:
             warnings.append(
                 "The same search at periods where there is no pulsar found orbits too; they take "
                 f"{percent(share)} of the probability."
@@ -77,6 +87,23 @@ def judge(problem: MapProblem, findings: Findings, decoy: Findings | None = None
     doubts = doubts_of_period(ranked[0].solution)
     status: Status = "unique" if best >= UNIQUE_PROBABILITY and not doubts else "ambiguous"
     return Verdict(status, ranked, probabilities, posterior, warnings + doubts)
+
+
+def _log_neighbour(problem: MapProblem, findings: Findings) -> float:
+    """The evidence that the best answer is a neighbour, and the detections are of something else."""
+    posterior = findings.posterior
+    leaders = Modes.joined([posterior.orbits.take(slice(1)), posterior.isolated.take(slice(1))])
+    if not len(leaders.theta):
+        return -math.inf
+    best = leaders.take([int(leaders.log_evidence.argmax())])
+    matches = problem.matches(best)
+    is_known = np.array([one.peaks.known.any() for one in problem.maps])
+    if matches.fitted[0].any() and is_known[matches.fitted[0]].all():
+        return -math.inf
+    shares = matches.share[0, matches.fitted[0] & is_known].clip(1e-9, 1 - 1e-15)
+    log_without = best.log_evidence[0] - np.log(shares / (1 - shares)).sum()
+    spacing_ms = _NEIGHBOUR_SPACING_MS * problem.campaign.period_ms / C_MS
+    return float(log_without + findings.log_absent - math.log(ABSENT_ODDS * spacing_ms))
 
 
 def _log_decoy(problem: MapProblem, real: Posterior, decoy: Posterior) -> float:
