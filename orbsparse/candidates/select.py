@@ -8,7 +8,7 @@ from orbsparse.candidates.background import Background, describe
 from orbsparse.candidates.interference import is_mains_like
 from orbsparse.candidates.signals import (
     Recurring,
-    Signal,
+    RecurringSignal,
     nearest_signal,
     only_pulsar,
     range_of,
@@ -56,7 +56,7 @@ def select_pulsar(
             period_ms, free[strongest] = float(candidates.rows[strongest, PERIOD]), True
             warnings += _notes_on_strongest(candidates, strongest)
         reach = range_of(candidates, np.flatnonzero(free & trusted), period_ms)
-        chosen = Signal(np.empty(0, np.int64), np.empty(0), period_ms, reach, False)
+        chosen = RecurringSignal(np.empty(0, np.int64), np.empty(0), period_ms, reach, False)
         eligible = trusted | (abs(candidates.rows[:, PERIOD] / period_ms - 1) < MAX_DOPPLER_RANGE)
 
     extra, ratios = _in_other_observations(candidates, observation, chosen, free & eligible)
@@ -69,7 +69,7 @@ def select_pulsar(
     return Choice(members, ratios, doubts, recurring.warnings + warnings)
 
 
-def _unclaimed(recurring: Recurring, chosen: Signal | None, observation: Ints) -> Flags:
+def _unclaimed(recurring: Recurring, chosen: RecurringSignal | None, observation: Ints) -> Flags:
     """The candidates that are neither interference nor another pulsar of like period."""
     free = np.ones(len(observation), bool)
     for signal in recurring.interference:
@@ -94,7 +94,7 @@ def _notes_on_strongest(candidates: Candidates, strongest: int) -> list[str]:
 
 
 def _in_other_observations(
-    candidates: Candidates, observation: Ints, chosen: Signal, eligible: Flags
+    candidates: Candidates, observation: Ints, chosen: RecurringSignal, eligible: Flags
 ) -> tuple[Ints, Floats]:
     """The pulsar outside its group: at a harmonic, far out on an eccentric orbit, or spun up."""
     rows = candidates.rows
@@ -112,7 +112,7 @@ def _in_other_observations(
 
 
 def _is_likely_harmonic(
-    candidates: Candidates, chosen: Signal, extra: Ints, ratios: Floats
+    candidates: Candidates, chosen: RecurringSignal, extra: Ints, ratios: Floats
 ) -> Flags:
     """There are many ratios, so a burst of interference would match one unless it must be close."""
     log_period = np.log(candidates.rows[:, PERIOD] / chosen.period_ms)

@@ -23,7 +23,7 @@ _PATIENCE = 30  # windows come best first, so this many that favour noise end th
 _HARMONIC_TOLERANCE = 1e-3
 
 
-class Signal(NamedTuple):
+class RecurringSignal(NamedTuple):
     """`members` index the Candidates, and `doubts` holds the chance that each one is noise.
 
     `period_range` is how far, in log period, the same pulsar could be seen from `period_ms`.
@@ -38,7 +38,7 @@ class Signal(NamedTuple):
     def is_near(self, period_ms: float) -> bool:
         return abs(math.log(period_ms / self.period_ms)) < self.period_range
 
-    def coexists_with(self, other: "Signal", observation: Ints) -> bool:
+    def coexists_with(self, other: "RecurringSignal", observation: Ints) -> bool:
         """Whether the two have like periods, and yet are different pulsars."""
         alike = self.is_near(other.period_ms)
         return alike and seen_together(observation, self.members, other.members)
@@ -47,8 +47,8 @@ class Signal(NamedTuple):
 class Recurring(NamedTuple):
     """`signals` has the convincing ones first, and of those the most often seen."""
 
-    signals: list[Signal]
-    interference: list[Signal]
+    signals: list[RecurringSignal]
+    interference: list[RecurringSignal]
     warnings: list[str]
 
 
@@ -68,7 +68,7 @@ def recurring_signals(
         median_ms = float(np.median(candidates.rows[members, PERIOD]))
         convincing = group.log_odds > _CONVINCING_LOG_ODDS or candidates.strong[members].sum() >= 2
         reach = range_of(candidates, members, median_ms)
-        signal = Signal(members, group.doubts, median_ms, reach, bool(convincing))
+        signal = RecurringSignal(members, group.doubts, median_ms, reach, bool(convincing))
         wanted = period_ms is not None and signal.is_near(period_ms)
         reason = interference_reason(candidates, members)
         if reason and wanted:
@@ -98,7 +98,7 @@ def recurring_signals(
     return Recurring(signals, interference, warnings)
 
 
-def nearest_signal(signals: list[Signal], period_ms: float) -> Signal | None:
+def nearest_signal(signals: list[RecurringSignal], period_ms: float) -> RecurringSignal | None:
     """The one at this period, or else a convincing one at half or twice of it."""
     for ratios in ((1,), (2, 0.5)):
         near = [
@@ -113,8 +113,8 @@ def nearest_signal(signals: list[Signal], period_ms: float) -> Signal | None:
 
 
 def only_pulsar(
-    signals: list[Signal], observation: Ints, folded_ms: Floats
-) -> tuple[Signal | None, list[str]]:
+    signals: list[RecurringSignal], observation: Ints, folded_ms: Floats
+) -> tuple[RecurringSignal | None, list[str]]:
     """Among several, the one that was folded, or that is seen over twice as often as any other."""
     pulsars = _distinct(signals, observation)
     if len(pulsars) < 2:
@@ -135,9 +135,9 @@ def only_pulsar(
     ]
 
 
-def _distinct(signals: list[Signal], observation: Ints) -> list[Signal]:
+def _distinct(signals: list[RecurringSignal], observation: Ints) -> list[RecurringSignal]:
     """Without those that are a harmonic of an earlier one, or another stretch of its orbit."""
-    pulsars: list[Signal] = []
+    pulsars: list[RecurringSignal] = []
     for signal in signals:
         known_ms = np.array([known.period_ms for known in pulsars])
         harmonic = np.isfinite(harmonic_ratio(known_ms, signal.period_ms, _HARMONIC_TOLERANCE))

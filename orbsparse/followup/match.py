@@ -28,7 +28,7 @@ _STRAY_SWINGS, _CHANCE_STRAYS = 2.0, 2
 _SAMPLE_SIZE = 20_000  # candidates; enough to measure a share of 1% to a tenth of itself
 
 
-class Matches(NamedTuple):
+class CandidateMatches(NamedTuple):
     """At most one candidate an observation, with the ratio that brings it to the pulsar's period.
 
     `chance` is the probability that noise in the observation lies as close to the orbit.
@@ -55,7 +55,7 @@ def find_matches(
     ephemeris: Ephemeris,
     dm: float | None,
     error_scale: float = 1.0,
-) -> Matches:
+) -> CandidateMatches:
     """The best of the background's candidates in each observation. `dm` is the pulsar's."""
     orbit = ephemeris.osculating(float(candidates.rows[0, MJD]))
     sample = background.index[:: len(background.index) // _SAMPLE_SIZE + 1]
@@ -94,7 +94,9 @@ def find_matches(
     in_swing = noise_within(
         swing + period_reach, 0.0, np.maximum(usual_accel, np.abs(accel[best])) + accel_reach
     )
-    return Matches(near.index, near.observation, ratio, chi2, -np.expm1(-as_close), in_swing)
+    return CandidateMatches(
+        near.index, near.observation, ratio, chi2, -np.expm1(-as_close), in_swing
+    )
 
 
 def _near_in_period(background: Background, orbit: Orbit) -> tuple[Background, Floats]:

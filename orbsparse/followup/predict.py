@@ -16,7 +16,7 @@ from orbsparse.constants import C_MS, DAY_S, Floats
 from orbsparse.errors import InputError
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.readers.presto.inf import read_inf
-from orbsparse.readers.spin import Spin
+from orbsparse.readers.spin import MeasuredSpin
 from orbsparse.readers.text import blame
 from orbsparse.storage.sources import Solved, Source, as_logged_source
 from orbsparse.text.names import shell_command
@@ -63,7 +63,7 @@ class Prediction:
         f0 = 1e3 / self.period_ms
         f1, f2 = -f0 * self.accel_ms2 / C_MS, -f0 * self.jerk_ms3 / C_MS
         # A parabola's frequency exceeds the cubic's at the middle by fdotdot T^2 / 40.
-        middle = Spin(f0 - f2 * self.duration_s**2 / 40, f1, f2)
+        middle = MeasuredSpin(f0 - f2 * self.duration_s**2 / 40, f1, f2)
         f, fd, fdd = middle.later(-self.duration_s / 2 - self.lead_s, 0.0)
         words = ["prepfold"]
         if self.frame == "topocentric":

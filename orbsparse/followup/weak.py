@@ -18,7 +18,7 @@ from orbsparse.candidates.sift import sift
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import DAY_S, Flags, Floats, Ints
 from orbsparse.errors import InputError
-from orbsparse.followup.match import Matches, find_matches
+from orbsparse.followup.match import CandidateMatches, find_matches
 from orbsparse.followup.predict import LEAST_PROBABILITY, Prediction, predict_series
 from orbsparse.grouping import best_of_each
 from orbsparse.model.candidate_list import ACCEL, DOUBT, DURATION, MJD, PERIOD, SNR
@@ -150,7 +150,9 @@ def _hold_any(rows: Floats, mjd: Floats) -> Flags:
     return np.searchsorted(mjd, rows[:, MJD] + half_d) > np.searchsorted(mjd, rows[:, MJD] - half_d)
 
 
-def _match_rivals(source: Source, signals: Candidates, observation: Ints) -> tuple[Ints, Matches]:
+def _match_rivals(
+    source: Source, signals: Candidates, observation: Ints
+) -> tuple[Ints, CandidateMatches]:
     """The rank of each match's orbit, and the matches, whose chances count every rival tried."""
     background = describe(signals, observation, np.arange(len(signals)))
     best = source.result.best if source.result else None
@@ -166,7 +168,9 @@ def _match_rivals(source: Source, signals: Candidates, observation: Ints) -> tup
         matches = find_matches(signals, background, rival, source.dm, error_scale)
         found.append(matches._replace(chance=_in_any_of(1 / share, matches.chance)))
         ranks += [rank] * len(matches.candidate)
-    return np.array(ranks, np.int64), Matches(*map(np.concatenate, zip(*found, strict=True)))
+    return np.array(ranks, np.int64), CandidateMatches(
+        *map(np.concatenate, zip(*found, strict=True))
+    )
 
 
 def _in_any_of(tries: float, chance: Floats) -> Floats:

@@ -8,7 +8,7 @@ from orbsparse.model.candidate_list import NAN, CandidateList, Format, Setting, 
 from orbsparse.readers.checks import checked_rows
 from orbsparse.readers.parfile import ParFile
 from orbsparse.readers.request import Request
-from orbsparse.readers.spin import Spin, spin_row
+from orbsparse.readers.spin import MeasuredSpin, spin_row
 from orbsparse.readers.text import blame
 
 FORMAT = Format("par", "table", method="timing")
@@ -50,7 +50,7 @@ def read_par(request: Request) -> list[CandidateList]:
     return [CandidateList(path, FORMAT, setting, rows, (path.name,), caveats=caveats)]
 
 
-def _error_in_the_middle(errors: Spin, shift_s: float, duration_s: float) -> float:
+def _error_in_the_middle(errors: MeasuredSpin, shift_s: float, duration_s: float) -> float:
     """Away from the middle, most of the error of F0 is that of F1."""
     of_even_toas = errors.f1 * duration_s / DRIFT_PER_BIN_ERROR
     if abs(shift_s) > duration_s:

@@ -20,7 +20,7 @@ from orbsparse.readers.par_lines import (
     read_par_line,
     selects_toas,
 )
-from orbsparse.readers.spin import Spin
+from orbsparse.readers.spin import MeasuredSpin
 from orbsparse.readers.text import blame, read_lines, split_lines
 from orbsparse.text.notation import parse_measurement
 
@@ -154,7 +154,7 @@ class ParFile:
     def epoch(self, *names: str) -> float:
         return _TCB_ORIGIN_MJD + (self.value(*names) - _TCB_ORIGIN_MJD) * self.tdb_rate
 
-    def spin(self) -> tuple[Spin, Spin]:
+    def spin(self) -> tuple[MeasuredSpin, MeasuredSpin]:
         """The values at PEPOCH, and their errors."""
         if self.text("F0", "F"):
             pairs = [
@@ -164,7 +164,9 @@ class ParFile:
             if not pairs[0][0] > 0:
                 raise InputError("F0 is not positive", self.path, self._line("F0", "F"))
             self._check_period(1 / pairs[0][0], "F0", "F")
-            return Spin(*(value for value, _ in pairs)), Spin(*(error for _, error in pairs))
+            return MeasuredSpin(*(value for value, _ in pairs)), MeasuredSpin(
+                *(error for _, error in pairs)
+            )
         if not self.text("P0", "P"):
             raise InputError("it has neither F0 nor P0", self.path)
         p0, p0_err = self.measurement("P0", "P", time_power=1)
@@ -174,7 +176,9 @@ class ParFile:
         # tempo counts P1 in 1e-15, and catalogues in s/s, where no orbit gives as much as 1e-6.
         unit = 1e-15 if abs(p1) > 1e-6 or p1_err > 1e-6 else 1.0
         with blame(self.path, self._line("P0", "P")):
-            return Spin.from_period(p0, p1 * unit), Spin(p0_err / p0**2, p1_err * unit / p0**2)
+            return MeasuredSpin.from_period(p0, p1 * unit), MeasuredSpin(
+                p0_err / p0**2, p1_err * unit / p0**2
+            )
 
     def _check_period(self, period_s: float, *names: str) -> None:
         if not _PERIOD_RANGE_S[0] <= period_s <= _PERIOD_RANGE_S[1]:

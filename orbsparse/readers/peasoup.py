@@ -13,7 +13,7 @@ from orbsparse.errors import InputError
 from orbsparse.model.candidate_list import CandidateList, Format, Row, Setting
 from orbsparse.readers.checks import checked_rows, pointing, radio_mhz
 from orbsparse.readers.request import Request
-from orbsparse.readers.spin import UNIFORM_RMS, Spin
+from orbsparse.readers.spin import UNIFORM_RMS, MeasuredSpin
 from orbsparse.readers.text import blame, decode, read_bytes
 
 # Its S/N counts no trials: a real list of noise from MeerKAT runs up to 9.1.
@@ -30,7 +30,7 @@ _FLOAT32_RMS = 3e-8  # relative: the frequency is kept in 24 bits
 _MOST_DOUBLINGS = 5  # of the number of harmonics summed
 
 
-class _Search(NamedTuple):
+class _SearchSetup(NamedTuple):
     middle_mjd: float  # of the real data
     epoch_mjd: float  # to which the periods refer
     duration_s: float
@@ -81,7 +81,7 @@ def _parse(path: Path) -> Element:
         raise InputError(cause, path, error.position[0]) from None
 
 
-def _search(root: Element, setting: Setting) -> _Search:
+def _search(root: Element, setting: Setting) -> _SearchSetup:
     sample_s = _number(root, "header_parameters/tsamp")
     first = _number(root, "segment_parameters/segment_start_sample", 0)
     remaining = _number(root, "header_parameters/nsamples") - first
@@ -103,7 +103,7 @@ def _search(root: Element, setting: Setting) -> _Search:
     accels = sorted(float(trial.text or "") for trial in root.iterfind("acceleration_trials/trial"))
     centre_mhz = (setting.low_mhz + setting.high_mhz) / 2
     channel_mhz = abs(_number(root, "header_parameters/foff", 0))
-    return _Search(
+    return _SearchSetup(
         middle_mjd=start_mjd + duration_s / 2 / DAY_S,
         epoch_mjd=epoch_mjd,
         duration_s=duration_s,
@@ -119,7 +119,7 @@ def _search(root: Element, setting: Setting) -> _Search:
     )
 
 
-def _row(search: _Search, candidate: Element, number: int) -> Row:
+def _row(search: _SearchSetup, candidate: Element, number: int) -> Row:
     if _number(candidate, "a1", 0):
         raise ValueError(
             "it comes from a template-bank search, so its period is not an observed one"
@@ -127,7 +127,7 @@ def _row(search: _Search, candidate: Element, number: int) -> Row:
     period_s, accel = _number(candidate, "period"), _number(candidate, "acc")
     snr, dm = _number(candidate, "snr"), _number(candidate, "dm")
     harmonics = 2 ** min(_number(candidate, "nh"), _MOST_DOUBLINGS)
-    noise = Spin.errors_of_fit(_TURNS_AT_UNIT_SNR / max(snr, 1.0), search.duration_s)
+    noise = MeasuredSpin.errors_of_fit(_TURNS_AT_UNIT_SNR / max(snr, 1.0), search.duration_s)
     grid_hz = UNIFORM_RMS / (harmonics * search.length_s)
     relative_err = math.hypot(noise.f0 * period_s, grid_hz * period_s, _FLOAT32_RMS)
     after_s = (search.middle_mjd - search.epoch_mjd) * DAY_S

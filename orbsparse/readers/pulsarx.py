@@ -16,7 +16,7 @@ from orbsparse.model.candidate_list import NAN, CandidateList, Format, Row, Sett
 from orbsparse.readers.checks import checked_rows, pointing
 from orbsparse.readers.presto.inf import series_beside
 from orbsparse.readers.request import Request
-from orbsparse.readers.spin import UNIFORM_RMS, Spin, spin_row
+from orbsparse.readers.spin import UNIFORM_RMS, MeasuredSpin, spin_row
 from orbsparse.readers.text import blame, read_lines
 
 # Its S/N is a boxcar's, after a search in three dimensions. Some 1e5 trials, with the noise judged
@@ -42,9 +42,9 @@ class Folded(NamedTuple):
     """One candidate: the values that it was folded with, and PulsarX's result."""
 
     number: int
-    given: Spin
-    found: Spin
-    errors: Spin
+    given: MeasuredSpin
+    found: MeasuredSpin
+    errors: MeasuredSpin
     snr: float
     dm: float
 
@@ -120,7 +120,7 @@ def _candidate(columns: list[str], cells: list[str]) -> Folded:
     values = dict(zip(columns, map(float, cells), strict=True))
     # The sign of the acc columns has changed between versions; that of f1 has not.
     given, found, errors = (
-        Spin(*(values.get(f"f{order}_{which}", NAN) for order in range(3)))
+        MeasuredSpin(*(values.get(f"f{order}_{which}", NAN) for order in range(3)))
         for which in ("old", "new", "err")
     )
     if given.f0 == 0:
@@ -153,7 +153,7 @@ def folded_list(
     )
 
 
-def _data_length_s(errors: Spin) -> float:
+def _data_length_s(errors: MeasuredSpin) -> float:
     if not (0 < errors.f0 < math.inf and 0 < errors.f1 < math.inf):
         return 0.0
     return (errors.f0 / _F0_ERROR) / (errors.f1 / _F1_ERROR)
@@ -166,11 +166,11 @@ def _row(epoch: float, candidate: Folded) -> tuple[Row, str]:
     if not found.f2 or found.f2 == given.f2:
         found = found._replace(f2=NAN)
     if found.f1 == given.f1 and (found.f0 != given.f0 or not found.f1):
-        found, caveat = Spin(found.f0), UNSEARCHED_F1
+        found, caveat = MeasuredSpin(found.f0), UNSEARCHED_F1
     if (found.f0, candidate.found.f1) == given[:2] and (length_s := _data_length_s(errors)):
         # The pulse cannot have drifted by more than its width, in either direction.
         width_turns = errors.f0 * length_s / _F0_ERROR * _WIDTH_PER_ERROR * snr
         drift_turns = 2 * UNIFORM_RMS * width_turns
-        errors = Spin(drift_turns / length_s, 8 * drift_turns / length_s**2)
+        errors = MeasuredSpin(drift_turns / length_s, 8 * drift_turns / length_s**2)
         caveat = UNMOVED
     return spin_row(epoch, NAN, found, errors, snr, dm, candidate.number), caveat

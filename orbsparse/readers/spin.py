@@ -9,14 +9,14 @@ from orbsparse.model.candidate_list import NAN, Row
 UNIFORM_RMS = 1 / math.sqrt(12)  # of a value rounded to a grid, in steps
 
 
-class Spin(NamedTuple):
+class MeasuredSpin(NamedTuple):
     """Spin frequency in Hz and its two derivatives, or the errors of those."""
 
     f0: float
     f1: float = NAN
     f2: float = NAN
 
-    def later(self, seconds: float, window_s: float) -> "Spin":
+    def later(self, seconds: float, window_s: float) -> "MeasuredSpin":
         """What a parabola through the phase gives over a window centred this much later.
 
         NaN counts as zero.
@@ -25,34 +25,40 @@ class Spin(NamedTuple):
         if not math.isnan(f1):
             f0 += f1 * seconds
         if math.isnan(f2):
-            return Spin(f0, f1, f2)
+            return MeasuredSpin(f0, f1, f2)
         mean_square = seconds**2 + (window_s**2 / 20 if window_s > 0 else 0.0)
-        return Spin(f0 + f2 * mean_square / 2, f1 + f2 * seconds, f2)
+        return MeasuredSpin(f0 + f2 * mean_square / 2, f1 + f2 * seconds, f2)
 
     @classmethod
-    def from_period(cls, p0_s: float, p1: float = NAN, p2: float = NAN) -> "Spin":
+    def from_period(cls, p0_s: float, p1: float = NAN, p2: float = NAN) -> "MeasuredSpin":
         if not p0_s > 0:
             raise ValueError("the period is not positive")
         return cls(1 / p0_s, -p1 / p0_s**2, 2 * p1**2 / p0_s**3 - p2 / p0_s**2)
 
     @classmethod
-    def errors_of_fit(cls, turns: float, duration_s: float) -> "Spin":
+    def errors_of_fit(cls, turns: float, duration_s: float) -> "MeasuredSpin":
         """The errors of a fit to a steady signal, whose frequency is good to `turns` / duration."""
         f1 = turns * DRIFT_PER_BIN_ERROR / duration_s**2
         return cls(turns / duration_s, f1, f1 * JERK_PER_DRIFT_ERROR / duration_s)
 
 
-def fold_search_errors(bins: float, duration_s: float) -> Spin:
+def fold_search_errors(bins: float, duration_s: float) -> MeasuredSpin:
     """What a folding program's search adds to the noise: it shifts each part by whole bins.
 
     The rms errors of f T and of fdot T^2 are 0.5 and 2.6 profile bins, measured on prepfold's
     folds of simulated pulsars with 10 to 25 bins. PulsarX's, with 32 bins, agree.
     """
-    return Spin(0.5 / bins / duration_s, 2.6 / bins / duration_s**2)
+    return MeasuredSpin(0.5 / bins / duration_s, 2.6 / bins / duration_s**2)
 
 
 def spin_row(
-    mjd: float, duration_s: float, spin: Spin, errors: Spin, snr: float, dm: float, number: float
+    mjd: float,
+    duration_s: float,
+    spin: MeasuredSpin,
+    errors: MeasuredSpin,
+    snr: float,
+    dm: float,
+    number: float,
 ) -> Row:
     """A falling frequency is a positive acceleration."""
     f0, f1, f2 = spin

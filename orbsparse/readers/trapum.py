@@ -26,7 +26,7 @@ from orbsparse.readers.presto import bestprof
 from orbsparse.readers.presto.fourier import bin_error
 from orbsparse.readers.pulsarx import Folded
 from orbsparse.readers.request import Request
-from orbsparse.readers.spin import Spin, spin_row
+from orbsparse.readers.spin import MeasuredSpin, spin_row
 from orbsparse.readers.tables.cells import decimal_mark_of, plain_number
 from orbsparse.readers.text import blame, read_lines
 
@@ -147,10 +147,10 @@ def _candidate(cells: dict[str, str], number: int) -> Folded:
         return float(cells.get(title) or NAN)
 
     given, found, errors = (
-        Spin(*(value(f"f{order}_{which}") for order in range(3)))
+        MeasuredSpin(*(value(f"f{order}_{which}") for order in range(3)))
         for which in ("user", "opt", "opt_err")
     )
-    errors = Spin(*(error or NAN for error in errors))  # zero stands for "not known"
+    errors = MeasuredSpin(*(error or NAN for error in errors))  # zero stands for "not known"
     return Folded(number, given, found, errors, value("sn_fold"), value("dm_opt"))
 
 
@@ -180,7 +180,7 @@ def _prepfold_list(
         if not candidate.snr < bestprof.LEAST_SIGMA:
             with blame(path, candidate.number):
                 if lost_f1:
-                    candidate = candidate._replace(found=Spin(candidate.found.f0))
+                    candidate = candidate._replace(found=MeasuredSpin(candidate.found.f0))
                 rows.append(_prepfold_row(candidate, setting.data_start_mjd, duration_s))
     array = checked_rows(rows, path, "line")
     if setting.barycentric and setting.position and rows:
@@ -195,11 +195,15 @@ def _prepfold_list(
 def _prepfold_row(candidate: Folded, start_mjd: float, duration_s: float | None) -> Row:
     number, _, found, _, sigma, dm = candidate
     if not duration_s:
-        return spin_row(start_mjd, NAN, Spin(found.f0), Spin(NAN), sigma, dm, number)
+        return spin_row(
+            start_mjd, NAN, MeasuredSpin(found.f0), MeasuredSpin(NAN), sigma, dm, number
+        )
     # With no profile to judge by, the errors are those of a sinusoid.
-    errors = Spin.errors_of_fit(bin_error(sigma**2 / 2), duration_s)
+    errors = MeasuredSpin.errors_of_fit(bin_error(sigma**2 / 2), duration_s)
     if not abs(found.f1) > 0:
         error = math.hypot(errors.f0, errors.f1 * duration_s / 2)
-        return spin_row(start_mjd, NAN, Spin(found.f0), Spin(error), sigma, dm, number)
-    spin = Spin(found.f0, found.f1).later(duration_s / 2, duration_s)
+        return spin_row(
+            start_mjd, NAN, MeasuredSpin(found.f0), MeasuredSpin(error), sigma, dm, number
+        )
+    spin = MeasuredSpin(found.f0, found.f1).later(duration_s / 2, duration_s)
     return spin_row(start_mjd + duration_s / 2 / DAY_S, duration_s, spin, errors, sigma, dm, number)

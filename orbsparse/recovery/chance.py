@@ -17,7 +17,7 @@ from orbsparse.constants import C_MS, DAY_S, TAU, Flags, Floats
 from orbsparse.model.kepler import ELEMENTS, FREQUENCY, XC
 from orbsparse.recovery.maps import LikelihoodMap
 from orbsparse.runtime.compiled import kernel
-from orbsparse.solver.fit.beliefs import Beliefs, log_orbit_prior
+from orbsparse.solver.fit.kernel_priors import KernelPriors, log_orbit_prior
 from orbsparse.solver.fit.modes import log_sum
 
 SLOWEST_MS = 200.0  # a slower orbit hides within the errors, and passes for a constant period
@@ -42,24 +42,26 @@ class OrbitPrior(NamedTuple):
     log_density: Floats
 
     @classmethod
-    def of(cls, beliefs: Beliefs) -> "OrbitPrior":
-        bounds = beliefs.bounds
+    def of(cls, kernel_priors: KernelPriors) -> "OrbitPrior":
+        bounds = kernel_priors.bounds
         ends = np.log([bounds.lowest_frequency, bounds.highest_frequency])
         log_frequency = np.linspace(ends[0], ends[1], _FREQUENCY_STEPS)
         log_speed = np.linspace(math.log(SLOWEST_MS), math.log(FASTEST_MS), _SPEED_STEPS)
         prior = cls(log_frequency, log_speed, np.zeros((_FREQUENCY_STEPS, _SPEED_STEPS)))
-        _tabulate(beliefs, prior, np.zeros(ELEMENTS), np.zeros(ELEMENTS))
+        _tabulate(kernel_priors, prior, np.zeros(ELEMENTS), np.zeros(ELEMENTS))
         return prior
 
 
 @kernel
-def _tabulate(beliefs: Beliefs, prior: OrbitPrior, theta: Floats, variance: Floats) -> None:
+def _tabulate(
+    kernel_priors: KernelPriors, prior: OrbitPrior, theta: Floats, variance: Floats
+) -> None:
     for row in range(len(prior.log_frequency)):
         for column in range(len(prior.log_speed)):
             theta[FREQUENCY] = math.exp(prior.log_frequency[row])
             theta[XC] = math.exp(prior.log_speed[column]) / C_MS * DAY_S / TAU / theta[FREQUENCY]
             jacobian = TAU * theta[XC] * theta[XC] * theta[FREQUENCY]
-            log_density = log_orbit_prior(beliefs, False, theta, variance)
+            log_density = log_orbit_prior(kernel_priors, False, theta, variance)
             prior.log_density[row, column] = log_density + math.log(jacobian)
 
 

@@ -22,13 +22,13 @@ from orbsparse.model.terms import Option
 from orbsparse.recovery.maps import LikelihoodMap, Peaks
 from orbsparse.runtime.compiled import kernel
 from orbsparse.solver.fit.algebra import copy_into
-from orbsparse.solver.fit.beliefs import Beliefs, log_orbit_prior
-from orbsparse.solver.fit.evidence import Fit, Hypothesis, invert
+from orbsparse.solver.fit.evidence import invert_hessian
+from orbsparse.solver.fit.kernel_priors import KernelPriors, log_orbit_prior
 from orbsparse.solver.fit.least_squares import minimise
 from orbsparse.solver.fit.modes import ECCENTRIC, ISOLATED, Modes
-from orbsparse.solver.fit.polish import empty_fit, hypothesis_of
+from orbsparse.solver.fit.state import Fit, Hypothesis, empty_fit, hypothesis_of
 from orbsparse.solver.measurements import Measurements
-from orbsparse.solver.problem import Problem, Question, pose_rows
+from orbsparse.solver.problem import MixturePrior, Problem, pose_rows
 
 # A judgement: one time in ten the other series are of the wrong beam or DM, or the pulsar is far
 # fainter than its detections suggest, or those are false.
@@ -103,8 +103,14 @@ class MapProblem(Problem):
         """For other maps of the same times."""
         return replace(self, maps=tuple(maps), table=MapTable.of(maps))
 
-    def _fit(self, starts: Modes, rival: float, start: int, kept: int) -> tuple[Modes, Floats]:
-        return self._follow(starts, kept)[:2]
+    def fit_peaks(self, starts: Modes, best_known: float = -math.inf) -> Modes:
+        return self._follow(starts, 0)[0]
+
+    def refit(self, starts: Modes, best_known: float = -math.inf) -> Modes:
+        return self._follow(starts, 0)[0]
+
+    def covariances(self, modes: Modes) -> Floats:
+        return self._follow(modes, len(modes.theta))[1]
 
     def _follow(self, starts: Modes, kept: int) -> tuple[Modes, Floats, Matches]:
         modes = starts.copy()
@@ -116,7 +122,7 @@ class MapProblem(Problem):
         scratch = _Scratch._make(np.zeros(rows, kind) for kind in (int, int, float, bool))
         data = self.data._replace(values=np.zeros((rows, 3)))
         fit = empty_fit(rows, self.size, modes.scales.shape[1])
-        _fit_modes(data, self.beliefs, self.table, modes, fit, scratch, covariances, matches)
+        _fit_modes(data, self.kernel_priors, self.table, modes, fit, scratch, covariances, matches)
         return modes, covariances, matches
 
 
@@ -136,13 +142,13 @@ def pose_maps(
     problem = pose_rows(times, np.arange(len(maps)), priors, fit_position=False)
     # The maps were made here, so their errors are right and nothing in them was misread.
     settled = {"grouping", "tails", *(slip.name for slip in MISREADINGS)}
-    questions = [
-        question._replace(options=lambda _: [Option(1.0)]) if question.name in settled else question
-        for question in problem.questions
+    mixtures = [
+        mixture._replace(options=lambda _: [Option(1.0)]) if mixture.name in settled else mixture
+        for mixture in problem.mixtures
     ]
-    questions.append(Question("absent", slice(0), lambda _: [Option(1.0), Option(ABSENT_ODDS)]))
+    mixtures.append(MixturePrior("absent", slice(0), lambda _: [Option(1.0), Option(ABSENT_ODDS)]))
     given = {field.name: getattr(problem, field.name) for field in fields(problem)}
-    given["questions"] = tuple(questions)
+    given["mixtures"] = tuple(mixtures)
     return MapProblem(**given, maps=tuple(maps), table=MapTable.of(maps))
 
 
@@ -310,7 +316,7 @@ def _take_more_peaks(scratch: _Scratch) -> float:
 
 
 @kernel
-def _log_prior(beliefs: Beliefs, hypothesis: Hypothesis, fit: Fit) -> float:
+def _log_prior(kernel_priors: KernelPriors, hypothesis: Hypothesis, fit: Fit) -> float:
     """It also fills `fit.variance`, by which the prior is blurred."""
     free = hypothesis.model.free
     for parameter in range(len(fit.variance)):
@@ -320,13 +326,13 @@ def _log_prior(beliefs: Beliefs, hypothesis: Hypothesis, fit: Fit) -> float:
     if hypothesis.kind == ISOLATED:
         return hypothesis.log_prior
     eccentric = hypothesis.kind == ECCENTRIC
-    return hypothesis.log_prior + log_orbit_prior(beliefs, eccentric, fit.theta, fit.variance)
+    return hypothesis.log_prior + log_orbit_prior(kernel_priors, eccentric, fit.theta, fit.variance)
 
 
 @kernel
 def _fit_modes(
     data: Measurements,
-    beliefs: Beliefs,
+    kernel_priors: KernelPriors,
     table: MapTable,
     modes: Modes,
     fit: Fit,
@@ -336,7 +342,7 @@ def _fit_modes(
 ) -> None:
     """Fit every mode in place, and fill `matches`, and `covariances` unless it is empty."""
     for index in range(len(modes.theta)):
-        hypothesis = hypothesis_of(beliefs, modes, index, fit)
+        hypothesis = hypothesis_of(kernel_priors, modes, index, fit)
         free = hypothesis.model.free
         absent = modes.choices[index, modes.choices.shape[1] - 1] > 0
         copy_into(fit.theta, modes.theta[index])
@@ -348,12 +354,12 @@ def _fit_modes(
             if log_heights == -math.inf:
                 break
             cost = minimise(data, hypothesis.model, fit.theta, fit.work, _TOLERANCE)
-            log_volume = invert(hypothesis.model, fit, data.span_d)
+            log_volume = invert_hessian(hypothesis.model, fit, data.span_d)
             log_means, chi2 = _weigh_maps(table, len(free), absent, fit, scratch)
             if _drop_worst_peak(scratch):
                 continue
             log_evidence = log_heights - cost / 2 + log_volume + log_means
-            log_evidence += _log_prior(beliefs, hypothesis, fit)
+            log_evidence += _log_prior(kernel_priors, hypothesis, fit)
             if not math.isfinite(log_evidence):
                 break
             # Means taken one map at a time overrate peaks that no one orbit passes through.

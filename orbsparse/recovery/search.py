@@ -19,8 +19,8 @@ from orbsparse.recovery.fit import ABSENT_ODDS, MapProblem
 from orbsparse.recovery.triples import Proposals, TripleScan
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver import hypotheses
-from orbsparse.solver.extras import with_extras
 from orbsparse.solver.fit.modes import CIRCULAR, ISOLATED, NEGLIGIBLE, Modes, log_sum, ranked
+from orbsparse.solver.model_selection import with_extra_terms
 from orbsparse.solver.search import Posterior
 
 log = logging.getLogger(__name__)
@@ -98,12 +98,12 @@ class _Search:
     def __init__(self, problem: MapProblem, threads: Threads) -> None:
         self.problem = problem
         self.threads = threads
-        prior = OrbitPrior.of(problem.beliefs)
+        prior = OrbitPrior.of(problem.kernel_priors)
         self.chance = weigh_chance(problem.maps, prior)
         self.probability = np.concatenate(self.chance.probabilities)
         self.scan = TripleScan(problem, self.chance, prior, threads)
         self.trials = 0.0
-        self.orbits = hypotheses.plainest(problem).take([])
+        self.orbits = hypotheses.null_model(problem).take([])
         self.isolated = self.orbits
         self.unfitted = Proposals(np.zeros((0, 4)), np.zeros(0))
         self.solved: set[bytes] = set()
@@ -123,7 +123,7 @@ class _Search:
     def constant_period(self) -> None:
         """An isolated pulsar needs no scan."""
         fitted = self.problem.refit(starts.constant_periods(self.problem))
-        self.isolated = with_extras(self.problem, self._ranked([fitted]), self.log_chance)
+        self.isolated = with_extra_terms(self.problem, self._ranked([fitted]), self.log_chance)
         self._log("constant period", self.isolated)
 
     def detections_alone(self) -> None:
@@ -198,7 +198,7 @@ class _Search:
 
     def findings(self) -> Findings:
         """The optional terms come last, since they multiply the fits."""
-        orbits = _resolved(with_extras(self.problem, self.orbits, self.log_chance))
+        orbits = _resolved(with_extra_terms(self.problem, self.orbits, self.log_chance))
         self._log("optional terms", orbits)
         return Findings(self._posterior(orbits), self.chance, self.log_absent, self.trials)
 

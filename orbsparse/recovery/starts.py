@@ -23,7 +23,7 @@ def constant_periods(problem: MapProblem) -> Modes:
     """One through each detection."""
     peaks = problem.table.peaks
     velocities_ms = peaks.velocity_ms[peaks.known > 0]
-    plain = hypotheses.plainest(problem).reweighted(hypotheses.log_kind_prior(problem, ISOLATED))
+    plain = hypotheses.null_model(problem).reweighted(hypotheses.log_kind_prior(problem, ISOLATED))
     starts = plain.take(np.zeros(len(velocities_ms), int))
     starts.theta[:, problem.place(P0).start] = _period_offsets_ms(problem, velocities_ms)
     return starts
@@ -33,7 +33,7 @@ def circular_orbits(problem: MapProblem, orbits: Floats) -> Modes:
     """From the rows of `Proposals.orbits`."""
     frequency, mean_ms, xc, xs = orbits.T
     shapes = np.column_stack([frequency, np.zeros((len(orbits), 2))])
-    plain = hypotheses.plainest(problem)
+    plain = hypotheses.null_model(problem)
     starts = hypotheses.orbits_at(problem, plain, CIRCULAR, shapes, plain.used[0])
     starts.theta[:, XC] = xc
     starts.theta[:, XS] = xs
@@ -83,7 +83,7 @@ def table_of_peaks(problem: MapProblem, peaks: Ints, probability: Floats) -> Det
 
 def _carried_over(problem: MapProblem, found: Modes) -> Modes:
     """The solver's modes, with their optional terms but not their noise models."""
-    plain = hypotheses.plainest(problem)
+    plain = hypotheses.null_model(problem)
     parts = []
     for kind in (CIRCULAR, ECCENTRIC):
         modes = found.take(found.kinds() == kind)
@@ -103,7 +103,7 @@ def _carried_over(problem: MapProblem, found: Modes) -> Modes:
 
 def _log_odds(problem: MapProblem, modes: Modes, column: int) -> Floats:
     """Of the answer that each mode gives to one question."""
-    options = problem.questions[column].options(hypotheses.trials_of(problem, modes))
+    options = problem.mixtures[column].options(hypotheses.trials_of(problem, modes))
     odds = np.hstack([np.broadcast_to(one.odds, (len(modes.theta), 1)) for one in options])
     return np.log(odds[np.arange(len(odds)), modes.choices[:, column]] + 1e-300)
 
@@ -112,12 +112,12 @@ def wandering(problem: MapProblem, modes: Modes) -> Modes:
     """Those of these modes that may be spiders, each with its likeliest size of wander."""
     column = problem.column(WANDER)
     modes = modes.take(modes.choices[:, column] == 0)
-    options = problem.questions[column].options(hypotheses.trials_of(problem, modes))
+    options = problem.mixtures[column].options(hypotheses.trials_of(problem, modes))
     odds = np.hstack([np.broadcast_to(one.odds, (len(modes.theta), 1)) for one in options[1:]])
     parts = []
     for choice, option in enumerate(options[1:], 1):
         chosen = (odds.argmax(axis=1) == choice - 1) & (odds.max(axis=1) > 0.1)
         starts = modes.take(chosen).reweighted(np.log(odds[chosen, choice - 1]))
-        hypotheses.answer(problem, starts, column, choice, option.of(chosen))
+        hypotheses.choose(problem, starts, column, choice, option.of(chosen))
         parts.append(starts)
     return Modes.joined(parts)

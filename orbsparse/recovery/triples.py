@@ -158,7 +158,7 @@ class TripleScan:
     @cached_property
     def _nights(self) -> _Nights:
         windows = self.problem.data.windows
-        bounds = self.problem.beliefs.bounds
+        bounds = self.problem.kernel_priors.bounds
         step = 1 / (STEPS_PER_ORBIT * self.problem.data.span_d)
         # A segment of half an orbit has no constant acceleration.
         highest = min(bounds.highest_frequency, DAY_S / max(2 * np.median(windows.duration_s), 1))

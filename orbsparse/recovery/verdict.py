@@ -12,7 +12,7 @@ from orbsparse.recovery.fit import ABSENT_ODDS, MapProblem
 from orbsparse.recovery.search import Findings
 from orbsparse.solver.fit.modes import Modes
 from orbsparse.solver.limits import ISOLATED_PROBABILITY
-from orbsparse.solver.ranking import Ranked, rank_orbits, summarise
+from orbsparse.solver.ranking import FittedSolution, rank_orbits, summarise
 from orbsparse.solver.result import UNIQUE_PROBABILITY, Status
 from orbsparse.solver.search import Posterior
 from orbsparse.solver.verdict import doubts_of_isolation, doubts_of_period
@@ -30,7 +30,7 @@ class Verdict(NamedTuple):
     """`ranked` holds the orbits, best first, or the constant period alone, or nothing."""
 
     status: Status
-    ranked: list[Ranked]
+    ranked: list[FittedSolution]
     probabilities: dict[str, float]
     posterior: Posterior
     warnings: list[str]

@@ -7,17 +7,19 @@ from orbsparse.ellipse.fit import Ellipse
 from orbsparse.errors import listing
 from orbsparse.model.detections import Detections
 from orbsparse.model.priors import Priors
-from orbsparse.solver.extras import NOTABLE_SCALE
 from orbsparse.solver.fit.modes import TAILS
+from orbsparse.solver.model_selection import NOTABLE_SCALE
 from orbsparse.solver.problem import Problem
-from orbsparse.solver.ranking import Ranked, row_scales
+from orbsparse.solver.ranking import FittedSolution, row_scales
 from orbsparse.solver.result import Result
 from orbsparse.solver.verdict import NO_ORBIT
 
 _INCLUDED = "the probabilities and quoted errors include that"
 
 
-def data_warnings(detections: Detections, problem: Problem, used: Flags, best: Ranked) -> list[str]:
+def data_warnings(
+    detections: Detections, problem: Problem, used: Flags, best: FittedSolution
+) -> list[str]:
     warnings = []
     if not used.all():
         rows = [detections.label(int(row)) for row in np.flatnonzero(~used)]
@@ -36,7 +38,7 @@ def data_warnings(detections: Detections, problem: Problem, used: Flags, best: R
 
 
 def _error_warnings(
-    detections: Detections, problem: Problem, best: Ranked, order: int
+    detections: Detections, problem: Problem, best: FittedSolution, order: int
 ) -> list[str]:
     kind = ("period", "acceleration")[order]
     given = (detections.period_err_ms, detections.accel_err_ms2)[order][problem.rows]

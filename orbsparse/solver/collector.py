@@ -10,15 +10,15 @@ import numpy as np
 from orbsparse.constants import Flags
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver import hypotheses
-from orbsparse.solver.extras import fits_its_errors
-from orbsparse.solver.fit.beliefs import UNKNOWNS
+from orbsparse.solver.fit.kernel_priors import UNKNOWNS
 from orbsparse.solver.fit.modes import CIRCULAR, ECCENTRIC, Modes, distinct, log_sum, ranked
 from orbsparse.solver.measurements import soft_weights
+from orbsparse.solver.model_selection import fits_its_errors
 from orbsparse.solver.premises import Premise
 from orbsparse.solver.problem import Problem
 from orbsparse.solver.scan.peaks import (
     Grid,
-    Peaks,
+    ScanPeaks,
     circular_peaks,
     eccentric_peaks,
     scan_rows,
@@ -45,8 +45,8 @@ class Collector:
     def __init__(self, problem: Problem, rival: float, threads: Threads, effort: int) -> None:
         self.problem, self.rival, self.threads, self.effort = problem, rival, threads, effort
         self.grid = Grid.covering(problem.data, problem.priors)
-        self._found = [hypotheses.plainest(problem).take([])]
-        self._peaks: dict[tuple[int, Premise, bytes], Peaks] = {}
+        self._found = [hypotheses.null_model(problem).take([])]
+        self._peaks: dict[tuple[int, Premise, bytes], ScanPeaks] = {}
         # Of each premise's best circular peak, with every row.
         self.scores: dict[Premise, float] = defaultdict(lambda: -math.inf)
         self._top_score: dict[tuple[int, bytes], float] = {}
@@ -66,7 +66,7 @@ class Collector:
         too_few = problem.count(used) <= UNKNOWNS[ECCENTRIC]
         if kind == ECCENTRIC and (problem.priors.ecc_max == 0 or too_few):
             return False
-        return bool(np.count_nonzero(~used) <= problem.beliefs.most_outliers[kind])
+        return bool(np.count_nonzero(~used) <= problem.kernel_priors.most_outliers[kind])
 
     def circular(self, premise: Premise, used: Flags, brief: bool = False) -> None:
         """A `brief` scan takes every third trial, and fits one batch."""
@@ -85,7 +85,7 @@ class Collector:
         self.circular(premise, used)
         modes = self.modes()
         same = (modes.choices == premise.base.choices).all(axis=1) & (modes.kinds() == CIRCULAR)
-        same &= (~modes.used).sum(axis=1) <= self.problem.beliefs.most_outliers[ECCENTRIC]
+        same &= (~modes.used).sum(axis=1) <= self.problem.kernel_priors.most_outliers[ECCENTRIC]
         same &= modes.log_evidence > self.rival - 2 * _SCORE_DEPTH
         leading = modes.take(np.flatnonzero(same)[:_BATCH])
         self._fit(hypotheses.made_eccentric(self.problem, leading))
@@ -108,7 +108,7 @@ class Collector:
         """Circular scans with rows left out, so that one of them is free of any two wrong rows."""
         problem, rows = self.problem, len(self.problem.rows)
         kept = math.ceil(_SUBSET_NUMBERS * rows / np.count_nonzero(problem.data.weights))
-        dropped = min(max(rows - kept, 1), int(problem.beliefs.most_outliers[CIRCULAR]))
+        dropped = min(max(rows - kept, 1), int(problem.kernel_priors.most_outliers[CIRCULAR]))
         if dropped < 1:
             return
         masks = covering_masks(rows, dropped)
@@ -125,7 +125,9 @@ class Collector:
 
         Wrong rows push the true peak down a scan's list, but seldom far.
         """
-        if not (self.allows(ECCENTRIC, used) and self.problem.beliefs.most_outliers[ECCENTRIC]):
+        if not (
+            self.allows(ECCENTRIC, used) and self.problem.kernel_priors.most_outliers[ECCENTRIC]
+        ):
             return
         scans = (self._peaks.get((kind, premise, used.tobytes())) for kind in _TRIMMED_FITS)
         counts = _TRIMMED_FITS.values()
@@ -171,16 +173,16 @@ class Collector:
         modes = self.modes()
         return bool(len(modes.theta)) and fits_its_errors(self.problem, modes)
 
-    def _rest_is_negligible(self, modes: Modes, peaks: Peaks) -> bool:
+    def _rest_is_negligible(self, modes: Modes, peaks: ScanPeaks) -> bool:
         if self.effort > 1 or not self.best_fits_its_errors():
             return False
         return self._log_rest(modes, peaks) < self.rival - _REST_DEPTH
 
-    def _log_rest(self, modes: Modes, peaks: Peaks) -> float:
+    def _log_rest(self, modes: Modes, peaks: ScanPeaks) -> float:
         """The evidence expected of the peaks beyond these first fits."""
         return self._worth_of_a_score(modes, peaks) + log_sum(peaks.score[len(modes.theta) :])
 
-    def _worth_of_a_score(self, modes: Modes, peaks: Peaks) -> float:
+    def _worth_of_a_score(self, modes: Modes, peaks: ScanPeaks) -> float:
         """Log evidence minus scan score, from the new peaks among the weaker half of the fits."""
         count, order = len(modes.theta), np.argsort(-modes.log_evidence, kind="stable")
         new = order[distinct(modes, order, self.problem.data.span_d)]
@@ -189,7 +191,7 @@ class Collector:
 
     def _fit(self, starts: Modes, method: Callable[[Modes, float], Modes] | None = None) -> Modes:
         def fit(batch: slice) -> Modes:
-            return (method or self.problem.polish)(starts.take(batch), self.rival)
+            return (method or self.problem.fit_peaks)(starts.take(batch), self.rival)
 
         # The best few go first: what they reach spares the rest most of their trials of wrong rows.
         first = fit(slice(_FEWEST_FITS))

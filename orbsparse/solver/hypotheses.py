@@ -9,26 +9,26 @@ from orbsparse.model.kepler import ECC_H, ECC_K, FREQUENCY, XC, XS
 from orbsparse.model.parameters import PDOT
 from orbsparse.model.terms import Option, Trials
 from orbsparse.solver.fit.modes import CIRCULAR, ECCENTRIC, Modes
-from orbsparse.solver.measurements import Background
+from orbsparse.solver.measurements import OutlierModel
 from orbsparse.solver.problem import Problem
 
 ANY_BINARY = Trials(*np.array([1.0, 1.0, 0.0, 0.0]).reshape(4, 1, 1))
 
 
-def plainest(problem: Problem) -> Modes:
+def null_model(problem: Problem) -> Modes:
     """One unfitted mode with no orbit, every row, and the default answer to every question."""
     centre, width = np.zeros((2, 1, problem.size))
-    for question in problem.questions:
+    for question in problem.mixtures:
         default = question.options(ANY_BINARY)[0]
         centre[:, question.place], width[:, question.place] = default.centre, default.width
     return Modes(
         theta=centre.copy(),
         centre=centre,
         width=width,
-        choices=np.zeros((1, len(problem.questions)), np.int64),
+        choices=np.zeros((1, len(problem.mixtures)), np.int64),
         log_prior=np.zeros(1),
         used=np.ones((1, len(problem.rows)), bool),
-        scales=np.ones((1, problem.beliefs.noise.guessed.shape[1])),
+        scales=np.ones((1, problem.kernel_priors.noise.guessed.shape[1])),
         variance=np.zeros((1, problem.size)),
         log_evidence=np.full(1, -np.inf),
         chi2=np.zeros(1),
@@ -66,9 +66,9 @@ def trials_of(problem: Problem, modes: Modes) -> Trials:
     return Trials(pb_d, np.hypot(xc, xs), np.hypot(h, k), modes.theta[:, problem.place(PDOT)])
 
 
-def answer(problem: Problem, modes: Modes, column: int, choice: int, option: Option) -> None:
+def choose(problem: Problem, modes: Modes, column: int, choice: int, option: Option) -> None:
     """Give these modes another answer to one question, in place. Their odds are not changed."""
-    place = problem.questions[column].place
+    place = problem.mixtures[column].place
     # A value that stays free keeps its fit, which is the better start.
     stays_free = (modes.width[:, place] > 0) & (np.asarray(option.width) > 0)
     modes.theta[:, place] = np.where(stays_free, modes.theta[:, place], option.centre)
@@ -76,7 +76,7 @@ def answer(problem: Problem, modes: Modes, column: int, choice: int, option: Opt
     modes.choices[:, column] = choice
 
 
-def unrelated_log_evidence(problem: Problem, background: Background) -> float:
+def unrelated_log_evidence(problem: Problem, background: OutlierModel) -> float:
     """The fits take the period to be uniform in ms, so the background's centre must be too."""
     ms_per_velocity = problem.campaign.period_ms / C_MS
     log_prior = math.log(problem.priors.unrelated_fraction * ms_per_velocity)

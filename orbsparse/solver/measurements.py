@@ -33,7 +33,7 @@ class Measurements(NamedTuple):
     span_d: float
 
 
-class Background(NamedTuple):
+class OutlierModel(NamedTuple):
     """Rows of no orbit: uniform over the range of the typical rows, with a tail to the wildest."""
 
     typical: Flags
@@ -51,7 +51,7 @@ def soft_weights(values: Floats, weights: Floats, used: Flags) -> Floats:
     return weights / (1 + weights * floor)
 
 
-def background(values: Floats, weights: Floats) -> Background:
+def background(values: Floats, weights: Floats) -> OutlierModel:
     """Its centre and widths are integrated out, as an orbit's parameters are."""
     typical, log_density, log_occam = np.ones(len(values), bool), np.zeros(len(values)), 0.0
     for order in np.flatnonzero(weights.any(axis=0)):
@@ -74,4 +74,4 @@ def background(values: Floats, weights: Floats) -> Background:
             log_occam += math.log(narrow / max(len(value) - 1, 1))
     if typical.sum() < 3:
         typical[:] = True
-    return Background(typical, log_density, float(log_density.sum()) + log_occam)
+    return OutlierModel(typical, log_density, float(log_density.sum()) + log_occam)

@@ -57,7 +57,7 @@ def other_trends(problem: Problem, plain: Modes) -> list[Premise]:
 
 def noisy_instruments(problem: Problem, plain: Modes) -> list[Premise]:
     """For each of the commonest instruments, that its errors are far too small."""
-    noise, found = problem.beliefs.noise, []
+    noise, found = problem.kernel_priors.noise, []
     for instrument in np.unique(problem.instrument)[:_NOISY_INSTRUMENTS]:
         rows = problem.instrument == instrument
         if not rows.all():
@@ -70,7 +70,7 @@ def noisy_instruments(problem: Problem, plain: Modes) -> list[Premise]:
 
 
 def _options(problem: Problem, term: Term) -> list[Option]:
-    return problem.questions[problem.column(term)].options(hypotheses.ANY_BINARY)
+    return problem.mixtures[problem.column(term)].options(hypotheses.ANY_BINARY)
 
 
 def _premise(
@@ -78,7 +78,7 @@ def _premise(
 ) -> Premise | None:
     option = _options(problem, term)[choice]
     base = plain.copy().reweighted(math.log(np.ravel(option.odds)[0]))
-    hypotheses.answer(problem, base, problem.column(term), choice, option)
+    hypotheses.choose(problem, base, problem.column(term), choice, option)
     data, theta, typical = problem.data, base.theta[0], problem.background.typical
     correction = _fit_without_orbit(problem, base, term, sigmas)
     effects = theta @ data.windows.effects

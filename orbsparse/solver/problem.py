@@ -16,12 +16,13 @@ from orbsparse.model.parameters import TERMS
 from orbsparse.model.priors import Priors
 from orbsparse.model.slips import SLIPS
 from orbsparse.model.terms import Campaign, Option, Term, Trials, windows_of
-from orbsparse.solver.fit.beliefs import Beliefs, beliefs_of
+from orbsparse.solver.fit.kernel_priors import KernelPriors, kernel_priors_of
 from orbsparse.solver.fit.modes import Modes
-from orbsparse.solver.fit.polish import CLOSE, ROUGH, TRIMMED, empty_fit, polish
+from orbsparse.solver.fit.polish import CLOSE, ROUGH, TRIMMED, polish
+from orbsparse.solver.fit.state import empty_fit
 from orbsparse.solver.measurements import (
-    Background,
     Measurements,
+    OutlierModel,
     background,
     soft_weights,
 )
@@ -31,7 +32,7 @@ _SIGNED_CHI2 = 2.0  # for each acceleration; noise alone gives 1
 _MOST_DOUBT = 1 - 1e-6  # keeps the odds finite
 
 
-class Question(NamedTuple):
+class MixturePrior(NamedTuple):
     """Something that the data must decide, such as whether the orbit precesses.
 
     Each mode records its answer in one column of `Modes.choices`. The first option is the default.
@@ -45,11 +46,11 @@ class Question(NamedTuple):
 @dataclass(frozen=True)
 class Problem:
     data: Measurements
-    beliefs: Beliefs
+    kernel_priors: KernelPriors
     campaign: Campaign
     priors: Priors
-    questions: tuple[Question, ...]
-    background: Background
+    mixtures: tuple[MixturePrior, ...]
+    background: OutlierModel
     rows: Ints  # the table's row behind each measurement
     guessed: Flags  # for periods and for accelerations: no error was given, so its size is free
     instruments: list[str]
@@ -63,7 +64,7 @@ class Problem:
 
     @cached_property
     def _columns(self) -> dict[str, int]:
-        return {question.name: column for column, question in enumerate(self.questions)}
+        return {question.name: column for column, question in enumerate(self.mixtures)}
 
     def column(self, term: Term) -> int:
         """Where a mode's choice for this term lies."""
@@ -71,7 +72,7 @@ class Problem:
 
     def place(self, term: Term) -> slice:
         """Where this term's values lie."""
-        return self.questions[self.column(term)].place
+        return self.mixtures[self.column(term)].place
 
     def count(self, used: Flags) -> int:
         """How many numbers these rows measure."""
@@ -81,31 +82,31 @@ class Problem:
         """How many numbers this one mode was fitted to."""
         return self.count(mode.used[0])
 
-    def polish(self, starts: Modes, rival: float = -math.inf) -> Modes:
+    def fit_peaks(self, starts: Modes, best_known: float = -math.inf) -> Modes:
         """Fit from rough starts, trying whether more rows are better set aside.
 
-        `rival` is the best log evidence known elsewhere. Modes far below it get a rough fit.
+        `best_known` is the best log evidence known elsewhere. Modes far below it get a rough fit.
         """
-        return self._fit(starts, rival, ROUGH, 0)[0]
+        return self._fit(starts, best_known, ROUGH, 0)[0]
 
-    def trim(self, starts: Modes, rival: float = -math.inf) -> Modes:
+    def trim(self, starts: Modes, best_known: float = -math.inf) -> Modes:
         """Fit from rough starts with as many rows set aside as may be, then take back what fits."""
-        return self._fit(starts, rival, TRIMMED, 0)[0]
+        return self._fit(starts, best_known, TRIMMED, 0)[0]
 
-    def refit(self, starts: Modes, rival: float = -math.inf) -> Modes:
+    def refit(self, starts: Modes, best_known: float = -math.inf) -> Modes:
         """Fit from modes that are already close."""
-        return self._fit(starts, rival, CLOSE, 0)[0]
+        return self._fit(starts, best_known, CLOSE, 0)[0]
 
     def covariances(self, modes: Modes) -> Floats:
         """They are made on demand, since few of the many modes are ever reported."""
         return self._fit(modes, -math.inf, CLOSE, len(modes.theta))[1]
 
-    def _fit(self, starts: Modes, rival: float, start: int, kept: int) -> tuple[Modes, Floats]:
+    def _fit(self, starts: Modes, best_known: float, start: int, kept: int) -> tuple[Modes, Floats]:
         modes = starts.copy()
         modes.log_evidence[:] = -math.inf
         covariances = np.zeros((kept, self.size, self.size))
         fit = empty_fit(len(self.rows), self.size, modes.scales.shape[1])
-        polish(self.data, self.beliefs, modes, float(rival), start, fit, covariances)
+        polish(self.data, self.kernel_priors, modes, float(best_known), start, fit, covariances)
         return modes, covariances
 
 
@@ -147,23 +148,23 @@ def pose_rows(
     instrument, doubt = instrument[rows], np.nan_to_num(detections.doubt[rows]).clip(0, _MOST_DOUBT)
     has_accel = bool(weights[:, 1:].any())
     scales = noise.noise_of(instrument, has_accel, guessed, priors.honest_error_fraction)
-    beliefs = beliefs_of(priors, scales, weights, int(np.count_nonzero(doubt)), span_d)
+    kernel_priors = kernel_priors_of(priors, scales, weights, int(np.count_nonzero(doubt)), span_d)
     unrelated = background(values, weights)
-    log_wrong = _log_wrong(unrelated, doubt, beliefs)
+    log_wrong = _log_wrong(unrelated, doubt, kernel_priors)
     soft = soft_weights(values, weights, unrelated.typical)
     data = Measurements(windows, values, weights, soft, log_wrong, doubt > 0, span_d)
 
     # The kernels read the first two choices, as modes.GROUPING and modes.TAILS.
     questions = [
-        Question("grouping", slice(0), lambda _: [Option(odds) for odds in scales.odds]),
-        Question("tails", slice(0), lambda _: [Option(odds) for odds, _ in noise.TAILS]),
+        MixturePrior("grouping", slice(0), lambda _: [Option(odds) for odds in scales.odds]),
+        MixturePrior("tails", slice(0), lambda _: [Option(odds) for odds, _ in noise.TAILS]),
         *(
-            Question(term.name, places[term.name], partial(_options, term, campaign, priors))
+            MixturePrior(term.name, places[term.name], partial(_options, term, campaign, priors))
             for term in terms
         ),
     ]
     return Problem(
-        *(data, beliefs, campaign, priors, tuple(questions), unrelated, rows, guessed),
+        *(data, kernel_priors, campaign, priors, tuple(questions), unrelated, rows, guessed),
         instruments=names,
         instrument=instrument,
         log_no_doubt=float(np.log1p(-doubt).sum()),
@@ -212,7 +213,7 @@ def _options(term: Term, campaign: Campaign, priors: Priors, trials: Trials) -> 
     return term.prior(trials, campaign, priors)
 
 
-def _log_wrong(unrelated: Background, doubt: Floats, beliefs: Beliefs) -> Floats:
+def _log_wrong(unrelated: OutlierModel, doubt: Floats, kernel_priors: KernelPriors) -> Floats:
     """A doubtful row brings its own odds of being wrong. The others' come from how many are."""
-    usual_odds = math.exp(beliefs.log_outliers[1] - beliefs.log_outliers[0])
+    usual_odds = math.exp(kernel_priors.log_outliers[1] - kernel_priors.log_outliers[0])
     return unrelated.log_density + np.where(doubt > 0, np.log(usual_odds + doubt / (1 - doubt)), 0)

@@ -12,7 +12,7 @@ from orbsparse.model.parameters import OMDOT, OPTIONAL, WANDER
 from orbsparse.model.slips import MISREADINGS, POSITION, SLIPS
 from orbsparse.model.terms import Term
 from orbsparse.solver import elements
-from orbsparse.solver.fit.beliefs import UNKNOWNS
+from orbsparse.solver.fit.kernel_priors import UNKNOWNS
 from orbsparse.solver.fit.modes import GROUPING, Modes
 from orbsparse.solver.problem import Problem
 from orbsparse.solver.search import Posterior
@@ -31,13 +31,13 @@ _SHOWN_ABOVE = {
 }
 
 
-class Ranked(NamedTuple):
+class FittedSolution(NamedTuple):
     solution: Solution
     mode: Modes  # the one that stands for it
     covariance: Floats  # of that mode's parameter vector
 
 
-def rank_orbits(problem: Problem, posterior: Posterior) -> list[Ranked]:
+def rank_orbits(problem: Problem, posterior: Posterior) -> list[FittedSolution]:
     """Best first."""
     modes = posterior.orbits
     probability = np.exp(modes.log_evidence - posterior.log_total)
@@ -77,7 +77,7 @@ def _counts_of_orbits(modes: Modes, span_d: float, most: int) -> Iterator[tuple[
         yield members, distance[members] < SAME_COUNT
 
 
-def summarise(problem: Problem, modes: Modes, probability: float) -> Ranked:
+def summarise(problem: Problem, modes: Modes, probability: float) -> FittedSolution:
     """One solution for these ranked modes: the best with just the terms that the data show.
 
     Its errors cover the other modes too, so a term that is merely possible widens them.
@@ -116,7 +116,7 @@ def summarise(problem: Problem, modes: Modes, probability: float) -> Ranked:
             if mode.theta[0, problem.place(slip)].any()
         },
     )
-    return Ranked(solution, mode, covariances[0])
+    return FittedSolution(solution, mode, covariances[0])
 
 
 def _spread_about_first(estimates: elements.Estimates, weights: Floats) -> Floats:
@@ -141,7 +141,7 @@ def _dof(problem: Problem, mode: Modes, taken: list[Term]) -> int:
 
 def row_scales(problem: Problem, mode: Modes) -> Floats:
     """The factor on the error of each measurement (row, order)."""
-    return mode.scales[0, problem.beliefs.noise.groups[mode.choices[0, GROUPING]]]
+    return mode.scales[0, problem.kernel_priors.noise.groups[mode.choices[0, GROUPING]]]
 
 
 def _error_scale(problem: Problem, mode: Modes) -> tuple[float, float]:

@@ -17,7 +17,7 @@ from orbsparse.model.orbit import Orbit, tabulate
 from orbsparse.model.parameters import A1, ECC, OPTIONAL, PB, PERIASTRON, SPIN_TERMS, TASC
 from orbsparse.model.priors import Priors
 from orbsparse.model.slips import POSITION
-from orbsparse.solver.solution import Pulsar, Solution
+from orbsparse.solver.solution import PulsarLabel, Solution
 from orbsparse.text.html import html_table
 from orbsparse.text.notation import percent
 
@@ -101,7 +101,7 @@ class Result:
     def __post_init__(self) -> None:
         # A Solution can then write its own .par file.
         seen = tuple(self.detections.mjd.tolist())
-        pulsar = Pulsar(self.name, self.position, self.detections.dm, seen)
+        pulsar = PulsarLabel(self.name, self.position, self.detections.dm, seen)
         named = tuple(replace(solution, pulsar=pulsar) for solution in self.solutions)
         object.__setattr__(self, "solutions", named)
         if self.isolated:

@@ -49,7 +49,7 @@ def traced(problem: Problem, modes: Modes) -> Modes:
 
 
 def _ladder(problem: Problem, start: Modes, step: float, rival: float) -> Modes:
-    bounds = problem.beliefs.bounds
+    bounds = problem.kernel_priors.bounds
     highest = min(bounds.highest_frequency, _MOST_ORBITS / problem.data.span_d)
     # Gaussian windows one step apart and half a step wide add up to this constant.
     start = start.reweighted(-math.log(math.sqrt(TAU) / 2))
@@ -64,7 +64,7 @@ def _ladder(problem: Problem, start: Modes, step: float, rival: float) -> Modes:
             rung.theta[0, [FREQUENCY, XC, XS]] = frequency, 0.0, 0.0
             rung.scales[:] = start.scales / start.scales.min()
             rung.centre[0, FREQUENCY], rung.width[0, FREQUENCY] = frequency, step * frequency / 2
-            rung = problem.polish(rung, rival)
+            rung = problem.fit_peaks(rung, rival)
             rungs.append(rung)
             best = max(best, rung.log_evidence[0])
             if rung.log_evidence[0] < best - NEGLIGIBLE / 2:

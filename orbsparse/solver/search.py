@@ -9,10 +9,10 @@ from orbsparse.constants import Flags
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver import hypotheses, ridge
 from orbsparse.solver.collector import Collector
-from orbsparse.solver.extras import fits_its_errors, with_extras
-from orbsparse.solver.fit.beliefs import UNKNOWNS
+from orbsparse.solver.fit.kernel_priors import UNKNOWNS
 from orbsparse.solver.fit.modes import CIRCULAR, ISOLATED, Modes, log_sum
 from orbsparse.solver.measurements import background
+from orbsparse.solver.model_selection import fits_its_errors, with_extra_terms
 from orbsparse.solver.premises import Premise, noisy_instruments, other_trends, premises
 from orbsparse.solver.problem import Problem
 
@@ -49,15 +49,15 @@ class Posterior:
 
 def search(problem: Problem, threads: Threads, effort: int = 1) -> Posterior:
     """`effort` multiplies the number of circular peaks that may be fitted."""
-    plain = hypotheses.plainest(problem)
+    plain = hypotheses.null_model(problem)
     log_unrelated = hypotheses.unrelated_log_evidence(problem, problem.background)
-    constant = problem.polish(plain.reweighted(hypotheses.log_kind_prior(problem, ISOLATED)))
-    isolated = with_extras(problem, constant, log_unrelated)
+    constant = problem.fit_peaks(plain.reweighted(hypotheses.log_kind_prior(problem, ISOLATED)))
+    isolated = with_extra_terms(problem, constant, log_unrelated)
     rival = float(isolated.log_evidence.max(initial=log_unrelated))
     found = Collector(problem, rival, threads, effort)
     if problem.count(plain.used[0]) > UNKNOWNS[CIRCULAR]:
         _Strategy(problem, plain, isolated, found).run()
-    orbits = ridge.traced(problem, with_extras(problem, found.modes(), found.rival))
+    orbits = ridge.traced(problem, with_extra_terms(problem, found.modes(), found.rival))
     return Posterior(orbits, isolated, found.log_unfitted(), log_unrelated)
 
 

@@ -43,7 +43,7 @@ MODELS: tuple[Model, ...] = ("isolated", "circular", "eccentric")
 _ELEMENTS = {"isolated": (), "circular": (PB, A1, TASC), "eccentric": (PB, A1, ECC, OM, T0)}
 
 
-class Pulsar(NamedTuple):
+class PulsarLabel(NamedTuple):
     """What a .par file needs besides the orbit. `mjd` are the times at which it was seen."""
 
     name: str = "pulsar"
@@ -76,7 +76,7 @@ class Solution:
     dof: int
     error_scale: tuple[float, float] = (1.0, 1.0)
     slips: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
-    pulsar: Pulsar = field(default_factory=Pulsar)
+    pulsar: PulsarLabel = field(default_factory=PulsarLabel)
 
     def error(self, name: str) -> float:
         """The 1-sigma error of any of Orbit's parameters, in the unit of its name."""

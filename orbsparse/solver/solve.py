@@ -18,7 +18,7 @@ from orbsparse.solver import limits
 from orbsparse.solver.advice import data_warnings, range_advice
 from orbsparse.solver.diagnoses import diagnose
 from orbsparse.solver.problem import Problem, distinct_rows, pose
-from orbsparse.solver.ranking import Ranked, every_mode, rank_orbits, summarise
+from orbsparse.solver.ranking import FittedSolution, every_mode, rank_orbits, summarise
 from orbsparse.solver.result import PositionFit, Result
 from orbsparse.solver.search import search
 from orbsparse.solver.solution import Solution
@@ -158,7 +158,7 @@ def _too_few(detections: Detections, related: Flags, count: int) -> Result:
     return Result("unsolved", detections, related, warnings=(*detections.warnings, reason))
 
 
-def _used_rows(result: Result, problem: Problem, best: Ranked) -> Flags:
+def _used_rows(result: Result, problem: Problem, best: FittedSolution) -> Flags:
     """A row that repeats a fitted row's time counts as used when it agrees with the solution."""
     used, table = result.used.copy(), result.detections
     if np.count_nonzero(used) > len(problem.rows):
@@ -168,7 +168,7 @@ def _used_rows(result: Result, problem: Problem, best: Ranked) -> Flags:
     return used
 
 
-def _position_fit(problem: Problem, best: Ranked) -> PositionFit:
+def _position_fit(problem: Problem, best: FittedSolution) -> PositionFit:
     place, given = problem.place(POSITION), problem.campaign.position
     assert given is not None
     east, north = best.mode.theta[0, place].tolist()

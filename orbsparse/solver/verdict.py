@@ -6,7 +6,7 @@ from orbsparse.model.forward import predicted
 from orbsparse.model.kepler import XC, XS
 from orbsparse.model.slips import MISREADINGS
 from orbsparse.solver.problem import Problem
-from orbsparse.solver.ranking import Ranked, row_scales
+from orbsparse.solver.ranking import FittedSolution, row_scales
 from orbsparse.solver.result import UNIQUE_PROBABILITY, Status
 from orbsparse.solver.solution import Solution
 from orbsparse.text.notation import percent
@@ -22,7 +22,7 @@ NO_ORBIT = "No orbit in the searched range explains the data, and neither does a
 
 
 def judge(
-    problem: Problem, probabilities: dict[str, float], best: Ranked | None
+    problem: Problem, probabilities: dict[str, float], best: FittedSolution | None
 ) -> tuple[Status, list[str]]:
     """The status, and the reasons for any doubt."""
     if probabilities["isolated"] > 0.5:
@@ -62,7 +62,7 @@ def doubts_of_isolation(problem: Problem, probability: float) -> list[str]:
     return doubts
 
 
-def _is_excused_by_scale(problem: Problem, best: Ranked) -> bool:
+def _is_excused_by_scale(problem: Problem, best: FittedSolution) -> bool:
     """Scaling the errors can excuse any misfit, so the scatter must be small beside the swing."""
     if not (problem.guessed[0] or best.solution.error_scale[0] > MISFIT_SCALE):
         return False

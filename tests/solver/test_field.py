@@ -14,7 +14,7 @@ from orbsparse.model.parameters import P0
 from orbsparse.model.slips import ACCEL_SIGN
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver.fit.modes import TAILS
-from orbsparse.solver.hypotheses import plainest
+from orbsparse.solver.hypotheses import null_model
 from orbsparse.solver.problem import pose
 from orbsparse.solver.search import search
 from tests.samples import CIRCULAR, ECCENTRIC, assert_recovers, sparse_table
@@ -244,7 +244,7 @@ def test_heavy_tails_are_fitted_to_the_peak_of_students_t():
     table.period_ms[:] = 4.2 + table.period_err_ms * [0, 1, -1, 0, 1, -1, 0, 0.5, -0.5, 6, 6, 7]
     table = replace(table, accel_ms2=NONE, accel_err_ms2=NONE)
     problem = pose(table, np.ones(12, bool), Priors(honest_error_fraction=0.9999), False)
-    start = plainest(problem)
+    start = null_model(problem)
     start.choices[0, TAILS], start.theta[0, problem.place(P0)] = 2, 4 * table.period_err_ms[0]
     fitted_ms = problem.campaign.period_ms + problem.refit(start).theta[0, problem.place(P0)][0]
     pulls = (table.period_ms - 4.2) / table.period_err_ms

@@ -10,7 +10,7 @@ from orbsparse import InputError, Orbit, Priors, solve
 from orbsparse.constants import C_MS
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver.collector import Collector, covering_masks
-from orbsparse.solver.hypotheses import plainest
+from orbsparse.solver.hypotheses import null_model
 from orbsparse.solver.premises import Premise, premises
 from orbsparse.solver.problem import pose
 from orbsparse.solver.scan.kernels import (
@@ -110,7 +110,7 @@ def test_the_trials_around_a_frequency_cover_a_peak_either_side():
 
 def test_a_hopeless_premise_costs_no_fits():
     problem = pose(sparse_table(20), np.ones(20, bool), Priors(), False)
-    plain, calls = plainest(problem), []
+    plain, calls = null_model(problem), []
     found = Collector(problem, -np.inf, Threads(1), 1)
     found.circular(Premise(plain, problem.data), plain.used[0])
     assert 1 / found.modes().theta[0, 0] == pytest.approx(1.37, rel=1e-4)

@@ -45,7 +45,7 @@ from orbsparse.readers.presto.fourier import R_STEP, W_STEP, Z_STEP, bin_error, 
 from orbsparse.readers.presto.pfd import measured_list, read_folded_data
 from orbsparse.readers.presto.subintegrations import significant_harmonics
 from orbsparse.readers.request import Request
-from orbsparse.readers.spin import UNIFORM_RMS, Spin, fold_search_errors, spin_row
+from orbsparse.readers.spin import UNIFORM_RMS, MeasuredSpin, fold_search_errors, spin_row
 from orbsparse.readers.text import blame, read_lines
 
 FORMAT = FOLD_FORMAT._replace(name="bestprof", rank=3)
@@ -186,11 +186,11 @@ def _has_short_period(block: Periods) -> bool:
 
 
 def _drifts(block: Periods, folded_s: float) -> bool:
-    return abs(Spin.from_period(*block).f1) * folded_s**2 > _LEAST_DRIFT_BINS
+    return abs(MeasuredSpin.from_period(*block).f1) * folded_s**2 > _LEAST_DRIFT_BINS
 
 
 def _has_short_pdot(block: Periods) -> bool:
-    f1 = Spin.from_period(*block).f1
+    f1 = MeasuredSpin.from_period(*block).f1
     # prepfold turns f1 into P' with the period that it was given, which the search may then move
     # by up to a few turns; so a typed f1 shows only in its first few digits.
     typed_as_f1 = math.isclose(float(f"{f1:.4g}"), f1, rel_tol=1e-9)
@@ -201,12 +201,20 @@ def _row(result: Bestprof, pdot_moved: bool) -> tuple[Row, tuple[str, ...]]:
     fold, real_s = result.fold, result.fold.real_s
     if not real_s > 0:
         raise ValueError("no data were folded")
-    spin, errors = Spin.from_period(*fold.periods), _errors(result)
+    spin, errors = MeasuredSpin.from_period(*fold.periods), _errors(result)
     if fold.from_ephemeris and not fold.setting.barycentric:
         # The period is the polycos' at the first sample plus the search's offset there, and P' is
         # the offset alone.
         error = math.hypot(errors.f0, errors.f1 * real_s / 2)
-        row = spin_row(fold.start_mjd, NAN, Spin(spin.f0), Spin(error), result.sigma, fold.dm, 1)
+        row = spin_row(
+            fold.start_mjd,
+            NAN,
+            MeasuredSpin(spin.f0),
+            MeasuredSpin(error),
+            result.sigma,
+            fold.dm,
+            1,
+        )
         return row, (POLYCO_FOLD,)
     if not fold.has_jerk:
         spin = spin._replace(f2=NAN)
@@ -215,23 +223,23 @@ def _row(result: Bestprof, pdot_moved: bool) -> tuple[Row, tuple[str, ...]]:
     if not fold.from_accelsearch:
         spin = spin._replace(f2=NAN)
     if not pdot_moved:
-        spin = Spin(spin.f0)
+        spin = MeasuredSpin(spin.f0)
     middle_mjd = fold.start_mjd + real_s / 2 / DAY_S
     row = spin_row(middle_mjd, real_s, spin, errors, result.sigma, fold.dm, 1)
     return row, () if pdot_moved else (UNSEARCHED_PDOT,)
 
 
-def _errors(result: Bestprof) -> Spin:
+def _errors(result: Bestprof) -> MeasuredSpin:
     """prepfold's own belong to the middle of the data, and leave out its search grid."""
     real_s = result.fold.real_s
-    noise = Spin.errors_of_fit(result.error_turns, real_s)
+    noise = MeasuredSpin.errors_of_fit(result.error_turns, real_s)
     grid = fold_search_errors(result.bins, real_s)
     if harmonics := _harmonics_of_unmoved_candidate(result):
         rms = UNIFORM_RMS * grid_step(harmonics)
-        grid = Spin(rms * R_STEP / real_s, rms * Z_STEP / real_s**2)
+        grid = MeasuredSpin(rms * R_STEP / real_s, rms * Z_STEP / real_s**2)
     # Unless it is told to search P'', prepfold keeps accelsearch's, at best from 2 harmonics.
     grid = grid._replace(f2=UNIFORM_RMS * W_STEP / 2 / real_s**3)
-    return Spin(*map(math.hypot, noise, grid))
+    return MeasuredSpin(*map(math.hypot, noise, grid))
 
 
 def _harmonics_of_unmoved_candidate(result: Bestprof) -> int | None:
@@ -240,7 +248,7 @@ def _harmonics_of_unmoved_candidate(result: Bestprof) -> int | None:
     if not fold.from_accelsearch:
         return None
     length_s = fold.series_s or fold.folded_s
-    f0, f1, f2 = Spin.from_period(*fold.periods)
+    f0, f1, f2 = MeasuredSpin.from_period(*fold.periods)
     w = f2 * length_s**3 if fold.has_jerk else 0.0
     z = f1 * length_s**2 + w / 2
     r = f0 * length_s + z / 2 - w / 12

@@ -9,7 +9,7 @@ from orbsparse.errors import InputError
 from orbsparse.model.candidate_list import Format, Setting
 from orbsparse.readers.presto.inf import Series, series_beside
 from orbsparse.readers.request import Request
-from orbsparse.readers.spin import Spin
+from orbsparse.readers.spin import MeasuredSpin
 
 # Both outputs give a significance that no trials are taken from, so noise reaches 5.
 FOLD_FORMAT = Format("fold", "fold", method="fold", rank=2, strong_snr=7.0, folded=True)
@@ -55,7 +55,7 @@ class Fold:
 def has_jerk(blocks: list[Periods], folded_s: float) -> bool:
     """Whether the fold has a second derivative of frequency, given its result in each frame."""
     return all(
-        block[2] and abs(Spin.from_period(*block).f2) * folded_s**3 / 6 > _LEAST_JERK_TURNS
+        block[2] and abs(MeasuredSpin.from_period(*block).f2) * folded_s**3 / 6 > _LEAST_JERK_TURNS
         for block in blocks
     )
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from orbsparse.constants import DAY_S
 from orbsparse.model.candidate_list import NAN, Row
 from orbsparse.readers.presto.inf import Series
-from orbsparse.readers.spin import UNIFORM_RMS, Spin, spin_row
+from orbsparse.readers.spin import UNIFORM_RMS, MeasuredSpin, spin_row
 
 R_STEP, Z_STEP, W_STEP = 0.5, 2.0, 20.0  # the search grid at the highest harmonic summed
 _LIMITS_IN_NAME = re.compile(r"_ACCEL_(\d+)(?:_JERK_(\d+))?")
@@ -72,7 +72,9 @@ def grid_errors(
 ) -> Bins:
     """For values still on the search grid. NaN marks one that the search did not measure."""
     real_fraction = (series.last_s - series.first_s) / series.length_s
-    noise = Spin.errors_of_fit(bin_error(summed_power) / math.sqrt(harmonics), real_fraction)
+    noise = MeasuredSpin.errors_of_fit(
+        bin_error(summed_power) / math.sqrt(harmonics), real_fraction
+    )
     r, z, w = with_grid_errors(series, Bins(*noise), grid_step(harmonics))
     # The last trial stands for every value beyond it; with -zmax 0 it is the only one.
     if abs(value.z) * harmonics > searched.z - Z_STEP / 2:
@@ -92,12 +94,12 @@ def fourier_row(series: Series, value: Bins, error: Bins, snr: float, number: in
     middle_s, duration_s = (series.first_s + series.last_s) / 2, series.last_s - series.first_s
     # With a jerk the average frequency is not the midpoint's.
     r = value.r if math.isnan(value.w) else value.r - value.w / 24
-    spin = Spin(r / length_s, value.z / length_s**2, value.w / length_s**3)
+    spin = MeasuredSpin(r / length_s, value.z / length_s**2, value.w / length_s**3)
     spin = spin.later(middle_s - length_s / 2, duration_s)
     if math.isnan(error.z):
-        spin = Spin(spin.f0)
+        spin = MeasuredSpin(spin.f0)
     elif math.isnan(error.w):
-        spin = Spin(spin.f0, spin.f1)
-    errors = Spin(error.r / length_s, error.z / length_s**2, error.w / length_s**3)
+        spin = MeasuredSpin(spin.f0, spin.f1)
+    errors = MeasuredSpin(error.r / length_s, error.z / length_s**2, error.w / length_s**3)
     mjd = series.start_mjd + middle_s / DAY_S
     return spin_row(mjd, duration_s, spin, errors, snr, series.dm, number)

@@ -27,7 +27,7 @@ from orbsparse.readers.presto.fold import (
 from orbsparse.readers.presto.polycos import SAME_FREQUENCY, polyco_frequencies
 from orbsparse.readers.presto.subintegrations import MOST_HARMONICS, Complexes, Drift, measure_drift
 from orbsparse.readers.request import Request
-from orbsparse.readers.spin import Spin, spin_row
+from orbsparse.readers.spin import MeasuredSpin, spin_row
 from orbsparse.readers.text import blame, read_bytes
 
 # Its S/N is a matched filter's, which is a little above the significance of a .bestprof.
@@ -67,8 +67,8 @@ class Pfd:
     barycentric: bool
     epoch_mjd: float
     starts_late: bool
-    folded: Spin
-    best: Spin
+    folded: MeasuredSpin
+    best: MeasuredSpin
     sample_s: float
     channels: int
     low_mhz: float
@@ -221,7 +221,7 @@ def parse_pfd(path: Path) -> Pfd:
         barycentric=barycentric,
         epoch_mjd=bary_mjd if barycentric else topo_mjd,
         starts_late=start_share > 0,
-        folded=Spin(*folded_with),
+        folded=MeasuredSpin(*folded_with),
         best=best,
         sample_s=sample_s,
         channels=channels,
@@ -240,7 +240,7 @@ def read_folded_data(path: Path) -> FoldedData:
     pfd = parse_pfd(path)
     _, bands, bins = pfd.profiles.shape
     with blame(path), np.errstate(all="ignore"):
-        offset = Spin(*(np.array(pfd.best) - pfd.folded))
+        offset = MeasuredSpin(*(np.array(pfd.best) - pfd.folded))
         times_s = pfd.times_s
         lead_turns = times_s * (offset.f0 + times_s * (offset.f1 / 2 + times_s * offset.f2 / 6))
         top_channels = (np.arange(bands) + 1) * pfd.channels / bands - 1
@@ -265,9 +265,9 @@ def read_folded_data(path: Path) -> FoldedData:
     )
 
 
-def _spin(periods: tuple[float, float, float]) -> Spin:
+def _spin(periods: tuple[float, float, float]) -> MeasuredSpin:
     """prepfold writes a P'' of zero for an fdotdot of zero, which is not quite the same."""
-    spin = Spin.from_period(*periods)
+    spin = MeasuredSpin.from_period(*periods)
     return spin if periods[2] else spin._replace(f2=0.0)
 
 
@@ -328,7 +328,7 @@ def measured_list(request: Request, data: FoldedData, pfd_name: str) -> Candidat
     return CandidateList(path, FORMAT, fold.setting, rows, caveats=caveats, stretch=fold.stretch)
 
 
-def _model(request: Request, data: FoldedData, fold: Fold, pfd_name: str) -> Spin | None:
+def _model(request: Request, data: FoldedData, fold: Fold, pfd_name: str) -> MeasuredSpin | None:
     """The middle values of the phase to which the data are aligned; None if that is unknown."""
     best = _spin(fold.periods)
     if math.isnan(data.polyco_f0):
@@ -344,15 +344,15 @@ def _model(request: Request, data: FoldedData, fold: Fold, pfd_name: str) -> Spi
     change = (frequencies[1:] - data.polyco_f0) * _NODE_WEIGHTS * (1 - _NODES**2)
     middle = best.later(fold.real_s / 2, fold.real_s)
     f0 = middle.f0 + 3 / 4 * change.sum()
-    return Spin(f0, middle.f1 + 15 / 2 * float(change @ _NODES) / fold.real_s)
+    return MeasuredSpin(f0, middle.f1 + 15 / 2 * float(change @ _NODES) / fold.real_s)
 
 
-def _row(fold: Fold, model: Spin, drift: Drift) -> Row:
+def _row(fold: Fold, model: MeasuredSpin, drift: Drift) -> Row:
     # The derivatives that a Legendre term of one turn stands for.
     per_turn = np.array([2, 12, 120]) / fold.real_s ** np.arange(1, 4)
     per_turn = per_turn[: len(drift.coefficients)]
-    spin = Spin(*(model[: len(per_turn)] + per_turn * drift.coefficients))
-    errors = Spin(*(per_turn * np.sqrt(np.diag(drift.covariance))))
+    spin = MeasuredSpin(*(model[: len(per_turn)] + per_turn * drift.coefficients))
+    errors = MeasuredSpin(*(per_turn * np.sqrt(np.diag(drift.covariance))))
     middle_mjd = fold.start_mjd + fold.real_s / 2 / DAY_S
     return spin_row(middle_mjd, fold.real_s, spin, errors, drift.snr, fold.dm, 1)
 
@@ -360,6 +360,6 @@ def _row(fold: Fold, model: Spin, drift: Drift) -> Row:
 def _row_at_start(fold: Fold, drift: Drift) -> Row:
     """Without the polycos, the frequency folded with is known only at the first sample."""
     slopes = np.array([1, -3, 6]) * 2 / fold.real_s  # of the Legendre terms there
-    spin = Spin(1 / fold.periods[0] + slopes @ drift.coefficients)
-    error = Spin(math.sqrt(slopes @ drift.covariance @ slopes))
+    spin = MeasuredSpin(1 / fold.periods[0] + slopes @ drift.coefficients)
+    error = MeasuredSpin(math.sqrt(slopes @ drift.covariance @ slopes))
     return spin_row(fold.start_mjd, NAN, spin, error, drift.snr, fold.dm, 1)

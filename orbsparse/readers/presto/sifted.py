@@ -26,7 +26,7 @@ _COLUMNS = ("DM", "sigma", "numharm", "ipow", "P(ms)", "r", "z")
 
 
 @dataclass
-class _Search:
+class _SiftedSearch:
     series: Series
     searched: SearchRange
     rows: list[Row] = field(default_factory=list)
@@ -55,7 +55,7 @@ def read_sifted(request: Request) -> list[CandidateList]:
         raise InputError(f"the header has no column {missing[0]}", path, header_line)
     lines = limited_lines(unix_newlines(text[len(preamble) :]), path, header_line)
 
-    searches: dict[str, _Search] = {}
+    searches: dict[str, _SiftedSearch] = {}
     for number, line in enumerate(lines[1:], header_line + 1):
         if not line.strip() or line.lstrip().startswith(("#", "DM=", "Note:")):
             continue
@@ -65,7 +65,7 @@ def read_sifted(request: Request) -> list[CandidateList]:
                 raise ValueError("the line has too few columns")
             name, _, candidate = label.strip().rpartition(":")
             if name not in searches:
-                searches[name] = _Search(_series(request, name), SearchRange.of(name, [NAN]))
+                searches[name] = _SiftedSearch(_series(request, name), SearchRange.of(name, [NAN]))
             row = _row(searches[name], dict(zip(titles, cells, strict=True)), int(candidate), name)
             searches[name].rows.append(row)
     return [
@@ -81,7 +81,7 @@ def read_sifted(request: Request) -> list[CandidateList]:
     ]
 
 
-def _row(search: _Search, cells: dict[str, str], candidate: int, name: str) -> Row:
+def _row(search: _SiftedSearch, cells: dict[str, str], candidate: int, name: str) -> Row:
     dm, sigma, harmonics, power, period_ms, r, z = (float(cells[title]) for title in _COLUMNS)
     # r is printed to 0.01 bins and the period to 1e-6 ms.
     if abs(1e3 * search.series.length_s / r - period_ms) > 1e-4 * period_ms + 1e-6:

@@ -22,7 +22,7 @@ from orbsparse.readers.text import blame
 from orbsparse.readers.tim.layouts import number
 from orbsparse.readers.tim.notes import Notes
 from orbsparse.readers.tim.readings import readings
-from orbsparse.readers.tim.rows import Row, read_rows
+from orbsparse.readers.tim.rows import TimRow, read_rows
 
 # What each adds to. -radd goes to the residual in tempo2, which is the same to a part in 1e4.
 _ADDING_FLAGS = {"to": "to", "addsat": "to", "radd": "to", "padd": "padd", "dmo": "dmo"}
@@ -84,7 +84,7 @@ def read_tim(paths: Sequence[Path], keep_phase: bool = False) -> list[TOAs]:
     return [_with_totals_as_flags(each) for each in readings(toas.without_repeats(), rows)]
 
 
-def _flags(row: Row, notes: Notes) -> dict[str, str]:
+def _flags(row: TimRow, notes: Notes) -> dict[str, str]:
     place = (row.line.path, row.line.number)
     flags = {"info": row.info} if row.info else {}
     is_dedispersing = any(key == DEDISPERSING_FLAG for key, _ in row.fields.flags)
@@ -122,7 +122,7 @@ def _with_totals_as_flags(toas: TOAs) -> TOAs:
     return replace(toas, flags=flags)
 
 
-def _sites(rows: list[Row]) -> list[str]:
+def _sites(rows: list[TimRow]) -> list[str]:
     names: dict[str, str] = {}
     sites = []
     for row in rows:
@@ -134,7 +134,7 @@ def _sites(rows: list[Row]) -> list[str]:
     return sites
 
 
-def _frequency_mhz(row: Row, site: str, notes: Notes) -> float:
+def _frequency_mhz(row: TimRow, site: str, notes: Notes) -> float:
     written = row.fields.freq_mhz
     if written < _LOWEST_MHZ:
         notes.add("unit", row.line.path, row.line.number, "GHz")
@@ -145,7 +145,7 @@ def _frequency_mhz(row: Row, site: str, notes: Notes) -> float:
     return written
 
 
-def _errors_s(rows: list[Row], flags: list[dict[str, str]], notes: Notes) -> Floats:
+def _errors_s(rows: list[TimRow], flags: list[dict[str, str]], notes: Notes) -> Floats:
     error_us = np.array(
         [
             row.commands.scaled_by_flags(row.settings.error_us(row.fields.error_us), row_flags)
@@ -164,7 +164,7 @@ def _errors_s(rows: list[Row], flags: list[dict[str, str]], notes: Notes) -> Flo
     return np.where(known, error_us, median_us) * 1e-6
 
 
-def _tim_line(row: Row, notes: Notes) -> TimLine:
+def _tim_line(row: TimRow, notes: Notes) -> TimLine:
     place = (row.line.path, row.line.number)
     usable = row.settings.admits(row.fields)
     if not usable:

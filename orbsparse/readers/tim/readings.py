@@ -8,13 +8,13 @@ from orbsparse.astro.clocks import clock_corrections_s
 from orbsparse.astro.observatories import DISPUTED_CODES, timing_site
 from orbsparse.constants import Floats
 from orbsparse.model.toas import DEDISPERSING_FLAG, TOAs
-from orbsparse.readers.tim.rows import Row
+from orbsparse.readers.tim.rows import TimRow
 
 _MOST_READINGS = 8
 _NEGLIGIBLE_S = 1e-7
 
 
-def readings(toas: TOAs, rows: list[Row]) -> list[TOAs]:
+def readings(toas: TOAs, rows: list[TimRow]) -> list[TOAs]:
     """Every combination, the likeliest first. `toas` has TIME as tempo and PINT apply it."""
     found = _by_time(toas, rows)
     for code in sorted({row.fields.site.lower() for row in rows} & set(DISPUTED_CODES)):
@@ -24,7 +24,7 @@ def readings(toas: TOAs, rows: list[Row]) -> list[TOAs]:
     return found[:_MOST_READINGS]
 
 
-def _by_time(toas: TOAs, rows: list[Row]) -> list[TOAs]:
+def _by_time(toas: TOAs, rows: list[TimRow]) -> list[TOAs]:
     change_s = np.array([row.time_in_file_s - row.time_s for row in rows])
     disputed = [rows[index] for index in np.flatnonzero(change_s)]
     if not disputed:
@@ -47,7 +47,7 @@ def _by_time(toas: TOAs, rows: list[Row]) -> list[TOAs]:
     return [carried, local]
 
 
-def _by_site(toas: TOAs, rows: list[Row], code: str) -> list[TOAs]:
+def _by_site(toas: TOAs, rows: list[TimRow], code: str) -> list[TOAs]:
     meanings = DISPUTED_CODES[code]
     if timing_site(code).name not in meanings:  # the user has given the code a meaning
         return [toas]
@@ -66,7 +66,7 @@ def _by_site(toas: TOAs, rows: list[Row], code: str) -> list[TOAs]:
     return found
 
 
-def _by_itoa_clock(toas: TOAs, rows: list[Row]) -> list[TOAs]:
+def _by_itoa_clock(toas: TOAs, rows: list[TimRow]) -> list[TOAs]:
     """The ITOA layout is defined to be in UTC already, but tempo2 corrects it again."""
     is_itoa = np.array([row.fields.layout == "ITOA" for row in rows])
     clock_s = np.zeros(len(toas))

@@ -19,7 +19,7 @@ _MARKS = ("C", "I")  # tempo2 passes over any line that starts with one of these
 
 
 @dataclass(frozen=True)
-class Row:
+class TimRow:
     """A TOA, and the commands in force at its line."""
 
     line: Line
@@ -34,9 +34,9 @@ class Row:
     time_is_inherited: bool  # a TIME stands open in a file that includes this one
 
 
-def read_rows(paths: Sequence[Path], notes: Notes, keep_phase: bool) -> list[Row]:
+def read_rows(paths: Sequence[Path], notes: Notes, keep_phase: bool) -> list[TimRow]:
     walk = Walk(notes)
-    rows: list[Row] = []
+    rows: list[TimRow] = []
     jump_pairs = 0
     for path in paths:
         commands = Commands(notes, keep_phase, jump_pairs)
@@ -55,7 +55,7 @@ def read_rows(paths: Sequence[Path], notes: Notes, keep_phase: bool) -> list[Row
     return _without_glued_marks(rows, notes)
 
 
-def _toa_on(line: Line, commands: Commands, previous: Row | None) -> Fields | None:
+def _toa_on(line: Line, commands: Commands, previous: TimRow | None) -> Fields | None:
     """None for a command, which is obeyed, and for a line that is passed over."""
     notes = commands.notes
     words = line.text.split()
@@ -93,7 +93,7 @@ def _as_observed(fields: Fields) -> Fields:
     return replace(fields, site=site, freq_mhz=freq_mhz, flags=[*others, ("to", offset)])
 
 
-def _was_meant_as_toa(line: Line, previous: Row | None) -> bool:
+def _was_meant_as_toa(line: Line, previous: TimRow | None) -> bool:
     """Whether a line that cannot be read is a damaged TOA, and not a title or a remark."""
     words = line.text.split()
     is_like_previous = previous is not None and _shape(words[0]) == _shape(previous.fields.name)
@@ -107,7 +107,7 @@ def _was_meant_as_toa(line: Line, previous: Row | None) -> bool:
     return is_like_previous
 
 
-def _check_for_cut(line: Line, fields: Fields, previous: Row, notes: Notes) -> None:
+def _check_for_cut(line: Line, fields: Fields, previous: TimRow, notes: Notes) -> None:
     """A cut can leave a valid TOA: `parkes` becomes `p`, which is another telescope."""
     before = previous.fields
     if fields.layout == "Princeton" and before.layout == "tempo2" and fields.site == before.name:
@@ -132,11 +132,11 @@ def _is_another_site(code: str, longer_code: str) -> bool:
     return math.dist(*places) > 1e4
 
 
-def _row(line: Line, fields: Fields, commands: Commands) -> Row:
+def _row(line: Line, fields: Fields, commands: Commands) -> TimRow:
     if commands.settings != commands.own_settings(line):
         commands.notes.add("scope", line.path, line.number)
     in_file_s = commands.time_in_file_s
-    return Row(
+    return TimRow(
         line=line,
         fields=fields,
         commands=commands,
@@ -156,7 +156,7 @@ def _shape(name: str) -> str:
     return letters[0] if letters else re.sub(r"\d+", "0", name)
 
 
-def _without_glued_marks(rows: list[Row], notes: Notes) -> list[Row]:
+def _without_glued_marks(rows: list[TimRow], notes: Notes) -> list[TimRow]:
     """Tell `Cobs9.ar`, which is commented out, from `Crab9.ar`, by the other TOAs' names."""
     shapes = {_shape(row.fields.name) for row in rows}
     kept = []

@@ -1,22 +1,21 @@
 """The evidence of one peak: Laplace's approximation, with the size of the errors integrated out."""
 
 import math
-from typing import NamedTuple
 
-from orbsparse.constants import TAU, Flags, Floats, Ints
+from orbsparse.constants import TAU, Ints
 from orbsparse.model.kepler import ELEMENTS
 from orbsparse.runtime.compiled import kernel
 from orbsparse.solver.fit.algebra import cholesky, solve_factorised
-from orbsparse.solver.fit.beliefs import Beliefs, log_orbit_prior
+from orbsparse.solver.fit.kernel_priors import KernelPriors, log_orbit_prior
 from orbsparse.solver.fit.least_squares import (
     Model,
-    Workspace,
     linearise,
     minimise,
     stiffness_of_reach,
 )
 from orbsparse.solver.fit.modes import ECCENTRIC, ISOLATED
 from orbsparse.solver.fit.scales import log_shape, log_tail_factor, scale_evidence, trust_in
+from orbsparse.solver.fit.state import Fit, Hypothesis
 from orbsparse.solver.measurements import Measurements
 
 LOG_EVIDENCE, CHI2, INFLATION = range(3)  # the entries of `Fit.summary`
@@ -26,37 +25,6 @@ _MAX_LOG_SCALE = 15.0
 _TOLERANCE = 0.003  # in chi-square, so the fit ends within 0.05 sigma of its minimum
 _SETTLED = 0.3  # a change in the log of a scale, or a trust, that moves the evidence by about 0.1
 _MOST_ROUNDS = 10
-
-
-class Hypothesis(NamedTuple):
-    """What one mode assumes."""
-
-    model: Model
-    kind: int
-    log_prior: float
-    group_of: Ints  # the error scale of each measurement
-    guessed: Flags  # for each scale
-    tail: float
-
-
-class Fit(NamedTuple):
-    """One peak, while it is fitted."""
-
-    theta: Floats
-    used: Flags
-    scales: Floats
-    trust: Floats  # the factor by which heavy tails change each measurement's weight
-    inverse: Floats  # of the Hessian; the covariance is this times summary[INFLATION]
-    variance: Floats
-    summary: Floats
-    tally: Floats  # for each scale
-    surprise: Floats  # for each row, chi-square against the fit to the other rows
-    log_density: Floats  # for each row, under the fit to the other rows
-    free: Ints  # room for `Model.free`
-    start: Floats  # theta as the fit with softened errors left it
-    first_scales: Floats  # that fit's
-    badness: Floats  # for each row, chi-square in that fit
-    work: Workspace
 
 
 @kernel
@@ -80,7 +48,7 @@ def _first_trust(data: Measurements, hypothesis: Hypothesis, fit: Fit) -> None:
 
 
 @kernel
-def invert(model: Model, fit: Fit, span_d: float) -> float:
+def invert_hessian(model: Model, fit: Fit, span_d: float) -> float:
     """Fill `fit.inverse`, with no error wider than its reach; gives the log of the peak's volume.
 
     The volume is relative to the Gaussian priors of the terms that have them.
@@ -153,7 +121,9 @@ def _tally_rows(data: Measurements, hypothesis: Hypothesis, fit: Fit) -> tuple[f
 
 
 @kernel
-def _integrate_scales(beliefs: Beliefs, hypothesis: Hypothesis, fit: Fit) -> tuple[float, float]:
+def _integrate_scales(
+    kernel_priors: KernelPriors, hypothesis: Hypothesis, fit: Fit
+) -> tuple[float, float]:
     """Renew the scales; gives the log of what replaces exp(-chi2 / 2), and their largest change."""
     widest = _MAX_ISOLATED_LOG_SCALE if hypothesis.kind == ISOLATED else _MAX_LOG_SCALE
     log_factor = change = inflated = leverage = 0.0
@@ -162,7 +132,7 @@ def _integrate_scales(beliefs: Beliefs, hypothesis: Hypothesis, fit: Fit) -> tup
             continue
         chi2, scale = fit.tally[group, _WEIGHTED_CHI2], fit.scales[group]
         dof = max(fit.tally[group, _COUNT] - fit.tally[group, _LEVERAGE], 0.0)
-        honest, guessed = beliefs.noise.honest_fraction, hypothesis.guessed[group]
+        honest, guessed = kernel_priors.noise.honest_fraction, hypothesis.guessed[group]
         log_integral, mean, variance = scale_evidence(
             chi2 * scale * scale, dof, guessed, honest, widest
         )
@@ -179,7 +149,11 @@ def _integrate_scales(beliefs: Beliefs, hypothesis: Hypothesis, fit: Fit) -> tup
 
 @kernel
 def weigh(
-    data: Measurements, beliefs: Beliefs, hypothesis: Hypothesis, fit: Fit, hopeless: float
+    data: Measurements,
+    kernel_priors: KernelPriors,
+    hypothesis: Hypothesis,
+    fit: Fit,
+    hopeless: float,
 ) -> float:
     """Fit the used rows and their error scales, from what `fit` holds; gives the log evidence.
 
@@ -193,11 +167,11 @@ def weigh(
     for _ in range(_MOST_ROUNDS):
         _set_weights(data, hypothesis.group_of, fit)
         cost = minimise(data, model, fit.theta, fit.work, _TOLERANCE)
-        log_volume = invert(model, fit, data.span_d)
+        log_volume = invert_hessian(model, fit, data.span_d)
         log_norm, trust_change = _tally_rows(data, hypothesis, fit)
-        log_scales, scale_change = _integrate_scales(beliefs, hypothesis, fit)
+        log_scales, scale_change = _integrate_scales(kernel_priors, hypothesis, fit)
         log_evidence = log_volume + log_norm - 0.5 * cost + log_scales
-        log_evidence += hypothesis.log_prior + beliefs.log_outliers[outliers]
+        log_evidence += hypothesis.log_prior + kernel_priors.log_outliers[outliers]
 
         for parameter in range(len(fit.variance)):
             fit.variance[parameter] = 0.0
@@ -205,7 +179,7 @@ def weigh(
             fit.variance[model.free[i]] = fit.inverse[i, i] * fit.summary[INFLATION]
         if hypothesis.kind != ISOLATED:
             eccentric = hypothesis.kind == ECCENTRIC
-            log_evidence += log_orbit_prior(beliefs, eccentric, fit.theta, fit.variance)
+            log_evidence += log_orbit_prior(kernel_priors, eccentric, fit.theta, fit.variance)
         fit.summary[LOG_EVIDENCE] = log_evidence if math.isfinite(log_evidence) else -math.inf
         # Several scales, or tails, find their level only by iteration. One is found at once.
         # Until it is found, errors that are far too small drag the terms against their priors.

@@ -13,7 +13,7 @@ from orbsparse.model.forward import Predicted, predict_into
 from orbsparse.model.kepler import ECC_H, ECC_K, FREQUENCY, XC, XS
 from orbsparse.runtime.compiled import kernel
 from orbsparse.solver.fit.algebra import cholesky, copy_into, solve_factorised
-from orbsparse.solver.fit.beliefs import Bounds
+from orbsparse.solver.fit.kernel_priors import Bounds
 from orbsparse.solver.measurements import Measurements
 
 _MAX_SPEED_C = 0.01  # nine times that of the fastest pulsar known

@@ -17,7 +17,7 @@ ISOLATED, CIRCULAR, ECCENTRIC = range(3)
 class Modes(NamedTuple):
     """One mode a row. `centre` and `width` are the Gaussian prior on each entry of `theta`.
 
-    A width of zero fixes a parameter. An infinite one leaves it free, with the prior of beliefs.py.
+    A width of zero fixes a parameter. An infinite one leaves it to `log_orbit_prior`.
     """
 
     theta: Floats

@@ -2,16 +2,15 @@
 
 import math
 
-import numpy as np
-
 from orbsparse.constants import Flags, Floats
-from orbsparse.model.kepler import ECC_H, FREQUENCY, XC, XS
+from orbsparse.model.kepler import XC, XS
 from orbsparse.runtime.compiled import kernel
 from orbsparse.solver.fit.algebra import copy_into
-from orbsparse.solver.fit.beliefs import UNKNOWNS, Beliefs
-from orbsparse.solver.fit.evidence import CHI2, INFLATION, LOG_EVIDENCE, Fit, Hypothesis, weigh
-from orbsparse.solver.fit.least_squares import Model, Workspace, linearise, minimise, solve_linear
-from orbsparse.solver.fit.modes import GROUPING, NEGLIGIBLE, TAILS, Modes
+from orbsparse.solver.fit.evidence import CHI2, INFLATION, LOG_EVIDENCE, weigh
+from orbsparse.solver.fit.kernel_priors import UNKNOWNS, KernelPriors
+from orbsparse.solver.fit.least_squares import linearise, minimise, solve_linear
+from orbsparse.solver.fit.modes import NEGLIGIBLE, Modes
+from orbsparse.solver.fit.state import Fit, Hypothesis, hypothesis_of
 from orbsparse.solver.measurements import Measurements
 
 _SOFT_TOLERANCE = 0.1  # in chi-square: the soft fit only has to reach the right basin
@@ -20,45 +19,6 @@ _TRIM_ROUNDS = 3  # the trimmed rows seldom change after the third fit without t
 
 # How a start is treated: as near its peak; as a scan's peak; as a scan's peak among wrong rows.
 CLOSE, ROUGH, TRIMMED = range(3)
-
-
-def empty_fit(rows: int, size: int, scales: int) -> Fit:
-    """The kernels allocate nothing themselves."""
-    return Fit(
-        theta=np.zeros(size),
-        used=np.ones(rows, bool),
-        scales=np.ones(scales),
-        trust=np.ones((rows, 3)),
-        inverse=np.zeros((size, size)),
-        variance=np.zeros(size),
-        summary=np.zeros(3),
-        tally=np.zeros((scales, 3)),
-        surprise=np.zeros(rows),
-        log_density=np.zeros(rows),
-        free=np.zeros(size, np.int64),
-        start=np.zeros(size),
-        first_scales=np.ones(scales),
-        badness=np.zeros(rows),
-        work=Workspace.empty(rows, size),
-    )
-
-
-@kernel
-def hypothesis_of(beliefs: Beliefs, modes: Modes, index: int, fit: Fit) -> Hypothesis:
-    width, noise, count = modes.width[index], beliefs.noise, 0
-    for parameter in range(len(width)):
-        if width[parameter] > 0:
-            fit.free[count] = parameter
-            count += 1
-    grouping = modes.choices[index, GROUPING]
-    return Hypothesis(
-        Model(fit.free[:count], modes.centre[index], width, beliefs.bounds),
-        int(width[FREQUENCY] > 0) + int(width[ECC_H] > 0),
-        modes.log_prior[index],
-        noise.groups[grouping],
-        noise.guessed[grouping],
-        noise.tails[modes.choices[index, TAILS]],
-    )
 
 
 @kernel
@@ -157,10 +117,10 @@ def _trim(data: Measurements, hypothesis: Hypothesis, most: int, fit: Fit) -> No
 
 
 @kernel
-def _best_gain(data: Measurements, beliefs: Beliefs, kind: int, fit: Fit) -> float:
+def _best_gain(data: Measurements, kernel_priors: KernelPriors, kind: int, fit: Fit) -> float:
     """An optimistic estimate of the log evidence that setting more rows aside would win."""
     spare, outliers = _spare(data.weights, fit.used, kind), _outliers(fit.used)
-    worst, cheapest, prior = 0.0, math.inf, beliefs.log_outliers
+    worst, cheapest, prior = 0.0, math.inf, kernel_priors.log_outliers
     for row in range(len(fit.used)):
         if fit.used[row]:
             worst = max(worst, fit.surprise[row])
@@ -175,20 +135,20 @@ def _best_gain(data: Measurements, beliefs: Beliefs, kind: int, fit: Fit) -> flo
     # For one row there is the linear prediction, with a factor of 4 for the model's curvature.
     predicted = 0.5 * worst - 0.5 * spare * math.log(max(1 - worst / (chi2 + 1e-9), 1e-30) / 4)
     gain = min(predicted, perfect) - cheapest + prior[outliers + 1] - prior[outliers]
-    if outliers + 2 <= beliefs.most_outliers[kind]:
+    if outliers + 2 <= kernel_priors.most_outliers[kind]:
         gain = max(gain, perfect - 2 * cheapest + prior[outliers + 2] - prior[outliers])
     return gain
 
 
 @kernel
-def _reclassify(data: Measurements, beliefs: Beliefs, most: int, fit: Fit) -> bool:
+def _reclassify(data: Measurements, kernel_priors: KernelPriors, most: int, fit: Fit) -> bool:
     """Let each row go to the side that explains it better; gives whether any moved."""
     outliers, moved, unforeseen = _outliers(fit.used), False, 0
     for row in range(len(fit.used)):
         unforeseen += not (fit.used[row] or data.doubtful[row])
     k = max(min(unforeseen, most - 1), 0)
     for row in range(len(fit.used)):
-        log_odds = beliefs.log_outliers[k + 1] - beliefs.log_outliers[k]
+        log_odds = kernel_priors.log_outliers[k + 1] - kernel_priors.log_outliers[k]
         belongs = fit.log_density[row] > data.log_wrong[row] + log_odds * (not data.doubtful[row])
         if belongs != fit.used[row] and (belongs or outliers < most):
             fit.used[row], moved = belongs, True
@@ -199,7 +159,7 @@ def _reclassify(data: Measurements, beliefs: Beliefs, most: int, fit: Fit) -> bo
 @kernel
 def polish(
     data: Measurements,
-    beliefs: Beliefs,
+    kernel_priors: KernelPriors,
     modes: Modes,
     rival: float,
     start: int,
@@ -212,8 +172,8 @@ def polish(
     """
     rows, any_doubt = len(fit.used), _outliers(data.doubtful) < len(fit.used)
     for index in range(len(modes.theta)):
-        hypothesis = hypothesis_of(beliefs, modes, index, fit)
-        size, most = len(hypothesis.model.free), beliefs.most_outliers[hypothesis.kind]
+        hypothesis = hypothesis_of(kernel_priors, modes, index, fit)
+        size, most = len(hypothesis.model.free), kernel_priors.most_outliers[hypothesis.kind]
         _load(modes, index, fit)
         copy_into(fit.start, fit.theta)
         copy_into(fit.first_scales, fit.scales)
@@ -223,7 +183,7 @@ def polish(
             copy_into(fit.scales, fit.first_scales)
             soft_chi2 = _soft_fit(data, hypothesis, fit, True)
             copy_into(fit.theta, fit.start)
-            reached = weigh(data, beliefs, hypothesis, fit, rival - NEGLIGIBLE)
+            reached = weigh(data, kernel_priors, hypothesis, fit, rival - NEGLIGIBLE)
             _keep_if_better(fit, size, modes, index, covariances)
             rival, outliers = max(rival, reached), _outliers(fit.used)
             if outliers >= most:
@@ -231,7 +191,7 @@ def polish(
             if hypothesis.guessed[0]:  # with no error scale to compare with, nothing is bounded
                 promising = reached > rival - 3 * NEGLIGIBLE
             else:
-                hoped = reached + _best_gain(data, beliefs, hypothesis.kind, fit)
+                hoped = reached + _best_gain(data, kernel_priors, hypothesis.kind, fit)
                 promising = hoped > max(rival - NEGLIGIBLE / 2, modes.log_evidence[index])
             if not promising:
                 break
@@ -245,9 +205,9 @@ def polish(
                 continue
             _load(modes, index, fit)
         for _ in range(_MOST_SWAPS):
-            reached = weigh(data, beliefs, hypothesis, fit, rival - NEGLIGIBLE)
+            reached = weigh(data, kernel_priors, hypothesis, fit, rival - NEGLIGIBLE)
             _keep_if_better(fit, size, modes, index, covariances)
             rival = max(rival, reached)
             lost = start == TRIMMED and reached < rival - 2 * NEGLIGIBLE
-            if lost or len(covariances) or not _reclassify(data, beliefs, most, fit):
+            if lost or len(covariances) or not _reclassify(data, kernel_priors, most, fit):
                 break

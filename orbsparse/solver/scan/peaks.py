@@ -55,7 +55,7 @@ ANOMALIES = np.array(
 _ECC_VECTORS = ECCENTRICITIES * np.exp(1j * ANOMALIES)  # k - ih of the forward model
 
 
-class Peaks(NamedTuple):
+class ScanPeaks(NamedTuple):
     """Best first, once merged. The score is a rough log evidence, only for choosing what to fit."""
 
     score: Floats
@@ -66,7 +66,7 @@ class Peaks(NamedTuple):
         return self.shapes[:, 0]
 
 
-_NO_PEAKS = Peaks(np.empty(0), np.empty((0, 3)))
+_NO_PEAKS = ScanPeaks(np.empty(0), np.empty((0, 3)))
 
 
 @dataclass(frozen=True)
@@ -170,10 +170,12 @@ def template_bank(band: int) -> Singles:
     return np.hstack(templates).astype(np.float32)
 
 
-def circular_peaks(rows: ScanRows, grid: Grid, threads: Threads, most: int = _KEPT_PEAKS) -> Peaks:
+def circular_peaks(
+    rows: ScanRows, grid: Grid, threads: Threads, most: int = _KEPT_PEAKS
+) -> ScanPeaks:
     block = grid.block(rows)
 
-    def scan(chunk: range) -> Peaks:
+    def scan(chunk: range) -> ScanPeaks:
         lowest = grid.lowest + grid.step * chunk.start
         chi2 = scan_circular(rows, lowest, grid.step, len(chunk), block)
         troughs = local_minima(chi2)
@@ -184,13 +186,13 @@ def circular_peaks(rows: ScanRows, grid: Grid, threads: Threads, most: int = _KE
 
 def eccentric_peaks(
     rows: ScanRows, grid: Grid, chunks: list[range], priors: Priors, threads: Threads
-) -> Peaks:
+) -> ScanPeaks:
     block, mildest = grid.block(rows), ECCENTRICITIES[:, 0]
     by_periastron = 1440 * (1 - mildest) ** 1.5 / max(priors.min_periastron_minutes, 1e-9)
     highest = np.minimum(by_periastron, min(_accel_limit(rows), smearing_limit(rows.duration_s)))
     bands = [band for band, ecc in enumerate(mildest) if ecc <= priors.ecc_max]
 
-    def scan(chunk: range) -> Peaks:
+    def scan(chunk: range) -> ScanPeaks:
         found, trials = [_NO_PEAKS], grid.frequencies(chunk)
         for band in bands:
             # Half the trials do for smooth shapes, and for orbits too short to be very eccentric.
@@ -222,8 +224,8 @@ def _accel_limit(rows: ScanRows) -> float:
 
 
 def _gather(
-    scan: Callable[[range], Peaks], chunks: list[range], threads: Threads, label: str, most: int
-) -> Peaks:
+    scan: Callable[[range], ScanPeaks], chunks: list[range], threads: Threads, label: str, most: int
+) -> ScanPeaks:
     found = [_NO_PEAKS]
     for peaks in threads.map(scan, chunks, label):
         found = [*found, peaks] if len(found) < 32 else [_merge([*found, peaks], most)]
@@ -236,7 +238,7 @@ def _peaks(
     chi2: Singles,
     most: int,
     ecc_vectors: NDArray[np.complex128] | None = None,
-) -> Peaks:
+) -> ScanPeaks:
     count = len(rows.days) + int(np.count_nonzero(rows.accel_weight))
     # Student's t, since errors may be too small or rows wrong. The prior on PB is log-uniform.
     score = -count / 2 * np.log(1 + chi2 / count) - np.log(frequencies, dtype=np.float32)
@@ -245,7 +247,7 @@ def _peaks(
     shapes[:, 0] = frequencies[best]
     if ecc_vectors is not None:
         shapes[:, 1], shapes[:, 2] = -ecc_vectors[best].imag, ecc_vectors[best].real
-    return Peaks(score[best].astype(float), shapes)
+    return ScanPeaks(score[best].astype(float), shapes)
 
 
 def _highest(score: Floats, most: int) -> Ints:
@@ -253,8 +255,8 @@ def _highest(score: Floats, most: int) -> Ints:
     return np.argpartition(-score, most)[:most] if len(score) > most else np.arange(len(score))
 
 
-def _merge(parts: list[Peaks], most: int) -> Peaks:
+def _merge(parts: list[ScanPeaks], most: int) -> ScanPeaks:
     score = np.concatenate([part.score for part in parts])
     best = _highest(score, most)
     best = best[np.argsort(-score[best])]
-    return Peaks(score[best], np.concatenate([part.shapes for part in parts])[best])
+    return ScanPeaks(score[best], np.concatenate([part.shapes for part in parts])[best])

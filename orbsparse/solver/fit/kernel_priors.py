@@ -26,7 +26,7 @@ class Bounds(NamedTuple):
     ecc_max: float
 
 
-class Beliefs(NamedTuple):
+class KernelPriors(NamedTuple):
     bounds: Bounds
     mass_function: Floats
     eccentric_mass_function: Floats
@@ -36,15 +36,15 @@ class Beliefs(NamedTuple):
     noise: Noise
 
 
-def beliefs_of(
+def kernel_priors_of(
     priors: Priors, noise: Noise, weights: Floats, doubtful: int, span_d: float
-) -> Beliefs:
+) -> KernelPriors:
     """Besides the doubtful rows a third may go, if the rest still overdetermine the fit."""
     rows, numbers = len(weights), np.count_nonzero(weights, axis=1)
     left = numbers.sum() - np.cumsum(np.sort(numbers)[::-1])
     allowed = min(doubtful + (rows - doubtful) // 3, max(rows - _FEWEST_ROWS, 1))
     shortest, longest = priors.pb_range_d(span_d)
-    return Beliefs(
+    return KernelPriors(
         bounds=Bounds(1 / longest, 1 / shortest, float(priors.ecc_max)),
         mass_function=_normalised(priors.mass_function),
         eccentric_mass_function=_normalised(priors.eccentric_mass_function),
@@ -79,12 +79,14 @@ def _mixture_density(mixture: Floats, value: float) -> float:
 
 
 @kernel
-def log_orbit_prior(beliefs: Beliefs, eccentric: bool, theta: Floats, variance: Floats) -> float:
+def log_orbit_prior(
+    kernel_priors: KernelPriors, eccentric: bool, theta: Floats, variance: Floats
+) -> float:
     """The density of the elements. It diverges at x = 0 and e = 0, so errors blur both."""
-    bounds, frequency = beliefs.bounds, theta[FREQUENCY]
+    bounds, frequency = kernel_priors.bounds, theta[FREQUENCY]
     x_square = theta[XC] * theta[XC] + theta[XS] * theta[XS] + 0.5 * (variance[XC] + variance[XS])
     log_mass = math.log10(MASS_FUNCTION_MSUN * x_square**1.5 * frequency * frequency)
-    mass_density = _mixture_density(beliefs.mass_function, log_mass)
+    mass_density = _mixture_density(kernel_priors.mass_function, log_mass)
     log_prior = -math.log(frequency * math.log(bounds.highest_frequency / bounds.lowest_frequency))
     too_heavy = max(log_mass - _HEAVIEST_LOG_MASS, 0.0)
     log_prior -= 2 * too_heavy * too_heavy
@@ -93,8 +95,8 @@ def log_orbit_prior(beliefs: Beliefs, eccentric: bool, theta: Floats, variance: 
         blurred = math.sqrt(ecc * ecc + 0.5 * (variance[ECC_H] + variance[ECC_K]))
         log_uniform = 1 / ((blurred + _SMALLEST_ECC) * math.log1p(bounds.ecc_max / _SMALLEST_ECC))
         log_prior += math.log(0.5 * (1 / bounds.ecc_max + log_uniform) / (TAU * blurred))
-        too_quick = beliefs.min_periastron_d * frequency / (1 - ecc) ** 1.5
+        too_quick = kernel_priors.min_periastron_d * frequency / (1 - ecc) ** 1.5
         log_prior -= _PERIASTRON_STEEPNESS * math.log(max(too_quick, 1.0))
-        heavier = _mixture_density(beliefs.eccentric_mass_function, log_mass)
+        heavier = _mixture_density(kernel_priors.eccentric_mass_function, log_mass)
         mass_density += ecc / (ecc + _ECCENTRIC_FROM) * (heavier - mass_density)
     return log_prior + math.log(3 / math.log(10) * mass_density / (TAU * x_square))

@@ -28,7 +28,7 @@ def fits_its_errors(problem: Problem, mode: Modes) -> bool:
     return bool(plain and not problem.guessed[0])
 
 
-def with_extras(problem: Problem, modes: Modes, rival: float) -> Modes:
+def with_extra_terms(problem: Problem, modes: Modes, rival: float) -> Modes:
     """These ranked modes, with the variants of the leading ones."""
     if not len(modes.theta):
         return modes
@@ -78,7 +78,7 @@ def _variants(problem: Problem, modes: Modes) -> tuple[Modes, Ints, Floats]:
     """Every mode with one answer changed; which mode each came from; its log odds against that."""
     trials, every = hypotheses.trials_of(problem, modes), np.arange(len(modes.theta))
     changes = []
-    for column, question in enumerate(problem.questions):
+    for column, question in enumerate(problem.mixtures):
         options = question.options(trials)
         odds = np.empty((len(every), len(options)))
         for choice, option in enumerate(options):
@@ -95,6 +95,6 @@ def _variants(problem: Problem, modes: Modes) -> tuple[Modes, Ints, Floats]:
     variants, start = modes.take(parent), 0
     for column, choice, option, parents, _ in changes:
         block = variants.take(slice(start, start + len(parents)))
-        hypotheses.answer(problem, block, column, choice, option)
+        hypotheses.choose(problem, block, column, choice, option)
         start += len(parents)
     return variants.reweighted(all_log_odds), parent, all_log_odds
