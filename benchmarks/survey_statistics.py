@@ -8,7 +8,6 @@ import numpy as np
 
 from benchmarks.cases import in_parallel, random_orbit
 from benchmarks.simulated_survey import Injection, write_survey
-from orbsparse.pipeline.options import Options
 from orbsparse.pipeline.survey_job import search_survey
 from orbsparse.runtime.workers import Workers
 
@@ -22,9 +21,7 @@ def reported(
     """Each pulsar's period and false-alarm probability, which scrambling could only raise."""
     with tempfile.TemporaryDirectory() as folder:
         write_survey(Path(folder), seed, OBSERVATIONS, DMS, per_list, injections, lines_hz=(271.3,))
-        survey = search_survey(
-            Options(inputs=(Path(folder),), scrambles=0, max_false_alarm=0.1), Workers(1)
-        )
+        survey = search_survey(folder, Workers(1), scrambles=0, max_false_alarm=0.1)
     return [
         (float(np.median(one.detections.period_ms)), one.false_alarm_probability)
         for one in survey.pulsars

@@ -111,5 +111,5 @@ def unknown_site_message(name: str) -> str:
     hint = f" (did you mean {close[0]}?)" if close else ""
     return (
         f"unknown telescope {name!r}{hint}; "
-        "give --site NAME or --site LAT,LON,HEIGHT (degrees, east positive; m)"
+        "give `site` as NAME or LAT,LON,HEIGHT (degrees, east positive; m)"
     )

@@ -25,7 +25,7 @@ _MOMENT_DECIMALS = 2
 
 
 def as_exclusions(exclude: Any) -> tuple[str, ...]:
-    """One thing to leave out or several, each as the text that --exclude takes."""
+    """One thing to leave out or several, each as the text that `exclude` takes."""
     return tuple(_as_exclusion(item) for item in as_items(exclude))
 
 
@@ -43,10 +43,10 @@ def as_mjd_range(mjd_range: Any) -> tuple[float, float] | None:
         return None
     ends = as_items(mjd_range)
     if len(ends) != 2 or any(np.ndim(end) for end in ends):
-        raise InputError("--mjd-range needs two times, a start and an end")
+        raise InputError("`mjd_range` needs two times, a start and an end")
     start, end = _as_limit(ends[0], -math.inf), _as_limit(ends[1], math.inf)
     if not start < end:
-        raise InputError("--mjd-range needs its start before its end")
+        raise InputError("`mjd_range` needs its start before its end")
     return start, end
 
 
@@ -69,10 +69,10 @@ def leave_out(
     for item in as_exclusions(exclude):
         matches = [_matching(field, item) for field in fields]
         if not any(matched.any() for matched in matches):
-            raise InputError(f"--exclude {item} matches no detection's MJD, source or file")
+            raise InputError(f"`exclude` {item} matches no detection's MJD, source or file")
         outs = [out | matched for out, matched in zip(outs, matches, strict=True)]
     if all(out.all() for out in outs):
-        raise TooLittleData("--exclude and --mjd-range leave no detections")
+        raise TooLittleData("`exclude` and `mjd_range` leave no detections")
     count = sum(np.count_nonzero(out) for out in outs)
     kept = [field.take(~out) for field, out in zip(fields, outs, strict=True)]
     return kept, [f"Left out {count} rows on request."] if count else []
@@ -86,7 +86,7 @@ def _matching(candidates: Candidates, item: str) -> Flags:
     matched = _from_source(candidates, item)
     if matched.any() or not _JD_OR_DATE.fullmatch(item):  # files are often named by their dates
         return matched
-    mjd = as_mjd(item, "utc", "--exclude")
+    mjd = as_mjd(item, "utc", "`exclude`")
     return _at_time(candidates, mjd, _MOMENT_DECIMALS if mjd % 1 else 0)
 
 

@@ -93,15 +93,14 @@ def _frame_of(one: CandidateList, position: Position | None, site: Site | None) 
         return _Frame(True, own_site or GEOCENTRE, setting.position)
     if position is None:
         cause = (
-            "it is topocentric and has no sky position; give --ra and --dec, or put its .inf "
-            "beside it"
+            "it is topocentric and has no sky position; give `position`, or put its .inf beside it"
         )
     elif own_site:
         return _Frame(False, own_site, None)
     elif setting.telescope:
         cause = unknown_site_message(setting.telescope)
     else:
-        cause = "it is topocentric; give --site"
+        cause = "it is topocentric; give `site`"
     raise InputError(cause, one.path)
 
 

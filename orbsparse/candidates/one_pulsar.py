@@ -45,7 +45,8 @@ def one_pulsar(candidates: Candidates, period_ms: float | None) -> Detections:
         warnings += found.warnings
     if not len(members):
         raise InputError(
-            f"no candidate lies within {MAX_DOPPLER_RANGE:.1%} of --period {period_ms:g} ms or a "
+            f"no candidate lies within {MAX_DOPPLER_RANGE:.1%} of {period_ms:g} ms (`period_ms`) "
+            "or a "
             "harmonic"
         )
     if period_ms is None and (ratios != 1).any():

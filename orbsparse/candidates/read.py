@@ -84,10 +84,10 @@ def read_if_any(
     """`read`. With files to `ignore`, the rest may hold no detections, which gives None."""
     period_ms = as_optional_number(period_ms, "ms", "period_ms")
     if period_ms is not None and not 0 < period_ms < math.inf:
-        raise InputError("--period must be a positive number of milliseconds")
+        raise InputError("`period_ms` must be a positive number of milliseconds")
     dm = as_optional_number(dm, "pc / cm3", "dm")
     if dm is not None and not 0 <= dm < math.inf:
-        raise InputError("--dm must be zero or positive")
+        raise InputError("`dm` must be zero or positive")
     position, site = as_position(position), as_site(site)
     exclude, mjd_range = as_exclusions(exclude), as_mjd_range(mjd_range)
     site_name = site.name if site else ""
@@ -135,7 +135,7 @@ def load_candidates(
     lists, pointing = inventory.lists, commonest_position(inventory.lists)
     notes = _position_notes(lists, pointing, position) if pointing else []
     if site and all(one.setting.barycentric for one in lists):
-        notes.append("--site changed no value: every file says that it is barycentric.")
+        notes.append("`site` changed no value: every file says that it is barycentric.")
     candidates = barycentre(lists, position or pointing, site, inventory.refuse)
     if not len(candidates):
         raise inventory.nothing_usable()

@@ -84,7 +84,7 @@ def recurring_signals(
         if not signals and any(signal.convincing for signal, _ in hums):
             raise InputError(
                 f"the only recurring signal, at {hums[0][0].period_ms:.5f} ms, is interference "
-                f"({hums[0][1]}); give --period MS to solve it anyway"
+                f"({hums[0][1]}); give `period_ms` to solve it anyway"
             )
     interference = [signal for signal, _ in hums]
     frequencies = [
@@ -127,11 +127,11 @@ def only_pulsar(
     if len(folded) != 1 and len(pulsars[1].members) >= len(first.members) / 2:
         raise InputError(
             f"the input holds several pulsars: {listing(described, 10)}; "
-            "choose one with --period MS, or run `orbsparse survey`"
+            "choose one with `period_ms`, or run `orbsparse survey`"
         )
     return first, [
         f"Several signals recur: {listing(described)}. Took {first.period_ms:.5f} ms; "
-        "--period chooses another."
+        "`period_ms` chooses another."
     ]
 
 

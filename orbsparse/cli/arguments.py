@@ -1,146 +1,83 @@
-"""Options that several commands share."""
+"""The command line's side of the options that pipeline/options.py declares."""
 
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from orbsparse.pipeline.options import Options
+from orbsparse.pipeline.options import DECLARED, Kind, Options, flag_of
 
-# Every command accepts these, so that a script can pass one set to all.
-COMMON: dict[str, dict[str, Any]] = {
-    "--output": {"type": Path, "metavar": "DIR", "help": "the output folder"},
-    "--json": {
-        "action": "store_true",
-        "help": "print the result as JSON, and nothing else, on standard output",
-    },
-    "--no-plots": {"action": "store_true", "help": "make no figures"},
-    "--name": {"help": "the pulsar's name (default: the files')"},
-    "--ra": {
-        "help": "J2000, hh:mm:ss.s or degrees; data barycentred for another position are corrected"
-    },
-    "--dec": {"help": "J2000, dd:mm:ss.s or degrees"},
-    "--dm": {"type": float, "help": "dispersion measure (default: the files')"},
-    "--period": {
-        "type": float,
-        "metavar": "MS",
-        "help": "which pulsar, when the input holds several",
-    },
-    "--pb-min": {"type": float, "metavar": "DAYS", "help": "shortest orbit (default: 45 minutes)"},
-    "--pb-max": {
-        "type": float,
-        "metavar": "DAYS",
-        "help": "longest orbit (default: 10 data spans, at least 1000 days)",
-    },
-    "--seed": {"type": int, "help": "for the Monte Carlo steps (default: 0)"},
-    "--jobs": {"type": int, "metavar": "N", "help": "cores to use (default: all)"},
+# A common option that a command ignores gets a warning, unless it could change no result.
+_HARMLESS = ("plots", "seed")
+_SWITCHED: dict[str, Any] = {"action": "store_const"}
+_PARSING: dict[Kind, dict[str, Any]] = {
+    Kind.TEXTS: {"nargs": "+", "action": "extend"},
+    Kind.PATH: {"type": Path},
+    Kind.PATHS: {"nargs": "+", "action": "extend", "type": Path},
+    Kind.WHOLE: {"type": int},
+    Kind.NUMBER: {"type": float},
+    Kind.POSITIVE: {"type": float},
+    Kind.NOT_NEGATIVE: {"type": float},
+    Kind.PROBABILITY: {"type": float},
+    Kind.TIMES: {"nargs": "+", "action": "extend"},
+    Kind.TIME_RANGE: {"nargs": 2},
+    Kind.FRAME: {"choices": ("topocentric", "barycentric")},
 }
-_HARMLESS = ("--no-plots", "--seed", "--jobs")
-SITE_HELP = "a telescope's name, LAT,LON[,HEIGHT] or ITRF X,Y,Z"
 
 
-def add_common(
-    parser: ArgumentParser, without: tuple[str, ...] = (), output: str | None = None
+def add_options(
+    parser: ArgumentParser,
+    command: str,
+    output: str,
+    *,
+    parallel: bool = False,
+    scheduler: str | None = None,
+    also: tuple[str, ...] = (),
 ) -> None:
-    """Options in `without` are accepted but not shown. `output` is the help for -o."""
-    for flag, settings in COMMON.items():
-        names = [flag]
-        if flag == "--output":
-            names, settings = ["-o", flag], settings | {"help": output or settings["help"]}
-        if flag in without:
-            settings = settings | {"help": SUPPRESS}
-        parser.add_argument(*names, **settings)
-    parser.set_defaults(unused=[flag for flag in without if flag not in _HARMLESS])
+    """Add the declared options of `command` and those named in `also`, and say how it is run.
 
+    `output` and `scheduler` are the help of -o and --scheduler. `parallel` shows --jobs.
+    """
+    parser.add_argument("-o", "--output", type=Path, metavar="DIR", help=output)
+    parser.add_argument(
+        "--json",
+        action="store_true",
+        help="print the result as JSON, and nothing else, on standard output",
+    )
+    ignored = []
+    for name, declared in DECLARED.items():
+        if command in declared.commands or name in also:
+            _add_option(parser, name, command, declared.help_in.get(command, declared.help))
+        elif declared.common:
+            _add_option(parser, name, command, SUPPRESS)
+            ignored.append(name)
+    parser.set_defaults(ignored=[name for name in ignored if name not in _HARMLESS])
+    if command in DECLARED["ecc_max"].commands:
+        same = "the same as --ecc-max 0"
+        parser.add_argument("--circular", dest="ecc_max", const=0.0, help=same, **_SWITCHED)
 
-def unused_options(args: Namespace) -> list[str]:
-    given = [flag for flag in args.unused if getattr(args, flag[2:].replace("-", "_")) is not None]
-    return [f"{flag} has no effect on `{args.command}`." for flag in given]
-
-
-def add_reading(parser: ArgumentParser) -> None:
+    cores = "cores to use (default: all)" if parallel else SUPPRESS
+    parser.add_argument("--jobs", type=int, metavar="N", help=cores)
+    if scheduler:
+        parser.add_argument("--scheduler", metavar="ADDRESS", help=scheduler)
     parser.add_argument(
-        "inputs",
-        nargs="+",
-        type=Path,
-        metavar="INPUT",
-        help="files of any supported format, or folders",
-    )
-    parser.add_argument(
-        "--site", help=f"{SITE_HELP}: declares tables topocentric, and serves unknown telescopes"
-    )
-    parser.add_argument(
-        "--columns", metavar="A,B,...", help="names for a table with no header; - skips a column"
-    )
-    parser.add_argument(
-        "--frame",
-        choices=("topocentric", "barycentric"),
-        help="the frame of files that cannot say which they are in",
-    )
-    parser.add_argument(
-        "--duration",
-        type=float,
-        metavar="S",
-        help="the length of the data behind each row, for files that do not say",
-    )
-    parser.add_argument(
-        "--exclude",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="WHAT",
-        help="leave out by MJD, source, file name or pattern",
-    )
-    parser.add_argument(
-        "--mjd-range",
-        nargs=2,
-        metavar=("START", "END"),
-        help="use only these times (MJDs or dates)",
+        "--verbose",
+        action="store_true",
+        help="log each stage of the work, with what it found and how long it took",
     )
 
 
-def add_timing_data(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "solution", type=Path, metavar="SOLUTION", help="an output folder, or a .par file"
-    )
-    parser.add_argument(
-        "inputs",
-        nargs="+",
-        type=Path,
-        metavar="DATA",
-        help=".pfd folds, .dat or .fft time series, .tim files, or folders of them",
-    )
-    parser.add_argument(
-        "--template",
-        type=Path,
-        metavar="FILE",
-        help="a .bestprof, or pygaussfit's components (default: one made from the data)",
-    )
-
-
-def add_search(parser: ArgumentParser, fits_position: bool = True) -> None:
-    parser.add_argument(
-        "--ecc-max", type=float, metavar="E", help="largest eccentricity (default: 0.95)"
-    )
-    parser.add_argument(
-        "--circular",
-        action="store_const",
-        const=0.0,
-        dest="ecc_max",
-        help="the same as --ecc-max 0",
-    )
-    parser.add_argument(
-        "--prior",
-        action="append",
-        default=[],
-        type=_prior,
-        metavar="NAME=VALUE",
-        help="adjust a prior, such as eccentric_fraction=0.5",
-    )
-    if fits_position:
-        parser.add_argument(
-            "--fit-position", action="store_true", help="also fit the offset from the position used"
-        )
+def _add_option(parser: ArgumentParser, name: str, command: str, help: str) -> None:
+    """An option that is not given is None, so that `Options` alone knows the defaults."""
+    declared = DECLARED[name]
+    parsing = _PARSING.get(declared.kind, {})
+    if declared.kind is Kind.SWITCH:
+        parsing = _SWITCHED | {"const": not getattr(Options, name)}
+    elif declared.kind is Kind.PRIORS:
+        parsing = {"action": "append", "type": _prior}
+    if declared.metavar:
+        parsing = parsing | {"metavar": declared.metavar}
+    required = command in declared.required_in
+    parser.add_argument(flag_of(name), dest=name, help=help, required=required, **parsing)
 
 
 def _prior(text: str) -> tuple[str, float]:
@@ -151,21 +88,51 @@ def _prior(text: str) -> tuple[str, float]:
         raise ArgumentTypeError(f"{text!r} is not NAME=NUMBER") from None
 
 
-def options_from(args: Namespace) -> "Options":
-    from dataclasses import fields
+def add_inputs(parser: ArgumentParser) -> None:
+    about = "files of any supported format, or folders"
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help=about)
 
+
+def add_solution(parser: ArgumentParser) -> None:
+    about = "an output folder of solve, recover or connect, or a .par file"
+    parser.add_argument("solution", type=Path, metavar="SOLUTION", help=about)
+
+
+def add_timing_data(parser: ArgumentParser) -> None:
+    add_solution(parser)
+    about = ".pfd folds, .dat or .fft time series, .tim files, or folders of them"
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="DATA", help=about)
+
+
+def unused_options(args: Namespace) -> list[str]:
+    given = [name for name in args.ignored if getattr(args, name) is not None]
+    return [f"{flag_of(name)} has no effect on `{args.command}`." for name in given]
+
+
+def given_options(args: Namespace) -> dict[str, Any]:
+    """The declared options that the user gave, as `Options` holds them."""
+    given = {name: getattr(args, name, None) for name in DECLARED}
+    return {
+        name: _converted(DECLARED[name].kind, value)
+        for name, value in given.items()
+        if value is not None
+    }
+
+
+def options_from(args: Namespace) -> Options:
+    inputs = tuple(getattr(args, "inputs", ()))
+    return Options(inputs, getattr(args, "solution", None), **given_options(args))
+
+
+def _converted(kind: Kind, value: Any) -> Any:
+    """What argparse cannot do without loading numpy, or without hiding the cause of an error."""
     from orbsparse.astro.times import parse_mjd
-    from orbsparse.pipeline.options import Options
 
-    given = dict(vars(args))
-    given["plots"], given["priors"] = not args.no_plots, given.get("prior")
-    if columns := given.get("columns"):
-        names = columns.split(",") if "," in columns else columns.split()
-        given["columns"] = [name.strip() for name in names]
-    if given.get("mjd_range"):
-        given["mjd_range"] = [parse_mjd(text) for text in args.mjd_range]
-    chosen: dict[str, Any] = {}
-    for field in fields(Options):
-        if (value := given.get(field.name)) is not None:
-            chosen[field.name] = tuple(value) if isinstance(value, list) else value
-    return Options(**chosen)
+    if kind is Kind.TIME:
+        return parse_mjd(value)
+    if kind in (Kind.TIMES, Kind.TIME_RANGE):
+        return tuple(map(parse_mjd, value))
+    if kind is Kind.COLUMNS:
+        names = value.split(",") if "," in value else value.split()
+        return tuple(name.strip() for name in names)
+    return tuple(value) if isinstance(value, list) else value

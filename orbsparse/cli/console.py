@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from orbsparse.errors import one_line
+from orbsparse.pipeline.options import in_flags
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -43,7 +44,7 @@ def _if_anyone_listens() -> Iterator[None]:
 def say(text: str) -> None:
     end_progress()
     with _if_anyone_listens():
-        print(one_line(text), file=sys.stderr, flush=True)
+        print(one_line(in_flags(text)), file=sys.stderr, flush=True)
 
 
 def warn(sentences: Iterable[str]) -> None:
@@ -114,8 +115,9 @@ class _SayRecords(logging.Handler):
         say(record.getMessage())
 
 
-def show_library_notes() -> None:
-    """Print what the library logs, such as why the first run pauses to compile."""
+def show_library_notes(verbose: bool = False) -> None:
+    """Print what the library logs, such as why the first run pauses; if `verbose`, every stage."""
     log = logging.getLogger("orbsparse")
     log.setLevel(logging.INFO)
     log.handlers = [_SayRecords()]
+    logging.getLogger("orbsparse.stages").setLevel(logging.DEBUG if verbose else logging.NOTSET)

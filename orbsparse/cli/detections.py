@@ -7,9 +7,8 @@ from orbsparse.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    without = ("--no-plots", "--pb-min", "--pb-max", "--seed", "--jobs")
-    arguments.add_common(parser, without, output="also write DIR/detections.csv")
-    arguments.add_reading(parser)
+    arguments.add_inputs(parser)
+    arguments.add_options(parser, "detections", "also write DIR/detections.csv")
 
 
 def run(args: Namespace) -> int:
@@ -27,18 +26,16 @@ def run(args: Namespace) -> int:
     table = detections_csv(detections)
     kept = publish_beside(args.output, {"detections.csv": table}) if args.output else []
     console.warn([*detections.warnings, *kept])
-    about = {
+    if not args.json:
+        print(table, end="")
+        return 0
+    document = {
         "format_version": 1,
         "name": detections.name,
         **position_document(detections.position),
         "dm": detections.dm,
+        "detections": detection_rows(detections),
+        "warnings": detections.warnings,
     }
-    print(
-        json_text(
-            about | {"detections": detection_rows(detections), "warnings": detections.warnings}
-        )
-        if args.json
-        else table,
-        end="",
-    )
+    print(json_text(document), end="")
     return 0

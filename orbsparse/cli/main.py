@@ -110,7 +110,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = _parse(words)
         args.command_line = shlex.join(["orbsparse", *words])
         console.warn(arguments.unused_options(args))
-        console.show_library_notes()
+        console.show_library_notes(args.verbose)
         with guarding_inputs():
             status: int = COMMANDS[args.command].run(args)
         sys.stdout.flush()

@@ -5,51 +5,20 @@ from pathlib import Path
 
 from orbsparse.cli import arguments, console
 from orbsparse.errors import InputError
+from orbsparse.pipeline.options import in_flags
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    without = ("--no-plots", "--name", "--period", "--pb-min", "--pb-max", "--seed", "--jobs")
-    arguments.add_common(
-        parser,
-        without,
-        output="write DIR/extended.csv: the detections with the adopted matches added",
-    )
-    parser.add_argument(
-        "solution", type=Path, metavar="SOLUTION", help="an output folder of solve, or a .par file"
-    )
-    parser.add_argument(
-        "inputs",
-        nargs="*",
-        type=Path,
-        metavar="INPUT",
-        help=".inf files to predict for, and candidate lists to search",
-    )
-    parser.add_argument(
-        "--mjd",
-        nargs="+",
-        action="extend",
-        default=[],
-        help="times: MJDs or ISO dates, TDB or with --site UTC",
-    )
-    parser.add_argument(
-        "--duration",
-        type=float,
-        default=0.0,
-        metavar="S",
-        help="integration centred on each time (default: 0); also for lists that do not say",
-    )
-    parser.add_argument(
-        "--site", help=f"{arguments.SITE_HELP}: makes the times UTC and the values topocentric"
-    )
-    parser.add_argument(
-        "--frame", choices=("topocentric", "barycentric"), help="of lists that cannot say"
-    )
+    arguments.add_solution(parser)
+    about = ".inf files to predict for, and candidate lists to search"
+    parser.add_argument("inputs", nargs="*", type=Path, metavar="INPUT", help=about)
+    output = "write DIR/extended.csv: the detections with the adopted matches added"
+    arguments.add_options(parser, "predict", output)
 
 
 def run(args: Namespace) -> int:
     from dataclasses import replace
 
-    from orbsparse.astro.times import parse_mjd
     from orbsparse.followup.predict import predict
     from orbsparse.followup.weak import follow_up_files
     from orbsparse.readers.request import ReadOptions
@@ -63,11 +32,11 @@ def run(args: Namespace) -> int:
             "give times with --mjd, or .inf files or candidate lists after the solution"
         )
     source = as_source(args.solution)
-    position = arguments.options_from(args).position() or source.position
+    options = arguments.options_from(args)
+    position = options.position() or source.position
     source = replace(source, position=position, dm=source.dm if args.dm is None else args.dm)
-    times = [parse_mjd(text) for text in args.mjd]
-    site = args.site if times else None
-    predictions = predict(source, times, duration_s=args.duration, site=site)
+    site = args.site if options.mjd else None
+    predictions = predict(source, options.mjd, duration_s=args.duration or 0.0, site=site)
     how = ReadOptions(frame=args.frame, duration_s=args.duration or None, site=args.site)
     found = follow_up_files(source, args.inputs, how)
     predictions += found.predictions
@@ -80,6 +49,7 @@ def run(args: Namespace) -> int:
         warnings += publish_beside(args.output, {table.name: detections_csv(found.extended)})
     elif args.output:
         warnings.append("Nothing was written: -o needs candidate lists, and a detection to write.")
+    warnings = list(map(in_flags, warnings))
     console.warn(warnings)
     if args.json:
         parts = source.name, predictions, found.matches, warnings

@@ -2,20 +2,28 @@
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from orbsparse.cli import arguments, console
+from orbsparse.pipeline.options import DECLARED
 
 if TYPE_CHECKING:
     from orbsparse.pipeline.config import Pipeline, Target
     from orbsparse.pipeline.run import Report
 
+_OVERRIDING = ("pb_min", "pb_max", "seed", "plots")  # given here, these replace each target's own
+
 
 def add_arguments(parser: ArgumentParser) -> None:
-    without = ("--name", "--ra", "--dec", "--dm", "--period")
-    arguments.add_common(parser, without, output="replaces the file's output folder")
     parser.add_argument("pipeline", type=Path, metavar="PIPELINE.yaml")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    arguments.add_options(
+        parser,
+        "run",
+        output="replaces the file's output folder",
+        parallel=True,
+        scheduler="run on this Dask scheduler",
+        also=_OVERRIDING,
+    )
     parser.add_argument(
         "--check", action="store_true", help="validate the file, look for its inputs, and stop"
     )
@@ -47,10 +55,11 @@ def run(args: Namespace) -> int:
 def _overridden(target: "Target", args: Namespace) -> "Target":
     from dataclasses import replace
 
-    given: dict[str, Any] = {"seed": args.seed, "plots": False if args.no_plots else None}
-    if target.job != "connect":
-        given |= {"pb_min": args.pb_min, "pb_max": args.pb_max}
-    overrides = {name: value for name, value in given.items() if value is not None}
+    overrides = {
+        name: value
+        for name, value in arguments.given_options(args).items()
+        if name in _OVERRIDING and target.job in DECLARED[name].commands
+    }
     return replace(target, options=replace(target.options, **overrides))
 
 

@@ -6,44 +6,40 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from orbsparse.cli import arguments, console
+from orbsparse.cli.job import run_job
 
 if TYPE_CHECKING:
+    from orbsparse.pipeline.job import Written
     from orbsparse.solver.result import Result
 
 _UNIX_EPOCH_MJD = 40587
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    arguments.add_common(parser, output="the output folder (default: orbsparse_NAME)")
-    arguments.add_reading(parser)
-    arguments.add_search(parser)
+    arguments.add_inputs(parser)
+    output = "the output folder (default: orbsparse_NAME)"
+    arguments.add_options(parser, "solve", output, parallel=True)
 
 
 def run(args: Namespace) -> int:
-    from orbsparse.pipeline.solve_job import holds_series, read_detections, solve_detections
-    from orbsparse.storage.folder import check_output
-    from orbsparse.text.names import safe_name
+    from orbsparse.pipeline.solve_job import holds_series
 
-    options = arguments.options_from(args)
-    detections = read_detections(options)
-    folder = args.output or Path(f"orbsparse_{safe_name(detections.name)}")
-    check_output(folder, "solve")
-    result = solve_detections(detections, options, args.jobs, console.ProgressLine())
-    status = show_result(result, folder, args)
-    if result.status in ("ambiguous", "unsolved") and (places := holds_series(options)):
-        _suggest_recover(folder, places, args.json)
+    written = run_job(args)
+    status = show_result(written, args)
+    if written.found.status in ("ambiguous", "unsolved") and (places := holds_series(args.inputs)):
+        _suggest_recover(written.folder, places, args.json)
     return status
 
 
-def show_result(result: "Result", folder: Path, args: Namespace) -> int:
-    """Write the folder and print the answer; gives the exit status."""
+def show_result(written: "Written[Result]", args: Namespace) -> int:
+    """Print the answer of `solve` or `recover`; gives the exit status."""
     from orbsparse.report.summary import next_step, summary_text
-    from orbsparse.report.write import write
     from orbsparse.storage.solution_json import result_document
     from orbsparse.storage.tables import json_text
 
-    kept = write(result, folder, plots=not args.no_plots, command=args.command_line)
-    console.warn([*result.warnings, *kept])
+    result = written.found
+    folder = written.folder
+    console.warn([*result.warnings, *written.kept])
     today_mjd = _UNIX_EPOCH_MJD + time.time() / 86400
     if args.json:
         print(json_text(result_document(result)), end="")

@@ -4,14 +4,14 @@ from argparse import ArgumentParser, Namespace
 
 from orbsparse.cli import arguments, console
 from orbsparse.errors import InputError
+from orbsparse.pipeline.options import in_flags
 
 _FILE_NAME = "toas.tim"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    without = ("--no-plots", "--name", "--period", "--pb-min", "--pb-max", "--seed", "--jobs")
-    arguments.add_common(parser, without, output=f"also write DIR/{_FILE_NAME}")
     arguments.add_timing_data(parser)
+    arguments.add_options(parser, "toas", f"also write DIR/{_FILE_NAME}")
 
 
 def run(args: Namespace) -> int:
@@ -27,14 +27,8 @@ def run(args: Namespace) -> int:
         if (args.output / FILE_NAME).exists():
             cause = "it holds a connection, which new TOAs would not match; choose another"
             raise InputError(cause, args.output)
-    table = toas(
-        options.solution,
-        options.inputs,
-        template=options.template,
-        position=options.position(),
-        dm=options.dm,
-        progress=console.ProgressLine(),
-    )
+    keywords = options.keywords_of(toas)
+    table = toas(options.solution, options.inputs, **keywords, progress=console.ProgressLine())
     text = tim_text(table)
     kept = publish_beside(args.output, {_FILE_NAME: text}) if args.output else []
     console.warn([*table.warnings, *kept])
@@ -50,6 +44,7 @@ def run(args: Namespace) -> int:
             }
             for row in range(len(table))
         ]
-        text = json_text({"format_version": 1, "toas": rows, "warnings": table.warnings})
+        warnings = list(map(in_flags, table.warnings))
+        text = json_text({"format_version": 1, "toas": rows, "warnings": warnings})
     print(text, end="")
     return 0

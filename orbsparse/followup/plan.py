@@ -116,12 +116,12 @@ def plan(
     length_d = duration_s / DAY_S
     if not length_d <= end_mjd - start_mjd <= MAX_DAYS:
         raise InputError(
-            "--end must follow --start by at least one observation, and by at most "
+            "`end_mjd` must follow `start_mjd` by at least one observation, and by at most "
             f"{MAX_DAYS:.0f} days"
         )
     if count < 1 or observatory is None or not any(observatory.itrf_m):
         raise InputError(
-            "planning needs a --count of at least 1, and a --site on the Earth's surface"
+            "planning needs a `count` of at least 1, and a `site` on the Earth's surface"
         )
     if not best.is_binary:
         raise TooLittleData(f"{source.name} has no orbit, so any time is as good as another")
@@ -131,14 +131,14 @@ def plan(
         raise TooLittleData(
             f"{source.name} is never above {min_elevation_deg:g} degrees for {duration_s:.0f} s at "
             f"{observatory.name} between these dates (the best window stays above "
-            f"{lowest_deg.max(initial=-90):.0f}); see --min-elevation and --duration"
+            f"{lowest_deg.max(initial=-90):.0f}); see `min_elevation_deg` and `duration_s`"
         )
     slots = slots.take(lowest_deg >= min_elevation_deg)
     if avoid_eclipse:
         slots = slots.take(~_eclipsed(source, slots.barycentric_mjd, length_d))
     if not len(slots.start_mjd):
         raise TooLittleData(
-            "every visible window touches superior conjunction; shorten --duration, or widen the "
+            "every visible window touches superior conjunction; shorten `duration_s`, or widen the "
             "dates"
         )
 
@@ -214,7 +214,7 @@ def _expected_measurement(source: Source, duration_s: float | None) -> tuple[flo
     if duration_s is None:
         duration_s = round(usual_s)
     if not 1 <= duration_s <= DAY_S:
-        raise InputError("--duration must lie between 1 and 86400 seconds")
+        raise InputError("`duration_s` must lie between 1 and 86400 seconds")
     # A Fourier bin narrows as 1 / T, and the signal-to-noise ratio grows as the root of T.
     velocity_err *= (usual_s / duration_s) ** 1.5
     per_velocity = np.array([period_ms / C_MS, DRIFT_PER_BIN_ERROR / duration_s])

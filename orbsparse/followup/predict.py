@@ -113,9 +113,9 @@ def predict(
     for time in times.tolist():
         checked_mjd(time)
     if not 0 <= duration_s < math.inf:
-        raise InputError("--duration must be zero or positive")
+        raise InputError("`duration_s` must be zero or positive")
     if dm is not None and not 0 <= dm < math.inf:
-        raise InputError("--dm must be zero or positive")
+        raise InputError("`dm` must be zero or positive")
 
     durations, zeros = np.full(len(times), duration_s), np.zeros(len(times))
     frame, shift = "barycentric", Doppler(zeros, zeros + 1, zeros, zeros)

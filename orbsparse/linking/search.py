@@ -49,9 +49,9 @@ class SurveySettings:
 
     def __post_init__(self) -> None:
         if not 0 < self.max_false_alarm <= 1:
-            raise InputError("--max-false-alarm must lie between 0 and 1")
+            raise InputError("`max_false_alarm` must lie between 0 and 1")
         if self.scrambles < 0 or self.seed < 0:
-            raise InputError("--scrambles and --seed must not be negative")
+            raise InputError("`scrambles` and `seed` must not be negative")
 
 
 def find_pulsars(inventory: Inventory, settings: SurveySettings, workers: Workers) -> Survey:
@@ -193,9 +193,7 @@ def _fields(inventory: Inventory, settings: SurveySettings) -> tuple[list[Field]
     """The fields, barycentred and sifted; and what the user should know of them."""
     groups = split_fields(inventory.lists) if any(len(one.rows) for one in inventory.lists) else []
     if settings.position and len(groups) > 1:
-        raise InputError(
-            f"--ra and --dec give one position, but the input holds {len(groups)} fields"
-        )
+        raise InputError(f"`position` is one place, but the input holds {len(groups)} fields")
     tables = []
     for lists in groups:
         position = settings.position or commonest_position(lists)
@@ -228,7 +226,7 @@ def _field_warnings(fields: list[Field], settings: SurveySettings) -> list[str]:
     if len(unplaced) > 1 and not settings.position:
         warnings.append(
             f"{len(unplaced)} folds or lists give no position, and were pooled as if they pointed "
-            "at one place. If they did, give --ra and --dec; if not, put each fold's .pfd or .inf "
+            "at one place. If they did, give `position`; if not, put each fold's .pfd or .inf "
             f"beside it: {listing([*unplaced.values()], 3)}."
         )
     return warnings

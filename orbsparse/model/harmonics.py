@@ -109,5 +109,5 @@ def _refuse_two_pulsars(detections: Detections, related: Flags) -> None:
         first = commonest_period(detections.period_ms)
         raise InputError(
             f"the input mixes two pulsars, at {first:.5f} ms ({related.sum()} detections) "
-            f"and {second:.5f} ms ({count}); choose one with --period MS"
+            f"and {second:.5f} ms ({count}); choose one with `period_ms`"
         )

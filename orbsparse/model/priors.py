@@ -55,14 +55,14 @@ class Priors:
             object.__setattr__(self, name, value)
         if not 0 < self.pb_min_d < math.inf:
             raise InputError(
-                "the shortest orbital period (--pb-min) must be a positive number of days"
+                "the shortest orbital period (`pb_min_d`) must be a positive number of days"
             )
         if self.pb_max_d is not None and not self.pb_min_d < self.pb_max_d < math.inf:
             raise InputError(
-                f"--pb-max ({self.pb_max_d:g} d) must exceed --pb-min ({self.pb_min_d:g} d)"
+                f"`pb_max_d` ({self.pb_max_d:g} d) must exceed `pb_min_d` ({self.pb_min_d:g} d)"
             )
         if not 0 <= self.ecc_max <= 0.97:
-            raise InputError("the largest eccentricity (--ecc-max) must lie between 0 and 0.97")
+            raise InputError("the largest eccentricity (`ecc_max`) must lie between 0 and 0.97")
         for name, value in vars(self).items():
             if name.endswith("_fraction") and not 0 < value < 1:
                 raise InputError(f"the prior {name} must lie strictly between 0 and 1")

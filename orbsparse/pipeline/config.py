@@ -11,8 +11,8 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from orbsparse.errors import InputError
-from orbsparse.pipeline.options import Options, unknown_key
-from orbsparse.pipeline.schema import BatchSettings, Keys, PipelineKeys, TargetKeys
+from orbsparse.pipeline.options import Options, in_keys, unknown_key
+from orbsparse.pipeline.schema import BatchSettings, Keys, PipelineKeys, TargetKeys, jobs_taking
 from orbsparse.pipeline.yaml_file import Place, YamlFile
 from orbsparse.runtime.batch import setting_names
 from orbsparse.runtime.cluster import NEEDS_DASK
@@ -114,7 +114,8 @@ def _explained(file: YamlFile, fault: ErrorDetails) -> InputError:
         place = (*place, about["key"])
     key = next((step for step in reversed(place) if isinstance(step, str)), "")
     wording = _WORDING.get(fault["type"], "expected a single value here, for {key}")
-    return file.error(place, wording.format_map(about | {"key": key, "input": fault["input"]}))
+    cause = wording.format_map(about | {"key": key, "input": fault["input"]})
+    return file.error(place, in_keys(cause))
 
 
 def _jobqueue(file: YamlFile, keys: PipelineKeys) -> dict[str, Any] | None:
@@ -128,7 +129,8 @@ def _jobqueue(file: YamlFile, keys: PipelineKeys) -> dict[str, Any] | None:
 
 def _merged(defaults: Keys, own: Keys) -> dict[str, Any]:
     """A target's keys replace the defaults, and its priors replace them one by one."""
-    shared, mine = defaults.model_dump(exclude_unset=True), own.model_dump(exclude_unset=True)
+    shared = defaults.model_dump(exclude_unset=True)
+    mine = own.model_dump(exclude_unset=True)
     values = shared | mine
     values["priors"] = tuple((shared.get("priors", {}) | mine.get("priors", {})).items())
     if values.pop("circular", False) and (own.circular or own.ecc_max is None):
@@ -148,13 +150,13 @@ class _TargetBuilder:
         own = self.keys.targets[index]
         values, job = _merged(self.keys.defaults, own), self._job(own)
         for key in sorted(own.model_fields_set):
-            if job not in (jobs := own.jobs_taking(key)):
+            if job not in (jobs := jobs_taking(key)):
                 cause = f"{key} applies to job: {' or '.join(jobs)}, but this target's job is {job}"
                 raise self.file.error(["targets", index, key], cause)
         values = {
             key: value
             for key, value in values.items()
-            if job in own.jobs_taking(key) and key not in ("job", "output")
+            if job in jobs_taking(key) and key not in ("job", "output")
         }
         for key in ("inputs", "known"):
             if key in values:
@@ -167,7 +169,8 @@ class _TargetBuilder:
         try:
             return Target(job, Options(**values), self.folders[index])
         except InputError as error:
-            raise self.file.error(["targets", index], f"target {own.name}: {error}") from None
+            cause = in_keys(f"target {own.name}: {error}")
+            raise self.file.error(["targets", index], cause) from None
 
     def _job(self, own: TargetKeys) -> str:
         return own.job if "job" in own.model_fields_set else self.keys.defaults.job

@@ -1,34 +1,25 @@
-"""A recovery, from its options."""
+"""The driver of `recover`."""
 
-from pathlib import Path
+from dataclasses import replace
 
 from orbsparse.astro.sites import as_site
+from orbsparse.pipeline.job import Destination, Written
 from orbsparse.pipeline.options import Options
 from orbsparse.pipeline.recover import known_pulsars, read_inputs, recover_inputs
-from orbsparse.pipeline.recover_inputs import Inputs
+from orbsparse.pipeline.solve_job import write_result
 from orbsparse.recovery.recover import RecoverSettings
 from orbsparse.runtime.workers import DaskWorkers, Threads, Workers
 from orbsparse.solver.result import Result
+from orbsparse.storage.folder import check_output
 
 
-def read_recovery(options: Options) -> Inputs:
-    return read_inputs(
-        [*filter(None, [options.solution]), *options.inputs],
-        period_ms=options.period,
-        name=options.name,
-        position=options.position(),
-        dm=options.dm,
-        site=options.site,
-        columns=options.columns,
-        exclude=options.exclude,
-        mjd_range=options.mjd_range,
-        frame=options.frame,
-        duration_s=options.duration,
-    )
+def run_job(options: Options, destination: Destination, workers: Workers) -> Written[Result]:
+    """The output folder also holds the cache. Dask's workers, if any, reduce the series."""
+    inputs = [*filter(None, [options.solution]), *options.inputs]
+    given = read_inputs(inputs, **options.keywords_of(read_inputs))
+    folder = destination.folder_for(given.detections.name, "_recovered")
+    check_output(folder, "recover")
 
-
-def run_recovery(given: Inputs, options: Options, workers: Workers, folder: Path) -> Result:
-    """The output `folder` also holds the cache. Dask's workers, if any, reduce the series."""
     threads = Threads(workers.jobs, workers.progress)
     settings = RecoverSettings(
         options.solver_priors(),
@@ -38,4 +29,5 @@ def run_recovery(given: Inputs, options: Options, workers: Workers, folder: Path
         threads,
     )
     reducers = workers if isinstance(workers, DaskWorkers) else threads
-    return recover_inputs(given, as_site(options.site), settings, reducers, folder)
+    result = recover_inputs(given, as_site(options.site), settings, reducers, folder)
+    return write_result(result, options, replace(destination, folder=folder))

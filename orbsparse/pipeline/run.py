@@ -3,23 +3,22 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from orbsparse.errors import InputError, one_line
-from orbsparse.pipeline.cache import ReadCache, stamp
+from orbsparse.pipeline.cache import stamp
 from orbsparse.pipeline.config import Target
-from orbsparse.pipeline.options import Options
-from orbsparse.pipeline.solve_job import read_detections, solve_detections
+from orbsparse.pipeline.job import Destination, driver_of
+from orbsparse.pipeline.options import Options, in_flags
 from orbsparse.readers.files import find_files
-from orbsparse.report.solve_folder import solve_files
 from orbsparse.runtime.inputs import guarding_inputs
 from orbsparse.runtime.manifest import owned_folders, read_manifest
 from orbsparse.runtime.workers import Workers
-from orbsparse.storage.folder import check_output, claim, is_current, publish
+from orbsparse.storage.folder import claim, is_current
 from orbsparse.version import VERSION
 
 _BESIDE = ("*.inf", "*.pfd", "*.polycos")  # what a reader may open beside the file that it is given
@@ -63,7 +62,8 @@ def _failed(reports: Sequence[Report]) -> list[Path]:
 
 
 def _run(target: Target, workers: Workers, command: str, failed: Sequence[Path] = ()) -> Report:
-    job, report = _JOBS[target.job], partial(Report, target.name, target.job, str(target.folder))
+    job = _JOBS[target.job]
+    report = partial(Report, target.name, target.job, str(target.folder))
     try:
         for folder in failed:  # what it holds is an earlier run's, and may be out of date
             if target.options.solution and target.options.solution.is_relative_to(folder):
@@ -71,12 +71,13 @@ def _run(target: Target, workers: Workers, command: str, failed: Sequence[Path] 
         with guarding_inputs(), claim(target.folder):
             key = _fingerprint(target, job.files_read(target.options))
             current = _is_current(target.folder, key)
+            kept = []
             if not current:
-                check_output(target.folder, target.job)
-            kept = [] if current else job.write(target, workers, command, key)
+                destination = Destination(target.folder, command, key)
+                kept = driver_of(target.job)(target.options, destination, workers).kept
             document = json.loads((target.folder / job.document).read_bytes())
     except InputError as error:
-        return report("failed", error=str(error))
+        return report("failed", error=in_flags(str(error)))
     except Exception as error:  # a fault in one target must not cost a night's work on the others
         return report("failed", error=one_line(f"internal error, {type(error).__name__}: {error}"))
     count = len(document["pulsars"]) if target.job == "survey" else None
@@ -130,44 +131,14 @@ def _timing_files(options: Options) -> list[Path]:
     return [start, *filter(None, [options.template]), *files, *included]
 
 
-def _write_solve(target: Target, workers: Workers, command: str, key: str) -> list[str]:
-    result = solve_detections(read_detections(target.options), target.options, workers.jobs)
-    return publish(target.folder, solve_files(result, target.options.plots, command), key=key)
-
-
-def _write_survey(target: Target, workers: Workers, command: str, key: str) -> list[str]:
-    from orbsparse.pipeline.survey_job import search_survey, write_survey_folder
-
-    with closing(ReadCache(target.folder)) as cache:
-        survey = search_survey(target.options, workers, cache)
-    return write_survey_folder(survey, target.options, target.folder, workers, command, key)[1]
-
-
-def _write_recovery(target: Target, workers: Workers, command: str, key: str) -> list[str]:
-    from orbsparse.pipeline.recover_job import read_recovery, run_recovery
-
-    result = run_recovery(read_recovery(target.options), target.options, workers, target.folder)
-    return publish(target.folder, solve_files(result, target.options.plots, command), key=key)
-
-
-def _write_connection(target: Target, workers: Workers, command: str, key: str) -> list[str]:
-    from orbsparse.pipeline.connect_job import check_apart, connect_toas
-    from orbsparse.report.connect_folder import connect_files
-
-    check_apart(target.folder, target.options)
-    files = connect_files(connect_toas(target.options), target.options.plots, command)
-    return publish(target.folder, files, key=key)
-
-
 class _Job(NamedTuple):
     files_read: Callable[[Options], list[Path]]
-    write: Callable[[Target, Workers, str, str], list[str]]  # gives warnings about edited files
     document: str
 
 
 _JOBS = {
-    "solve": _Job(_search_files, _write_solve, "solution.json"),
-    "survey": _Job(_search_files, _write_survey, "survey.json"),
-    "recover": _Job(_recovery_files, _write_recovery, "solution.json"),
-    "connect": _Job(_timing_files, _write_connection, "connection.json"),
+    "solve": _Job(_search_files, "solution.json"),
+    "survey": _Job(_search_files, "survey.json"),
+    "recover": _Job(_recovery_files, "solution.json"),
+    "connect": _Job(_timing_files, "connection.json"),
 }

@@ -1,10 +1,10 @@
 """What a pipeline file may hold. Every value arrives as text, which pydantic converts and checks.
 
-To give a command's option its key, add it to `Keys` here and to `options.Options`.
+The keys of a target are derived from the options that `options.Options` declares.
 """
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any
 
 from pydantic import (
     AfterValidator,
@@ -24,14 +24,11 @@ from pydantic_core import PydanticCustomError
 from orbsparse.astro.sites import find_site
 from orbsparse.astro.sky import Position
 from orbsparse.astro.times import parse_mjd
-from orbsparse.pipeline.options import ADJUSTABLE_PRIORS, unknown_key
+from orbsparse.pipeline.options import DECLARED, JOBS, Kind, adjustable_priors, unknown_key
 from orbsparse.readers.request import FRAMES
 from orbsparse.runtime.batch import BATCH_SYSTEMS
 
 FORMAT_VERSION = 1
-
-Job = Literal["solve", "survey", "recover", "connect"]
-_SEARCHES: tuple[Job, ...] = ("solve", "survey", "recover")
 
 
 def fault_at(key: str, cause: str) -> PydanticCustomError:
@@ -109,55 +106,50 @@ class Section(BaseModel):
         return {key: value for key, value in entries.items() if value is not None}
 
 
-_PRIOR_FIELDS: dict[str, Any] = dict.fromkeys(ADJUSTABLE_PRIORS, (NonNegativeFloat | None, None))
+_PRIOR_FIELDS: dict[str, Any] = dict.fromkeys(adjustable_priors(), (NonNegativeFloat | None, None))
 PriorKeys: Any = create_model("PriorKeys", __base__=Section, **_PRIOR_FIELDS)
 
 
-def _for(*jobs: Job) -> Any:
-    """An optional key that only these jobs take."""
-    return Field(None, json_schema_extra={"jobs": list(jobs)})
+_TYPES: dict[Kind, Any] = {
+    Kind.SWITCH: Flag,
+    Kind.TEXT: str,
+    Kind.TEXTS: Texts,
+    Kind.PATH: str,
+    Kind.PATHS: Texts,
+    Kind.WHOLE: NonNegativeInt,
+    Kind.POSITIVE: PositiveFloat,
+    Kind.NOT_NEGATIVE: NonNegativeFloat,
+    Kind.PROBABILITY: Annotated[float, Field(gt=0, le=1)],
+    Kind.TIME_RANGE: TimeRange,
+    Kind.RIGHT_ASCENSION: RightAscension,
+    Kind.DECLINATION: Declination,
+    Kind.SITE: SiteName,
+    Kind.FRAME: Frame,
+    Kind.COLUMNS: ColumnNames,
+    Kind.PRIORS: PriorKeys,
+}
+# Only a target has a name, so that is not among the keys that `defaults` may hold.
+_OPTION_FIELDS: dict[str, Any] = {
+    name: (_TYPES[declared.kind] | None, None)
+    for name, declared in DECLARED.items()
+    if name != "name" and set(declared.commands) & set(JOBS)
+}
+_OptionKeys: Any = create_model("OptionKeys", __base__=Section, **_OPTION_FIELDS)
 
 
-class Keys(Section):
-    """The options of the commands, which may stand in a target or in `defaults`."""
+def jobs_taking(key: str) -> list[str]:
+    if key == "solution":
+        return ["recover", "connect"]
+    declared = DECLARED.get("ecc_max" if key == "circular" else key)
+    return [job for job in JOBS if declared is None or job in declared.commands]
 
-    job: Annotated[Job, _choice(*get_args(Job))] = "solve"
-    ra: RightAscension | None = None
-    dec: Declination | None = None
-    seed: NonNegativeInt | None = None
-    plots: Flag | None = None
-    dm: NonNegativeFloat | None = _for("solve", "recover", "connect")
-    period: PositiveFloat | None = _for("solve", "recover")
 
-    site: SiteName | None = _for(*_SEARCHES)
-    columns: ColumnNames | None = _for(*_SEARCHES)
-    frame: Frame | None = _for(*_SEARCHES)
-    duration: PositiveFloat | None = _for(*_SEARCHES)
-    exclude: Texts | None = _for(*_SEARCHES)
-    mjd_range: TimeRange | None = _for(*_SEARCHES)
+class Keys(_OptionKeys):
+    """What may stand in a target or in `defaults`."""
 
-    pb_min: PositiveFloat | None = _for(*_SEARCHES)
-    pb_max: PositiveFloat | None = _for(*_SEARCHES)
-    ecc_max: NonNegativeFloat | None = _for(*_SEARCHES)
-    circular: Flag | None = _for(*_SEARCHES)
-    priors: PriorKeys | None = _for(*_SEARCHES)
-    fit_position: Flag | None = _for("solve", "survey")
-
-    known: Texts | None = _for("survey", "recover")
-    max_false_alarm: Annotated[float, Field(gt=0, le=1)] | None = _for("survey")
-    scrambles: NonNegativeInt | None = _for("survey")
-
-    segment: PositiveFloat | None = _for("recover")
-
-    solution: str | None = _for("recover", "connect")
-    template: str | None = _for("connect")
-    position_error: PositiveFloat | None = _for("connect")
-    keep_jumps: Flag | None = _for("connect")
-
-    @classmethod
-    def jobs_taking(cls, key: str) -> list[str]:
-        extra: Any = cls.model_fields[key].json_schema_extra
-        return extra["jobs"] if extra else list(get_args(Job))
+    job: Annotated[str, _choice(*JOBS)] = "solve"
+    circular: Flag | None = None
+    solution: str | None = None
 
     @model_validator(mode="after")
     def _one_limit_on_eccentricity(self) -> "Keys":

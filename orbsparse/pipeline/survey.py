@@ -5,23 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from orbsparse.astro.quantities import as_items, as_optional_number
-from orbsparse.astro.sites import as_site
-from orbsparse.astro.sky import as_position
-from orbsparse.candidates.exclude import as_exclusions, as_mjd_range
-from orbsparse.candidates.read import column_names
 from orbsparse.linking.findings import Survey
-from orbsparse.linking.search import SurveySettings
 from orbsparse.model.priors import Priors
-from orbsparse.pipeline.survey_job import Recipe, search_files, solve_and_write
-from orbsparse.readers.files import Paths, as_paths
-from orbsparse.readers.request import ReadOptions
+from orbsparse.pipeline.survey_job import Recipe, search_survey, solve_and_write
+from orbsparse.readers.files import Paths
 from orbsparse.runtime.inputs import guarding_inputs
 from orbsparse.runtime.workers import Progress, open_workers
-from orbsparse.solver.result import Result
 from orbsparse.storage.folder import check_output
 from orbsparse.storage.solution_json import load
-from orbsparse.storage.sources import as_source
 
 
 def survey(
@@ -69,28 +60,28 @@ def survey(
     >>> print(found.to_table()["pb_d"].quantity.round(2))
     [0.72] d
     """
-    site, known = as_site(site), [known] if isinstance(known, Result) else as_items(known)
-    settings = SurveySettings(
-        priors=priors or Priors(),
-        known=[as_source(one) for one in known if isinstance(one, Result)],
-        max_false_alarm=max_false_alarm,
-        scrambles=scrambles,
-        seed=seed,
-        name=name,
-        position=as_position(position),
-        site=site,
-        exclude=as_exclusions(exclude),
-        mjd_range=as_mjd_range(mjd_range),
-    )
-    duration_s = as_optional_number(duration_s, "s", "duration_s")
-    how = ReadOptions(column_names(columns), frame, duration_s, site.name if site else "")
-    pars = as_paths([one for one in known if not isinstance(one, Result)])
-    recipe = Recipe(settings.priors, fit_position, seed, plots, command="")
+    recipe = Recipe(priors or Priors(), fit_position, seed, plots, command="")
     if output is not None:
         check_output(Path(output), "survey")
 
     with guarding_inputs(), open_workers(jobs, scheduler, None, progress) as workers:
-        found = search_files(as_paths(inputs), pars, how, settings, workers)
+        found = search_survey(
+            inputs,
+            workers,
+            priors=priors,
+            known=known,
+            max_false_alarm=max_false_alarm,
+            scrambles=scrambles,
+            name=name,
+            position=position,
+            site=site,
+            columns=columns,
+            exclude=exclude,
+            mjd_range=mjd_range,
+            frame=frame,
+            duration_s=duration_s,
+            seed=seed,
+        )
         if output is None:
             tables = [pulsar.detections for pulsar in found.pulsars]
             results = list(workers.map(recipe.solve, tables, "Solving"))

@@ -1,28 +1,35 @@
-"""A survey, from its options to its output folder."""
+"""The driver of `survey`: from the candidate lists to the output folder."""
 
 import hashlib
 import json
-from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import closing, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from orbsparse.astro.sites import find_site
+from orbsparse.astro.quantities import as_items, as_optional_number
+from orbsparse.astro.sites import as_site
+from orbsparse.astro.sky import as_position
+from orbsparse.candidates.exclude import as_exclusions, as_mjd_range
+from orbsparse.candidates.read import column_names
 from orbsparse.linking.findings import Survey
 from orbsparse.linking.search import SurveySettings, find_pulsars
 from orbsparse.model.detections import Detections
 from orbsparse.model.priors import Priors
+from orbsparse.pipeline.cache import ReadCache
+from orbsparse.pipeline.job import Destination, Written, naming_flags
 from orbsparse.pipeline.options import Options
-from orbsparse.readers.files import ContentsCache, read_files
+from orbsparse.readers.files import ContentsCache, Paths, as_paths, read_files
 from orbsparse.readers.request import ReadOptions
 from orbsparse.report.solve_folder import solve_files
 from orbsparse.report.survey_folder import Document, survey_document, write_survey
+from orbsparse.runtime.inputs import note_inputs
 from orbsparse.runtime.manifest import owned_folders
+from orbsparse.runtime.stages import stage
 from orbsparse.runtime.workers import Workers
 from orbsparse.solver.result import Result
 from orbsparse.solver.solve import solve
-from orbsparse.storage.folder import claim, is_current, publish
+from orbsparse.storage.folder import check_output, claim, is_current, publish
 from orbsparse.storage.solution_json import FILE_NAME
 from orbsparse.storage.sources import as_source
 from orbsparse.storage.tables import detections_csv
@@ -44,52 +51,73 @@ class Recipe(NamedTuple):
         return solve(detections, self.priors, fit_position=fit_position, seed=self.seed, jobs=1)
 
 
-def search_survey(options: Options, workers: Workers, cache: ContentsCache | None = None) -> Survey:
-    settings = SurveySettings(
-        priors=options.solver_priors(),
-        max_false_alarm=options.max_false_alarm,
-        scrambles=options.scrambles,
-        seed=options.seed,
-        name=options.name,
-        position=options.position(),
-        site=find_site(options.site) if options.site else None,
-        exclude=options.exclude,
-        mjd_range=options.mjd_range,
-    )
-    how = ReadOptions(options.columns, options.frame, options.duration, options.site)
-    return search_files(options.inputs, options.known, how, settings, workers, cache)
+def run_job(options: Options, destination: Destination, workers: Workers) -> Written[Document]:
+    """Gives what survey.json holds. A pipeline keeps the lists that it read, for its next run."""
+    folder = destination.folder_for("survey")
+    note_inputs([*options.inputs, *options.known])
+    check_output(folder, "survey")
+    keywords = options.keywords_of(search_survey)
+    with closing(ReadCache(folder)) if destination.key else nullcontext() as cache:
+        survey = naming_flags(search_survey(options.inputs, workers, cache, **keywords))
+    recipe = Recipe(**options.keywords_of(Recipe), command=destination.command)
+    document, kept = solve_and_write(survey, recipe, folder, workers, destination.key)
+    return Written(document, folder, kept)
 
 
-def search_files(
-    inputs: Sequence[Path],
-    known: Sequence[Path],
-    how: ReadOptions,
-    settings: SurveySettings,
+def search_survey(
+    inputs: Paths,
     workers: Workers,
     cache: ContentsCache | None = None,
+    *,
+    priors: Priors | None = None,
+    known: Any = (),
+    max_false_alarm: float = 0.01,
+    scrambles: int = 5,
+    name: str | None = None,
+    position: Any = None,
+    site: Any = None,
+    columns: Any = (),
+    exclude: Any = (),
+    mjd_range: Any = None,
+    frame: str | None = None,
+    duration_s: Any = None,
+    seed: int = 0,
 ) -> Survey:
-    """`known` holds .par files and folders of them, which add to the settings' known pulsars."""
-    pars = [par for path in known for par in _par_files(path)]
-    sources = [as_source(par) for par in pars]
-    settings = replace(settings, known=[*settings.known, *sources])
-    inventory = read_files([path.absolute() for path in inputs], how, workers, cache, ignore=pars)
+    """The pulsars in the lists, not yet solved. The keywords are those of `orbsparse.survey`."""
+    site = as_site(site)
+    known = [known] if isinstance(known, Result) else as_items(known)
+    known_paths = as_paths([one for one in known if not isinstance(one, Result)])
+    pars = [par for path in known_paths for par in _par_files(path)]
+    from_results = [as_source(one) for one in known if isinstance(one, Result)]
+    from_pars = [as_source(par) for par in pars]
+    settings = SurveySettings(
+        priors=priors or Priors(),
+        known=from_results + from_pars,
+        max_false_alarm=max_false_alarm,
+        scrambles=scrambles,
+        seed=seed,
+        name=name,
+        position=as_position(position),
+        site=site,
+        exclude=as_exclusions(exclude),
+        mjd_range=as_mjd_range(mjd_range),
+    )
+    duration_s = as_optional_number(duration_s, "s", "duration_s")
+    how = ReadOptions(column_names(columns), frame, duration_s, site.name if site else None)
+    paths = [path.absolute() for path in as_paths(inputs)]
+
+    with stage("read the candidate lists"):
+        inventory = read_files(paths, how, workers, cache, ignore=pars)
     survey = find_pulsars(inventory, settings, workers)
-    survey.warnings += [warning for source in sources for warning in source.warnings]
+    survey.warnings += [warning for source in from_pars for warning in source.warnings]
     survey.warnings += inventory.passed_over_note()
-    survey.warnings += [f"{path} holds no .par file." for path in known if not _par_files(path)]
+    empty = [path for path in known_paths if not _par_files(path)]
+    survey.warnings += [f"{path} holds no .par file." for path in empty]
     return survey
 
 
 def _par_files(path: Path) -> list[Path]:
     return sorted(path.glob("*.par")) if path.is_dir() else [path]
-
-
-def write_survey_folder(
-    survey: Survey, options: Options, folder: Path, workers: Workers, command: str, key: str = ""
-) -> tuple[Document, list[str]]:
-    priors = options.solver_priors()
-    recipe = Recipe(priors, options.fit_position, options.seed, options.plots, command)
-    return solve_and_write(survey, recipe, folder, workers, key)
 
 
 def solve_and_write(
@@ -117,10 +145,14 @@ def solve_and_write(
 def _write_pulsar(
     detections: Detections, recipe: Recipe, parent: Path
 ) -> tuple[Document, list[str]]:
-    folder, warnings = parent / detections.name, []
+    folder = parent / detections.name
+    warnings = []
     key = hashlib.sha256(repr((VERSION, detections_csv(detections), recipe)).encode()).hexdigest()
     with claim(folder):
         if not is_current(folder, key):
-            files = solve_files(recipe.solve(detections), recipe.plots, recipe.command)
+            result = recipe.solve(detections)
+            if recipe.command:
+                result = naming_flags(result)
+            files = solve_files(result, recipe.plots, recipe.command)
             warnings = publish(folder, files, key=key)
         return json.loads((folder / FILE_NAME).read_text(encoding="utf-8")), warnings

@@ -38,7 +38,7 @@ def _is_search_bin(head: str) -> bool:
 def _refuse_search_bin(request: Request) -> list[CandidateList]:
     raise InputError(
         "it is search_bin's output, whose periods are averages over whole orbits and not observed "
-        "ones; give accelsearch's output for short stretches, with --pb-min and --pb-max",
+        "ones; give accelsearch's output for short stretches, with `pb_min_d` and `pb_max_d`",
         request.path,
     )
 
@@ -122,7 +122,7 @@ def _unknown(path: Path, head: bytes, text: str | None) -> InputError:
     else:
         cause = (
             "it is not in a known format, nor a table with a time and a period column "
-            "(see --columns)"
+            "(see `columns`)"
         )
     # The name decides only how loudly to complain.
     return InputError(cause, path) if _RESULT_NAME.search(path.name) else NoDetections(cause, path)

@@ -109,7 +109,7 @@ def folded_barycentred_data(request: Request, data_file: str) -> bool:
         return False
     raise InputError(
         f"PulsarX does not record whether the data were barycentred, and {doubt}; "
-        "give --frame barycentric or --frame topocentric",
+        "give `frame='barycentric'` or `frame='topocentric'`",
         request.path,
     )
 

@@ -12,7 +12,7 @@ FRAMES = ("topocentric", "barycentric")
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The options --columns, --frame, --duration and --site. None overrides a file's own word."""
+    """The options `columns`, `frame`, `duration_s` and `site`. None overrides a file's own word."""
 
     columns: tuple[str, ...] = ()
     frame: str | None = None
@@ -21,9 +21,9 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         if self.frame is not None and self.frame not in FRAMES:
-            raise InputError(f"--frame must be topocentric or barycentric, not {self.frame!r}")
+            raise InputError(f"`frame` must be topocentric or barycentric, not {self.frame!r}")
         if self.duration_s is not None and not 0 < self.duration_s < math.inf:
-            raise InputError("--duration must be a positive number of seconds")
+            raise InputError("`duration_s` must be a positive number of seconds")
 
     @property
     def barycentric(self) -> bool | None:

@@ -32,11 +32,11 @@ from orbsparse.readers.spin import fold_search_errors
 
 OFF_CENTRE = (
     "The epoch is not the middle of the data file, and was taken as the middle of the part "
-    "folded (--duration gives its length) in"
+    "folded (`duration_s` gives its length) in"
 )
 _UNKNOWN_SEGMENT = (
     "its epoch is not the middle of the data file, and PulsarX does not record which part "
-    "--frac chose; give --duration SECONDS if the epoch is that part's middle"
+    "--frac chose; give `duration_s` if the epoch is that part's middle"
 )
 _HIDDEN_SEGMENTS = (
     "it has the same data file and #Pepoch as {other} but other periods, so they are parts chosen "
@@ -114,7 +114,7 @@ def _completed(one: CandidateList, epoch_s: float, tile_s: float | None) -> Cand
         # No segment has its middle there, so the values were only extrapolated to it.
         length_s = tile_s or whole_s
         if not length_s:
-            raise InputError("its epoch lies outside its data; give --duration SECONDS", one.path)
+            raise InputError("its epoch lies outside its data; give `duration_s`", one.path)
         return _over(one, length_s / 2 - epoch_s, length_s)
     if tile_s:
         return _over(one, 0.0, tile_s)

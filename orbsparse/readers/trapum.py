@@ -33,14 +33,14 @@ from orbsparse.readers.text import blame, read_lines
 _PULSARX_FORMAT = pulsarx.FORMAT._replace(name="trapum", rank=3)
 _PREPFOLD_FORMAT = bestprof.FORMAT._replace(name="trapum", kind="search", rank=4)
 
-AT_MEERKAT = "No telescope is named, so MeerKAT was assumed (--site gives another) for"
+AT_MEERKAT = "No telescope is named, so MeerKAT was assumed (`site` gives another) for"
 NO_LENGTH = (
-    "The length of the folds is not given (see --duration), so only periods at their first "
+    "The length of the folds is not given (see `duration_s`), so only periods at their first "
     "sample, with no errors, were taken from"
 )
 LOST_F1 = (
     "The values of f1 were lost, which the script does only to barycentric values, so those were "
-    "assumed (--frame overrides that) in"
+    "assumed (`frame` overrides that) in"
 )
 
 _CLEAR_F1 = 1e-7  # Hz/s; 100 units of the last digit written
@@ -172,7 +172,7 @@ def _prepfold_list(
     elif request.options.frame is None:
         raise InputError(
             "it is TRAPUM's list of prepfold's results, which does not say from which frame they "
-            "were copied; give --frame barycentric (its script's -bary) or --frame topocentric",
+            "were copied; give `frame='barycentric'` (its script's -bary) or `frame='topocentric'`",
             path,
         )
     rows = []

@@ -33,7 +33,7 @@ def source_warnings(source: Source) -> list[str]:
 def missing_dm_warning(predictions: list[Prediction]) -> list[str]:
     """A .dat file is dedispersed already, and needs none."""
     if any(one.dm is None and not one.data_file.endswith(".dat") for one in predictions):
-        return ["No DM is known, so prepfold would fold raw data at a DM of 0: give --dm."]
+        return ["No DM is known, so prepfold would fold raw data at a DM of 0: give `dm`."]
     return []
 
 

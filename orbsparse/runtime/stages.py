@@ -1,16 +1,18 @@
 """The log of a search's stages, which `--verbose` shows.
 
-In Python, `logging.getLogger("orbsparse").setLevel(logging.INFO)` shows the same lines, once
-logging has a handler.
+In Python, `logging.getLogger("orbsparse.stages").setLevel(logging.DEBUG)` shows the same lines,
+once logging has a handler.
 """
 
 import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-LOGGER = logging.getLogger("orbsparse")
+_log = logging.getLogger("orbsparse.stages")
+_depth = ContextVar("depth", default=0)
 
 
 @dataclass
@@ -26,9 +28,17 @@ class StageLog:
 
 @contextmanager
 def stage(name: str) -> Iterator[StageLog]:
-    """Log one line when the block ends: the stage's name, what it found and how long it took."""
+    """Log one line when the block ends: the stage's name, what it found and how long it took.
+
+    The stages within a stage are indented, and come before it.
+    """
     log = StageLog()
+    depth = _depth.get()
     started = time.perf_counter()
-    yield log
+    token = _depth.set(depth + 1)
+    try:
+        yield log
+    finally:
+        _depth.reset(token)
     seconds = time.perf_counter() - started
-    LOGGER.info("%s: %s (%.2f s)", name, "; ".join(log.findings) or "done", seconds)
+    _log.debug("%s%s: %s (%.2f s)", "  " * depth, name, "; ".join(log.findings) or "done", seconds)

@@ -29,7 +29,7 @@ class Workers:
 
     def __init__(self, jobs: int | None = None, progress: Progress | None = None) -> None:
         if jobs is not None and jobs < 1:
-            raise InputError("--jobs must be at least 1")
+            raise InputError("`jobs` must be at least 1")
         self.jobs, self.progress = jobs or available_cores(), progress
 
     def map(

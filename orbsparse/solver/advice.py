@@ -73,18 +73,20 @@ def range_advice(result: Result) -> list[str]:
     if ellipse and is_informative(ellipse) and (failed or result.status == "ambiguous"):
         found = f"The period-acceleration ellipse gives a PB of {ellipse.pb_d:.3g} days, which is"
         if ellipse.pb_d > longest:
-            return [f"{found} above the searched range: raise --pb-max to {2 * ellipse.pb_d:.2g}."]
+            longer = 2 * ellipse.pb_d
+            return [f"{found} above the searched range: raise `pb_max_d` to {longer:.2g}."]
         if ellipse.pb_d < shortest:
-            return [f"{found} below the searched range: lower --pb-min to {ellipse.pb_d / 2:.2g}."]
+            shorter = ellipse.pb_d / 2
+            return [f"{found} below the searched range: lower `pb_min_d` to {shorter:.2g}."]
     if not failed:
         return []
     steps = ["check that the rows are of one pulsar"]
     if result.priors.pb_max_d is not None:
-        steps.append(f"raise --pb-max from {longest:.3g}")
+        steps.append(f"raise `pb_max_d` from {longest:.3g}")
     if shortest > Priors.pb_min_d:
-        steps.append(f"lower --pb-min from {shortest:.3g}")
+        steps.append(f"lower `pb_min_d` from {shortest:.3g}")
     if result.priors.ecc_max < Priors.ecc_max:
-        steps.append(f"raise --ecc-max from {result.priors.ecc_max:g}")
+        steps.append(f"raise `ecc_max` from {result.priors.ecc_max:g}")
     return [f"To find one, {', '.join(steps)}, or add detections."]
 
 

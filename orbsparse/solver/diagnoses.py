@@ -23,7 +23,7 @@ _REMEDIES = {
         "and accelsearch prints the opposite."
     ),
     TOPOCENTRIC: (
-        "Give the telescope with --site, and the position with --ra and --dec, so that orbsparse "
+        "Give the telescope and the position (`site`, `position`), so that orbsparse "
         "barycentres the table."
     ),
     START_TIMES: "Add half of its duration to each time: orbsparse needs the middle.",
@@ -51,7 +51,7 @@ def diagnose(
 
 
 def _probability(problem: Problem, posterior: Posterior, slip: Term) -> float:
-    """Among the fitted modes. With --fit-position an offset is expected, and is no slip."""
+    """Among the fitted modes. With `fit_position` an offset is expected, and is no slip."""
     if slip is POSITION and problem.campaign.fit_position:
         return 0.0
     families = (posterior.orbits, posterior.isolated)
@@ -72,6 +72,6 @@ def _position_sentence(problem: Problem, best: Solution) -> str:
     elif offset:
         found = f" It is at least {math.hypot(*offset):.2g} arcmin off."
     return (
-        f"The periods show the annual term of a wrong position.{found} Give a better --ra and "
-        "--dec, or put the fitted position in the .par with --fit-position."
+        f"The periods show the annual term of a wrong position.{found} Give a better "
+        "`position`, or put the fitted position in the .par with `fit_position`."
     )

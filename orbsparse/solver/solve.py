@@ -86,12 +86,11 @@ def weigh_hypotheses(
     if len(detections) > MAX_DETECTIONS:
         raise InputError(
             f"{len(detections)} detections is past the limit of {MAX_DETECTIONS}; "
-            "narrow --mjd-range"
+            "narrow `mjd_range`"
         )
     if fit_position and detections.position is None:
         raise InputError(
-            "--fit-position needs the position that the data were barycentred for: "
-            "give --ra and --dec"
+            "`fit_position` needs the position that the data were barycentred for: give `position`"
         )
     if len(detections) == 0:
         return _too_few(detections, np.ones(0, bool), 0)
@@ -136,7 +135,7 @@ def _searched(result: Result, problem: Problem, threads: Threads) -> Result:
     warnings += sentences + data_warnings(result.detections, problem, used, best)
     if result.position is None:
         warnings.append(
-            "No sky position is known, so the .par lacks RAJ and DECJ: give --ra and --dec."
+            "No sky position is known, so the .par lacks RAJ and DECJ: give `position`."
         )
     return replace(
         result,

@@ -140,7 +140,7 @@ def withdraw(folder: Path) -> list[str]:
 
 
 def _unwritable(folder: Path, error: OSError) -> InputError:
-    cause = f"cannot write the output folder: {error.strerror}; choose another with -o"
+    cause = f"cannot write the output folder: {error.strerror}; choose another"
     return InputError(cause, folder)
 
 
@@ -209,8 +209,7 @@ def _check_unoccupied(folder: Path, contents: dict[str, bytes]) -> None:
         path = folder / name
         if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
             raise InputError(
-                "orbsparse did not write this file and will not replace it; "
-                "choose another folder with -o",
+                "orbsparse did not write this file and will not replace it; choose another folder",
                 path,
             )
 

@@ -46,7 +46,7 @@ def check_replaceable(folder: Path, command: str | None) -> None:
     earlier = command_of_folder(folder)
     if command and earlier and command != earlier:
         cause = f"it holds the result of {earlier}, which {command} would clear away"
-        raise InputError(f"{cause}; choose another folder with -o", folder)
+        raise InputError(f"{cause}; choose another folder", folder)
 
 
 def _result_files(folder: Path) -> list[Path]:
@@ -60,12 +60,12 @@ def _result_files(folder: Path) -> list[Path]:
 def check_not_inputs(paths: Iterable[Path]) -> None:
     for path in paths:
         if given := as_input(path):
-            raise InputError("the output would replace this input; choose another with -o", given)
+            raise InputError("the output would replace this input; choose another folder", given)
 
 
 def check_addable(folder: Path, names: Iterable[str]) -> None:
     """Refuse if files put beside a result would replace a part of it."""
     if earlier := command_of_folder(folder):
         for path in set(_result_files(folder)) & {folder / name for name in names}:
-            cause = f"it is part of the result of {earlier}; choose another folder with -o"
+            cause = f"it is part of the result of {earlier}; choose another folder"
             raise InputError(cause, path)

@@ -60,7 +60,7 @@ class Source:
 
     def located(self, position: Position | None) -> Position:
         if (known := position or self.position) is None:
-            raise InputError("the solution has no sky position: give --ra and --dec")
+            raise InputError("the solution has no sky position: give `position`")
         return known
 
 

@@ -88,7 +88,7 @@ def _jump_warnings(dropped: int, doubtful: int) -> list[str]:
         f"{dropped} JUMPs around single nights were set aside as scaffolding": dropped,
         f"{doubtful} JUMPs around several nights stay only if the TOAs need an offset": doubtful,
     }
-    return [f"{text}; --keep-jumps keeps them." for text, count in sentences.items() if count]
+    return [f"{text}; `keep_jumps` keeps them." for text, count in sentences.items() if count]
 
 
 def _bands(freq_mhz: Floats) -> list[str]:

@@ -60,7 +60,7 @@ def _prepared(start: Ephemeris) -> Ephemeris:
 def _fault(start: Ephemeris) -> str:
     """Why no connection could start from here, if so."""
     if "RAJ" not in start:
-        return "it gives no position; add --ra and --dec"
+        return "it gives no position; add `position`"
     if "PEPOCH" not in start:
         return "it has no PEPOCH"
     if not _EPOCHS_MJD[0] < start["PEPOCH"] < _EPOCHS_MJD[1]:

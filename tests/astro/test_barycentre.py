@@ -103,7 +103,7 @@ def test_unknown_telescope_asks_for_coordinates_and_takes_them(tmp_path):
     expected = orbsparse.read(path)
     path.write_text(path.read_text().replace("=  GBT", "=  Backyard"))
     with pytest.raises(
-        InputError, match=r"Ter5_60004.*unknown telescope 'Backyard'.*--site LAT,LON"
+        InputError, match=r"Ter5_60004.*unknown telescope 'Backyard'.*`site` as NAME or LAT,LON"
     ):
         orbsparse.read(path)
     assert orbsparse.read(path, site="38.4331,-79.8398,824").period_ms == pytest.approx(

@@ -45,7 +45,7 @@ def test_a_harmonic_stands_in_where_the_fundamental_is_missing(tmp_path):
 
 
 def test_several_pulsars_need_period():
-    with pytest.raises(InputError, match=r"several pulsars.*5\.60.*--period"):
+    with pytest.raises(InputError, match=r"several pulsars.*5\.60.*`period_ms`"):
         orbsparse.read(FIXTURES / "cluster")
     table = orbsparse.read(FIXTURES / "cluster", period_ms=6.27)
     assert len(table) >= 17 and np.ptp(table.period_ms) < 1e-3
@@ -58,7 +58,7 @@ def test_two_pulsars_in_tables_or_two_targets_are_refused(text_file):
         text_file(detections_csv(sparse_table(5, seed, Orbit(p0))), f"{seed}.csv")
         for seed, p0 in enumerate((4.2, 7.7))
     ]
-    with pytest.raises(InputError, match=r"two pulsars.*--period"):
+    with pytest.raises(InputError, match=r"two pulsars.*`period_ms`"):
         orbsparse.read(paths)
     assert len(orbsparse.read(paths, period_ms=7.7)) == 5
     with pytest.raises(InputError, match="different targets"):

@@ -27,7 +27,8 @@ TRUTH = {
 
 
 def search(folder, **options):
-    return search_survey(Options(inputs=(folder,), **{"scrambles": 0, **options}), Workers(1))
+    given = Options(**{"scrambles": 0, **options})
+    return search_survey(folder, Workers(1), **given.keywords_of(search_survey))
 
 
 def periods(found):

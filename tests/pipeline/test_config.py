@@ -195,7 +195,7 @@ def test_every_option_has_a_key_and_the_manual_lists_it():
     keys = {*TargetKeys.key_names(), *PipelineKeys.key_names()}
     for command in ("solve", "survey", "connect"):
         names = {flag[2:].replace("-", "_") for flag in flags()[command] if flag.startswith("--")}
-        assert {renamed.get(name, name) for name in names} - keys == {"help"}
+        assert {renamed.get(name, name) for name in names} - keys == {"help", "verbose"}
     assert {field.name for field in fields(Options)} <= keys
     manual = (ROOT / "docs/pipelines.md").read_text()
     assert [key for key in keys if f"`{key}`" not in manual] == []

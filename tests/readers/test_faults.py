@@ -154,7 +154,7 @@ def test_a_lone_pulsarx_segment_takes_its_length_from_the_option(cli):
     table = orbsparse.read(path, duration_s=1800)
     assert table.duration_s == 1800
     assert ",1800.0," in cli("detections", path, "--duration", "1800").out
-    with pytest.raises(InputError, match=r"--frac.*--duration"):
+    with pytest.raises(InputError, match=r"--frac.*`duration_s`"):
         orbsparse.read(path)
     assert np.abs(orbit_pulls(table, ORBIT_A)[:2]).max() < 0.1
 

@@ -89,7 +89,7 @@ def test_fitorbit_position_line_and_ragged_columns(parse):
 
 def test_three_bare_columns_need_the_per_suffix(parse):
     assert parse("60001.25 4.00012 4e-7", "list.per")[1][0].period_err_ms == 4e-7
-    with pytest.raises(InputError, match="--columns"):
+    with pytest.raises(InputError, match="`columns`"):
         parse("60001.25 4.00012 4e-7")
 
 

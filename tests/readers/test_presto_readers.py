@@ -174,7 +174,7 @@ def test_folds_made_with_an_ephemeris_or_an_orbit(text_file):
 
 def test_a_topocentric_fold_needs_a_position(tmp_path):
     path = copied("presto/topocentric/*.bestprof", tmp_path)[0]
-    with pytest.raises(InputError, match="--ra and --dec"):
+    with pytest.raises(InputError, match="give `position`"):
         orbsparse.read(path)
     table = orbsparse.read(path, position=orbsparse.Position.parse("17:48:04.85", "-24:46:44.6"))
     assert np.abs(pulls(table, true_rows("topocentric")[:1])).max() < 3

@@ -77,7 +77,7 @@ def test_faults_name_their_line(old, new, cause, text_file):
 
 def test_prepfolds_results_need_their_frame_and_length(text_file):
     path = text_file(prepfold_list(-1e-6))
-    with pytest.raises(InputError, match="--frame barycentric"):
+    with pytest.raises(InputError, match="frame='barycentric'"):
         read_files(path)
     rows, _ = rows_of(path, frame="topocentric")
     assert [row.period_ms for row in rows] == [1e3 / 200, 1e3 / 201, 1e3 / 202]

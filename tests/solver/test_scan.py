@@ -97,7 +97,7 @@ def test_some_subset_lacks_any_two_rows(rows, dropped):
 
 
 def test_a_search_past_the_limit_names_the_option():
-    with pytest.raises(InputError, match=r"too large.*--pb-min"):
+    with pytest.raises(InputError, match=r"too large.*`pb_min_d`"):
         solve(sparse_table(8), Priors(pb_min_d=1e-6))
 
 

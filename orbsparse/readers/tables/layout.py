@@ -96,7 +96,7 @@ def looks_like_rows(lines: list[str]) -> bool:
 
 
 def lay_out(lines: list[str], names: tuple[str, ...], path: Path) -> Layout:
-    """`names`, from --columns, stand in for a header that is missing or cannot be understood."""
+    """`names`, from `columns`, stand in for a header that is missing or cannot be understood."""
     header = find_header(lines)
     if names and not (header and _is_clear(header[1])):
         start = next((index for index, line in enumerate(lines) if _is_data(line)), len(lines))
@@ -108,7 +108,7 @@ def lay_out(lines: list[str], names: tuple[str, ...], path: Path) -> Layout:
         ]
         if not fitting:
             raise InputError(
-                f"it does not have the {len(names)} columns that --columns names", path, start + 1
+                f"it does not have the {len(names)} columns that `columns` names", path, start + 1
             )
         exact = [mark for mark in fitting if len(split_cells(first, mark)) == len(names)]
         titles, delimiter, header_line = list(names), (exact or fitting)[0], None
@@ -117,7 +117,7 @@ def lay_out(lines: list[str], names: tuple[str, ...], path: Path) -> Layout:
     else:
         raise InputError(
             "no line names both a time and a period column; add a header such as mjd,period_ms, "
-            "or give --columns",
+            "or give `columns`",
             path,
         )
 
@@ -204,7 +204,7 @@ def _check_widths(layout: Layout, delimiter: str, last_line: int, path: Path) ->
             )
             raise InputError(
                 counts
-                + (hint if layout.header_line else "; name each in --columns, - to skip one"),
+                + (hint if layout.header_line else "; name each in `columns`, - to skip one"),
                 path,
                 number,
             )

@@ -107,7 +107,7 @@ def _assign_columns(layout: Layout, path: Path) -> Columns:
         column = identify(title)
         if column is None and layout.header_line is None and title not in ("-", "_", "skip"):
             raise InputError(
-                f"--columns has the unknown name {title!r}; use names such as mjd, period_ms, "
+                f"`columns` has the unknown name {title!r}; use names such as mjd, period_ms, "
                 "or - to skip"
             )
         if column is not None:
@@ -123,7 +123,7 @@ def _assign_columns(layout: Layout, path: Path) -> Columns:
         )
     if ("mjd", False) not in found or not {("period", False), ("frequency", False)} & found.keys():
         raise InputError(
-            "--columns must name a time (mjd) and a period (period_ms, period_s or f0)"
+            "`columns` must name a time (mjd) and a period (period_ms, period_s or f0)"
         )
 
     columns: Columns = {}
@@ -170,7 +170,7 @@ def _bare_factor(layout: Layout, quantity: str, index: int, path: Path) -> float
     units = ("s", "ms") if quantity == "period" else ("s", "min")
     raise InputError(
         f"column {layout.titles[index]!r} is ambiguous: it could be in {units[0]} or {units[1]}; "
-        f"name it {quantity}_{units[0]} or {quantity}_{units[1]}, in the header or with --columns",
+        f"name it {quantity}_{units[0]} or {quantity}_{units[1]}, in the header or with `columns`",
         path,
         layout.header_line,
     )

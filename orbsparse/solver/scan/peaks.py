@@ -87,8 +87,8 @@ class Grid:
             raise InputError(
                 f"the search is too large: {steps:.2g} trial orbits for "
                 f"{len(data.values)} detections over "
-                f"{data.span_d:.0f} days (the limit is {allowed:.2g}); raise --pb-min to "
-                f"{1.1 * data.span_d * STEPS_PER_PEAK / allowed:.2g} days, or narrow --mjd-range"
+                f"{data.span_d:.0f} days (the limit is {allowed:.2g}); raise `pb_min_d` to "
+                f"{1.1 * data.span_d * STEPS_PER_PEAK / allowed:.2g} days, or narrow `mjd_range`"
             )
         return cls(lowest, (1 / shortest - lowest) / math.ceil(steps), math.ceil(steps) + 1)
 
