@@ -37,7 +37,7 @@ def draw_orbit(rng: np.random.Generator, kind: str) -> orbsparse.Orbit:
     while True:
         orbit = random_orbit(rng, kind == "eccentric")
         period_ms = rng.uniform(10, 14)
-        if 0.2 < orbit.pb_d * (1 - orbit.ecc) ** 1.5 and orbit.pb_d < 30:
+        if orbit.pb_d * (1 - orbit.ecc) ** 1.5 > 0.2 and orbit.pb_d < 30:
             return replace(orbit, p0_ms=period_ms, a1_lts=orbit.a1_lts * (kind != "isolated"))
 
 
@@ -105,7 +105,9 @@ def main() -> None:
     print(table_head("group", *TITLES))
     for group in args.groups.split(","):
         grades = np.array([trial(group, args.seed, case) for case in range(args.cases)], float)
-        print(f"| {group} | {' | '.join(f'{mean:.2f}' for mean in grades.mean(axis=0))} |", flush=True)
+        print(
+            f"| {group} | {' | '.join(f'{mean:.2f}' for mean in grades.mean(axis=0))} |", flush=True
+        )
 
 
 if __name__ == "__main__":

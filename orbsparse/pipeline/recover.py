@@ -178,7 +178,8 @@ def recover_inputs(
         raise InputError("every time series points far from the pulsar's position")
     if spare := len(given.series) - len(chosen):
         detections = detections.warn(
-            f"Took one series for each observation, and passed over {spare} other copies, DMs or beams."
+            f"Took one series for each observation, and passed over {spare} other copies, DMs or "
+            "beams."
         )
     store = BandCache(None if cache is None else Path(cache))
     reduced, refusals = _reduced(chosen, detections, site, target, workers, store)

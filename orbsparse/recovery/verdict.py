@@ -90,7 +90,7 @@ def judge(problem: MapProblem, findings: Findings, decoy: Findings | None = None
 
 
 def _log_neighbour(problem: MapProblem, findings: Findings) -> float:
-    """The evidence that the best answer is a neighbour, and the detections are of something else."""
+    """The evidence that the best answer is a neighbour, and the detections are something else."""
     posterior = findings.posterior
     leaders = Modes.joined([posterior.orbits.take(slice(1)), posterior.isolated.take(slice(1))])
     if not len(leaders.theta):
