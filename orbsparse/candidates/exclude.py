@@ -81,13 +81,33 @@ def leave_out(
 def _matching(candidates: Candidates, item: str) -> Flags:
     if not len(candidates):
         return np.zeros(0, bool)
+    if not _MJD.fullmatch(item):
+        matched = _from_source(candidates, item)
+        if matched.any():  # files are often named by their dates
+            return matched
+    time = _as_time(item)
+    return _at_time(candidates, *time) if time else np.zeros(len(candidates), bool)
+
+
+def _as_time(item: str) -> tuple[float, int] | None:
+    """The MJD that an exclusion names, if it names one, and to how many decimals."""
     if _MJD.fullmatch(item):
-        return _at_time(candidates, float(item), len(item.partition(".")[2]))
-    matched = _from_source(candidates, item)
-    if matched.any() or not _JD_OR_DATE.fullmatch(item):  # files are often named by their dates
-        return matched
+        return float(item), len(item.partition(".")[2])
+    if not _JD_OR_DATE.fullmatch(item):
+        return None
     mjd = as_mjd(item, "utc", "`exclude`")
-    return _at_time(candidates, mjd, _MOMENT_DECIMALS if mjd % 1 else 0)
+    return mjd, _MOMENT_DECIMALS if mjd % 1 else 0
+
+
+def matches_time(item: str, mjd: float, duration_s: float) -> bool:
+    """Whether an exclusion names the day of this observation, or a time within it."""
+    time = _as_time(item)
+    if time is None:
+        return False
+    named_mjd, decimals = time
+    if not decimals:
+        return 0 <= mjd - named_mjd < 1
+    return bool(abs(mjd - named_mjd) <= np.fmax(10.0**-decimals, duration_s / 2 / DAY_S))
 
 
 def _at_time(candidates: Candidates, mjd: float, decimals: int) -> Flags:

@@ -20,8 +20,11 @@ from orbsparse.model.harmonics import (
 )
 
 
-def one_pulsar(candidates: Candidates, period_ms: float | None) -> Detections:
-    """Rows of tables are the pulsar because the user says so; in lists it has to be found."""
+def one_pulsar(candidates: Candidates, period_ms: float | None, unlisted: int = 0) -> Detections:
+    """Rows of tables are the pulsar because the user says so; in lists it has to be found.
+
+    `unlisted` observations have no list, and count among those that missed the pulsar.
+    """
     is_tabled = candidates.by_format("kind") == "table"
     members, warnings = _distinct_table_rows(candidates, np.flatnonzero(is_tabled))
     if len(members) and period_ms is not None:
@@ -38,7 +41,7 @@ def one_pulsar(candidates: Candidates, period_ms: float | None) -> Detections:
         target_ms = period_ms
         if period_ms is None and len(members):
             target_ms = commonest_period(candidates.rows[members, PERIOD])
-        found = _from_lists(candidates, np.flatnonzero(~is_tabled), target_ms)
+        found = _from_lists(candidates, np.flatnonzero(~is_tabled), target_ms, unlisted)
         new = ~_covered(candidates.rows[found.members], candidates.rows[members])
         members = np.append(members, found.members[new])
         ratios, doubts = np.append(ratios, found.ratios[new]), np.append(doubts, found.doubts[new])
@@ -46,8 +49,7 @@ def one_pulsar(candidates: Candidates, period_ms: float | None) -> Detections:
     if not len(members):
         raise InputError(
             f"no candidate lies within {MAX_DOPPLER_RANGE:.1%} of {period_ms:g} ms (`period_ms`) "
-            "or a "
-            "harmonic"
+            "or a harmonic"
         )
     if period_ms is None and (ratios != 1).any():
         period_ms = commonest_period(candidates.rows[members, PERIOD] * ratios)
@@ -58,16 +60,19 @@ def one_pulsar(candidates: Candidates, period_ms: float | None) -> Detections:
     return rescale_harmonics(detections, period_ms)[0]
 
 
-def _from_lists(candidates: Candidates, listed: Ints, period_ms: float | None) -> Choice:
+def _from_lists(
+    candidates: Candidates, listed: Ints, period_ms: float | None, unlisted: int
+) -> Choice:
     searched = candidates.take(listed)
     folds = np.flatnonzero(searched.by_format("kind") == "fold")
     folded_ms = searched.rows[folds, PERIOD]
     signals, observation = sift(searched)
     chosen, ratios, doubts, warnings = select_pulsar(signals, observation, period_ms, folded_ms)
-    total = int(observation.max()) + 1
+    total = int(observation.max()) + 1 + unlisted
     if missed := total - len(chosen):
+        of_those = f" For {unlisted} of them there is a .inf file and no list." if unlisted else ""
         warnings.append(
-            f"The pulsar is not among the candidates of {missed} of {total} observations."
+            f"The pulsar is not among the candidates of {missed} of {total} observations.{of_those}"
         )
     if len(chosen):
         pulsar_ms = signals.rows[chosen, PERIOD] * ratios

@@ -13,13 +13,13 @@ from orbsparse.candidates.exclude import as_exclusions, as_mjd_range, leave_out
 from orbsparse.candidates.frames import barycentre
 from orbsparse.candidates.one_pulsar import one_pulsar
 from orbsparse.candidates.table import Candidates, commonest_position
+from orbsparse.candidates.unlisted import WIDEST_BEAM_ARCMIN, count_unlisted
 from orbsparse.errors import InputError
 from orbsparse.model.candidate_list import CandidateList
 from orbsparse.model.detections import Detections
 from orbsparse.readers.files import Inventory, Paths, read_files
 from orbsparse.readers.request import ReadOptions
 
-_WIDEST_BEAM_ARCMIN = 180.0  # about a LOFAR station's; pointings further apart are other targets
 _WORTH_A_NOTE_ARCMIN = 1e-3  # which moves a velocity by under 1 cm/s
 
 
@@ -100,8 +100,9 @@ def read_if_any(
             raise inventory.nothing_usable()
         return None
     candidates, notes = load_candidates(inventory, position, site)
+    unlisted = count_unlisted(inventory.inf_files, candidates, exclude, mjd_range)
     (candidates,), left_out = leave_out([candidates], exclude, mjd_range)
-    detections = one_pulsar(candidates, period_ms)
+    detections = one_pulsar(candidates, period_ms, unlisted)
     return replace(
         detections,
         name=name or candidates.commonest("target") or _name_of(inventory.inputs) or "pulsar",
@@ -147,7 +148,7 @@ def _position_notes(
 ) -> list[str]:
     paths = {one.setting.position: one.path for one in lists if one.setting.position}
     for own, path in paths.items():
-        if own.separation_arcmin(pointing) > _WIDEST_BEAM_ARCMIN:
+        if own.separation_arcmin(pointing) > WIDEST_BEAM_ARCMIN:
             raise InputError(
                 f"the input mixes different targets: {path} points at {own.ra} {own.dec}, and "
                 f"{paths[pointing]} at {pointing.ra} {pointing.dec}; give the files of one "

@@ -44,7 +44,7 @@ def select_pulsar(
     background = describe(candidates, observation, np.arange(len(candidates)))
     recurring = recurring_signals(candidates, background, period_ms)
     if period_ms is None:
-        chosen, warnings = only_pulsar(recurring.signals, observation, folded_ms)
+        chosen, warnings = only_pulsar(candidates, recurring.signals, observation, folded_ms)
     else:
         chosen, warnings = nearest_signal(recurring.signals, period_ms), []
     free = _unclaimed(recurring, chosen, observation)

@@ -8,6 +8,7 @@ import numpy as np
 from orbsparse.candidates.background import Background
 from orbsparse.candidates.groups import find_groups, seen_together
 from orbsparse.candidates.interference import interference_reason, is_mains_like, topocentric_hz
+from orbsparse.candidates.ratios import follows_at_a_ratio
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import MAX_DOPPLER_RANGE, Floats, Ints
 from orbsparse.errors import InputError, listing
@@ -113,10 +114,10 @@ def nearest_signal(signals: list[RecurringSignal], period_ms: float) -> Recurrin
 
 
 def only_pulsar(
-    signals: list[RecurringSignal], observation: Ints, folded_ms: Floats
+    candidates: Candidates, signals: list[RecurringSignal], observation: Ints, folded_ms: Floats
 ) -> tuple[RecurringSignal | None, list[str]]:
     """Among several, the one that was folded, or that is seen over twice as often as any other."""
-    pulsars = _distinct(signals, observation)
+    pulsars = _distinct(candidates, signals, observation)
     if len(pulsars) < 2:
         return pulsars[0] if pulsars else None, []
     folded = [signal for signal in pulsars if any(map(signal.is_near, folded_ms))]
@@ -135,10 +136,17 @@ def only_pulsar(
     ]
 
 
-def _distinct(signals: list[RecurringSignal], observation: Ints) -> list[RecurringSignal]:
+def _distinct(
+    candidates: Candidates, signals: list[RecurringSignal], observation: Ints
+) -> list[RecurringSignal]:
     """Without those that are a harmonic of an earlier one, or another stretch of its orbit."""
     pulsars: list[RecurringSignal] = []
     for signal in signals:
+        members = signal.members
+        if any(
+            follows_at_a_ratio(candidates, observation, members, one.members) for one in pulsars
+        ):
+            continue
         known_ms = np.array([known.period_ms for known in pulsars])
         harmonic = np.isfinite(harmonic_ratio(known_ms, signal.period_ms, _HARMONIC_TOLERANCE))
         related = harmonic.any() or any(known.is_near(signal.period_ms) for known in pulsars)

@@ -22,6 +22,7 @@ from orbsparse.candidates.interference import (
     is_unaccelerated,
     topocentric_hz,
 )
+from orbsparse.candidates.ratios import follows_at_a_ratio
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Ints
 from orbsparse.followup.match import doppler_swing, find_matches
@@ -131,6 +132,7 @@ class Linker:
             members = group.members
             # The echoes of a likelier group wait for the next round, when it may have claimed them.
             waits = any(np.isfinite(one.harmonic_of(self.signals, members)) for one in leaders)
+            waits = waits or any(self._is_copy(members, one) for one in leaders)
             if waits or not self.pool.free[members].all():
                 continue
             if reason := interference_reason(self.signals, members):
@@ -230,9 +232,13 @@ class Linker:
             return True
         return False
 
+    def _is_copy(self, members: Ints, track: Track) -> bool:
+        return follows_at_a_ratio(self.signals, self.pool.observation, members, track.members)
+
     def _claim_as_harmonic(self, members: Ints) -> bool:
         ratios = [one.track.harmonic_of(self.signals, members) for one in self.pulsars]
-        if not any(np.isfinite(ratio) and ratio != 1 for ratio in ratios):
+        is_harmonic = any(np.isfinite(ratio) and ratio != 1 for ratio in ratios)
+        if not (is_harmonic or any(self._is_copy(members, one.track) for one in self.pulsars)):
             return False
         self.pool.free[members] = False
         return True

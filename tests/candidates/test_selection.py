@@ -1,12 +1,16 @@
 """Finding the pulsar among the candidates, and leaving detections out."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import orbsparse
 from benchmarks.simulated_survey import Injection, write_survey
 from orbsparse import InputError, Orbit
+from orbsparse.candidates.one_pulsar import one_pulsar
 from orbsparse.storage.tables import detections_csv
+from tests.linking import lists
 from tests.samples import CIRCULAR, FIXTURES, copied, sparse_table
 
 BARYCENTRED = FIXTURES / "presto/barycentred"
@@ -103,3 +107,53 @@ def test_mjd_range_and_an_exclusion_that_matches_nothing():
     ]
     with pytest.raises(InputError, match="matches no"):
         orbsparse.read(BARYCENTRED, exclude=["59000"])
+
+
+def with_a_second_signal(orbit, second):
+    nights = lists.NIGHTS[:14]
+    rows = lists.pulsar(orbit, nights, snr=40) + lists.pulsar(second, nights[:9], snr=9, seed=1)
+    return lists.candidates(rows + lists.noise(nights, 5))
+
+
+@pytest.mark.parametrize("ratio", [7 / 5, 9 / 8, 5 / 11, 13 / 6])
+def test_a_bright_pulsar_listed_again_at_a_ratio_is_one_pulsar(ratio):
+    copy = replace(CIRCULAR, p0_ms=ratio * CIRCULAR.p0_ms)
+    table = one_pulsar(with_a_second_signal(CIRCULAR, copy), None)
+    assert (len(table), round(table.period_ms[0], 2), table.warnings) == (14, 4.2, ())
+
+
+def test_nor_does_a_survey_take_that_copy_for_a_pulsar():
+    copy = replace(CIRCULAR, p0_ms=7 / 5 * CIRCULAR.p0_ms)
+    found = lists.survey(with_a_second_signal(CIRCULAR, copy).lists)
+    assert [len(one.detections) for one in found.pulsars] == [14]
+
+
+@pytest.mark.parametrize(
+    ("orbit", "second"),
+    [
+        (CIRCULAR, Orbit(4.2 * 7 / 5)),  # it does not share the Doppler shift
+        (Orbit(900.0), Orbit(900.0 * 29 / 23 * 1.0002)),  # some such fraction is always this near
+    ],
+)
+def test_a_second_pulsar_near_a_ratio_is_still_a_second_pulsar(orbit, second):
+    with pytest.raises(InputError, match="several pulsars"):
+        one_pulsar(with_a_second_signal(orbit, second), None)
+
+
+@pytest.mark.parametrize("folder", ["barycentred", "topocentric"])
+def test_an_observation_with_a_inf_and_no_list_is_a_miss(tmp_path, folder):
+    copied(f"presto/{folder}/*", tmp_path)
+    count = len(orbsparse.read(tmp_path))
+    assert not any("not among" in one for one in orbsparse.read(tmp_path).warnings)
+    inf = sorted(tmp_path.glob("*.inf"))[0]
+    day = inf.name.split("_")[1].removesuffix(".inf")
+    for path in tmp_path.glob(f"*{day}*ACCEL*"):
+        path.unlink()
+    (tmp_path / f"another_dm_{day}.inf").write_text(inf.read_text())
+    sentence = (
+        f"The pulsar is not among the candidates of 1 of {count} observations. "
+        "For 1 of them there is a .inf file and no list."
+    )
+    assert sentence in orbsparse.read(tmp_path).warnings
+    later = orbsparse.read(tmp_path, mjd_range=(int(day) + 2, None))
+    assert not any("not among" in one for one in later.warnings)
