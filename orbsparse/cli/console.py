@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from orbsparse.errors import one_line
@@ -15,7 +16,8 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 _QUIET_START_S = 2.0
-_TERMINAL_EVERY_S, _LOG_EVERY_S = 0.1, 5.0
+_TERMINAL_EVERY_S = 0.1
+_LOG_EVERY_S = 60.0
 _MOST_WARNINGS = 30
 
 _bars: list["Progress"] = []  # the one on show, if any
@@ -57,22 +59,45 @@ def warn(sentences: Iterable[str]) -> None:
 
 
 class ProgressLine:
-    """Silent for quick work. After that a terminal gets a bar, and a log a line now and then."""
+    """Silent for quick work. After that a terminal gets a bar.
+
+    A log cannot wipe a bar, so it hears only of a step that has itself run for long: a sentence
+    now and then, and one when the step ends.
+    """
 
     def __init__(self) -> None:
-        self._due = time.monotonic() + _QUIET_START_S
+        self._next_bar = time.monotonic() + _QUIET_START_S
+        self._steps: dict[str, _LoggedStep] = {}
 
     def __call__(self, label: str, done: int, total: int) -> None:
         now = time.monotonic()
-        if done >= total:
+        if not sys.stderr.isatty():
+            self._log(label, done, total, now)
+        elif done >= total:
             end_progress()
-        elif now >= self._due and sys.stderr.isatty():
-            self._due = now + _TERMINAL_EVERY_S
+        elif now >= self._next_bar:
+            self._next_bar = now + _TERMINAL_EVERY_S
             with _if_anyone_listens():
                 _show_bar(label, done, total)
-        elif now >= self._due:
-            self._due = now + _LOG_EVERY_S
-            say(f"{label}: {done}/{total} ({done / total:.0%})")
+
+    def _log(self, label: str, done: int, total: int, now: float) -> None:
+        step = self._steps.setdefault(label, _LoggedStep(started=now, last_line=now))
+        seconds = now - step.started
+        if done >= total:
+            del self._steps[label]
+            if step.last_line > step.started:
+                say(f"{label}: all {total} done after {seconds:.0f} s.")
+        elif now >= step.last_line + _LOG_EVERY_S:
+            step.last_line = now
+            say(f"{label}: {done} of {total} done after {seconds:.0f} s.")
+
+
+@dataclass
+class _LoggedStep:
+    """Its clock starts at its first report, so that compiling the kernels does not count."""
+
+    started: float
+    last_line: float
 
 
 def end_progress() -> None:

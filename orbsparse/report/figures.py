@@ -27,6 +27,7 @@ _STYLE = {
     "legend.fontsize": 10,
     "legend.handletextpad": 0.4,
     "legend.columnspacing": 1.2,
+    "pdf.fonttype": 42,  # TrueType: journals refuse the default, Type 3
     "savefig.bbox": "standard",
     "text.parse_math": False,  # a name with dollar signs stays text
     "text.usetex": False,

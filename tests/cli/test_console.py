@@ -21,10 +21,18 @@ def report_at(monkeypatch):
     return report
 
 
-def test_a_log_gets_a_line_now_and_then(report_at, capsys):
-    for done, seconds in enumerate([1, 2, 6, 7, 20], 1):
+def test_a_log_hears_of_a_long_step_and_of_its_end(report_at, capsys):
+    for done, seconds in enumerate([10, 69, 70, 129, 135], 1):
         report_at(seconds, "Reading", done, 5)
-    assert capsys.readouterr() == ("", "Reading: 2/5 (40%)\nReading: 4/5 (80%)\n")
+    lines = "Reading: 3 of 5 done after 60 s.\nReading: all 5 done after 125 s.\n"
+    assert capsys.readouterr() == ("", lines)
+
+
+def test_a_log_hears_nothing_of_short_steps_in_a_long_run(report_at, capsys):
+    for step in range(10):
+        for done in (1, 2, 3):
+            report_at(100 + 30 * step + done, "Fitting peaks", done, 3)
+    assert capsys.readouterr() == ("", "")
 
 
 def test_a_terminal_gets_a_bar_that_makes_way_for_words(report_at, capsys, monkeypatch):

@@ -161,6 +161,11 @@ def test_a_figure_that_cannot_be_drawn_says_why(isolated):
         isolated.plot("elipse")
 
 
+def test_a_pdf_embeds_truetype_fonts_and_none_of_type_3():
+    pdf = figures.drawn(lambda figure: figure.subplots(), "A title", "").pdf
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf
+
+
 def test_files_are_png_and_pdf_and_repeat_exactly(isolated, redback):
     first, again = plots.solve_figures(isolated), plots.solve_figures(isolated)
     assert list(first) == ["ellipse", "periods"] and first == again
