@@ -14,7 +14,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from orbsparse.followup.plan import plan
-    from orbsparse.pipeline.job import naming_flags
     from orbsparse.report.followup_text import plan_document, plan_text, source_warnings
     from orbsparse.storage.folder import publish_beside
     from orbsparse.storage.sources import as_source
@@ -22,7 +21,7 @@ def run(args: Namespace) -> int:
     from orbsparse.text.names import safe_name
 
     options = arguments.options_from(args)
-    source = naming_flags(as_source(args.solution))
+    source = as_source(args.solution)
     position = source.located(options.position())
     windows = plan(source, **options.keywords_of(plan))
     document = json_text(plan_document(source, args.site, windows))

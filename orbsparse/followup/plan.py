@@ -1,5 +1,6 @@
 """When to observe next: the windows in which one more detection tells the most."""
 
+import logging
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from orbsparse.astro.sky import Position, as_position
 from orbsparse.astro.times import checked_mjd, iso_date
 from orbsparse.constants import C_MS, DAY_S, DRIFT_PER_BIN_ERROR, Flags, Floats, Ints
 from orbsparse.errors import InputError, TooLittleData
+from orbsparse.followup.assumptions import misreading_warnings
 from orbsparse.followup.rivals import Rivals
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.noise import complete_errors
@@ -29,6 +31,8 @@ _STARTS_A_WINDOW, _LONGEST_STEP_MIN, _MOST_WINDOWS = 3, 10, 6000
 _ROUGH_DRAWS, _SHORTLIST, _FINE_DRAWS = 100, 200, 1500
 _SETTLE_BONUS = 0.1  # being right comes first; among windows alike in that, being sure
 _ROUNDING_D = 1e-7  # of an MJD on a whole minute
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,6 +111,9 @@ def plan(
     True
     """
     source, observatory = as_logged_source(solution), as_site(site)
+    if source is not solution:
+        for warning in misreading_warnings(source):
+            _log.warning(warning)
     place, best = source.located(as_position(position)), source.rivals[0]
     start_mjd = checked_mjd(as_mjd(start_mjd, "utc", "start_mjd"))
     end_mjd = checked_mjd(as_mjd(end_mjd, "utc", "end_mjd"))

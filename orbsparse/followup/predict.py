@@ -14,6 +14,7 @@ from orbsparse.astro.sky import as_position
 from orbsparse.astro.times import checked_mjd
 from orbsparse.constants import C_MS, DAY_S, Floats
 from orbsparse.errors import InputError
+from orbsparse.followup.assumptions import annual_stretch, assumed_misreadings
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.readers.presto.inf import read_inf
 from orbsparse.readers.spin import MeasuredSpin
@@ -22,7 +23,6 @@ from orbsparse.storage.sources import Solved, Source, as_logged_source
 from orbsparse.text.names import shell_command
 from orbsparse.text.notation import with_error
 
-LEAST_PROBABILITY = 1e-3  # of a rival worth trying: the least that reports print
 _ANY_DATA = "DATA"
 
 
@@ -32,7 +32,8 @@ class Prediction:
 
     `frame` is "barycentric", with `mjd` in TDB, or "topocentric", with `mjd` in UTC. The errors are
     1 sigma, `pdot` is in s/s and `dm` in pc/cm^3. `probability` is the orbit's, and NaN for a .par
-    file that does not state it. `prepfold` is the command that folds the data.
+    file that does not state it. `prepfold` is the command that folds the data. `assumes` names
+    the slips in the table, as `diagnoses` does, without which this orbit would not fit.
     """
 
     rank: int
@@ -50,12 +51,14 @@ class Prediction:
     data_file: str = _ANY_DATA
     lead_s: float = 0.0  # from the first sample of the file to the start of the window
     dm: float | None = None
+    assumes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         period = with_error(self.period_ms, self.period_err_ms)
         accel = with_error(self.accel_ms2, self.accel_err_ms2)
         when = f"{self.frame} MJD {self.mjd:.5f}"
-        return f"<Prediction of rank {self.rank} at {when}: {period} ms, {accel} m/s^2>"
+        assuming = f", assuming {' and '.join(self.assumes)}" if self.assumes else ""
+        return f"<Prediction of rank {self.rank} at {when}: {period} ms, {accel} m/s^2{assuming}>"
 
     @property
     def prepfold(self) -> str:
@@ -117,23 +120,35 @@ def predict(
     if dm is not None and not 0 <= dm < math.inf:
         raise InputError("`dm` must be zero or positive")
 
-    durations, zeros = np.full(len(times), duration_s), np.zeros(len(times))
-    frame, shift = "barycentric", Doppler(zeros, zeros + 1, zeros, zeros)
+    position = as_position(position) or source.position
+    durations = np.full(len(times), duration_s)
     if observatory:
-        place = source.located(as_position(position))
-        frame, shift = "topocentric", doppler(times, durations, observatory, place)
-    values = [_values(rival, times, durations, shift).tolist() for rival in source.rivals]
-    return [
-        replace(Prediction(rank, rival.probability, time, duration_s, frame, *own[index]), dm=dm)
-        for index, time in enumerate(times.tolist())
-        for rank, (rival, own) in enumerate(zip(source.rivals, values, strict=True), 1)
-    ]
+        frame = "topocentric"
+        shift = doppler(times, durations, observatory, source.located(position))
+    else:
+        frame = "barycentric"
+        zeros = np.zeros(len(times))
+        shift = Doppler(delay_s=zeros, stretch=zeros + 1, accel_ms2=zeros, jerk_ms3=zeros)
+
+    by_rival = []
+    for rank, rival in enumerate(source.rivals, 1):
+        annual = annual_stretch(source, rank, position, times)
+        values = _values(rival, times, durations, shift, annual).tolist()
+        assumes = assumed_misreadings(source, rank)
+        plain = (
+            Prediction(rank, rival.probability, time, duration_s, frame, *own)
+            for time, own in zip(times.tolist(), values, strict=True)
+        )
+        by_rival.append([replace(one, dm=dm, assumes=assumes) for one in plain])
+    return [one for at_one_time in zip(*by_rival, strict=True) for one in at_one_time]
 
 
-def _values(rival: Ephemeris, times: Floats, durations: Floats, shift: Doppler) -> Floats:
+def _values(
+    rival: Ephemeris, times: Floats, durations: Floats, shift: Doppler, annual: Floats
+) -> Floats:
     """For each time, a Prediction's fields from `period_ms` to `jerk_ms3`."""
     barycentric, covariance = rival.forecast(times + shift.delay_s / DAY_S, durations)
-    period = barycentric.period_ms / shift.stretch
+    period = barycentric.period_ms * annual / shift.stretch
     accel = (barycentric.accel_ms2 - shift.accel_ms2) * shift.stretch
     jerk = barycentric.jerk_ms3 - shift.jerk_ms3
     period_err, accel_err = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2))).T

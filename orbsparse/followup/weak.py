@@ -18,8 +18,9 @@ from orbsparse.candidates.sift import sift
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import DAY_S, Flags, Floats, Ints
 from orbsparse.errors import InputError
+from orbsparse.followup.assumptions import LEAST_PROBABILITY, annual_stretch, assumed_misreadings
 from orbsparse.followup.match import CandidateMatches, find_matches
-from orbsparse.followup.predict import LEAST_PROBABILITY, Prediction, predict_series
+from orbsparse.followup.predict import Prediction, predict_series
 from orbsparse.grouping import best_of_each
 from orbsparse.model.candidate_list import ACCEL, DOUBT, DURATION, MJD, PERIOD, SNR
 from orbsparse.model.detections import Detections
@@ -39,7 +40,9 @@ class WeakDetection:
     `chance_probability` is the chance that noise in its observation lies as close to a rival, and
     `overall_chance` that noise in any observation does. It is `new` if the solution used no
     detection of that observation, and `adopted` if it goes into the extended table, where its
-    `doubt` is the probability that it is wrong before any orbit is fitted to it.
+    `doubt` is the probability that it is wrong before any orbit is fitted to it. `assumes` names
+    the slips in the table that the orbit needs. With any, the match is not adopted: the table must
+    be corrected before a row without those slips can join it.
     """
 
     rank: int
@@ -55,6 +58,7 @@ class WeakDetection:
     overall_chance: float
     doubt: float
     adopted: bool
+    assumes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -102,7 +106,9 @@ def weak_detections(
     # Someone chose where to fold, so for a fold only its own significance rules noise out.
     chance = np.fmax(matches.chance, rows[:, DOUBT])
     overall = _in_any_of(searched, chance)
-    eligible = np.flatnonzero(new & (overall < ADOPTED_CHANCE))
+    assumes = [assumed_misreadings(source, int(one)) for one in rank]
+    as_tabled = np.array([not slips for slips in assumes], bool)
+    eligible = np.flatnonzero(new & as_tabled & (overall < ADOPTED_CHANCE))
     adopted = eligible[best_of_each(matches.observation[eligible], overall[eligible])]
     priors = source.result.priors if source.result else Priors()
     doubt = _doubt(matches.noise_in_swing, len(adopted), searched, priors)
@@ -123,6 +129,7 @@ def weak_detections(
             overall_chance=float(overall[which]),
             doubt=float(doubt[which]),
             adopted=which in adopted,
+            assumes=assumes[which],
         )
         for which, row in enumerate(rows.tolist())
     ]
@@ -165,7 +172,10 @@ def _match_rivals(
 
     ranks, found = [], []
     for rank, (rival, share) in enumerate(zip(likely, shares, strict=True), 1):
-        matches = find_matches(signals, background, rival, source.dm, error_scale)
+        rows = signals.rows.copy()
+        rows[:, PERIOD] /= annual_stretch(source, rank, signals.position, rows[:, MJD])
+        corrected = replace(signals, rows=rows)
+        matches = find_matches(corrected, background, rival, source.dm, error_scale)
         found.append(matches._replace(chance=_in_any_of(1 / share, matches.chance)))
         ranks += [rank] * len(matches.candidate)
     return np.array(ranks, np.int64), CandidateMatches(

@@ -5,6 +5,7 @@ table has the slip, and benchmarks/recovery.py shows that they seldom name one w
 """
 
 import math
+from collections.abc import Collection
 
 import erfa
 import numpy as np
@@ -128,3 +129,8 @@ POSITION = Term(
 
 MISREADINGS = (ACCEL_SIGN, TOPOCENTRIC, START_TIMES)  # either true of a table, or not
 SLIPS = (*MISREADINGS, POSITION)
+
+
+def misreadings_among(slips: Collection[str]) -> tuple[Term, ...]:
+    """Those of these named slips that the user must correct before trusting the orbit."""
+    return tuple(slip for slip in MISREADINGS if slip.name in slips)

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from orbsparse.errors import one_line
+from orbsparse.followup.assumptions import LEAST_PROBABILITY, misreading_warnings
 from orbsparse.followup.plan import Window
-from orbsparse.followup.predict import LEAST_PROBABILITY, Prediction
+from orbsparse.followup.predict import Prediction
 from orbsparse.followup.weak import ADOPTED_CHANCE, WeakDetection
 from orbsparse.report.summary import aligned
 from orbsparse.solver.result import UNIQUE_PROBABILITY
@@ -19,15 +20,16 @@ FORMAT_VERSION = 1
 
 
 def source_warnings(source: Source) -> list[str]:
-    """What was left out in reading it, and whether it is the .par file of one orbit of several."""
+    """What was left out in reading it, what its orbits assume, and whether it lacks its rivals."""
+    warnings = source.warnings + misreading_warnings(source)
     probability = source.rivals[0].probability
     if source.result or not probability < UNIQUE_PROBABILITY:
-        return source.warnings
+        return warnings
     lone = (
         "This .par file holds one of several rival orbits, with a probability of "
         f"{percent(probability)}. Give the output folder of solve to work from them all."
     )
-    return [*source.warnings, lone]
+    return [*warnings, lone]
 
 
 def missing_dm_warning(predictions: list[Prediction]) -> list[str]:
@@ -58,11 +60,14 @@ def prediction_document(
 def prediction_text(
     predictions: list[Prediction], matches: list[WeakDetection] | None, table: Path | None
 ) -> str:
-    """`table` is where the extended table was written, if it was."""
+    """`table` is where the extended table was written, if it was.
+
+    What the candidate lists hold comes first, since a folder's predictions run to many screens.
+    """
     by_time = groupby(predictions, lambda one: (one.mjd, one.frame, one.duration_s, one.data_file))
     blocks = [_one_time_text(list(rivals)) for _, rivals in by_time]
     if matches is not None:
-        blocks.append(_match_text(matches, table))
+        blocks.insert(0, _match_text(matches, table))
     return "\n\n".join(blocks)
 
 
@@ -76,15 +81,21 @@ def _one_time_text(rivals: list[Prediction]) -> str:
     title = f"MJD {best.mjd:.6f}, {best.frame}"
     if best.duration_s:
         title += f", the middle of {best.duration_s:.0f} s"
-    rows = [("Rank", "Probability", "Period (ms)", "Pdot (s/s)", "Acceleration (m/s^2)")]
+    rows: list[tuple[str, ...]] = [
+        ("Rank", "Probability", "Period (ms)", "Pdot (s/s)", "Acceleration (m/s^2)", "Assumes")
+    ]
     commands = []
     for one in shown:
         period = with_error(one.period_ms, one.period_err_ms)
         pdot = with_error(one.pdot, one.pdot_err)
         accel = with_error(one.accel_ms2, one.accel_err_ms2)
-        rows.append((str(one.rank), _chance(one.probability), period, pdot, accel))
+        rows.append(
+            (str(one.rank), _chance(one.probability), period, pdot, accel, ", ".join(one.assumes))
+        )
         comment = f"  # rank {one.rank}" if len(shown) > 1 else ""
         commands.append(one_line(f"  {one.prepfold}{comment}"))
+    if not any(one.assumes for one in shown):
+        rows = [row[:-1] for row in rows]
     return "\n".join([title, *aligned(rows), *commands])
 
 
@@ -108,20 +119,30 @@ def _match_text(matches: list[WeakDetection], table: Path | None) -> str:
         )
         for one in matches
     ]
-    lines = ["Candidates on the orbit:", *aligned(rows)]
-    if not any(one.new for one in matches):
-        lines.append("The solution has all of these already.")
-    elif not any(one.adopted for one in matches):
-        lines.append(
-            f"None is adopted: noise in these lists has over a {ADOPTED_CHANCE:.0%} chance of "
-            "lying as close."
-        )
-    elif table:
+    return "\n".join(
+        [_match_verdict(matches, table), "", "Candidates on the orbit:", *aligned(rows)]
+    )
+
+
+def _match_verdict(matches: list[WeakDetection], table: Path | None) -> str:
+    new = [one for one in matches if one.new]
+    adopted = sum(one.adopted for one in matches)
+    if not new:
+        return "The solution already has every candidate that lies on the orbit."
+    if adopted and table:
         command = shell_command("orbsparse", "solve", table)
-        lines.append(one_line(f"Solve again with them: {command}"))
-    else:
-        lines.append("Add -o DIR to write the detections table with the adopted ones added.")
-    return "\n".join(lines)
+        return one_line(f"New detections adopted: {adopted}. Solve again with them: {command}")
+    if adopted:
+        return f"New detections adopted: {adopted}. Add -o DIR to write the table with them added."
+    if any(one.assumes and one.overall_chance < ADOPTED_CHANCE for one in new):
+        return (
+            "None is adopted: the convincing candidates lie on an orbit that assumes a slip in the "
+            "table. Correct the table, and solve again."
+        )
+    return (
+        f"None is adopted: noise in these lists has over a {ADOPTED_CHANCE:.0%} chance of lying as "
+        "close."
+    )
 
 
 def plan_document(source: Source, site: str, windows: list[Window]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,14 @@ from orbsparse.astro.sky import Position
 from orbsparse.errors import InputError, TooLittleData
 from orbsparse.model import pint_bridge
 from orbsparse.model.ephemeris import Ephemeris
+from orbsparse.model.slips import MISREADINGS
 from orbsparse.readers.ephemeris import read_ephemeris
 from orbsparse.readers.parfile import ParFile
 from orbsparse.readers.text import read_lines
 from orbsparse.solver.result import UNIQUE_PROBABILITY, Result
 from orbsparse.solver.solution import Solution, ephemeris_of
 from orbsparse.storage import connection_json, solution_json
+from orbsparse.storage.par import assumption
 from orbsparse.timing.result import Connection
 
 _STATED_PROBABILITY = re.compile(r"# orbsparse .* has probability [<>]?([\d.]+)%")
@@ -35,6 +38,7 @@ class Source:
         as_tcb: For a .par file that does not state its UNITS, and so was read as TDB: the other
             reading.
         period_may_be_ms: The file gives a P0 that would also be a pulsar's in milliseconds.
+        slips: For each rival, the slips in the table that it assumes, as `Solution.slips` has them.
     """
 
     name: str
@@ -45,6 +49,11 @@ class Source:
     path: Path | None = None
     as_tcb: Ephemeris | None = None
     period_may_be_ms: bool = False
+    slips: tuple[Mapping[str, tuple[float, ...]], ...] = ()
+
+    def slips_of(self, rank: int) -> Mapping[str, tuple[float, ...]]:
+        """Those of one rival, counting from 1."""
+        return self.slips[rank - 1] if self.slips else {}
 
     @property
     def settled(self) -> bool:
@@ -78,7 +87,7 @@ def as_source(solved: Solved | Any) -> Source:
     if isinstance(solved, Connection):
         return _from_counts(solved.name, [solution.ephemeris for solution in solved.solutions])
     if isinstance(solved, Solution):
-        return _from_rivals([ephemeris_of(solved)])
+        return replace(_from_rivals([ephemeris_of(solved)]), slips=(solved.slips,))
     if isinstance(solved, Ephemeris):
         return _from_rivals([solved])
     if pint_bridge.is_pint_model(solved):
@@ -115,11 +124,14 @@ def _from_path(path: Path) -> Source:
 
 def _from_par(path: Path) -> Source:
     par = ParFile(path)
-    stated = _STATED_PROBABILITY.match(read_lines(path)[0])
+    lines = read_lines(path)
+    stated = _STATED_PROBABILITY.match(lines[0])
     probability = float(stated[1]) / 100 if stated else math.nan
     source = _from_rivals([replace(read_ephemeris(par), probability=probability)])
     as_tcb = None if par.units_stated else read_ephemeris(ParFile(path, units="TCB"))
-    return replace(source, as_tcb=as_tcb, period_may_be_ms=par.period_may_be_ms)
+    # The comment names a slip, and does not give its values.
+    slips = {slip.name: () for slip in MISREADINGS if f"# {assumption(slip)}" in lines}
+    return replace(source, as_tcb=as_tcb, period_may_be_ms=par.period_may_be_ms, slips=(slips,))
 
 
 def _from_result(result: Result) -> Source:
@@ -130,7 +142,8 @@ def _from_result(result: Result) -> Source:
         narrowing = max(math.cos(math.radians(fit.position.dec_deg)), 1e-9)
         errors = {"RAJ": fit.east_arcmin_err / 60 / narrowing, "DECJ": fit.north_arcmin_err / 60}
         rivals = [rival.with_errors(errors) for rival in rivals]
-    return Source(result.name, result.position, result.detections.dm, tuple(rivals), result)
+    source = Source(result.name, result.position, result.detections.dm, tuple(rivals), result)
+    return replace(source, slips=tuple(solution.slips for solution in result.rivals))
 
 
 def _from_counts(name: str, rivals: list[Ephemeris]) -> Source:

@@ -132,6 +132,8 @@ def test_weak_candidates_on_the_orbit_are_picked_out_and_solve_again(cli, tmp_pa
     ]
     assert [int(one["source"][4:8]) for one in new] == [1, 5, 9]
     assert all(0 < one["chance_probability"] < 1e-3 for one in new)
+    text = cli("predict", "out", "lists", "--mjd", 60100).out
+    assert text.startswith("New detections adopted: 3. Add -o DIR") and "prepfold" in text
     doubts = orbsparse.read(tmp_path / "out/extended.csv").doubt
     assert doubts[doubts > 0] == pytest.approx([one["doubt"] for one in new], rel=1e-3)
     again = cli("solve", "out/extended.csv", "--json", "--no-plots").json
