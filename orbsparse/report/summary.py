@@ -65,7 +65,7 @@ def parameter_rows(result: Result, solution: Solution) -> list[tuple[str, str]]:
     if orbit.wander:
         rows.append((WANDER.label, f"about {orbit.wander.rms_s:.0f} s rms"))
     if solution.model == "circular":
-        rows.append((ECC.label, "none seen (circular)"))
+        rows.append((ECC.label, f"none seen (circular){_eccentricity_limit(result, solution)}"))
     if solution.model != "isolated":
         lightest = f"{orbit.min_companion_msun:.3g} Msun (for a {PULSAR_MASS_MSUN} Msun pulsar)"
         rows.append(("Mass function", f"{orbit.mass_function_msun:.3g} Msun"))
@@ -79,6 +79,12 @@ def parameter_rows(result: Result, solution: Solution) -> list[tuple[str, str]]:
         place = f"{fit.position.ra} {fit.position.dec}"
         rows.append(("Position", f"{place}: {east} arcmin east, {north} north"))
     return [*rows, ("Chi-square", f"{solution.chi2:.1f} for {solution.dof} degrees of freedom")]
+
+
+def _eccentricity_limit(result: Result, solution: Solution) -> str:
+    if solution.ecc_limit is not None:
+        return f"; below {solution.ecc_limit:.2g} at 95%"
+    return "; none was searched for" if result.priors.ecc_max == 0 else "; the data set no limit"
 
 
 def paper_rows(result: Result) -> list[tuple[str, str]]:

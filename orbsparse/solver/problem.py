@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from orbsparse.constants import C_MS, DAY_S, Flags, Floats, Ints
-from orbsparse.grouping import best_of_each
 from orbsparse.model import noise, wander
 from orbsparse.model.detections import Detections
 from orbsparse.model.parameters import TERMS
@@ -20,6 +19,7 @@ from orbsparse.solver.fit.kernel_priors import KernelPriors, kernel_priors_of
 from orbsparse.solver.fit.modes import Modes
 from orbsparse.solver.fit.polish import CLOSE, ROUGH, TRIMMED, polish
 from orbsparse.solver.fit.state import empty_fit
+from orbsparse.solver.independence import rows_to_fit
 from orbsparse.solver.measurements import (
     Measurements,
     OutlierModel,
@@ -27,7 +27,6 @@ from orbsparse.solver.measurements import (
     soft_weights,
 )
 
-_SAME_MOMENT_D = 0.5 / DAY_S
 _SIGNED_CHI2 = 2.0  # for each acceleration; noise alone gives 1
 _MOST_DOUBT = 1 - 1e-6  # keeps the odds finite
 
@@ -112,7 +111,7 @@ class Problem:
 
 def pose(detections: Detections, related: Flags, priors: Priors, fit_position: bool) -> Problem:
     """The problem of the related rows."""
-    rows = distinct_rows(detections, related, noise.complete_errors(detections)[0])
+    rows = rows_to_fit(detections, related).rows
     return pose_rows(detections, rows, priors, fit_position)
 
 
@@ -169,13 +168,6 @@ def pose_rows(
         instrument=instrument,
         log_no_doubt=float(np.log1p(-doubt).sum()),
     )
-
-
-def distinct_rows(detections: Detections, related: Flags, errors: Floats) -> Ints:
-    """Rows that repeat a time describe the same data, so only the most precise is fitted."""
-    rows = np.flatnonzero(related)
-    moment = np.cumsum(np.diff(detections.mjd[rows], prepend=0) > _SAME_MOMENT_D)
-    return rows[best_of_each(moment, errors[rows, 0])]
 
 
 def _campaign(detections: Detections, rows: Ints, errors: Floats, fit_position: bool) -> Campaign:

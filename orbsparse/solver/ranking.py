@@ -17,11 +17,11 @@ from orbsparse.solver.fit.modes import GROUPING, Modes
 from orbsparse.solver.problem import Problem
 from orbsparse.solver.search import Posterior
 from orbsparse.solver.solution import MODELS, Solution
+from orbsparse.solver.uncertainty import Spread, eccentricity_limit, widenings
 
 MOST_SOLUTIONS = 20
 _LEAST_PROBABILITY = 1e-6
-_ERROR_SHARE = 0.97  # of a solution's probability that its errors cover: 2 sigma holds 95%
-_RARE = 0.002  # a mode with less of a solution's probability cannot be among those 97% for long
+_RARE = 0.002  # a mode with less of a solution's probability hardly counts in its errors
 # The probability that a term must have before a solution includes it. OMDOT is likely beforehand,
 # so it needs more for the data to have shown it, by 25 to 1.
 _SHOWN_ABOVE = {
@@ -102,9 +102,10 @@ def summarise(problem: Problem, modes: Modes, probability: float) -> FittedSolut
     sizes_s = modes.width[:, problem.place(WANDER).start]
     wander_s = math.exp(np.average(np.log(sizes_s), weights=weights)) if WANDER in shown else 0.0
     mode = modes.take([0])
+    spread = Spread.of(estimates, weights)
     solution = Solution(
         orbit=elements.orbit_of(problem, estimates.values[0], shown, wander_s),
-        covariance=_spread_about_first(estimates, weights),
+        covariance=spread.covariance,
         probability=min(probability, 1.0),
         model=MODELS[mode.kinds()[0]],
         chi2=float(mode.chi2[0]),
@@ -115,19 +116,10 @@ def summarise(problem: Problem, modes: Modes, probability: float) -> FittedSolut
             for slip in SLIPS
             if mode.theta[0, problem.place(slip)].any()
         },
+        widened=widenings(problem, modes, spread),
+        ecc_limit=eccentricity_limit(problem, mode),
     )
     return FittedSolution(solution, mode, covariances[0])
-
-
-def _spread_about_first(estimates: elements.Estimates, weights: Floats) -> Floats:
-    """The second moments, without the few modes that lie furthest out."""
-    offsets = estimates.offsets_from_first()
-    moments = estimates.covariance + offsets[:, :, None] * offsets[:, None, :]
-    own = np.diagonal(estimates.covariance[0])
-    reach = (np.diagonal(moments, axis1=1, axis2=2)[:, own > 0] / own[own > 0]).max(axis=1)
-    order = np.argsort(reach, kind="stable")
-    kept = order[: np.searchsorted(np.cumsum(weights[order]), _ERROR_SHARE * weights.sum()) + 1]
-    return np.einsum("m,mij->ij", weights[kept] / weights[kept].sum(), moments[kept])
 
 
 def _dof(problem: Problem, mode: Modes, taken: list[Term]) -> int:

@@ -22,15 +22,19 @@ from orbsparse.model.parameters import (
     ECC,
     KEPLERIAN,
     OM,
+    OMDOT,
     OPTIONAL,
     P0,
     PB,
+    PDDOT,
     PDOT,
     PERIASTRON,
     T0,
     TASC,
+    WANDER,
 )
 from orbsparse.model.pint_bridge import pint_model
+from orbsparse.model.slips import POSITION
 from orbsparse.model.terms import Term
 from orbsparse.text.html import html_table
 from orbsparse.text.notation import percent, with_error
@@ -41,6 +45,15 @@ if TYPE_CHECKING:
 Model = Literal["isolated", "circular", "eccentric"]
 MODELS: tuple[Model, ...] = ("isolated", "circular", "eccentric")
 _ELEMENTS = {"isolated": (), "circular": (PB, A1, TASC), "eccentric": (PB, A1, ECC, OM, T0)}
+# What may widen an error, by the name of its term.
+UNSEEN_TERMS = {
+    ECC.name: "eccentricity",
+    WANDER.name: "wander of the node",
+    OMDOT.name: "periastron advance",
+    PDOT.name: "strong spin-down",
+    PDDOT.name: "change of spin-down",
+    POSITION.name: "error of position",
+}
 
 
 class PulsarLabel(NamedTuple):
@@ -52,6 +65,14 @@ class PulsarLabel(NamedTuple):
     mjd: tuple[float, ...] = ()
 
 
+@dataclass(frozen=True)
+class Widening:
+    """A term that the data neither show nor rule out, and a parameter's error without it."""
+
+    by: str
+    error_without: float
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """One count of orbits, or the isolated pulsar.
@@ -60,6 +81,9 @@ class Solution:
     tasc_mjd, eps1 and eps2, in the units of those names. `chi2` is for the errors as given, and
     `error_scale` holds the fitted factors on the errors of periods and of accelerations. `slips`
     holds the fitted values of each mistake in the table that this solution assumes.
+
+    `widened` names each parameter whose error is at least doubled by a term that the data do not
+    show. `ecc_limit` is a circular orbit's 95% upper limit on e, or None if the data set none.
 
     >>> orbit = orbsparse.Orbit(p0_ms=4.2, pb_d=1.37, a1_lts=1.6, tasc_mjd=60000.3)
     >>> table = orbsparse.simulate(orbit, [60001.1, 60004.9, 60011.6, 60030.2, 60062.4, 60099.8])
@@ -77,6 +101,8 @@ class Solution:
     error_scale: tuple[float, float] = (1.0, 1.0)
     slips: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     pulsar: PulsarLabel = field(default_factory=PulsarLabel)
+    widened: Mapping[str, Widening] = field(default_factory=dict)
+    ecc_limit: float | None = None
 
     def error(self, name: str) -> float:
         """The 1-sigma error of any of Orbit's parameters, in the unit of its name."""
@@ -114,8 +140,15 @@ class Solution:
         for term in self.measured():
             text = self.quoted(term.name)
             with_unit = f"MJD {text}" if term.unit == "MJD" else f"{text} {term.unit}"
-            rows.append((term.label, with_unit.strip()))
+            rows.append((term.label, with_unit.strip() + self._widening_note(term.name)))
         return rows
+
+    def _widening_note(self, name: str) -> str:
+        if name not in self.widened:
+            return ""
+        widening = self.widened[name]
+        factor = self.error(name) / widening.error_without
+        return f"; error widened {factor:.0f} times by a possible {UNSEEN_TERMS[widening.by]}"
 
     def to_pint(self) -> "TimingModel":
         """The PINT timing model of this solution's .par file. It needs a sky position."""

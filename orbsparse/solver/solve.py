@@ -17,7 +17,8 @@ from orbsparse.runtime.workers import Progress, Threads
 from orbsparse.solver import limits
 from orbsparse.solver.advice import data_warnings, range_advice
 from orbsparse.solver.diagnoses import diagnose
-from orbsparse.solver.problem import Problem, distinct_rows, pose
+from orbsparse.solver.independence import rows_to_fit
+from orbsparse.solver.problem import Problem, pose, pose_rows
 from orbsparse.solver.ranking import FittedSolution, every_mode, rank_orbits, summarise
 from orbsparse.solver.result import PositionFit, Result
 from orbsparse.solver.search import search
@@ -95,23 +96,19 @@ def weigh_hypotheses(
     if len(detections) == 0:
         return _too_few(detections, np.ones(0, bool), 0)
     detections, related = rescale_harmonics(detections)
-    rows = distinct_rows(detections, related, complete_errors(detections)[0])
+    fitted = rows_to_fit(detections, related)
+    rows = fitted.rows
     if len(rows) < _FEWEST_DETECTIONS:
         return _too_few(detections, related, len(rows))
 
-    warnings = list(detections.warnings)
-    if repeats := np.count_nonzero(related) - len(rows):
-        warnings.append(
-            f"{repeats} rows repeat the time of another; each observation counted once, "
-            "by its best row."
-        )
+    warnings = [*detections.warnings, *fitted.warnings()]
     if fit_position and np.ptp(detections.mjd[rows]) < _POSITION_SPAN_D:
         warnings.append(
             f"The position was not fitted: that needs a span of {_POSITION_SPAN_D:.0f} days."
         )
         fit_position = False
     unsolved = Result("unsolved", detections, related, priors=priors, warnings=tuple(warnings))
-    return _searched(unsolved, pose(detections, related, priors, fit_position), threads)
+    return _searched(unsolved, pose_rows(detections, rows, priors, fit_position), threads)
 
 
 def _searched(result: Result, problem: Problem, threads: Threads) -> Result:

@@ -19,7 +19,7 @@ from orbsparse.model.priors import Priors
 from orbsparse.model.slips import POSITION
 from orbsparse.model.wander import Wander
 from orbsparse.solver.result import Observation, PositionFit, Result
-from orbsparse.solver.solution import Solution
+from orbsparse.solver.solution import Solution, Widening
 from orbsparse.storage.documents import stored
 from orbsparse.version import VERSION
 
@@ -44,6 +44,8 @@ def solution_document(solution: Solution) -> dict[str, Any]:
         "wander_s": orbit.wander and orbit.wander.rms_s,
         "wander": orbit.wander and asdict(orbit.wander),
         "slips": dict(solution.slips),
+        "widened": {name: asdict(one) for name, one in solution.widened.items()},
+        "ecc_limit": solution.ecc_limit,
         "error_scale": solution.error_scale,
         "covariance": solution.covariance,
     }
@@ -132,7 +134,10 @@ def _solution(document: dict[str, Any], fit: PositionFit | None) -> Solution:
     slips = {name: tuple(values) for name, values in document.get("slips", {}).items()}
     if fit:  # files without slips hold the offset only here
         slips.setdefault(POSITION.name, (fit.east_arcmin, fit.north_arcmin))
-    return _known(Solution, document, orbit=orbit, covariance=covariance, slips=slips)
+    widened = {name: _known(Widening, one) for name, one in document.get("widened", {}).items()}
+    return _known(
+        Solution, document, orbit=orbit, covariance=covariance, slips=slips, widened=widened
+    )
 
 
 def _detections(document: dict[str, Any]) -> Detections:

@@ -153,7 +153,7 @@ def start(table):
     [
         (flip, "accel_sign", "Reverse the sign"),
         (start, "start_times", "Add half of its duration"),
-        (field_cases.as_seen_from_the_site, "topocentric", "--site"),
+        (field_cases.as_seen_from_the_site, "topocentric", "`site`"),
     ],
 )
 def test_a_slip_is_named_and_the_orbit_is_not_unique(slip, code, remedy):
@@ -183,8 +183,8 @@ def test_a_slip_is_less_likely_in_a_table_that_orbsparse_made():
 @pytest.mark.parametrize(
     ("priors", "advice", "not_advised"),
     [
-        (Priors(pb_max_d=0.5), "raise --pb-max to 2.", "--pb-min"),
-        (Priors(pb_min_d=4.0), "lower --pb-min to 0.", "--pb-max"),
+        (Priors(pb_max_d=0.5), "raise `pb_max_d` to 2.", "`pb_min_d`"),
+        (Priors(pb_min_d=4.0), "lower `pb_min_d` to 0.", "`pb_max_d`"),
     ],
 )
 def test_advice_follows_the_ellipse(priors, advice, not_advised):
@@ -250,3 +250,63 @@ def test_heavy_tails_are_fitted_to_the_peak_of_students_t():
     pulls = (table.period_ms - 4.2) / table.period_err_ms
     peak = scipy.stats.t.fit(pulls, fdf=1.5, fscale=1)[1]
     assert (fitted_ms - 4.2) / table.period_err_ms[0] == pytest.approx(peak, abs=0.1)
+
+
+def with_polyco_nights(table, truth, seed):
+    """Three more nights of 20 rows each, every night from one fit that is off by its own error."""
+    rng = np.random.default_rng(seed)
+    for start_mjd in (60050.1, 60052.1, 60055.1):
+        night = orbsparse.simulate(truth, start_mjd + np.arange(20) / 200)
+        offset_ms = 3 * rng.standard_normal() * night.period_err_ms
+        table = table.joined(
+            replace(night, period_ms=truth.observe(night.mjd).period_ms + offset_ms)
+        )
+    return replace(table, accel_ms2=NONE, accel_err_ms2=NONE)
+
+
+def test_samples_of_one_nights_fit_are_not_independent_measurements():
+    truth = Orbit(4.2, 95.0, 105.0, 60000.3, 0.44, 140.0)
+    searched = sparse_table(20, 0, truth, snr=4)
+    table = with_polyco_nights(searched, truth, 0)
+    result = solve(replace(table, period_err_ms=table.period_err_ms.min()))
+    assert said(result, "54 rows lie on a smooth curve") and result.best.dof == 26 - 6
+    assert abs(pull(result, "a1_lts", 105.0)) < 3 and abs(pull(result, "ecc", 0.44)) < 3
+
+
+def test_a_night_of_a_tight_orbit_with_no_noise_keeps_rows_enough():
+    truth = Orbit(4.2, 0.13, 0.1, 60000.0)
+    table = orbsparse.simulate(truth, 60000 + np.arange(60) * 150 / 86400, duration_s=150, snr=20)
+    result = solve(field_cases.with_noise(truth, table, np.zeros((2, 60))))
+    assert said(result, "smooth curve") and result.used.all()
+    assert_recovers(result, truth, sigmas=1)
+
+
+def test_an_error_that_an_unseen_term_widens_says_so(tmp_path):
+    result = solve(sparse_table(10, 1, TIGHT, span_d=500, snr=30))
+    best = result.best
+    widening = best.widened["tasc_mjd"]
+    assert widening.by == "wander" and best.orbit.wander is None
+    assert widening.error_without == pytest.approx(result.refinement.periods.tasc_mjd_err, rel=0.5)
+    factor = best.error("tasc_mjd") / widening.error_without
+    note = f"; error widened {factor:.0f} times by a possible wander of the node"
+    assert dict(best.parameter_rows())["Ascending node"].endswith(note)
+    orbsparse.write(result, tmp_path, plots=False)
+    loaded = orbsparse.load(tmp_path).best
+    assert (loaded.widened, loaded.ecc_limit) == (best.widened, best.ecc_limit)
+
+
+def test_errors_that_nothing_widens_have_no_note():
+    too_wide_to_wander = Orbit(4.2, 19.3, 8.0, 60000.3)
+    assert solve(sparse_table(20, 1, too_wide_to_wander)).best.widened == {}
+
+
+def test_a_circular_orbit_has_a_limit_on_its_eccentricity():
+    """With even coverage, each of e sin w and e cos w has an error of sqrt(2 / N) sigma / K."""
+    truth = Orbit(4.2, 19.3, 8.0, 60000.3)
+    table = field_cases.with_noise(truth, sparse_table(60, 0, truth), np.zeros((2, 60)))
+    swing_ms = 4.2 * 2 * np.pi * 8.0 / (19.3 * 86400)
+    error = np.sqrt(2 / 60) * table.period_err_ms[0] / swing_ms
+    assert 2 * error < solve(table).best.ecc_limit < 2.6 * error
+    assert solve(table, Priors(ecc_max=0)).best.ecc_limit is None
+    assert solve(sparse_table(3)).solutions[0].ecc_limit is None
+    assert solve(sparse_table(10, orbit=ECCENTRIC)).best.ecc_limit is None

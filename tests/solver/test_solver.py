@@ -183,7 +183,7 @@ def test_a_wrong_position_is_no_orbit_and_can_be_fitted(orbit):
     )
     plain, fitted = solve(table), solve(table, fit_position=True)
     assert plain.status == fitted.status == ("unique" if orbit.a1_lts else "isolated")
-    assert said(plain, "--fit-position")
+    assert said(plain, "`fit_position`")
     assert (
         fitted.position.separation_arcmin(TUC.shifted(4.0, -6.0))
         < 4 * fitted.position_fit.east_arcmin_err
@@ -245,7 +245,7 @@ def test_priors_are_adjustable():
         5 <= one.orbit.pb_d <= 50
         for one in solve(sparse_table(4), Priors(pb_min_d=5, pb_max_d=50)).solutions
     )
-    with pytest.raises(InputError, match="pb-max"):
+    with pytest.raises(InputError, match="pb_max_d"):
         Priors(pb_min_d=2, pb_max_d=1)
 
 
