@@ -334,7 +334,7 @@ _FLAGS = {keyword_of(name): flag_of(name) for name in DECLARED}
 _FLAGS |= {"position": "--ra and --dec", "jobs": "--jobs", "output": "-o"}
 _KEYS = {keyword_of(name): name for name in DECLARED}
 _KEYS |= {"position": "ra and dec", "jobs": "jobs", "output": "output"}
-_NAMED_KEYWORD = re.compile(r"`(?P<keyword>\w+)(?:='(?P<value>\w+)')?`")
+_NAMED_KEYWORD = re.compile(r"`(?P<keyword>\w+)(?:=['\"](?P<value>\w+)['\"])?`")
 
 
 def in_flags(message: str) -> str:

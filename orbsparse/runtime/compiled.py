@@ -1,11 +1,21 @@
 """The decorators that mark a function as a numerical kernel, to be compiled when first called.
 
-numba takes a quarter of a second to import, so it is left alone until then.
+numba takes a quarter of a second to import, so it is left alone until then. Kernels are
+compiled by dispatchers.py, which saves time by reaching into numba. If that fails, as it may with a
+new numba, the process goes over to plain_dispatchers.py. ORBSPARSE_PLAIN_NUMBA=1 asks for that.
 """
 
+import logging
+import os
+import threading
 from collections.abc import Callable
-from functools import cached_property, update_wrapper
+from functools import update_wrapper
+from importlib import import_module
 from typing import Any, TypeVar, cast
+
+_log = logging.getLogger("orbsparse.kernels")
+_TUNED = "orbsparse.runtime.dispatchers"
+_PLAIN = "orbsparse.runtime.plain_dispatchers"
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,6 +34,44 @@ def fused_kernel(function: Function) -> Function:
     return cast(Function, _Kernel(function, fastmath={"contract"}))
 
 
+class _Compiler:
+    """Which module compiles in this process, and the dispatchers that it has made."""
+
+    def __init__(self) -> None:
+        self.module = _PLAIN if os.environ.get("ORBSPARSE_PLAIN_NUMBA") == "1" else _TUNED
+        self._made: dict[tuple[str, str, _Kernel], Any] = {}
+        self._lock = threading.RLock()
+
+    def dispatcher(self, role: str, kernel: "_Kernel") -> Any:
+        """`role` is "entry_point" for a call from Python, and "helper" for one from a kernel."""
+        key = (self.module, role, kernel)
+        if key not in self._made:
+            with self._lock:
+                make = getattr(import_module(key[0]), role)
+                self._made.setdefault(key, make(kernel.py_func, kernel.targetoptions))
+        return self._made[key]
+
+    def has_compiled(self, kernel: "_Kernel", args: tuple[Any, ...]) -> bool:
+        import numba
+
+        entry_point = self._made.get((_TUNED, "entry_point", kernel))
+        if numba.config.DISABLE_JIT:
+            return True
+        return tuple(map(numba.typeof, args)) in getattr(entry_point, "signatures", ())
+
+    def go_plain(self, error: Exception) -> None:
+        with self._lock:
+            if self.module != _PLAIN:
+                self.module = _PLAIN
+                _log.warning(
+                    "This numba is not as orbsparse expects (%s), so its first run is slower.",
+                    type(error).__name__,
+                )
+
+
+_compiler = _Compiler()
+
+
 class _Kernel:
     """A function that Python and other kernels can call. Its attributes have numba's names."""
 
@@ -33,25 +81,20 @@ class _Kernel:
         self.targetoptions = {"fastmath": fastmath, "nogil": True, "error_model": "numpy"}
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        return self._entry_point(*args, **kwargs)
+        if _compiler.module == _TUNED:
+            try:
+                return _compiler.dispatcher("entry_point", self)(*args, **kwargs)
+            except Exception as error:
+                if _compiler.has_compiled(self, args):  # the fault is the kernel's own
+                    raise
+                _compiler.go_plain(error)
+        return _compiler.dispatcher("entry_point", self)(*args, **kwargs)
 
     def __reduce__(self) -> str:
         """Pickled by name, so that a worker uses its own cache."""
         return self.py_func.__qualname__
 
-    @cached_property
-    def _entry_point(self) -> Callable[..., Any]:
-        from orbsparse.runtime.dispatchers import entry_point
-
-        return entry_point(self.py_func, self.targetoptions)
-
-    @cached_property
-    def _helper(self) -> Any:
-        from orbsparse.runtime.dispatchers import helper
-
-        return helper(self.py_func, self.targetoptions)
-
     @property
     def _numba_type_(self) -> Any:
         """What numba sees where another kernel names this one."""
-        return self._helper._numba_type_
+        return _compiler.dispatcher("helper", self)._numba_type_

@@ -46,18 +46,18 @@ def project(tmp_path):
     return tmp_path
 
 
-def run(project):
-    """The value printed, and whether the run said that it was compiling."""
+def run(project, note="Compiling", **more_settings):
+    """The value printed, and whether the run gave this note."""
     settings = {"ORBSPARSE_CACHE_DIR": str(project / "cache"), "PYTHONPATH": str(ROOT)}
     done = subprocess.run(
         [sys.executable, "-B", "outer.py"],
         cwd=project,
-        env=os.environ | settings,
+        env=os.environ | settings | more_settings,
         capture_output=True,
         text=True,
         check=True,
     )
-    return float(done.stdout), "Compiling" in done.stderr
+    return float(done.stdout), note in done.stderr
 
 
 def edit(path, old, new):
@@ -87,3 +87,42 @@ def test_a_damaged_cache_is_rebuilt(project):
     stored.write_bytes(stored.read_bytes()[:-100])
     assert run(project) == (21.0, True)
     assert run(project) == (21.0, False)
+
+
+CHANGED_INTERNALS = {
+    "a class is renamed": "del numba.core.codegen.JITCodeLibrary",
+    "a method takes other arguments": "numba.core.compiler.CompileResult._reduce = lambda: None",
+}
+
+
+@pytest.mark.parametrize("change", CHANGED_INTERNALS.values(), ids=CHANGED_INTERNALS)
+def test_a_numba_with_other_internals_still_compiles(project, change):
+    # numba's own cache needs the method too, so the change lasts only until the fallback.
+    restore = "from orbsparse.runtime import compiled\n" + RESTORE_ON_FALLBACK
+    edit(project / "outer.py", "from inner", f"import numba\n{restore}\n{change}\nfrom inner")
+    assert run(project, "not as orbsparse expects") == (21.0, True)
+
+
+RESTORE_ON_FALLBACK = """
+reduce, go_plain = numba.core.compiler.CompileResult._reduce, compiled._compiler.go_plain
+def restoring(error):
+    numba.core.compiler.CompileResult._reduce = reduce
+    go_plain(error)
+compiled._compiler.go_plain = restoring
+"""
+
+
+def test_plain_compiling_is_cached_and_sees_an_edit_in_another_file(project):
+    plain = {"ORBSPARSE_PLAIN_NUMBA": "1"}
+    assert run(project, "numba", **plain) == (21.0, False)
+    assert list((project / "cache").rglob("*.nbc"))
+    edit(project / "numbers_used.py", "2.0", "5.0")
+    assert run(project, "numba", **plain) == (51.0, False)
+
+
+def test_a_fault_in_a_kernel_is_not_blamed_on_numba(project):
+    edit(project / "outer.py", "    return", "    assert pair.left < 0, 'its own'\n    return")
+    with pytest.raises(subprocess.CalledProcessError) as failure:
+        run(project)
+    assert "its own" in failure.value.stderr
+    assert "orbsparse expects" not in failure.value.stderr
