@@ -1,7 +1,7 @@
 """Simulated pulsars to connect: the truth, a start such as a search gives, and the TOAs.
 
 Orbits come from the ATNF catalogue. The rest is drawn from wide log-uniform ranges, and shares
-nothing with the ladders of priors in orbsparse/timing/hypotheses.py.
+nothing with the mixtures of orbsparse/timing/priors.py.
 """
 
 import math

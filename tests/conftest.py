@@ -30,6 +30,16 @@ def no_network(monkeypatch):
     assert not attempts
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_installed_clocks(request):
+    """A user's tempo or tempo2 would lend its clock files and ephemeris, and move the residuals."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not all("interop" in item.path.parts for item in request.session.items):
+            for variable in ("TEMPO", "TEMPO2", "PINT_CLOCK_OVERRIDE"):
+                patch.delenv(variable, raising=False)
+        yield
+
+
 class Run(NamedTuple):
     status: int
     out: str

@@ -17,9 +17,10 @@ from orbsparse.pipeline.measuring import measure, no_progress, untimed_warnings
 from orbsparse.pipeline.second_pass import FoldedConnection
 from orbsparse.runtime.workers import Progress
 from orbsparse.storage.sources import Solved, Source, as_source
-from orbsparse.timing.connect import ConnectSettings, Evidence, connect_toas
+from orbsparse.timing.connect import ConnectSettings, connect_toas
 from orbsparse.timing.result import Connection
 from orbsparse.timing.start import usable_starts
+from orbsparse.timing.verdict import Evidence
 
 PathLike = str | os.PathLike[str]
 

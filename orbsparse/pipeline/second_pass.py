@@ -42,9 +42,9 @@ from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.toas import TOAs
 from orbsparse.pipeline.timing_data import fold_each
 from orbsparse.runtime.workers import Progress
-from orbsparse.timing.connect import Evidence
 from orbsparse.timing.result import Connection, TimingSolution
 from orbsparse.timing.start import at_harmonic
+from orbsparse.timing.verdict import Evidence
 
 _log = logging.getLogger(__name__)
 

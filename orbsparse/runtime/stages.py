@@ -42,3 +42,8 @@ def stage(name: str) -> Iterator[StageLog]:
         _depth.reset(token)
     seconds = time.perf_counter() - started
     _log.debug("%s%s: %s (%.2f s)", "  " * depth, name, "; ".join(log.findings) or "done", seconds)
+
+
+def stages_are_logged() -> bool:
+    """Whether anyone will read the log, for findings that take time to work out."""
+    return _log.isEnabledFor(logging.DEBUG)

@@ -16,7 +16,7 @@ from orbsparse.model.components.component import ImpossibleValue
 from orbsparse.model.components.kepler import ELEMENTS
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.timing.data import TimingData
-from orbsparse.timing.linear_model import Case, CountFit, Linearisation, LinearModel
+from orbsparse.timing.linear_model import Assumptions, CountFit, Linearisation, LinearModel
 from orbsparse.timing.priors import USUAL_JITTER
 
 _DRAWS = 60
@@ -78,10 +78,10 @@ def is_exact(model: LinearModel, fit: CountFit) -> bool:
     return model.curvature is None and _second_order_turns(line, step[:, None]) < _EXACT_TURNS
 
 
-def linearised_about(model: LinearModel, case: Case, count: Floats) -> LinearModel | None:
+def linearised_about(model: LinearModel, assumed: Assumptions, count: Floats) -> LinearModel | None:
     """The model drawn through one count's fit, or None if that leaves the possible orbits."""
     for _ in range(_MOST_LINEARISATIONS):
-        fit = model.fit(case, count)
+        fit = model.fit(assumed, count)
         if is_exact(model, fit):
             break
         about = fit.unknowns.mean[: len(model.line.about)]
@@ -96,7 +96,7 @@ def linearised_about(model: LinearModel, case: Case, count: Floats) -> LinearMod
 
 
 def narrowed(
-    model: LinearModel, case: Case, count: Floats, rng: np.random.Generator
+    model: LinearModel, assumed: Assumptions, count: Floats, rng: np.random.Generator
 ) -> LinearModel | None:
     """The model about the orbit that the sure part of a count gives, with the curvature left there.
 
@@ -104,14 +104,15 @@ def narrowed(
     The rest still give the orbit far better than the start did.
     """
     while True:
-        fit = model.fit(case, count)
-        nights = np.array(sorted(set(range(len(model.nights))) - case.aside))
+        fit = model.fit(assumed, count)
+        nights = np.array(sorted(set(range(len(model.nights))) - assumed.outlier_nights))
         gaps = np.array([gap for gap in nights[:-1] if not _is_broken(model, gap, nights)], int)
         if len(gaps) < len(ELEMENTS):
             return None
         if fit.offset_error[nights].max() > _SURE_TURNS:
-            case = case._replace(
-                aside=case.aside | {int(nights[fit.offset_error[nights].argmax()])}
+            assumed = assumed._replace(
+                outlier_nights=assumed.outlier_nights
+                | {int(nights[fit.offset_error[nights].argmax()])}
             )
         elif fit.step_error[gaps].max() > _SURE_TURNS:
             model = replace(
@@ -119,11 +120,11 @@ def narrowed(
             )
         else:
             break
-    exact = linearised_about(model, case, count)
+    exact = linearised_about(model, assumed, count)
     if exact is None:
         return None
     in_orbit = _in_orbit(exact.line)
-    spread = exact.fit(case, count).unknowns.factor[: len(in_orbit)] * in_orbit[:, None]
+    spread = exact.fit(assumed, count).unknowns.factor[: len(in_orbit)] * in_orbit[:, None]
     curvature = curvature_columns(exact.line, exact.line.about, _NARROWED_WIDENING * spread, rng)
     return replace(exact, curvature=curvature, breaks=())
 
@@ -135,6 +136,7 @@ def _is_broken(model: LinearModel, night: int, trusted: Ints) -> bool:
 
 
 def _is_possible(line: Linearisation, steps: Floats) -> bool:
+    """Whether some pulsar could have the start's values moved by these steps."""
     try:
         line.moved(steps).check()
     except ImpossibleValue:

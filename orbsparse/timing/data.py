@@ -41,6 +41,11 @@ class TimingData:
         keep_jumps: bool = False,
         position_error_arcmin: float | None = None,
     ) -> "TimingData":
+        """Correct the clocks, place the telescopes and sort the TOAs into instruments.
+
+        `par_jumps` holds the words of the start's JUMP lines. Raises InputError for too few or too
+        many nights.
+        """
         _check_nights(toas)
         events, clock_files = events_of(toas, solar_system)
         instruments = find_instruments(toas, par_jumps, keep_jumps)
@@ -48,6 +53,7 @@ class TimingData:
 
     @cached_property
     def coverage(self) -> Coverage:
+        """The span and band of the eligible TOAs, on which the priors depend."""
         mjd = self.toas.mjd[self.toas.eligible]
         freq_mhz = self.toas.freq_mhz[self.toas.eligible]
         lowest_mhz = float(freq_mhz.min())

@@ -57,8 +57,11 @@ def third_body(sinusoid: Sinusoid, start: Ephemeris) -> str:
     )
 
 
-def glitches(solution: TimingSolution, start: Ephemeris, toas: TOAs) -> list[str]:
-    """One sentence for each glitch that the start did not have."""
+def glitches(solution: TimingSolution, start: Ephemeris, toas: TOAs, is_likely: bool) -> list[str]:
+    """One sentence for each glitch that the start did not have, hedged for an unlikely count."""
+    opening = (
+        "The pulsar glitched" if is_likely else "The best count, unsure as it is, has a glitch"
+    )
     ephemeris = solution.ephemeris
     mjd = toas.mjd[solution.used]
     sentences = []
@@ -67,13 +70,14 @@ def glitches(solution: TimingSolution, start: Ephemeris, toas: TOAs) -> list[str
             when = f"MJD {mjd[mjd < epoch].max():.1f} and {mjd[mjd > epoch].min():.1f}"
             size = ephemeris.get(f"GLF0_{number}") / ephemeris["F0"]
             sentences.append(
-                f"The pulsar glitched between {when}, when F0 changed by {size:.2g} of itself."
+                f"{opening} between {when}, when F0 changed by {size:.2g} of itself."
                 f" That is written as GLEP_{number}; the rotations across it are not counted."
             )
     return sentences
 
 
 def set_aside(toas: TOAs, solution: TimingSolution) -> list[str]:
+    """Sentences on the nights and TOAs that the solution leaves out, and on a large scatter."""
     warnings = []
     aside = toas.eligible & ~solution.used
     whole = aside & ~np.isin(toas.night, toas.night[solution.used])
@@ -81,8 +85,10 @@ def set_aside(toas: TOAs, solution: TimingSolution) -> list[str]:
         first_rows = np.unique(toas.night[whole], return_index=True)[1]
         dates = [f"{mjd:.1f}" for mjd in toas.mjd[whole][first_rows]]
         warnings.append(f"These nights do not fit, and were set aside: MJD {listing(dates)}.")
-    if strays := np.sum(aside & ~whole):
-        warnings.append(f"{strays} TOAs disagree with the rest of their night, and were set aside.")
+    if outliers := np.sum(aside & ~whole):
+        warnings.append(
+            f"{outliers} TOAs disagree with the rest of their night, and were set aside."
+        )
     if solution.error_scale > _NOTABLE_ERROR_SCALE:
         warnings.append(
             f"The residuals are {solution.error_scale:.1f} times what the TOAs' errors allow,"
@@ -92,6 +98,7 @@ def set_aside(toas: TOAs, solution: TimingSolution) -> list[str]:
 
 
 def missing_files(start: Ephemeris, data: TimingData) -> list[str]:
+    """A sentence for a planetary ephemeris, or for clock files, that were not on disk."""
     warnings = []
     used = data.solar_system.name
     if start.solar_system and start.solar_system.upper() != used:

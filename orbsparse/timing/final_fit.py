@@ -4,30 +4,26 @@
 2. They are fitted by weighted least squares, as tempo and PINT would fit them. With timing noise
    the fit is generalised least squares instead, and F2, F3, ... then follow the noise itself, so
    that any program finds each TOA nearest to its own pulse.
-3. Strays that the whole solution fits are taken back, and the fit is made again.
+3. Outliers that the whole solution fits are taken back, and the fit is made again.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from orbsparse.constants import DAY_S, Flags, Floats
-from orbsparse.model.components import timing_noise
-from orbsparse.model.components.astrometry import POSITION
-from orbsparse.model.components.component import Coverage, ImpossibleValue
+from orbsparse.model.components.component import ImpossibleValue
 from orbsparse.model.components.glitch import glitch_epochs
 from orbsparse.model.components.spin import RECYCLED_BELOW_MS, Spin
-from orbsparse.model.ephemeris import COMPONENTS, Design, Ephemeris
+from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.events import Events
 from orbsparse.model.toas import INSTRUMENT_FLAG
-from orbsparse.timing.data import TimingData
-from orbsparse.timing.noise_fit import RMS_TURNS, NoiseFit, fit_under_noise
-from orbsparse.timing.priors import JITTER
+from orbsparse.timing.numbered_toas import NumberedTOAs
+from orbsparse.timing.parameter_choice import ParameterChoice
 from orbsparse.timing.ranking import Numbering
-from orbsparse.timing.regression import LinearFit, Regression, TOAErrors, choose
+from orbsparse.timing.regression import LinearFit, choose
 
 # A night this close to the model is the pulsar in bad weather: noise lands there 1 time in 25.
 _NEAR_TURNS = 0.02
@@ -36,56 +32,10 @@ _MOST_STEPS = 10
 _CONVERGED_SIGMA = 0.05
 _NOISY_LOG_ODDS = 2.0
 _SPARE_TOAS = 3  # beyond the parameters, for the noise to be measured at all
-# Held at zero, a proper motion that the TOAs can see would bias the position and F1.
-_FREE_IF_MEASURED = ("OMDOT", "PMRA", "PMDEC")
 
 
 class Diverged(ArithmeticError):
     """The fit found no minimum, as a false count of rotations can make it."""
-
-
-@dataclass(frozen=True, eq=False)
-class NumberedTOAs:
-    """TOAs with their pulse numbers. `events` has a JUMP for every instrument but the main one."""
-
-    data: TimingData
-    events: Events
-    pulse_number: np.ndarray
-    used: Flags
-    sigma_turns: Floats
-
-    @cached_property
-    def errors(self) -> TOAErrors:
-        return TOAErrors(self.sigma_turns[self.used], self.data.toas.night[self.used])
-
-    @cached_property
-    def coverage(self) -> Coverage:
-        return self.data.only(self.used).coverage
-
-    def residuals(self, design: Design) -> Floats:
-        """In turns, for every TOA, about the weighted mean of those used."""
-        turns = np.asarray(design.turns - self.pulse_number, float)
-        return turns - np.average(turns[self.used], weights=self.errors.sigma**-2.0)
-
-    def regression(
-        self, design: Design, names: Sequence[str], jitter: float = 0.0, noise: Floats | None = None
-    ) -> Regression:
-        columns = {name: design[name][self.used] for name in names}
-        return Regression(columns, self.residuals(design)[self.used], self.errors, jitter, noise)
-
-    def cosines(self, design: Design) -> Floats:
-        return timing_noise.cosines(design.mjd[self.used], self.coverage)
-
-    def noise_fit(self, ephemeris: Ephemeris, names: Sequence[str]) -> NoiseFit:
-        design = ephemeris.design(self.events)
-        spin = ephemeris["F0"], ephemeris.get("F1")
-        return fit_under_noise(
-            {name: design[name][self.used] for name in names},
-            self.residuals(design)[self.used],
-            self.errors,
-            self.cosines(design),
-            timing_noise.rms_probabilities(RMS_TURNS, *spin, self.coverage),
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +49,7 @@ class FinalFit:
 
 
 def final_fit(numbering: Numbering, within: Flags | None = None) -> FinalFit:
-    """To the TOAs `within`, by default all. Raises Diverged."""
+    """Fit one count to the TOAs `within`, by default all. Raises Diverged if it cannot."""
     numbered, is_noise = _numbered(numbering, within)
     fit = _fitted(numbering, numbered)
     residuals = numbered.residuals(fit.ephemeris.design(fit.numbered.events))
@@ -117,7 +67,9 @@ def _numbered(numbering: Numbering, within: Flags | None) -> tuple[NumberedTOAs,
     data = model.data
     fit = numbering.fit
     near = (np.abs(fit.offset) < _NEAR_TURNS) & (fit.offset_error < _NEAR_TURNS)
-    noise_nights = [model.nights[night] for night in numbering.case.aside if not near[night]]
+    noise_nights = [
+        model.nights[night] for night in numbering.assumed.outlier_nights if not near[night]
+    ]
     left_out = np.isin(data.toas.night, noise_nights)
     if within is not None:
         left_out |= ~within
@@ -130,7 +82,7 @@ def _numbered(numbering: Numbering, within: Flags | None) -> tuple[NumberedTOAs,
 
 
 def _reconsidered(numbered: NumberedTOAs, residuals: Floats) -> Flags:
-    """Take back strays that fit, on nights that mostly do, and give up TOAs that fit any pulse."""
+    """Take back outliers that fit, on nights that mostly do. Give up TOAs that fit any pulse."""
     toas = numbered.data.toas
     within_errors = np.abs(residuals) < 3 * numbered.sigma_turns
     fits = toas.eligible & (numbered.used | within_errors)
@@ -140,10 +92,11 @@ def _reconsidered(numbered: NumberedTOAs, residuals: Floats) -> Flags:
 
 
 def _fitted(numbering: Numbering, numbered: NumberedTOAs) -> FinalFit:
+    """Choose the parameters, decide whether there is timing noise, and fit to convergence."""
     model = numbering.model
     searched = model.line.moved(numbering.fit.unknowns.mean)
     _check(searched)
-    choice = _ParameterChoice(numbering, numbered, searched)
+    choice = ParameterChoice(numbering, numbered, searched)
     free = choice.under_search_noise()
     ephemeris = choice.holding_all_but(free)
     # A cluster's jerk gives an F2 and nothing beyond it, which is not noise.
@@ -177,89 +130,6 @@ def _allowing_for_noise(covariance: Floats, under_noise: LinearFit) -> Floats:
     return covariance * np.outer(factor, factor)
 
 
-class _ParameterChoice:
-    """Which parameters to free, for one count."""
-
-    def __init__(self, numbering: Numbering, numbered: NumberedTOAs, searched: Ephemeris) -> None:
-        prior = numbering.model.prior
-        self._start = prior.start
-        self._searched = searched
-        self._numbered = numbered
-        self._design = searched.design(numbered.events)
-        self._jitter = JITTER[numbering.case.jitter][0]
-        noise_part = prior.part(numbering.case.parts, timing_noise.LABEL)
-        self.search_found_noise = noise_part > 0
-        self._noise_sizes = prior.mixture(timing_noise.LABEL).widths[noise_part]
-
-        jumps = list(numbered.events.in_jump)
-        arbitrary = [name for name in jumps if int(name[4:]) in numbering.case.free]
-        steps, unseen = self._glitch_parameters()
-        self._required = ["F0", *arbitrary, *steps]
-        held = {
-            name
-            for each in COMPONENTS
-            for name in each.unmeasurable(prior.start, numbered.coverage)
-        }
-        groups = [group for each in COMPONENTS for group in each.optional(prior.start)]
-        optional = {name for group in groups for name in group}
-        optional -= {*_FREE_IF_MEASURED, *prior.start.measured}
-        if ["EPS1", "EPS2"] not in groups:
-            optional -= {"EPS1", "EPS2"}
-
-        def may_be_freed(name: str) -> bool:
-            return name not in held and not name.endswith(unseen)
-
-        # A start that is already a timing solution must not freeze what these TOAs measure.
-        parts = numbering.case.parts
-        if prior.start.error("RAJ") > 0:
-            parts = prior.with_part(parts, POSITION, max(prior.part(parts, POSITION), 1))
-        self._usual = {
-            name: error
-            for name, error in prior.untimed_errors(parts).items()
-            if may_be_freed(name) and name not in optional and name not in self._required
-        }
-        groups += [[name] for name in (*jumps, *self._usual)]
-        self._groups = [group for group in groups if all(map(may_be_freed, group))]
-        self._widest = prior.untimed_errors(prior.broadest)
-        self._spin_series = Spin().optional(prior.start)
-
-    def _glitch_parameters(self) -> tuple[list[str], tuple[str, ...]]:
-        """The steps that must be fitted, and the endings of the glitches that the TOAs miss."""
-        used = self._numbered.used
-        mjd = self._design.mjd[used]
-        night = self._numbered.data.toas.night[used]
-        steps = []
-        unseen = []
-        for number, epoch in glitch_epochs(self._start.values).items():
-            fewest = min(len(set(night[mjd < epoch])), len(set(night[mjd > epoch])))
-            steps += [f"GLPH_{number}", f"GLF0_{number}"][:fewest]
-            if not fewest:
-                unseen.append(f"_{number}")
-        return steps, tuple(unseen)
-
-    def under_search_noise(self) -> list[str]:
-        noise = self._numbered.cosines(self._design) * self._noise_sizes
-        groups = [group for group in self._groups if group not in self._spin_series]
-        return self._chosen(groups, noise)
-
-    def with_spin_series(self) -> list[str]:
-        """The search has weighed timing noise against jitter, which these fits cannot."""
-        may_bend = self.search_found_noise or "F2" in self._start
-        groups = [group for group in self._groups if may_bend or group not in self._spin_series]
-        return self._chosen(groups, None)
-
-    def _chosen(self, groups: list[list[str]], noise: Floats | None) -> list[str]:
-        # The fit may be a plain one, but one bright night must not choose its terms.
-        names = {*self._required, *(name for group in groups for name in group)}
-        design = self.holding_all_but([*self._required, *self._usual]).design(self._numbered.events)
-        regression = self._numbered.regression(design, sorted(names), self._jitter, noise)
-        return choose(regression, self._required, self._usual, groups, self._widest)
-
-    def holding_all_but(self, free: Sequence[str]) -> Ephemeris:
-        """The search's values for these parameters, and the start's for the rest."""
-        return self._start.with_values({name: self._searched.get(name) for name in free})
-
-
 def _converged(
     ephemeris: Ephemeris, numbered: NumberedTOAs, free: Sequence[str], under_noise: bool = False
 ) -> tuple[Ephemeris, LinearFit]:
@@ -282,6 +152,7 @@ def _converged(
 
 
 def _check(ephemeris: Ephemeris) -> None:
+    """Raise Diverged if no pulsar could have these values."""
     if not np.isfinite(list(ephemeris.values.values())).all():
         raise Diverged("it finds no minimum")
     try:

@@ -19,9 +19,10 @@ from orbsparse.model.toas import TOAs
 _SYSTEM_FLAGS = ("sys", "f", "be", "fe", "i", "group", "instr")
 _BAND_GAP = 1.3  # neighbouring receivers are further apart in frequency; sub-bands are closer
 _MOST_KINDS = 12  # a label with more values than this names observations, not instruments
-# The chance that an offset is an arbitrary part of a turn. One template usually serves one
-# telescope; someone who wrote a JUMP, or joined two telescopes' TOAs, may well have had two.
-_FREE_IF_GUESSED, _FREE_IF_DECLARED = 0.1, 0.5
+# Judgements of the chance that an offset is an arbitrary part of a turn. One template usually
+# serves one telescope. Whoever wrote a JUMP, or joined two telescopes' TOAs, may have had two.
+_FREE_IF_GUESSED = 0.1
+_FREE_IF_DECLARED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,10 @@ class Instruments:
 
 
 def find_instruments(toas: TOAs, par_jumps: Sequence[Sequence[str]], keep: bool) -> Instruments:
-    """`par_jumps` holds the words of the .par's JUMP lines; `keep` makes every JUMP an offset."""
+    """Sort the TOAs into instruments, each with the chance that its offset is arbitrary.
+
+    `par_jumps` holds the words of the .par's JUMP lines. `keep` makes every JUMP an offset.
+    """
     pair = np.array([line.jump for line in toas.lines])
     masks = [pair == number for number in np.unique(pair[pair > 0])]
     selections = [_selected(words, toas) for words in par_jumps]
@@ -92,6 +96,7 @@ def _jump_warnings(dropped: int, doubtful: int) -> list[str]:
 
 
 def _bands(freq_mhz: Floats) -> list[str]:
+    """For each TOA, the median frequency in MHz of its receiver's band, as a label."""
     values = np.unique(freq_mhz)
     lowest = values[np.append(True, values[1:] > _BAND_GAP * values[:-1])]
     band = np.searchsorted(lowest, freq_mhz, side="right") - 1
@@ -107,7 +112,8 @@ def _stem(name: str) -> str:
 
 def _selected(words: Sequence[str], toas: TOAs) -> Flags:
     """The TOAs under a JUMP line of a .par file."""
-    key, value = words[0].lower(), words[1].lower()
+    key = words[0].lower()
+    value = words[1].lower()
     if key in ("mjd", "freq"):
         column = toas.mjd if key == "mjd" else toas.freq_mhz
         return (float(words[1]) <= column) & (column <= float(words[2]))

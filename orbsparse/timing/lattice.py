@@ -38,7 +38,10 @@ def triangle_of(matrix: Floats) -> Floats:
 
 
 def closest(y: Floats, factor: Floats, width: int, keep: int) -> Counts:
-    """The covariance is factor @ factor.T; the beam holds `width` paths, and `keep` are given."""
+    """The whole-number vectors nearest to `y`, under the covariance `factor @ factor.T`.
+
+    The beam holds `width` partial vectors, and the best `keep` are given.
+    """
     if not len(y):
         return Counts(np.zeros((1, 0)), np.zeros(1), 0.0, -math.inf)
     nearest = np.rint(y)
@@ -59,7 +62,9 @@ def _reduce(lower: Floats, y: Floats) -> Floats:
     row = 1
     while row < size:
         _shorten(lower, y, back, row, row - 1)
-        above, beside, own = lower[row - 1, row - 1], lower[row, row - 1], lower[row, row]
+        above = lower[row - 1, row - 1]
+        beside = lower[row, row - 1]
+        own = lower[row, row]
         if own * own + beside * beside < _LOVASZ * above * above:
             _swap(lower, y, back, row)
             row = max(row - 1, 1)
@@ -72,6 +77,7 @@ def _reduce(lower: Floats, y: Floats) -> Floats:
 
 @kernel
 def _shorten(lower: Floats, y: Floats, back: Floats, row: int, other: int) -> None:
+    """Subtract from `row` the whole multiple of row `other` that leaves it shortest."""
     times = np.rint(lower[row, other] / lower[other, other])
     if times != 0:
         for column in range(other + 1):
@@ -91,28 +97,40 @@ def _swap(lower: Floats, y: Floats, back: Floats, row: int) -> None:
     for column in range(row + 1):
         lower[up, column], lower[row, column] = lower[row, column], lower[up, column]
     length = math.hypot(lower[up, up], lower[up, row])
-    cos, sin = lower[up, up] / length, lower[up, row] / length
+    cos = lower[up, up] / length
+    sin = lower[up, row] / length
     for below in range(up, len(y)):
-        left, right = lower[below, up], lower[below, row]
-        lower[below, up], lower[below, row] = cos * left + sin * right, cos * right - sin * left
+        left = lower[below, up]
+        right = lower[below, row]
+        lower[below, up] = cos * left + sin * right
+        lower[below, row] = cos * right - sin * left
 
 
 @kernel
 def _beam(lower: Floats, y: Floats, width: int) -> tuple[Floats, Floats, float]:
+    """Fix the integers one level at a time, keeping the `width` likeliest partial vectors.
+
+    Gives the vectors that survive, their log densities, and the log of the density pruned on the
+    way.
+    """
     size = len(y)
     # A path's row holds its integers so far, and then what it expects of the rest.
-    paths, spare = np.empty((width, size)), np.empty((width, size))
-    logs, spare_logs = np.zeros(width), np.zeros(width)
+    paths = np.empty((width, size))
+    spare = np.empty((width, size))
+    logs = np.zeros(width)
+    spare_logs = np.zeros(width)
     for column in range(size):
         paths[0, column] = y[column]
-    alive, log_pruned = 1, -np.inf
+    alive = 1
+    log_pruned = -np.inf
     for level in range(size):
         sigma = abs(lower[level, level])
         reach = min(int(_REACH_SIGMA * sigma + 0.9), _MOST_CHILDREN)
         children = _children(paths, logs, alive, level, sigma, reach)
         best = children.max()
         floor = _floor(children, best, width)
-        kept, lost = 0, 0.0
+        kept = 0
+        lost = 0.0
         for index in range(len(children)):
             if children[index] < floor or kept == width:
                 lost += math.exp(children[index] - best)
@@ -154,7 +172,8 @@ def _children(
 @kernel
 def _floor(children: Floats, best: float, width: int) -> float:
     """A log density that no more than `width` children pass, by bisection."""
-    low, high = best - _NEGLIGIBLE, best
+    low = best - _NEGLIGIBLE
+    high = best
     for attempt in range(24):
         trial = low if attempt == 0 else (low + high) / 2
         passing = 0

@@ -1,7 +1,8 @@
 """The timing model, linearised about one ephemeris and reduced to one phase for each block.
 
-With Gaussian priors the continuous unknowns integrate out, and what is left for each Case is a
-closest-vector problem in the blocks' integers (Gazith, Pearlman & Zackay 2025).
+With Gaussian priors the continuous unknowns integrate out, and what is left is a closest-vector
+problem in the blocks' integers (Gazith, Pearlman & Zackay 2025). A *count* is one such vector: the
+pulse number of each block. Each set of `Assumptions` gives a Gaussian of its own.
 """
 
 import math
@@ -19,7 +20,7 @@ from orbsparse.model.ephemeris import Design, Ephemeris
 from orbsparse.timing.blocks import Blocks, Gaussian, TiltedBlocks, find_blocks, update
 from orbsparse.timing.data import TimingData
 from orbsparse.timing.lattice import Counts, closest
-from orbsparse.timing.priors import JITTER, Parts, TimingPrior
+from orbsparse.timing.priors import JITTER, PriorParts, TimingPrior
 
 _BEAM_WIDTH = 200
 _COUNTS_KEPT = 24
@@ -28,13 +29,20 @@ _NEGLIGIBLE_TURNS = 0.003
 _MOST_FREQUENCY_STEPS = 60
 
 
-class Case(NamedTuple):
-    """All that has to be chosen for the problem to be Gaussian."""
+class Assumptions(NamedTuple):
+    """All that has to be chosen for the problem to be Gaussian.
 
-    parts: Parts
+    Attributes:
+        parts: Which Gaussian of each prior's mixture holds.
+        jitter: The index in `JITTER` of the error that each night's TOAs share (ECORR).
+        free_jumps: The instruments whose offset is an arbitrary part of a turn.
+        outlier_nights: The nights that hold noise, by their place in `LinearModel.nights`.
+    """
+
+    parts: PriorParts
     jitter: int
-    free: frozenset[int] = frozenset()  # instruments with an arbitrary offset
-    aside: frozenset[int] = frozenset()  # nights that hold noise
+    free_jumps: frozenset[int] = frozenset()
+    outlier_nights: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +76,7 @@ class Linearisation:
     def at_start(
         cls, data: TimingData, start: Ephemeris, glitch_gaps_d: tuple[float, ...] = ()
     ) -> "Linearisation":
+        """The line through the start itself. `glitch_gaps_d` is as for TimingPrior."""
         prior = TimingPrior(start, data.coverage, len(data.instruments.names), glitch_gaps_d)
         return cls(data, prior, np.zeros(len(prior.names)))
 
@@ -83,6 +92,7 @@ class Linearisation:
 
     @cached_property
     def columns(self) -> Floats:
+        """The design matrix: turns per unit of each unknown, one row a TOA."""
         return self.prior.columns(self.design, self.data.instruments.of_toa)
 
     @cached_property
@@ -96,6 +106,7 @@ class Linearisation:
         return np.asarray(self.moved(steps).turns(self.data.events) - line, float)
 
     def blocks(self) -> Blocks:
+        """Connect the TOAs within each observation, as far as the prior allows."""
         toas = self.data.toas
         instrument = self.data.instruments.of_toa
         observation = toas.night * (instrument.max() + 1) + instrument
@@ -127,10 +138,14 @@ class Linearisation:
         seconds = (toas.mjd - self.data.night_mjd[toas.night]) * DAY_S
         turns = unseen_glitch_hz(self.prior.start["F0"]) * seconds
         nights = np.unique(toas.night[np.abs(turns) > _NEGLIGIBLE_TURNS])
-        runs = (
+        groups = (
             np.array_split(nights, min(len(nights), _MOST_FREQUENCY_STEPS)) if len(nights) else []
         )
-        return np.array([turns * np.isin(toas.night, run) for run in runs]).reshape(-1, len(toas)).T
+        return (
+            np.array([turns * np.isin(toas.night, group) for group in groups])
+            .reshape(-1, len(toas))
+            .T
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,10 +160,11 @@ class LinearModel:
     blocks: Blocks
     curvature: Floats | None = None
     breaks: tuple[int, ...] = ()
-    _known: dict[tuple[Parts, int], AfterNights] = field(default_factory=dict, init=False)
+    _known: dict[tuple[PriorParts, int], AfterNights] = field(default_factory=dict, init=False)
     _triangles: dict[int, tuple[Floats, float]] = field(default_factory=dict, init=False)
 
     def with_line(self, line: Linearisation, curvature: Floats | None = None) -> "LinearModel":
+        """The same blocks, and so the same meaning of a count, about another ephemeris."""
         turns = np.asarray(line.phase - self.blocks.whole, float)
         return LinearModel(line, replace(self.blocks, turns=turns), curvature, self.breaks)
 
@@ -169,7 +185,7 @@ class LinearModel:
 
     @cached_property
     def nights(self) -> Ints:
-        """The TOAs' numbers for the nights that have blocks. A Case counts along these."""
+        """The TOAs' numbers for the nights that have blocks. Assumptions count along these."""
         return np.unique(self.data.toas.night[self.blocks.kept])
 
     @cached_property
@@ -224,7 +240,8 @@ class LinearModel:
     def _log_normalisation(self) -> float:
         return self.blocks.log_normalisation(int(self.data.toas.eligible.sum()))
 
-    def after_nights(self, parts: Parts, jitter: int) -> AfterNights:
+    def after_nights(self, parts: PriorParts, jitter: int) -> AfterNights:
+        """The prior updated with what the TOAs say within the blocks, which needs no count."""
         if (parts, jitter) not in self._known:
             prior = self.prior.factor(parts)
             if self.curvature is not None:
@@ -246,26 +263,27 @@ class LinearModel:
             self._known[parts, jitter] = AfterNights(unknowns, expected, factor)
         return self._known[parts, jitter]
 
-    def noise_turns(self, case: Case) -> Floats:
-        return np.hypot(self._block_errors, JITTER[case.jitter][0])
+    def noise_turns(self, assumed: Assumptions) -> Floats:
+        """The error of each block's phase, with the jitter."""
+        return np.hypot(self._block_errors, JITTER[assumed.jitter][0])
 
-    def references(self, case: Case) -> Ints:
+    def references(self, assumed: Assumptions) -> Ints:
         """For each block, the first with which it shares an arbitrary phase."""
-        offset = np.where(_among(self.instrument, case.free), self.instrument, 0)
-        own_night = np.where(_among(self.night, case.aside), self.night + 1, 0)
+        offset = np.where(_among(self.instrument, assumed.free_jumps), self.instrument, 0)
+        own_night = np.where(_among(self.night, assumed.outlier_nights), self.night + 1, 0)
         group = own_night * (self.instrument.max() + 1) + offset
         group = group * (self.breaks_before.max() + 1) + self.breaks_before
         _, first, labels = np.unique(group, return_index=True, return_inverse=True)
         return first[labels]
 
-    def differences(self, case: Case) -> "Differences":
+    def differences(self, assumed: Assumptions) -> "Differences":
         """The phases of the blocks that have a reference other than themselves, from that."""
-        unknowns, expected, factor = self.after_nights(case.parts, case.jitter)
-        reference = self.references(case)
+        unknowns, expected, factor = self.after_nights(assumed.parts, assumed.jitter)
+        reference = self.references(assumed)
         rows = np.flatnonzero(reference != np.arange(len(reference)))
         involved = np.union1d(rows, reference[rows])
         own = (rows[:, None] == involved) * 1.0 - (reference[rows, None] == involved)
-        noise = own * self.noise_turns(case)[involved]
+        noise = own * self.noise_turns(assumed)[involved]
         return Differences(
             rows=rows,
             references=reference[rows],
@@ -274,12 +292,12 @@ class LinearModel:
             log_within=unknowns.log_evidence + self._log_normalisation,
         )
 
-    def solve(self, case: Case, more: Floats | None = None) -> Counts:
+    def solve(self, assumed: Assumptions, more: Floats | None = None) -> Counts:
         """The blocks' likeliest integers, zero at each reference, with all the TOAs' density.
 
         `more` has further columns for the blocks, each with a prior of width 1.
         """
-        differences = self.differences(case)
+        differences = self.differences(assumed)
         factor = differences.factor
         if more is not None:
             factor = np.column_stack([factor, differences.of(more)])
@@ -290,13 +308,18 @@ class LinearModel:
         logs = found.log_densities + within, found.log_found + within, found.log_pruned + within
         return Counts(vectors, *logs)
 
-    def fit(self, case: Case, count: Floats) -> CountFit:
-        before, expected, factor = self.after_nights(case.parts, case.jitter)
-        noise = self.noise_turns(case)
+    def fit(self, assumed: Assumptions, count: Floats) -> CountFit:
+        """The posterior of the continuous unknowns, given one count of rotations.
+
+        It is a least-squares fit to the blocks' phases, with the prior as extra rows and a flat
+        prior on each arbitrary phase.
+        """
+        before, expected, factor = self.after_nights(assumed.parts, assumed.jitter)
+        noise = self.noise_turns(assumed)
         size = factor.shape[1]
-        aside = sorted(case.aside)
+        aside = sorted(assumed.outlier_nights)
         is_night = self.night[:, None] == np.arange(len(self.nights))
-        constants = np.column_stack([self._free_phases(case), is_night[:, aside]])
+        constants = np.column_stack([self._free_phases(assumed), is_night[:, aside]])
         design = np.column_stack([factor, -constants]) / noise[:, None]
         prior = np.diag([1.0] * size + [1 / _FLAT_TURNS] * constants.shape[1])
         basis, triangle = np.linalg.qr(np.vstack([design, prior]))
@@ -323,9 +346,9 @@ class LinearModel:
             step_error=_leverage(probe.cumsum(axis=1)[:, :-1], basis) ** -0.5,
         )
 
-    def _free_phases(self, case: Case) -> Floats:
+    def _free_phases(self, assumed: Assumptions) -> Floats:
         """Columns for the constant phase, each free instrument, each glitch, and each pair."""
-        offsets = self.instrument[:, None] == sorted(case.free)
+        offsets = self.instrument[:, None] == sorted(assumed.free_jumps)
         steps = self.breaks_before[:, None] > np.arange(self.breaks_before.max())
         pairs = [
             offset & step
@@ -335,9 +358,9 @@ class LinearModel:
         ]
         return np.column_stack([np.ones(len(self.night)), offsets, steps, *pairs])
 
-    def gap_errors(self, case: Case, blocks: Ints) -> Floats:
+    def gap_errors(self, assumed: Assumptions, blocks: Ints) -> Floats:
         """Turns of doubt between each of these blocks and the next, before any is connected."""
-        factor = self.after_nights(case.parts, case.jitter).factor[blocks]
+        factor = self.after_nights(assumed.parts, assumed.jitter).factor[blocks]
         return np.linalg.norm(np.diff(factor, axis=0), axis=1)
 
 

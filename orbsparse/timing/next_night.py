@@ -40,7 +40,7 @@ def _phase_probabilities(numbering: Numbering, events: Events) -> Floats:
     unknowns = numbering.fit.unknowns
     unseen = np.zeros((len(events), len(unknowns.mean) - columns.shape[1] - 1))
     columns = np.column_stack([columns, unseen, -np.ones(len(events))])
-    noise = np.median(numbering.model.noise_turns(numbering.case))
+    noise = np.median(numbering.model.noise_turns(numbering.assumed))
     error = np.hypot(np.linalg.norm(columns @ unknowns.factor, axis=1), noise)
     return _wrapped(phase + columns @ unknowns.mean, error)
 

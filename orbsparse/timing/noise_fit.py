@@ -47,7 +47,7 @@ def fit_under_noise(
     log_white = []
     for jitter in _JITTERS_TURNS:
         whitened = errors.whitened(system, jitter)
-        norms = np.linalg.norm(whitened[:, : len(columns) + 1], axis=0).clip(1e-300)
+        norms = np.linalg.norm(whitened[:, : len(columns) + 1], axis=0).clip(1e-100)
         whitened[:, : len(norms)] /= norms
         triangle = triangle_of(whitened)
         log_scale = -errors.log_determinant(jitter) / 2 - np.log(norms).sum()

@@ -22,10 +22,10 @@ _OTHER_PROGRAM_ODDS = 0.3
 _HARMONIC_ODDS = 0.01
 _CLEARLY_BETTER = 2.0  # nats
 _WORTH_CLIMBING = 15.0  # nats behind the usual reading
-_MOST_STRAYS = 0.1
+_MOST_OUTLIERS = 0.1
 _HIGHEST_HARMONIC = 8
 
-Begin = Callable[[TimingData, Sequence[Ephemeris]], NumberingSearch]
+NewSearch = Callable[[TimingData, Sequence[Ephemeris]], NumberingSearch]
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Reading:
     log_prior: float = 0.0
 
     @property
-    def log_mass(self) -> float:
+    def log_posterior(self) -> float:
         """Densities in turns are ratios to random phases, so they compare across harmonics."""
         return self.log_prior + self.search.ranking().log_total
 
@@ -53,41 +53,43 @@ def best_reading(
     tables: Sequence[TimingData],
     starts: Sequence[Ephemeris],
     as_tcb: Ephemeris | None,
-    begin: Begin,
+    new_search: NewSearch,
 ) -> Reading:
     """`tables` are the readings of the TOAs, the usual one first."""
-    best = Reading(begin(tables[0], starts))
+    best = Reading(new_search(tables[0], starts))
     best.search.climb()
     for data in tables[1:]:
-        other = Reading(begin(data, starts), log_prior=math.log(_OTHER_PROGRAM_ODDS))
+        other = Reading(new_search(data, starts), log_prior=math.log(_OTHER_PROGRAM_ODDS))
         best = _better(best, other)
     if as_tcb and not _trusts_its_start(best.search):
-        search = begin(best.search.data, [as_tcb])
+        search = new_search(best.search.data, [as_tcb])
         log_prior = best.log_prior + math.log(_OTHER_PROGRAM_ODDS)
         best = _better(best, Reading(search, is_tcb=True, log_prior=log_prior))
     usual = best
     for ratio in _harmonics_to_try(usual.search):
         scaled = [at_harmonic(start, ratio) for start in usual.search.starts]
         log_prior = usual.log_prior + math.log(_HARMONIC_ODDS)
-        search = begin(usual.search.data, scaled)
+        search = new_search(usual.search.data, scaled)
         best = _better(best, replace(usual, search=search, harmonic=ratio, log_prior=log_prior))
     return best
 
 
 def _better(best: Reading, other: Reading) -> Reading:
+    """`best`, unless `other` is clearly better and has a likely count of its own."""
     if (
-        other.log_mass < best.log_mass - _WORTH_CLIMBING
-        or other.search.leading.best.log_surprise < 0
+        other.log_posterior < best.log_posterior - _WORTH_CLIMBING
+        or other.search.leading.best.log_bayes_factor < 0
     ):
         return best
     other.search.climb()
-    wins = other.log_mass > best.log_mass + _CLEARLY_BETTER
+    wins = other.log_posterior > best.log_posterior + _CLEARLY_BETTER
     return other if wins and other.search.ranking().best.probability > 0.5 else best
 
 
 def _trusts_its_start(search: NumberingSearch) -> bool:
+    """Whether a count is decisive with the start's errors as they were given."""
     best = search.leading.best
-    return best.is_decisive and not best.model.prior.part(best.case.parts, WIDENING)
+    return best.is_decisive and not best.model.prior.part(best.assumed.parts, WIDENING)
 
 
 def _harmonics_to_try(search: NumberingSearch) -> Iterator[float]:
@@ -95,10 +97,10 @@ def _harmonics_to_try(search: NumberingSearch) -> Iterator[float]:
     best = search.leading.best
     model = best.model
     trusted = model.blocks.kept & ~np.isin(
-        model.data.toas.night, model.nights[list(best.case.aside)]
+        model.data.toas.night, model.nights[list(best.assumed.outlier_nights)]
     )
     is_clean = (
-        best.is_decisive and trusted.sum() > (1 - _MOST_STRAYS) * model.data.toas.eligible.sum()
+        best.is_decisive and trusted.sum() > (1 - _MOST_OUTLIERS) * model.data.toas.eligible.sum()
     )
     if not is_clean:
         yield 0.5
@@ -106,7 +108,7 @@ def _harmonics_to_try(search: NumberingSearch) -> Iterator[float]:
             yield 2.0
         return
     pulse_number = model.blocks.whole + best.counts.vectors[0][model.blocks.of_toa]
-    group = model.references(best.case)[model.blocks.of_toa][trusted]
+    group = model.references(best.assumed)[model.blocks.of_toa][trusted]
     first = np.unique(group, return_index=True, return_inverse=True)
     pulse_number = pulse_number[trusted]
     apart = (pulse_number - pulse_number[first[1]][first[2]]).astype(np.int64)

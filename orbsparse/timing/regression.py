@@ -18,6 +18,7 @@ from orbsparse.constants import Floats, Ints
 _FALSE_ALARM = 0.0027  # 3 sigma
 _PARTNERS = {"PMRA": "PMDEC", "PMDEC": "PMRA"}  # half of a vector is no measurement
 _PLAUSIBLE_SIGMA = 3.0
+_LEAST_NORM = 1e-100  # a column of zeros gets a vast error, whose square is still a number
 _MEASURED = 0.7  # of the prior's error
 
 
@@ -49,6 +50,7 @@ class TOAErrors:
         self._averaging = csr_array((share, (self._night, np.arange(len(sigma)))))
 
     def whitened(self, columns: Floats, jitter: float) -> Floats:
+        """The columns in units of the errors, when each night also shares `jitter` turns."""
         shared = 1 - (1 + jitter**2 * self._night_weight) ** -0.5
         means = shared[:, None] * (self._averaging @ columns)
         return (columns - means[self._night]) / self.sigma[:, None]
@@ -91,9 +93,10 @@ class Regression:
         return len(self._system)
 
     def fit(self, names: Sequence[str]) -> LinearFit:
+        """Fit these columns and a constant. Degenerate ones get vast errors, and do not fail."""
         design = self._system[:, [0, *(self._index[name] for name in names)]]
         whitened = self._system[:, -1]
-        norms = np.linalg.norm(design, axis=0).clip(1e-300)
+        norms = np.linalg.norm(design, axis=0).clip(_LEAST_NORM)
         left, singular, right = np.linalg.svd(design / norms, full_matrices=False)
         inverse = (right.T / singular.clip(1e-13) / norms[:, None])[1:]
         projected = np.where(singular > 1e-13, left.T @ whitened, 0.0)

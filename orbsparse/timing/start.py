@@ -45,6 +45,7 @@ def usable_starts(rivals: Sequence[Ephemeris], path: Path | None = None) -> list
 
 
 def _prepared(start: Ephemeris) -> Ephemeris:
+    """With errors fit for timing, no old JUMPs, a steady orbit and the expected OMDOT."""
     if start.from_periods:
         start = start.as_shown()
         factor = np.where(np.isin(start.measured, ["RAJ", "DECJ"]), 1.0, _PERIODS_ERROR_FACTOR)

@@ -1,4 +1,4 @@
-"""Runs of nights that connect among themselves, when the whole campaign does not.
+"""Stretches: runs of nights that connect among themselves, when the whole campaign does not.
 
 Windows of several lengths slide over the nights, with every other night set aside. The one that
 fits best grows a night at a time for as long as that helps, and the nights on each side of it are
@@ -7,9 +7,9 @@ then searched in the same way.
 
 from dataclasses import dataclass
 
-from orbsparse.timing.linear_model import Case
+from orbsparse.timing.linear_model import Assumptions
 from orbsparse.timing.priors import USUAL_JITTER, WIDENING
-from orbsparse.timing.search import Search
+from orbsparse.timing.search import AssumptionSearch
 
 _SHORTEST_WINDOW = 10
 _LONGEST_WINDOW = 40
@@ -20,42 +20,47 @@ _GIVE_UP = 12.0  # nats below the best so far
 
 
 @dataclass(frozen=True)
-class Run:
-    """Nights of a LinearModel, and how much better than chance they connect under this Case."""
+class TrialStretch:
+    """Nights of a LinearModel, and the log odds that they connect under these Assumptions."""
 
     nights: range
-    case: Case
+    assumed: Assumptions
     log_odds: float
 
 
-def connected_runs(search: Search, least_log_odds: float) -> list[Run]:
-    """In time order. They do not overlap."""
-    runs = []
+def connected_stretches(search: AssumptionSearch, least_log_odds: float) -> list[TrialStretch]:
+    """Those with at least these log odds over chance, in time order. They do not overlap."""
+    stretches = []
     waiting = [range(len(search.model.nights))]
     while waiting:
         nights = waiting.pop()
-        run = _best_window(search, nights)
-        if run is None or run.log_odds < _WORTH_GROWING:
+        stretch = _best_window(search, nights)
+        if stretch is None or stretch.log_odds < _WORTH_GROWING:
             continue
-        run = _grown(search, _refined(search, run), nights)
-        if run.log_odds >= least_log_odds:
-            runs.append(run)
-            waiting += [range(nights.start, run.nights.start), range(run.nights.stop, nights.stop)]
-    return sorted(runs, key=lambda run: run.nights.start)
+        stretch = _grown(search, _refined(search, stretch), nights)
+        if stretch.log_odds >= least_log_odds:
+            stretches.append(stretch)
+            waiting += [
+                range(nights.start, stretch.nights.start),
+                range(stretch.nights.stop, nights.stop),
+            ]
+    return sorted(stretches, key=lambda stretch: stretch.nights.start)
 
 
-def _run(search: Search, nights: range, case: Case) -> Run:
+def _weighed(search: AssumptionSearch, nights: range, assumed: Assumptions) -> TrialStretch:
+    """These nights as a stretch, with every other night taken for noise."""
     outside = frozenset(range(len(search.model.nights))).difference(nights)
-    trusting = case._replace(aside=frozenset())
-    surprise = search.trial(case._replace(aside=outside)).log_surprise
-    return Run(nights, trusting, surprise + search.log_prior(trusting))
+    trusting = assumed._replace(outlier_nights=frozenset())
+    log_bayes_factor = search.try_once(assumed._replace(outlier_nights=outside)).log_bayes_factor
+    return TrialStretch(nights, trusting, log_bayes_factor + search.log_prior(trusting))
 
 
-def _best_window(search: Search, nights: range) -> Run | None:
+def _best_window(search: AssumptionSearch, nights: range) -> TrialStretch | None:
+    """The window within these nights that connects best, or None if they are too few."""
     prior = search.model.prior
     doubted = prior.with_part(prior.up_to(1), WIDENING, 1)
-    cases = [Case(parts, 1, search.always_free) for parts in search.spin_down_parts()]
-    cases.append(Case(doubted, USUAL_JITTER + 1, search.always_free))
+    choices = [Assumptions(parts, 1, search.always_free) for parts in search.spin_down_parts()]
+    choices.append(Assumptions(doubted, USUAL_JITTER + 1, search.always_free))
     windows = []
     length = _SHORTEST_WINDOW
     while length <= min(len(nights), _LONGEST_WINDOW):
@@ -63,42 +68,49 @@ def _best_window(search: Search, nights: range) -> Run | None:
         firsts = {*range(nights.start, nights.stop - length, step), nights.stop - length}
         windows += [range(first, first + length) for first in sorted(firsts)]
         length = int(length * _WINDOW_GROWTH)
-    runs = [_run(search, window, case) for window in windows for case in cases]
-    return max(runs, key=lambda run: run.log_odds, default=None)
+    stretches = [_weighed(search, window, assumed) for window in windows for assumed in choices]
+    return max(stretches, key=lambda stretch: stretch.log_odds, default=None)
 
 
-def _refined(search: Search, run: Run) -> Run:
+def _refined(search: AssumptionSearch, stretch: TrialStretch) -> TrialStretch:
     """With the priors' parts that suit these nights best."""
     while True:
-        others = [_run(search, run.nights, case) for case in search.neighbours(run.case)]
+        others = [
+            _weighed(search, stretch.nights, assumed)
+            for assumed in search.neighbours(stretch.assumed)
+        ]
         best = max(others, key=lambda other: other.log_odds)
-        if best.log_odds <= run.log_odds:
-            return run
-        run = best
+        if best.log_odds <= stretch.log_odds:
+            return stretch
+        stretch = best
 
 
-def _grown(search: Search, run: Run, limits: range) -> Run:
+def _grown(search: AssumptionSearch, stretch: TrialStretch, limits: range) -> TrialStretch:
     """Each end in turn goes to where the odds are best, until neither moves."""
     while True:
-        before = run
-        first, stop = run.nights.start, run.nights.stop
-        run = _best_along(
-            search, run, [range(first, end) for end in range(stop - 3, limits.stop + 1)]
+        before = stretch
+        first = stretch.nights.start
+        stop = stretch.nights.stop
+        stretch = _best_along(
+            search, stretch, [range(first, end) for end in range(stop - 3, limits.stop + 1)]
         )
-        stop = run.nights.stop
-        run = _best_along(
-            search, run, [range(at, stop) for at in range(first + 3, limits.start - 1, -1)]
+        stop = stretch.nights.stop
+        stretch = _best_along(
+            search, stretch, [range(at, stop) for at in range(first + 3, limits.start - 1, -1)]
         )
-        run = _refined(search, run)
-        if run.log_odds <= before.log_odds:
-            return run
+        stretch = _refined(search, stretch)
+        if stretch.log_odds <= before.log_odds:
+            return stretch
 
 
-def _best_along(search: Search, run: Run, windows: list[range]) -> Run:
+def _best_along(
+    search: AssumptionSearch, stretch: TrialStretch, windows: list[range]
+) -> TrialStretch:
+    """The best of these windows, which grow, or `stretch` itself. It stops when they turn bad."""
     for window in windows:
-        trial = _run(search, window, run.case)
-        if trial.log_odds > run.log_odds:
-            run = trial
-        elif len(window) > len(run.nights) and trial.log_odds < run.log_odds - _GIVE_UP:
+        other = _weighed(search, window, stretch.assumed)
+        if other.log_odds > stretch.log_odds:
+            stretch = other
+        elif len(window) > len(stretch.nights) and other.log_odds < stretch.log_odds - _GIVE_UP:
             break
-    return run
+    return stretch

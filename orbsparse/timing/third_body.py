@@ -16,11 +16,11 @@ from orbsparse.constants import TAU, Floats
 from orbsparse.model.components import timing_noise
 from orbsparse.runtime.workers import Progress
 from orbsparse.timing.lattice import triangle_of
-from orbsparse.timing.linear_model import Case, LinearModel
+from orbsparse.timing.linear_model import Assumptions, LinearModel
 from orbsparse.timing.priors import USUAL_JITTER
-from orbsparse.timing.search import Search
+from orbsparse.timing.search import AssumptionSearch
 
-_PRIOR_ODDS = 0.01  # about one pulsar in a hundred has a known planet or third star, at most
+_PRIOR_ODDS = 0.01  # a judgement: under one catalogued pulsar in a hundred has a third body
 _SIZES_TURNS = (0.003, 0.03, 0.3)
 _MOST_CYCLES = 150  # over the span
 _TRIALS_A_CYCLE = 5
@@ -30,45 +30,47 @@ FEWEST_NIGHTS = 16
 
 @dataclass(frozen=True)
 class Sinusoid:
-    """`log_mass` is its prior times its evidence, as `Ranking.log_total` is for all else."""
+    """`log_posterior` is its prior times its evidence, as `Ranking.log_total` is for all else."""
 
     period_d: float
-    log_mass: float
+    log_posterior: float
 
 
-def sinusoid_for_count(search: Search, case: Case, count: Floats) -> Sinusoid:
-    """Under every Case that is as quiet as this one, or quieter."""
+def sinusoid_for_count(search: AssumptionSearch, assumed: Assumptions, count: Floats) -> Sinusoid:
+    """Under all Assumptions that are as quiet as these, or quieter."""
     model = search.model
     prior = model.prior
     cycles = _trial_cycles()
-    noises = range(prior.part(case.parts, timing_noise.LABEL) + 1)
-    cases = [
-        case._replace(parts=prior.with_part(case.parts, timing_noise.LABEL, noise), jitter=jitter)
-        for noise, jitter in product(noises, range(case.jitter + 1))
+    noises = range(prior.part(assumed.parts, timing_noise.LABEL) + 1)
+    choices = [
+        assumed._replace(
+            parts=prior.with_part(assumed.parts, timing_noise.LABEL, noise), jitter=jitter
+        )
+        for noise, jitter in product(noises, range(assumed.jitter + 1))
     ]
     waves = _waves(model, cycles, with_slopes=True)
-    logs = np.array([search.log_prior(c) + _log_densities(model, c, count, waves) for c in cases])
+    logs = np.array([search.log_prior(c) + _log_densities(model, c, count, waves) for c in choices])
     logs += _log_trial_priors(cycles)
-    best_case, _, best_trial = np.unravel_index(logs.argmax(), logs.shape)
-    period_d = _fine_period_d(model, cases[best_case], count, cycles[best_trial])
+    best_choice, _, best_trial = np.unravel_index(logs.argmax(), logs.shape)
+    period_d = _fine_period_d(model, choices[best_choice], count, cycles[best_trial])
     return Sinusoid(period_d, float(logsumexp(logs)))
 
 
-def sinusoid_with_any_count(search: Search, progress: Progress) -> Sinusoid:
+def sinusoid_with_any_count(search: AssumptionSearch, progress: Progress) -> Sinusoid:
     """Only for a large one, since a small one would not have hidden the count."""
     model = search.model
-    case = Case(model.prior.narrowest, USUAL_JITTER, search.always_free)
+    assumed = Assumptions(model.prior.narrowest, USUAL_JITTER, search.always_free)
     cycles = _trial_cycles()
     waves = _SIZES_TURNS[-1] * _waves(model, cycles, with_slopes=True)
     found = []
     for trial in range(len(cycles)):
         progress("Looking for a periodic residual", trial, len(cycles))
-        found.append(model.solve(case, waves[:, trial]))
+        found.append(model.solve(assumed, waves[:, trial]))
     progress("Looking for a periodic residual", len(cycles), len(cycles))
     logs = np.array([counts.log_found for counts in found]) + _log_trial_priors(cycles)
     best = int(logs.argmax())
-    period_d = _fine_period_d(model, case, found[best].vectors[0], cycles[best])
-    return Sinusoid(period_d, search.log_prior(case) + float(logsumexp(logs)))
+    period_d = _fine_period_d(model, assumed, found[best].vectors[0], cycles[best])
+    return Sinusoid(period_d, search.log_prior(assumed) + float(logsumexp(logs)))
 
 
 def _trial_cycles() -> Floats:
@@ -90,9 +92,11 @@ def _waves(model: LinearModel, cycles: Floats, with_slopes: bool) -> Floats:
     return np.stack(waves, axis=2)
 
 
-def _log_densities(model: LinearModel, case: Case, count: Floats, waves: Floats) -> Floats:
+def _log_densities(
+    model: LinearModel, assumed: Assumptions, count: Floats, waves: Floats
+) -> Floats:
     """(size, trial): the TOAs' log density with this count and these further columns."""
-    differences = model.differences(case)
+    differences = model.differences(assumed)
     lower = triangle_of(differences.factor.T).T
     pulls = solve_triangular(lower, differences.expected - differences.of(count), lower=True)
     plain = -0.5 * pulls @ pulls - np.log(np.abs(np.diag(lower)) * math.sqrt(TAU)).sum()
@@ -106,7 +110,10 @@ def _log_densities(model: LinearModel, case: Case, count: Floats, waves: Floats)
     return differences.log_within + plain + gain
 
 
-def _fine_period_d(model: LinearModel, case: Case, count: Floats, near_cycles: float) -> float:
+def _fine_period_d(
+    model: LinearModel, assumed: Assumptions, count: Floats, near_cycles: float
+) -> float:
+    """The best period in days on a finer grid about a trial, given in cycles over the span."""
     cycles = near_cycles + np.linspace(-1, 1, _FINE_TRIALS) / _TRIALS_A_CYCLE
-    logs = _log_densities(model, case, count, _waves(model, cycles, with_slopes=False))
+    logs = _log_densities(model, assumed, count, _waves(model, cycles, with_slopes=False))
     return float(model.data.coverage.span_d / cycles[logs.max(axis=0).argmax()])

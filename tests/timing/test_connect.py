@@ -10,12 +10,12 @@ import orbsparse
 from benchmarks.timing_cases import draw_case
 from fixtures.timing.make import true_par
 from orbsparse import InputError
-from orbsparse.astro.solar_system import find_solar_system
-from orbsparse.model.pint_bridge import offline, pint_model
+from orbsparse.model.pint_bridge import pint_model
 from orbsparse.report import connect_text
 from orbsparse.storage.connection_json import connection_document
 from orbsparse.timing.result import Parameter
 from tests.samples import FIXTURES
+from tests.timing.campaigns import pulls, read_in_pint
 
 PAR, TIM = FIXTURES / "timing/47Tuc.par", FIXTURES / "timing/47Tuc.tim"
 STORED = FIXTURES / "stored/v1/connected"
@@ -28,31 +28,6 @@ def demo():
 
 def simulated(kind, nights, seed, **options):
     return draw_case(kind, nights, np.random.default_rng(seed), **options)
-
-
-def pulls(found, truth, names):
-    fitted = found.best.parameters
-    return np.array([(fitted[name].value - truth[name]) / fitted[name].error for name in names])
-
-
-def refit_in_pint(folder, name, monkeypatch):
-    """Residuals in microseconds before and after a fit, with PINT reading the files itself."""
-    from pint.fitter import WLSFitter
-    from pint.observatory import get_observatory
-    from pint.toa import get_TOAs
-
-    for site in map(get_observatory, ("parkes", "gbt")):
-        for key, value in {"apply_gps2utc": False, "clock_files": [], "_clock": []}.items():
-            monkeypatch.setattr(site, key, value)
-    with offline(find_solar_system("DE421")):
-        toas = get_TOAs(str(folder / f"{name}.tim"), ephem="DE421", include_bipm=False)
-        model = pint_model((folder / f"{name}.par").read_text())
-        fitter = WLSFitter(toas, model, track_mode="use_pulse_numbers")
-        fitter.fit_toas(maxiter=2)
-        pulse = model.phase(toas, abs_phase=True).int.value
-        return pulse, [
-            each.time_resids.to_value("us") for each in (fitter.resids_init, fitter.resids)
-        ]
 
 
 def test_the_demo_gives_the_simulated_pulsar(demo):
@@ -83,15 +58,6 @@ def test_a_stored_folder_opens_and_matches_today(demo):
     assert period_ms == pytest.approx(orbsparse.predict(demo, 60100.0)[0].period_ms, abs=1e-10)
 
 
-def test_a_wrong_first_orbit_gives_way_to_its_rival(demo, unique):
-    true = unique.best
-    alias = replace(true, orbit=replace(true.orbit, pb_d=true.orbit.pb_d * 1.003), probability=0.9)
-    rivals = replace(unique, solutions=(alias, replace(true, probability=0.1)))
-    found = orbsparse.connect(rivals, TIM)
-    assert found.status == "connected"
-    assert found.best.pulse_number.tolist() == demo.best.pulse_number.tolist()
-
-
 @pytest.mark.parametrize(
     ("kind", "seed", "names"),
     [
@@ -112,25 +78,13 @@ def test_each_kind_connects_and_refits_in_pint(kind, seed, names, tmp_path, monk
     assert np.abs(pulls(found, case.truth, names)).max() < 4
 
     orbsparse.write(found, tmp_path / "out", plots=False)
-    pulse, residuals = refit_in_pint(tmp_path / "out", "simulated", monkeypatch)
+    pulse, residuals = read_in_pint(tmp_path / "out", "simulated", monkeypatch)
     assert pulse.tolist() == best.pulse_number[best.used].tolist()
     for each in residuals:
-        assert each.astype(float) == pytest.approx(
-            best.residual_us[best.used], abs=0.03 * best.rms_us
-        )
+        assert each == pytest.approx(best.residual_us[best.used], abs=0.03 * best.rms_us)
 
 
-def test_a_wide_orbit_is_linearised_again(tmp_path, monkeypatch):
-    wide = orbsparse.Orbit(p0_ms=25.0, pb_d=200.0, a1_lts=90.0, ecc=3e-4)
-    monkeypatch.setattr("benchmarks.timing_cases.orbits_for", lambda kind: [wide])
-    case = simulated("field", 32, 5)
-    found = orbsparse.connect(*case.write(tmp_path))
-    assert found.status == "connected" and case.is_right(found.best.pulse_number)
-    assert np.abs(pulls(found, case.truth, ["PB", "A1", "RAJ", "F1"])).max() < 4
-    assert found.best.chi2 < 4 * found.best.dof
-
-
-def test_an_offset_a_stray_and_a_time_line(demo, tmp_path, monkeypatch):
+def test_an_offset_an_outlier_and_a_time_line(demo, tmp_path, monkeypatch):
     lines = TIM.read_text().splitlines()[2:]
     lines[9] = lines[9].replace(" parkes", " parkes -padd 0.4")
     second = [f"{line} -be new" for line in lines[78:]]
@@ -143,8 +97,8 @@ def test_an_offset_a_stray_and_a_time_line(demo, tmp_path, monkeypatch):
     assert abs(pulls(found, {"JUMP1": -0.0015}, ["JUMP1"])[0]) < 3
     assert connect_text.set_aside_rows(found, best)[1][-3:] == ("does not fit", "a.tim", "11")
     orbsparse.write(found, tmp_path / "out", plots=False)
-    before = refit_in_pint(tmp_path / "out", "x", monkeypatch)[1][0]
-    assert before.astype(float) == pytest.approx(best.residual_us[best.used], abs=0.1)
+    before = read_in_pint(tmp_path / "out", "x", monkeypatch)[1][0]
+    assert before == pytest.approx(best.residual_us[best.used], abs=0.1)
 
 
 def test_a_far_night_leaves_rivals_and_advice(cli, tmp_path):
