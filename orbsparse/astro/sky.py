@@ -82,7 +82,8 @@ class Position:
 
     def axes(self) -> Floats:
         """Unit vectors, one a row: towards the source, east and north."""
-        ra, dec = math.radians(self.ra_deg), math.radians(self.dec_deg)
+        ra = math.radians(self.ra_deg)
+        dec = math.radians(self.dec_deg)
         outward = np.array([math.cos(ra), math.sin(ra), 0])
         east = np.array([-math.sin(ra), math.cos(ra), 0])
         pole = np.array([0, 0, 1])

@@ -25,7 +25,11 @@ _KERNEL_URLS = (
     "https://naif.jpl.nasa.gov/pub/naif/generic_kernels/spk/planets/a_old_versions/",
     "ftp://ssd.jpl.nasa.gov/pub/eph/planets/bsp/",
 )
-_BARYCENTRE, _EARTH_AND_MOON, _SUN, _EARTH = 0, 3, 10, 399  # JPL's numbers
+# JPL's numbers for them.
+_BARYCENTRE = 0
+_EARTH_AND_MOON = 3
+_SUN = 10
+_EARTH = 399
 _KM_S = 1e3 / C_MS
 
 

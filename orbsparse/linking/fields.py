@@ -12,7 +12,7 @@ from orbsparse.candidates.background import nights_of
 from orbsparse.candidates.sift import sift
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import ARCMIN_RAD, DAY_S, Floats
-from orbsparse.linking.pool import Pool
+from orbsparse.linking.pool import CandidatePool
 from orbsparse.model.candidate_list import DURATION, MJD, CandidateList
 
 _USUAL_BEAM_ARCMIN = 4.0  # a little over FAST's and Arecibo's, the narrowest dishes' at L band
@@ -21,7 +21,9 @@ _SHORTEST_S = 60.0  # for rows with no duration
 # A dish's first two sidelobes lie within three beam widths. Where the files give no width, that
 # of Parkes at L band stands in; the least reach allows for the beams of an array, whose sidelobes
 # fill much of the primary beam.
-_REACH_BEAMS, _WIDE_BEAM_ARCMIN, _LEAST_REACH_ARCMIN = 3.0, 15.0, 15.0
+_REACH_BEAMS = 3.0
+_WIDE_BEAM_ARCMIN = 15.0
+_LEAST_REACH_ARCMIN = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ class Field:
     reach_arcmin: float
     candidates: int
     nights: int
-    pool: Pool
+    pool: CandidatePool
 
     @classmethod
     def of(cls, candidates: Candidates, name: str, target: str) -> "Field":
@@ -43,7 +45,9 @@ class Field:
         reach = max(_REACH_BEAMS * (beam_arcmin or _WIDE_BEAM_ARCMIN), _LEAST_REACH_ARCMIN)
         nights = int(nights_of(signals, observation).max()) + 1
         beam = candidates.commonest("beam")
-        return cls(name, target, beam, reach, len(candidates), nights, Pool(signals, observation))
+        return cls(
+            name, target, beam, reach, len(candidates), nights, CandidatePool(signals, observation)
+        )
 
     @property
     def signals(self) -> Candidates:

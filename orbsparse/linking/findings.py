@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from orbsparse.astro.sky import Position
-from orbsparse.linking.census import Line
+from orbsparse.linking.frequency_index import InterferenceLine
 from orbsparse.model.detections import Detections
 from orbsparse.solver.result import Result
 
@@ -76,7 +76,7 @@ class Survey:
     """
 
     pulsars: list[Pulsar] = field(default_factory=list)
-    interference: list[Line] = field(default_factory=list)
+    interference: list[InterferenceLine] = field(default_factory=list)
     known: list[tuple[str, Detections]] = field(default_factory=list)
     unlinked: list[dict[str, str | float]] = field(default_factory=list)
     fields: list[FieldSummary] = field(default_factory=list)

@@ -7,8 +7,8 @@ import numpy as np
 from orbsparse.candidates.background import Background
 from orbsparse.followup.match import find_matches
 from orbsparse.grouping import best_of_each
-from orbsparse.linking.pool import Pool, Track
-from orbsparse.linking.significance import Solver, trusted_ephemeris
+from orbsparse.linking.pool import CandidatePool, PulsarSignals
+from orbsparse.linking.significance import BatchSolver, trusted_ephemeris
 from orbsparse.model.candidate_list import SNR
 from orbsparse.solver.result import Result
 
@@ -19,15 +19,17 @@ _NOISE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class Linked:
+class FieldPulsar:
     """A pulsar in one field. `log_odds` is against noise, and from before its track grew."""
 
-    track: Track
+    track: PulsarSignals
     result: Result
     log_odds: float
 
 
-def widen(pulsars: list[Linked], pool: Pool, solver: Solver) -> list[Linked]:
+def widen(
+    pulsars: list[FieldPulsar], pool: CandidatePool, solver: BatchSolver
+) -> list[FieldPulsar]:
     """A binary lingers at its extreme periods, so a group may be only one end of its swing."""
     tracks = [
         one.track if one.result.status == "unique" else _with_neighbours(one.track, pulsars, pool)
@@ -37,7 +39,9 @@ def widen(pulsars: list[Linked], pool: Pool, solver: Solver) -> list[Linked]:
     return [max(old, new, key=_explained) for old, new in zip(pulsars, wider, strict=True)]
 
 
-def return_to_lists(pulsars: list[Linked], pool: Pool, solver: Solver) -> list[Linked]:
+def return_to_lists(
+    pulsars: list[FieldPulsar], pool: CandidatePool, solver: BatchSolver
+) -> list[FieldPulsar]:
     """Let each trusted orbit choose its candidate in every list, weak ones too, and solve again."""
     if not pulsars:
         return []
@@ -52,8 +56,12 @@ def return_to_lists(pulsars: list[Linked], pool: Pool, solver: Solver) -> list[L
 
 
 def _solve_changed(
-    pulsars: list[Linked], tracks: list[Track], pool: Pool, solver: Solver, label: str
-) -> list[Linked]:
+    pulsars: list[FieldPulsar],
+    tracks: list[PulsarSignals],
+    pool: CandidatePool,
+    solver: BatchSolver,
+    label: str,
+) -> list[FieldPulsar]:
     """The pulsars with these tracks, solved again where that changes their detections."""
     changed = {
         index: track
@@ -63,35 +71,43 @@ def _solve_changed(
     tasks = [(pool.signals.detections(one.members, one.ratios), True) for one in changed.values()]
     solved = list(pulsars)
     for (index, track), trial in zip(changed.items(), solver.trials(tasks, label), strict=True):
-        solved[index] = Linked(track, trial.result, pulsars[index].log_odds)
+        solved[index] = FieldPulsar(track, trial.result, pulsars[index].log_odds)
     return solved
 
 
-def _with_neighbours(track: Track, pulsars: list[Linked], pool: Pool) -> Track:
+def _with_neighbours(
+    track: PulsarSignals, pulsars: list[FieldPulsar], pool: CandidatePool
+) -> PulsarSignals:
     """Add, from other observations, the strong or grouped candidates that an orbit could reach."""
-    signals, observation, near = pool.signals, pool.observation, pool.within_swing(track)
+    signals = pool.signals
+    observation = pool.observation
+    near = pool.within_swing(track)
     grouped = np.isin(near, np.concatenate([other.track.members for other in pulsars]))
     unseen = ~np.isin(observation[near], observation[track.members])
     near = near[(grouped | signals.strong[near]) & unseen]
     strongest = near[best_of_each(observation[near], -signals.rows[near, SNR])]
-    return Track.of(signals, np.append(track.members, strongest))
+    return PulsarSignals.of(signals, np.append(track.members, strongest))
 
 
-def _rematched(pulsar: Linked, pool: Pool, background: Background) -> Track:
-    track, result, ephemeris = pulsar.track, pulsar.result, trusted_ephemeris(pulsar.result)
+def _rematched(pulsar: FieldPulsar, pool: CandidatePool, background: Background) -> PulsarSignals:
+    """The rows that fit the pulsar's orbit, with those that the orbit picks in other lists."""
+    track = pulsar.track
+    result = pulsar.result
+    ephemeris = trusted_ephemeris(result)
     if ephemeris is None or result.best is None:
         return track
     error_scale = result.best.error_scale[0]
     matches = find_matches(pool.signals, background, ephemeris, track.dm, error_scale)
-    kept, ratios = track.members[result.used], track.ratios[result.used]
+    kept = track.members[result.used]
+    ratios = track.ratios[result.used]
     unlikely = matches.chance < _NOISE_SHARE * len(kept) / background.observations
     new = unlikely | pool.signals.strong[matches.candidate]
     new &= ~np.isin(matches.observation, pool.observation[kept])
     members = np.append(kept, matches.candidate[new])
-    return Track.of(pool.signals, members, np.append(ratios, matches.ratio[new]))
+    return PulsarSignals.of(pool.signals, members, np.append(ratios, matches.ratio[new]))
 
 
-def _explained(pulsar: Linked) -> float:
+def _explained(pulsar: FieldPulsar) -> float:
     """How many detections lie on its solution, weighted by the chance that it is the right one."""
     best = pulsar.result.best
     return best.probability * np.count_nonzero(pulsar.result.used) if best else 0.0

@@ -26,15 +26,15 @@ from orbsparse.candidates.ratios import follows_at_a_ratio
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Ints
 from orbsparse.followup.match import doppler_swing, find_matches
-from orbsparse.linking.census import Line
 from orbsparse.linking.fields import Field
-from orbsparse.linking.growth import Linked, return_to_lists, widen
-from orbsparse.linking.pool import Pool, Track
+from orbsparse.linking.frequency_index import InterferenceLine
+from orbsparse.linking.growth import FieldPulsar, return_to_lists, widen
+from orbsparse.linking.pool import CandidatePool, PulsarSignals
 from orbsparse.linking.significance import (
-    Solver,
+    BatchSolver,
+    fits_well,
+    has_one_answer,
     is_diluted,
-    is_settled,
-    is_threaded,
     promising_groups,
     same_orbit,
     trusted_ephemeris,
@@ -48,24 +48,33 @@ _KNOWN_CHANCE = 0.01  # in each observation; a false row here is only listed, an
 _WANDERING_NIGHTS = 8  # with as many periods, nine binaries in ten have their orbit found
 # A suspected group is cleared by an orbit a million times likelier than chance, since a survey
 # may try thousands. Six rows are the fewest that can give one, and twenty are enough.
-_CLEARING_LOG_FACTOR, _FEWEST_TO_CLEAR, _MOST_TO_CLEAR = math.log(1e6), 6, 20
+_CLEARING_LOG_FACTOR = math.log(1e6)
+_FEWEST_TO_CLEAR = 6
+_MOST_TO_CLEAR = 20
 
 
 @dataclass
 class Linker:
-    """`suspicion` gives the reason, if any, to take some candidates for part of a wider line."""
+    """Links the signals of one field. Call `set_aside` and then `link`.
+
+    Attributes:
+        least_log_odds: Against noise, for a group to be reported as a pulsar.
+        suspicion: Gives the reason, if any, to take some signals for part of a wider line.
+        pulsars: Those found so far; likewise `lines`.
+        known: What the field holds of each known pulsar.
+    """
 
     field: Field
-    solver: Solver
+    solver: BatchSolver
     least_log_odds: float
     suspicion: Callable[[Candidates, Ints], str | None]
-    pulsars: list[Linked] = dataclasses.field(default_factory=list)
-    lines: list[Line] = dataclasses.field(default_factory=list)
-    known: dict[int, Track] = dataclasses.field(default_factory=dict)
-    _line_tracks: list[Track] = dataclasses.field(default_factory=list)
+    pulsars: list[FieldPulsar] = dataclasses.field(default_factory=list)
+    lines: list[InterferenceLine] = dataclasses.field(default_factory=list)
+    known: dict[int, PulsarSignals] = dataclasses.field(default_factory=dict)
+    _line_tracks: list[PulsarSignals] = dataclasses.field(default_factory=list)
 
     @property
-    def pool(self) -> Pool:
+    def pool(self) -> CandidatePool:
         return self.field.pool
 
     @property
@@ -73,21 +82,25 @@ class Linker:
         return self.pool.signals
 
     def set_aside(self, known: dict[int, Source]) -> None:
+        """Claim the signals that these known pulsars predict, so that they are not found again."""
         if not known:
             return
-        background, epoch = self.pool.background(), float(np.median(self.signals.rows[:, MJD]))
+        background = self.pool.background()
+        epoch = float(np.median(self.signals.rows[:, MJD]))
         for key, source in known.items():
             ephemeris = source.rivals[0]
             matches = find_matches(self.signals, background, ephemeris, source.dm)
             real = (matches.chance < _KNOWN_CHANCE) | self.signals.strong[matches.candidate]
             orbit = ephemeris.osculating(epoch)
-            middle, swing = math.log(orbit.p0_ms), doppler_swing(orbit)
+            middle = math.log(orbit.p0_ms)
+            swing = doppler_swing(orbit)
             covered = middle - swing, middle + swing
-            track = Track(matches.candidate[real], matches.ratio[real], covered, source.dm)
+            track = PulsarSignals(matches.candidate[real], matches.ratio[real], covered, source.dm)
             self.known[key] = track
             self.pool.claim_pulsar(track, ephemeris)
 
     def link(self) -> None:
+        """Fill `pulsars` and `lines`, in rounds, until one claims nothing."""
         for _ in range(_MOST_ROUNDS):
             before = np.count_nonzero(self.pool.free)
             self._round()
@@ -95,17 +108,18 @@ class Linker:
                 break
 
     def _round(self) -> None:
+        """Group the free signals, solve the groups, and let pulsars and then lines claim theirs."""
         groups, suspects = self._sort_groups()
-        found: list[Linked] = []
+        found: list[FieldPulsar] = []
         weighed = self.solver.weigh(self.signals, groups, "Trying orbits")
         for group, (result, log_odds) in zip(groups, weighed, strict=True):
             if log_odds < self.least_log_odds:
                 continue
-            pulsar = Linked(Track.of(self.signals, group.members), result, log_odds)
+            pulsar = FieldPulsar(PulsarSignals.of(self.signals, group.members), result, log_odds)
             if is_diluted(self.signals, group):
                 # Only an orbit shows that this is more than a bump in the background.
                 found += filter(None, [untangle(pulsar, self.pool, self.solver)])
-            elif is_settled(result) or not self._claim_as_hum(group.members):
+            elif has_one_answer(result) or not self._claim_as_hum(group.members):
                 found.append(pulsar)
         found = [self._untangled(one) for one in widen(found, self.pool, self.solver)]
         for pulsar in return_to_lists(found, self.pool, self.solver):
@@ -126,7 +140,7 @@ class Linker:
         """The groups worth solving, and the parts of wider lines. The rest are claimed or wait."""
         groups: list[Group] = []
         suspects: list[tuple[Ints, str]] = []
-        leaders: list[Track] = []
+        leaders: list[PulsarSignals] = []
         free = np.flatnonzero(self.pool.free)
         for group in promising_groups(self.signals, self.pool.observation, free):
             members = group.members
@@ -146,7 +160,7 @@ class Linker:
             else:
                 groups.append(group)
                 if group.log_odds > self.least_log_odds:
-                    leaders.append(Track.of(self.signals, members))
+                    leaders.append(PulsarSignals.of(self.signals, members))
         return groups, suspects
 
     def _clears(self, members: Ints) -> bool:
@@ -159,25 +173,28 @@ class Linker:
         (trial,) = self.solver.trials([(self.signals.detections(sample), False)], "Trying orbits")
         return trial.log_factor > _CLEARING_LOG_FACTOR
 
-    def _untangled(self, pulsar: Linked) -> Linked:
+    def _untangled(self, pulsar: FieldPulsar) -> FieldPulsar:
+        """One of two mixed pulsars, if the group's orbit fits badly or leaves rows over."""
         result = pulsar.result
-        if is_threaded(result) and (is_settled(result) or result.used.all()):
+        if fits_well(result) and (has_one_answer(result) or result.used.all()):
             return pulsar
         return untangle(pulsar, self.pool, self.solver) or pulsar
 
-    def _is_leftover(self, pulsar: Linked) -> bool:
+    def _is_leftover(self, pulsar: FieldPulsar) -> bool:
         """In the range of a pulsar found, a group needs an orbit of its own to be another."""
-        own, members = pulsar.result, pulsar.track.members
+        own = pulsar.result
+        members = pulsar.track.members
         for one in self.pulsars:
             if one.track.harmonic_of(self.signals, members) != 1 or own.status == "isolated":
                 continue
             beside_it = seen_together(self.pool.observation, members, one.track.members)
             distinct = beside_it or trusted_ephemeris(own) is not None
-            if not (distinct and is_threaded(own)) or same_orbit(own, one.result):
+            if not (distinct and fits_well(own)) or same_orbit(own, one.result):
                 return True
         return False
 
-    def _wanders(self, pulsar: Linked) -> bool:
+    def _wanders(self, pulsar: FieldPulsar) -> bool:
+        """Seen on many nights, yet with no acceleration and no orbit."""
         members = pulsar.track.members
         nights = nights_of(self.signals, self.pool.observation)[self.pool.observation[members]]
         often = len(np.unique(nights)) >= _WANDERING_NIGHTS
@@ -197,10 +214,13 @@ class Linker:
         return True
 
     def _add_line(self, members: Ints, reason: str) -> None:
+        """Record a line and claim its signals, sparing a pulsar that lies within its range."""
         spared = self._pulsar_among(members) if reason == SCATTERED_DM else members[:0]
         members = np.setdiff1d(members, spared)
-        self.lines.append(Line.of(topocentric_hz(self.signals, members), reason, self.field.name))
-        self._line_tracks.append(replace(Track.of(self.signals, members), dm=None))
+        self.lines.append(
+            InterferenceLine.of(topocentric_hz(self.signals, members), reason, self.field.name)
+        )
+        self._line_tracks.append(replace(PulsarSignals.of(self.signals, members), dm=None))
         self.pool.claim_line(members)
         self.pool.free[spared] = True
 
@@ -214,7 +234,8 @@ class Linker:
 
     def _claim_for_known(self, group: Group) -> bool:
         """An ephemeris that has aged loses the orbital phase, but not the range of period."""
-        members, observation = group.members, self.pool.observation
+        members = group.members
+        observation = self.pool.observation
         for key, track in self.known.items():
             ratio = track.harmonic_of(self.signals, members)
             beside_it = ratio == 1 and seen_together(observation, members, track.members)
@@ -227,7 +248,7 @@ class Linker:
                     members=np.append(track.members, new),
                     ratios=np.append(track.ratios, np.full(len(new), ratio)),
                 )
-                own = Track.of(self.signals, members, np.full(len(members), ratio))
+                own = PulsarSignals.of(self.signals, members, np.full(len(members), ratio))
                 self.pool.claim_pulsar(replace(own, dm=track.dm), None)
             return True
         return False
@@ -236,6 +257,7 @@ class Linker:
         return follows_at_a_ratio(self.signals, self.pool.observation, members, track.members)
 
     def _claim_as_harmonic(self, members: Ints) -> bool:
+        """Claim a group at a harmonic of a pulsar already found, and say whether it was."""
         ratios = [one.track.harmonic_of(self.signals, members) for one in self.pulsars]
         is_harmonic = any(np.isfinite(ratio) and ratio != 1 for ratio in ratios)
         if not (is_harmonic or any(self._is_copy(members, one.track) for one in self.pulsars)):

@@ -17,17 +17,23 @@ from orbsparse.runtime.compiled import kernel
 
 # Steps in each 1 / span. Their error of phase moves a velocity by 0.03 of its amplitude (rms),
 # which the blur allows for. The fine blur allows for integrations of unequal length.
-_STEPS, _BLUR, _FINER, _FINE_BLUR = 20, 0.04, 8, 0.01
+_STEPS = 20
+_BLUR = 0.04
+_FINER = 8
+_FINE_BLUR = 0.01
 _MOST_FREQUENCIES = 1_000_000  # a few seconds' work; longer spans lose their shortest orbits
 # One triple in ten is from a pulsar that has half of the rows, and half of those are well spread.
-_TRIPLES, _FINE_TRIPLES, _PEAKS = 40, 200, 500
+_TRIPLES = 40
+_FINE_TRIPLES = 200
+_PEAKS = 500
 _HOPELESS_CHI2 = 25.0  # of a triple against its own fit, which has 3 degrees of freedom
 _SAME_ROWS = 0.75  # the share at which two subsets are one
 
 
 def partial_orbits(table: Detections, pb_min_d: float) -> Iterator[Flags]:
     """The rows on each such orbit, best first."""
-    rng, seconds = np.random.default_rng(0), (table.mjd - table.mjd.mean()) * DAY_S
+    rng = np.random.default_rng(0)
+    seconds = (table.mjd - table.mjd.mean()) * DAY_S
     step = TAU / (_STEPS * max(float(np.ptp(seconds)), DAY_S))
     count = min(int(TAU / (pb_min_d * DAY_S) / step) + 1, _MOST_FREQUENCIES)
     omegas: Floats = step * np.arange(1.0, count + 1)
@@ -50,7 +56,8 @@ def partial_orbits(table: Detections, pb_min_d: float) -> Iterator[Flags]:
 def _columns(table: Detections, blur: float) -> Floats:
     """Velocity, acceleration, the weight of each, and the log odds of a row that is met exactly."""
     velocity = C_MS * (table.period_ms / table.period_ms.mean() - 1)
-    accel, measured = np.nan_to_num(table.accel_ms2), np.isfinite(table.accel_ms2)
+    accel = np.nan_to_num(table.accel_ms2)
+    measured = np.isfinite(table.accel_ms2)
     velocity_err, accel_err = complete_errors(table)[0][:, :2].T
     velocity_err = np.hypot(velocity_err, blur * np.ptp(velocity) / 2)
     accel_err = np.hypot(accel_err, blur * np.abs(accel))
@@ -64,13 +71,19 @@ def _columns(table: Detections, blur: float) -> Floats:
 @kernel
 def _scan(omegas: Floats, seconds: Floats, columns: Floats, triples: Ints) -> tuple[Floats, Ints]:
     """The best score at each angular frequency, and its rows as bits, of which there are 63."""
-    velocity, accel, v_weight, a_weight = columns[0], columns[1], columns[2], columns[3]
-    score, met = np.zeros(len(omegas)), np.zeros(len(omegas), np.int64)
-    cos, sin = np.empty(len(seconds)), np.empty(len(seconds))
+    velocity = columns[0]
+    accel = columns[1]
+    v_weight = columns[2]
+    a_weight = columns[3]
+    score = np.zeros(len(omegas))
+    met = np.zeros(len(omegas), np.int64)
+    cos = np.empty(len(seconds))
+    sin = np.empty(len(seconds))
     for trial in range(len(omegas)):
         omega = omegas[trial]
         for row in range(len(seconds)):
-            cos[row], sin[row] = math.cos(omega * seconds[row]), math.sin(omega * seconds[row])
+            cos[row] = math.cos(omega * seconds[row])
+            sin[row] = math.sin(omega * seconds[row])
         for triple in triples:
             # The velocity is mean + p cos + q sin. The mean is taken out of the normal equations.
             total = mean_c = mean_s = mean_v = 0.0
@@ -79,11 +92,16 @@ def _scan(omegas: Floats, seconds: Floats, columns: Floats, triples: Ints) -> tu
                 mean_c += v_weight[row] * cos[row]
                 mean_s += v_weight[row] * sin[row]
                 mean_v += v_weight[row] * velocity[row]
-            mean_c, mean_s, mean_v = mean_c / total, mean_s / total, mean_v / total
+            mean_c = mean_c / total
+            mean_s = mean_s / total
+            mean_v = mean_v / total
             pp = pq = qq = p_data = q_data = own_chi2 = 0.0
             for row in triple:
-                c, s, v = cos[row] - mean_c, sin[row] - mean_s, velocity[row] - mean_v
-                by_p, by_q = -omega * sin[row], omega * cos[row]
+                c = cos[row] - mean_c
+                s = sin[row] - mean_s
+                v = velocity[row] - mean_v
+                by_p = -omega * sin[row]
+                by_q = omega * cos[row]
                 pp += v_weight[row] * c * c + a_weight[row] * by_p * by_p
                 pq += v_weight[row] * c * s + a_weight[row] * by_p * by_q
                 qq += v_weight[row] * s * s + a_weight[row] * by_q * by_q
@@ -97,7 +115,9 @@ def _scan(omegas: Floats, seconds: Floats, columns: Floats, triples: Ints) -> tu
             q = (q_data * pp - p_data * pq) / determinant
             if own_chi2 - p * p_data - q * q_data > _HOPELESS_CHI2:
                 continue
-            mean, gained, bits = mean_v - p * mean_c - q * mean_s, 0.0, 0
+            mean = mean_v - p * mean_c - q * mean_s
+            gained = 0.0
+            bits = 0
             for row in range(len(seconds)):
                 v_miss = velocity[row] - mean - p * cos[row] - q * sin[row]
                 a_miss = accel[row] - omega * (q * cos[row] - p * sin[row])
@@ -107,5 +127,6 @@ def _scan(omegas: Floats, seconds: Floats, columns: Floats, triples: Ints) -> tu
                     gained += gain
                     bits |= 1 << row
             if gained > score[trial]:
-                score[trial], met[trial] = gained, bits
+                score[trial] = gained
+                met[trial] = bits
     return score, met

@@ -17,14 +17,16 @@ ECHO_BINS = 2.2  # a signal's main lobe and first sidelobe, in Fourier bins
 ECHO_DRIFT_BINS = 6.0  # three steps of accelsearch's grid
 _EARTH_SWING = 2e-4  # in log period, from end to end
 # From its middle, a track's period is taken to reach half as far again as was seen, and 3 km/s.
-_UNSEEN_SWING, _LEAST_REACH = 1.5, 1e-5
+_UNSEEN_SWING = 1.5
+_LEAST_REACH = 1e-5
 _MOST_OF_A_GROUP = 0.7  # as the purity that a group must have
 # A line's tails pass the range seen by a quarter of it, and by the main lobe.
-_LINE_TAILS, _LINE_BINS = 0.25, 1.5
+_LINE_TAILS = 0.25
+_LINE_BINS = 1.5
 
 
 @dataclass(frozen=True)
-class Track:
+class PulsarSignals:
     """A pulsar's detections, the ratio that brings each to its period, and the range it covers."""
 
     members: Ints
@@ -33,7 +35,9 @@ class Track:
     dm: float | None
 
     @classmethod
-    def of(cls, signals: Candidates, members: Ints, ratios: Floats | None = None) -> "Track":
+    def of(
+        cls, signals: Candidates, members: Ints, ratios: Floats | None = None
+    ) -> "PulsarSignals":
         """In time order, as a table of detections keeps its rows."""
         ratios = np.ones(len(members)) if ratios is None else ratios
         order = np.argsort(signals.rows[members, MJD], kind="stable")
@@ -62,11 +66,12 @@ class Track:
         return float(np.nanmedian(ratios))
 
 
-class Pool:
-    """`signals` are in order of period."""
+class CandidatePool:
+    """A field's `signals` in order of period, the `observation` of each, and which are `free`."""
 
     def __init__(self, signals: Candidates, observation: Ints) -> None:
-        self.signals, self.observation = signals, observation
+        self.signals = signals
+        self.observation = observation
         self.free = np.ones(len(signals), bool)
         self._log_period = np.log(signals.rows[:, PERIOD])
 
@@ -78,7 +83,7 @@ class Pool:
         span = np.arange(*np.searchsorted(self._log_period, [low, high]))
         return span[self.free[span]]
 
-    def within_swing(self, track: Track) -> Ints:
+    def within_swing(self, track: PulsarSignals) -> Ints:
         """The free candidates that an orbit through all of this track could reach, at its DM."""
         low, high = track.log_period_range
         near = self.between(min(low, high - WIDEST_SWING), max(high, low + WIDEST_SWING) + 1e-12)
@@ -89,17 +94,20 @@ class Pool:
         log_hz = np.log(topocentric_hz(self.signals, members))
         margin = _LINE_BINS * float(np.median(self.signals.bin_width[members]))
         margin += _LINE_TAILS * float(np.ptp(log_hz))
-        log_period, reach = self._log_period[members], _EARTH_SWING + margin
+        log_period = self._log_period[members]
+        reach = _EARTH_SWING + margin
         near = self.between(log_period.min() - reach, log_period.max() + reach)
         own = np.log(topocentric_hz(self.signals, near))
         self.free[near[(own > log_hz.min() - margin) & (own < log_hz.max() + margin)]] = False
         self.free[members] = False
 
-    def claim_pulsar(self, track: Track, ephemeris: Ephemeris | None) -> None:
+    def claim_pulsar(self, track: PulsarSignals, ephemeris: Ephemeris | None) -> None:
         """Its detections with their sidelobes, and their harmonics or those predicted."""
-        signals, (low, high) = self.signals, track.log_period_range
+        signals = self.signals
+        (low, high) = track.log_period_range
         self.free[track.members] = False
-        count, own = self.observation.max() + 1, self.observation[track.members]
+        count = self.observation.max() + 1
+        own = self.observation[track.members]
         seen_ms, seen_accel = np.full((2, count), np.nan)
         seen_ms[own] = signals.rows[track.members, PERIOD] * track.ratios
         seen_accel[own] = signals.rows[track.members, ACCEL]
@@ -110,13 +118,16 @@ class Pool:
             near = self.between(low - shift - WIDEST_SWING, high - shift + WIDEST_SWING)
             if not len(near):
                 continue
-            rows, when = signals.rows[near], self.observation[near]
-            period, accel = seen_ms[when], seen_accel[when]
+            rows = signals.rows[near]
+            when = self.observation[near]
+            period = seen_ms[when]
+            accel = seen_accel[when]
             unseen = np.isnan(period)
             # At the fundamental, whatever lies on the orbit is in the track already.
             if ephemeris is not None and unseen.any() and ratio != 1:
                 predicted = ephemeris.forecast(rows[unseen, MJD], rows[unseen, DURATION])[0]
-                period[unseen], accel[unseen] = predicted.period_ms, predicted.accel_ms2
+                period[unseen] = predicted.period_ms
+                accel[unseen] = predicted.accel_ms2
             bins = np.abs(rows[:, PERIOD] * ratio / period - 1) / signals.bin_width[near]
             drift = np.nan_to_num(np.abs(rows[:, ACCEL] - accel)) * signals.bins_per_accel[near]
             same_dm = track.allows_dm(signals, near, max(ratio, 1))

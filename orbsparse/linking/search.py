@@ -1,4 +1,9 @@
-"""A whole survey: every field sifted, linked and checked against scrambled data."""
+"""A whole survey, as the list of stages in `find_pulsars`.
+
+A *field* is one beam on one target, and a *signal* is what is left of a field's candidates once
+duplicates in DM and time are sifted out. Each stage has a case in tests/linking that fails without
+it, and `--verbose` logs them.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,15 +20,21 @@ from orbsparse.candidates.frames import barycentre
 from orbsparse.candidates.interference import is_unaccelerated, topocentric_hz
 from orbsparse.candidates.table import commonest_position
 from orbsparse.errors import InputError, TooLittleData, listing
-from orbsparse.linking.beams import Beams, Find, Sighting
-from orbsparse.linking.census import Census, Line, merge_lines
+from orbsparse.linking.beams import Beams, FieldSignal, FoundPulsar
 from orbsparse.linking.fields import Field, split_fields
 from orbsparse.linking.findings import FieldSummary, Pulsar, Survey
+from orbsparse.linking.frequency_index import FrequencyIndex, InterferenceLine, merge_lines
 from orbsparse.linking.linker import Linker
-from orbsparse.linking.significance import FEWEST_NIGHTS, Solver, is_settled, scrambled_log_odds
+from orbsparse.linking.significance import (
+    FEWEST_NIGHTS,
+    BatchSolver,
+    has_one_answer,
+    scrambled_log_odds,
+)
 from orbsparse.model.candidate_list import DM, MJD, PERIOD, SNR
 from orbsparse.model.priors import Priors
 from orbsparse.readers.files import Inventory
+from orbsparse.runtime.stages import stage
 from orbsparse.runtime.workers import Workers
 from orbsparse.storage.sources import Source
 from orbsparse.text.names import safe_name
@@ -36,6 +47,8 @@ _LEAST_LOG_CHANCE = -690.0  # about the least that a float holds
 
 @dataclass(frozen=True)
 class SurveySettings:
+    """The arguments of `orbsparse.survey` that steer the search."""
+
     priors: Priors = field(default_factory=Priors)
     known: Sequence[Source] = ()
     max_false_alarm: float = 0.01
@@ -55,74 +68,125 @@ class SurveySettings:
 
 
 def find_pulsars(inventory: Inventory, settings: SurveySettings, workers: Workers) -> Survey:
-    fields, warnings = _fields(inventory, settings)
-    survey, search = Survey(warnings=warnings), _Search(fields, settings, workers)
-    finds, scrambled = [], []
-    for index, one in enumerate(fields):
-        linker = search.linker(index, one)
-        linker.set_aside(_known_near(one, settings.known))
-        own, own_scrambled = search.link(linker)
-        finds += [_in_field(find, index) for find in own]
-        scrambled.append(own_scrambled)
-        for key, track in linker.known.items():
-            seen = one.signals.detections(track.members, track.ratios, settings.known[key].name)
-            survey.known.append((one.name, seen))
-    finds = search.beams.merge(finds, search.solver)
-    search.lines += search.census.claim_unlinked_lines()
-    if across := [find for near in search.neighbourhoods for find in search.link_across(near)]:
-        finds = search.beams.merge(finds + across, search.solver)
-
-    taken: set[str] = set()
-    for find in finds:
-        if not search.add_to_line(find):
-            survey.pulsars.append(search.pulsar(find, taken, survey.warnings))
-    survey.pulsars.sort(key=lambda pulsar: (pulsar.false_alarm_probability, pulsar.name))
-    bin_hz = 1 / float(np.median([np.median(one.signals.window_s) for one in fields]))
-    survey.interference = merge_lines(search.lines, bin_hz)
-    for one, log_odds in zip(fields, scrambled, strict=True):
-        counts = int(one.pool.observation.max()) + 1, one.candidates
-        chances = [search.false_alarm(value) for value in log_odds]
-        survey.fields.append(FieldSummary(one.name, one.beam, one.position, *counts, chances))
-        survey.unlinked += _unlinked(one)
-    placed = {detections.name for _, detections in survey.known}
-    for name in (source.name for source in settings.known if source.name not in placed):
-        survey.warnings.append(f"The known pulsar {name} lies in none of the fields.")
-    return survey
+    """Every pulsar and line of interference in these lists. The pulsars are not yet solved."""
+    with stage("Sift each field") as log:
+        fields, warnings = _fields(inventory, settings)
+        log.found(f"{sum(len(one.signals) for one in fields)} signals in {len(fields)} fields")
+    search = _SurveyState(fields, settings, workers, Survey(warnings=warnings))
+    stages = {
+        "Link within each field": search.link_each_field,
+        "Merge neighbouring beams": search.merge_beams,
+        "Find lines across fields": search.find_rare_lines,
+        "Link across beams": search.link_neighbours,
+        "Match pulsars to lines": search.drop_visits_of_lines,
+    }
+    for name, run in stages.items():
+        with stage(name) as log:
+            run()
+            log.found(f"{len(search.found)} pulsars, {len(search.lines)} lines of interference")
+    return search.finished_survey()
 
 
-class _Search:
-    """What the fields of one survey share."""
+class _SurveyState:
+    """What the stages of one survey share. `found` and `lines` hold what they have so far."""
 
-    def __init__(self, fields: list[Field], settings: SurveySettings, workers: Workers) -> None:
-        self.fields, self.settings = fields, settings
-        self.census = Census(fields)
-        self.beams = Beams(self.census, settings.site)
-        self.solver = Solver(settings.priors, workers)
-        self.lines: list[Line] = []
+    def __init__(
+        self, fields: list[Field], settings: SurveySettings, workers: Workers, survey: Survey
+    ) -> None:
+        self.fields = fields
+        self.settings = settings
+        self.frequency_index = FrequencyIndex(fields)
+        self.beams = Beams(self.frequency_index, settings.site)
+        self.solver = BatchSolver(settings.priors, workers)
+        self.found: list[FoundPulsar] = []
+        self.lines: list[InterferenceLine] = []
         self.neighbourhoods = self._neighbourhoods()
+        self._survey = survey
+        self._scrambled_log_odds: list[list[float]] = []  # by field
         linkable = sum(one.nights >= FEWEST_NIGHTS for one in fields)
         self._log_trials = math.log(max(linkable + len(self.neighbourhoods), 1))
 
+    def link_each_field(self) -> None:
+        """A pulsar shows as signals that crowd together in period and DM, night after night."""
+        for index, one in enumerate(self.fields):
+            linker = self.linker(index, one)
+            linker.set_aside(_known_near(one, self.settings.known))
+            found, scrambled = self.link(linker)
+            self.found += [_in_field(find, index) for find in found]
+            self._scrambled_log_odds.append(scrambled)
+            for key, track in linker.known.items():
+                name = self.settings.known[key].name
+                seen = one.signals.detections(track.members, track.ratios, name)
+                self._survey.known.append((one.name, seen))
+
+    def merge_beams(self) -> None:
+        """A bright pulsar is found once in every beam that sees it."""
+        self.found = self.beams.merge(self.found, self.solver)
+
+    def find_rare_lines(self) -> None:
+        """A transmitter may visit each field too seldom for any one of them to link it."""
+        self.lines += self.frequency_index.claim_unlinked_lines()
+
+    def link_neighbours(self) -> None:
+        """A pulsar between beams may be seen too seldom in each."""
+        across = [find for near in self.neighbourhoods for find in self.link_across(near)]
+        if across:
+            self.found = self.beams.merge(self.found + across, self.solver)
+
+    def drop_visits_of_lines(self) -> None:
+        """A line that one field saw often explains the same signal in another that seldom did."""
+        self.found = [find for find in self.found if not self.add_to_line(find)]
+
+    def finished_survey(self) -> Survey:
+        """With the pulsars named and sorted, the lines merged, and a summary of each field."""
+        survey = self._survey
+        taken: set[str] = set()
+        survey.pulsars = [self.pulsar(find, taken, survey.warnings) for find in self.found]
+        survey.pulsars.sort(key=lambda pulsar: (pulsar.false_alarm_probability, pulsar.name))
+        bin_hz = 1 / float(np.median([np.median(one.signals.window_s) for one in self.fields]))
+        survey.interference = merge_lines(self.lines, bin_hz)
+        for one, log_odds in zip(self.fields, self._scrambled_log_odds, strict=True):
+            observations = int(one.pool.observation.max()) + 1
+            chances = [self.false_alarm(value) for value in log_odds]
+            survey.fields.append(
+                FieldSummary(
+                    one.name, one.beam, one.position, observations, one.candidates, chances
+                )
+            )
+            survey.unlinked += _unlinked(one)
+        placed = {detections.name for _, detections in survey.known}
+        for source in self.settings.known:
+            if source.name not in placed:
+                warning = f"The known pulsar {source.name} lies in none of the fields."
+                survey.warnings.append(warning)
+        return survey
+
     def _neighbourhoods(self) -> list[list[int]]:
         """Sets of neighbouring fields, each field in one set at most."""
-        left, sets = np.ones(len(self.fields), bool), []
+        left = np.ones(len(self.fields), bool)
+        sets = []
         for index in range(len(self.fields)):
             if left[index]:
-                near = np.flatnonzero(left & self.census.near(index))
+                near = np.flatnonzero(left & self.frequency_index.near(index))
                 left[near] = False
                 sets.append(near.tolist())
         return [near for near in sets if len(near) > 1]
 
     def false_alarm(self, log_odds: float) -> float:
+        """An upper limit on the chance that noise gives these odds anywhere in the survey."""
         return math.exp(np.clip(self._log_trials - log_odds, _LEAST_LOG_CHANCE, 0))
 
     def linker(self, index: int, one: Field) -> Linker:
         """For a field at the place of the one with this index."""
         least_log_odds = self._log_trials - math.log(self.settings.max_false_alarm)
-        return Linker(one, self.solver, least_log_odds, partial(self.census.suspicion, index))
+        return Linker(
+            one, self.solver, least_log_odds, partial(self.frequency_index.suspicion, index)
+        )
 
-    def link(self, linker: Linker) -> tuple[list[Find], list[float]]:
-        """The finds, with sightings in field 0; and the best log odds of each scrambled copy."""
+    def link(self, linker: Linker) -> tuple[list[FoundPulsar], list[float]]:
+        """Run the linker. Gives its pulsars, as if of field 0, and each scrambled copy's best log
+        odds.
+        """
         if linker.field.nights >= FEWEST_NIGHTS:
             linker.link()
         self.lines += linker.lines
@@ -133,14 +197,14 @@ class _Search:
         finds = []
         for one in linker.pulsars:
             pairs = zip(one.track.members.tolist(), one.track.ratios.tolist(), strict=True)
-            sightings = [Sighting(0, *pair) for pair in pairs]
-            finds.append(Find(sightings, one.result, one.log_odds, scrambled))
+            sightings = [FieldSignal(0, *pair) for pair in pairs]
+            finds.append(FoundPulsar(sightings, one.result, one.log_odds, scrambled))
         return finds, scrambled
 
-    def link_across(self, near: list[int]) -> list[Find]:
+    def link_across(self, near: list[int]) -> list[FoundPulsar]:
         """Link the strong leftovers of these fields, for a pulsar that none saw often enough."""
         left = [
-            Sighting(index, signal)
+            FieldSignal(index, signal)
             for index in near
             for signal in _strong_and_free(self.fields[index]).tolist()
         ]
@@ -161,20 +225,21 @@ class _Search:
             for find in finds
         ]
 
-    def add_to_line(self, find: Find) -> bool:
-        """A line that one field saw often explains the same signal in another that seldom did."""
+    def add_to_line(self, find: FoundPulsar) -> bool:
+        """Record an unaccelerated find as part of a line that covers it, and say whether one did."""
         home = self.fields[self.beams.home(find.sightings)]
         seen = self.beams.gather(find.sightings, home.position)
-        if is_settled(find.result) or not is_unaccelerated(seen, np.arange(len(seen))):
+        if has_one_answer(find.result) or not is_unaccelerated(seen, np.arange(len(seen))):
             return False
         frequency_hz = topocentric_hz(seen, slice(None))
         for line in self.lines:
             if abs(np.median(frequency_hz) - line.frequency_hz) < line.width_hz / 2:
-                self.lines.append(Line.of(frequency_hz, line.reason, home.name))
+                self.lines.append(InterferenceLine.of(frequency_hz, line.reason, home.name))
                 return True
         return False
 
-    def pulsar(self, find: Find, taken: set[str], warnings: list[str]) -> Pulsar:
+    def pulsar(self, find: FoundPulsar, taken: set[str], warnings: list[str]) -> Pulsar:
+        """A find as it is reported, with a name that is not yet `taken`."""
         detections = self.beams.detections(find.sightings)
         target = self.fields[self.beams.home(find.sightings)].target
         name = _unique(f"{target}_{np.median(detections.period_ms):.3f}ms", taken)
@@ -215,6 +280,7 @@ def _fields(inventory: Inventory, settings: SurveySettings) -> tuple[list[Field]
 
 
 def _field_warnings(fields: list[Field], settings: SurveySettings) -> list[str]:
+    """For fields seen too seldom to link, and for lists with no position."""
     warnings = []
     if brief := [one.name for one in fields if one.nights < FEWEST_NIGHTS]:
         warnings.append(
@@ -233,6 +299,7 @@ def _field_warnings(fields: list[Field], settings: SurveySettings) -> list[str]:
 
 
 def _known_near(one: Field, known: Sequence[Source]) -> dict[int, Source]:
+    """The known pulsars that could show in this field, by their place in `known`."""
     return {
         key: source
         for key, source in enumerate(known)
@@ -241,7 +308,7 @@ def _known_near(one: Field, known: Sequence[Source]) -> dict[int, Source]:
     }
 
 
-def _in_field(find: Find, index: int) -> Find:
+def _in_field(find: FoundPulsar, index: int) -> FoundPulsar:
     return replace(find, sightings=[one._replace(field=index) for one in find.sightings])
 
 
@@ -258,7 +325,9 @@ def _strong_and_free(one: Field) -> np.ndarray:
 
 
 def _unlinked(one: Field) -> list[dict[str, str | float]]:
-    strong, rows = _strong_and_free(one), one.signals.rows
+    """The strongest signals of a field that nothing has claimed, as rows of survey.json."""
+    strong = _strong_and_free(one)
+    rows = one.signals.rows
     listed = []
     for index in strong[np.argsort(-rows[strong, SNR], kind="stable")[:_MOST_UNLINKED]]:
         mjd, period_ms, dm, snr = rows[index, [MJD, PERIOD, DM, SNR]].tolist()

@@ -12,7 +12,7 @@ from orbsparse.candidates.background import describe, nights_of
 from orbsparse.candidates.groups import Group, find_groups
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import Ints
-from orbsparse.linking.pool import Pool
+from orbsparse.linking.pool import CandidatePool
 from orbsparse.model.candidate_list import PERIOD, PERIOD_ERR
 from orbsparse.model.detections import Detections
 from orbsparse.model.ephemeris import Ephemeris
@@ -28,10 +28,13 @@ _PLAUSIBLE_LOG_ODDS = -2.0  # above this, eccentric orbits are worth their cost
 # A more diluted excess is a bump in the background. The solver sets aside a third of its rows.
 _LEAST_PURITY = 0.7
 # Two pulsars that always show together have a purity of a half, and five rows each give these odds.
-_PAIR_PURITY, _PAIR_LOG_ODDS = 0.45, 15.0
+_PAIR_PURITY = 0.45
+_PAIR_LOG_ODDS = 15.0
 # Weak groups tried in each round. These set the cost: one solve takes about as long as reading
 # and sifting 25,000 candidates. About one window in four gives a group worth trying.
-_WEAK_GROUPS, _CANDIDATES_A_SOLVE, _WINDOWS_A_GROUP = 10, 25_000, 4
+_WEAK_GROUPS = 10
+_CANDIDATES_A_SOLVE = 25_000
+_WINDOWS_A_GROUP = 4
 # In log period: far beyond any Doppler shift, yet too little to change the background.
 _SCRAMBLE_SHIFT = 0.05
 # Log odds that an orbit gives a weak group of noise less than once in 1e10 tries.
@@ -39,23 +42,25 @@ _BEYOND_WEAK_GROUPS = math.log(1e10)
 _TRUSTED_PROBABILITY = 0.9  # to pick candidates by; a wrong orbit picks few, and is then outweighed
 
 
-class Trial(NamedTuple):
+class SolvedGroup(NamedTuple):
     """A solve, and the log Bayes factor of a pulsar against periods strewn over the same range."""
 
     result: Result
     log_factor: float
 
 
-def is_threaded(result: Result) -> bool:
+def fits_well(result: Result) -> bool:
     """A fit that needs far larger errors only shows that the rows are not evenly strewn."""
     return result.best is not None and result.best.error_scale[0] < MISFIT_SCALE
 
 
-def is_settled(result: Result) -> bool:
+def has_one_answer(result: Result) -> bool:
+    """Whether the solve left no rival."""
     return result.status in ("unique", "isolated")
 
 
 def trusted_ephemeris(result: Result) -> Ephemeris | None:
+    """The best orbit, if it is likely enough to pick further candidates by."""
     best = result.best
     if best is None or best.probability <= _TRUSTED_PROBABILITY:
         return None
@@ -70,14 +75,14 @@ def same_orbit(one: Result, other: Result) -> bool:
 
 
 @dataclass
-class Solver:
+class BatchSolver:
     """Solves many tables on the workers, and none of them twice."""
 
     priors: Priors
     workers: Workers
-    _done: dict[tuple[bytes, bool], Trial] = field(default_factory=dict)
+    _done: dict[tuple[bytes, bool], SolvedGroup] = field(default_factory=dict)
 
-    def trials(self, tasks: Sequence[tuple[Detections, bool]], label: str) -> list[Trial]:
+    def trials(self, tasks: Sequence[tuple[Detections, bool]], label: str) -> list[SolvedGroup]:
         """Each task is a table, and whether to try eccentric orbits."""
         keys = [
             (table.mjd.tobytes() + table.period_ms.tobytes(), eccentric)
@@ -88,7 +93,7 @@ class Solver:
         self._done.update(zip(new, solved, strict=True))
         return [self._done[key] for key in keys]
 
-    def weigh(self, signals: Candidates, groups: list[Group], label: str) -> list[Trial]:
+    def weigh(self, signals: Candidates, groups: list[Group], label: str) -> list[SolvedGroup]:
         """Each group's solve, with the log odds of its crowding and its orbit against noise.
 
         Under noise the mean of these odds is at most 1, so 1 / odds bounds the false alarms.
@@ -100,11 +105,14 @@ class Solver:
         weighed = []
         for group, (result, log_factor) in zip(groups, self.trials(tasks, label), strict=True):
             with_no_orbit = group.log_odds + math.log(self.priors.unrelated_fraction)
-            weighed.append(Trial(result, max(with_no_orbit, group.log_odds_members + log_factor)))
+            weighed.append(
+                SolvedGroup(result, max(with_no_orbit, group.log_odds_members + log_factor))
+            )
         return weighed
 
 
-def _try_orbits(task: tuple[Detections, bool], priors: Priors) -> Trial:
+def _try_orbits(task: tuple[Detections, bool], priors: Priors) -> SolvedGroup:
+    """Solve one table, on a worker. A poor fit earns no odds over chance."""
     detections, eccentric = task
     # The group's own odds count the chance of noise, which a fold's doubt would count again.
     detections = replace(detections, doubt=np.full(len(detections), np.nan))
@@ -112,7 +120,7 @@ def _try_orbits(task: tuple[Detections, bool], priors: Priors) -> Trial:
     result = weigh_hypotheses(detections, searched, False, Threads(1))
     unrelated = result.probabilities.get("unrelated", priors.unrelated_fraction)
     log_factor = math.log(priors.unrelated_fraction / max(unrelated, 1e-300))
-    return Trial(result, log_factor if is_threaded(result) else min(log_factor, 0.0))
+    return SolvedGroup(result, log_factor if fits_well(result) else min(log_factor, 0.0))
 
 
 def is_diluted(signals: Candidates, group: Group) -> bool:
@@ -123,7 +131,8 @@ def is_diluted(signals: Candidates, group: Group) -> bool:
 def promising_groups(signals: Candidates, observation: Ints, free: Ints) -> list[Group]:
     """Every plausible group, and as many of the weaker ones as the size of the survey pays for."""
     weak = _WEAK_GROUPS + len(free) // _CANDIDATES_A_SOLVE
-    background, groups = describe(signals, observation, free), []
+    background = describe(signals, observation, free)
+    groups = []
     for group in find_groups(background, _WINDOWS_A_GROUP * weak, _LEAST_LOG_ODDS):
         may_be_a_pair = group.purity >= _PAIR_PURITY and group.log_odds > _PAIR_LOG_ODDS
         if group.nights >= FEWEST_NIGHTS and (may_be_a_pair or not is_diluted(signals, group)):
@@ -132,13 +141,14 @@ def promising_groups(signals: Candidates, observation: Ints, free: Ints) -> list
 
 
 def scrambled_log_odds(
-    pool: Pool, solver: Solver, rng: np.random.Generator, to_beat: float
+    pool: CandidatePool, solver: BatchSolver, rng: np.random.Generator, to_beat: float
 ) -> float:
     """The best log odds once each night's periods are stretched by a factor of its own.
 
     `to_beat` is the log odds of the weakest pulsar, which decides how hard to look.
     """
-    free, nights = np.flatnonzero(pool.free), nights_of(pool.signals, pool.observation)
+    free = np.flatnonzero(pool.free)
+    nights = nights_of(pool.signals, pool.observation)
     stretch = np.exp(rng.uniform(-_SCRAMBLE_SHIFT, _SCRAMBLE_SHIFT, len(nights)))
     rows = pool.signals.rows.copy()
     for column in (PERIOD, PERIOD_ERR):

@@ -13,10 +13,10 @@ import numpy as np
 
 from orbsparse.constants import Flags
 from orbsparse.grouping import best_of_each
-from orbsparse.linking.growth import Linked
+from orbsparse.linking.growth import FieldPulsar
 from orbsparse.linking.partial_orbits import partial_orbits
-from orbsparse.linking.pool import Pool, Track
-from orbsparse.linking.significance import Solver, Trial, is_threaded, trusted_ephemeris
+from orbsparse.linking.pool import CandidatePool, PulsarSignals
+from orbsparse.linking.significance import BatchSolver, SolvedGroup, fits_well, trusted_ephemeris
 from orbsparse.model.candidate_list import SNR
 from orbsparse.model.detections import Detections
 
@@ -27,34 +27,35 @@ _FAINTER = 0.5  # the other pulsar's rows may be this much weaker than any in th
 _PARTIAL_ORBITS = 4  # each costs a solve
 
 
-def untangle(mixed: Linked, pool: Pool, solver: Solver) -> Linked | None:
+def untangle(mixed: FieldPulsar, pool: CandidatePool, solver: BatchSolver) -> FieldPulsar | None:
     """One of the pulsars behind a group that no orbit fits, if there are several."""
-    signals, near = pool.signals, pool.within_swing(mixed.track)
+    signals = pool.signals
+    near = pool.within_swing(mixed.track)
     snr = np.nan_to_num(signals.rows[:, SNR])
     near = near[signals.strong[near] | (snr[near] >= _FAINTER * snr[mixed.track.members].min())]
     near = near[np.argsort(-snr[near], kind="stable")[:_MOST_ROWS]]
     if len(near) < 2 * _FEWEST_ROWS:
         return None
-    near = Track.of(signals, near).members
+    near = PulsarSignals.of(signals, near).members
     for subset, eccentric in _subsets(signals.detections(near), solver.priors.pb_min_d):
         members = near[subset]
         members = members[best_of_each(pool.observation[members], -snr[members])]
         if len(members) < _FEWEST_ROWS:
             continue
-        track = Track.of(signals, members)
+        track = PulsarSignals.of(signals, members)
         task = signals.detections(track.members), eccentric
         (trial,) = solver.trials([task], "Separating pulsars")
         if _convinces(trial, len(near)):
             (trial,) = solver.trials([(task[0], True)], "Trying orbits")
-            return Linked(track, trial.result, mixed.log_odds)
+            return FieldPulsar(track, trial.result, mixed.log_odds)
     return None
 
 
-def _convinces(trial: Trial, rows: int) -> bool:
+def _convinces(trial: SolvedGroup, rows: int) -> bool:
     """The orbit must pay for every way in which its rows could have been chosen."""
     result = trial.result
     log_odds = trial.log_factor - math.log(math.comb(rows, len(result.used)))
-    fits = trusted_ephemeris(result) is not None and is_threaded(result)
+    fits = trusted_ephemeris(result) is not None and fits_well(result)
     return fits and int(result.used.sum()) >= _FEWEST_ROWS and log_odds > _LEAST_LOG_ODDS
 
 

@@ -32,7 +32,8 @@ class BatchJobs:
     """Nothing is submitted until `submit`. Closing `cluster` cancels the jobs."""
 
     def __init__(self, system: str, jobs: int, settings: Mapping[str, Any]) -> None:
-        self.system, self.count = system, jobs
+        self.system = system
+        self.count = jobs
         self.ids: list[str] = []
         self._refusals: list[Exception] = []
         kind = _cluster_class(system)
@@ -68,7 +69,8 @@ class BatchJobs:
     def _recording(self, job_class: Any) -> type:
         from distributed import Status
 
-        ids, refusals = self.ids, self._refusals
+        ids = self.ids
+        refusals = self._refusals
 
         class Job(job_class):
             async def start(self) -> None:

@@ -22,7 +22,8 @@ class Cluster:
     """A Dask client that says when it has no worker, and stops when none can come."""
 
     def __init__(self, client: Any, batch: BatchJobs | None) -> None:
-        self._client, self._batch = client, batch
+        self._client = client
+        self._batch = batch
         self._reminded = 0.0
         self._idle_since: float | None = None
 
@@ -65,7 +66,8 @@ class _Call:
     """Keeps Dask from looking inside an item, and taking parts of it for tasks."""
 
     def __init__(self, task: Callable[[Any], Any], item: Any) -> None:
-        self.task, self.item = task, item
+        self.task = task
+        self.item = item
 
     def __call__(self) -> Any:
         return self.task(self.item)

@@ -28,7 +28,8 @@ def read(name: str) -> bytes | None:
         with open(place / name, "rb") as file:
             if not _is_private(os.fstat(file.fileno())):
                 return None
-            checksum, content = file.read(_CHECKSUM_BYTES), file.read()
+            checksum = file.read(_CHECKSUM_BYTES)
+            content = file.read()
     except OSError:
         return None
     return content if hashlib.sha256(content).digest() == checksum else None

@@ -30,7 +30,8 @@ class Workers:
     def __init__(self, jobs: int | None = None, progress: Progress | None = None) -> None:
         if jobs is not None and jobs < 1:
             raise InputError("`jobs` must be at least 1")
-        self.jobs, self.progress = jobs or available_cores(), progress
+        self.jobs = jobs or available_cores()
+        self.progress = progress
 
     def map(
         self, task: Callable[[Item], Outcome], items: Sequence[Item], label: str

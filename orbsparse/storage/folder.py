@@ -173,7 +173,8 @@ def _replace(
 
     Files in `keep` stay as they are, and those in `set_aside` are renamed.
     """
-    owned, earlier = owned_files(folder), read_manifest(folder)
+    owned = owned_files(folder)
+    earlier = read_manifest(folder)
     new = {name: [_checksum(content)] for name, content in contents.items()}
     stale = [name for name in owned_folders(folder) if name not in record.get("pulsars", ())]
     try:
@@ -222,7 +223,8 @@ def _moves_out(
     set_aside: Collection[str],
 ) -> tuple[list[Move], list[str]]:
     """The last file written says that the rest are there, so it is the first to go."""
-    moves, warnings = [], []
+    moves = []
+    warnings = []
     for index, name in enumerate(reversed(owned)):
         path = folder / name
         inside = path.parent.resolve().is_relative_to(folder.resolve())

@@ -28,10 +28,12 @@ FILE_NAME = "solution.json"
 
 
 def solution_document(solution: Solution) -> dict[str, Any]:
-    orbit, binary = solution.orbit, solution.model != "isolated"
+    orbit = solution.orbit
+    binary = solution.model != "isolated"
     document: dict[str, Any] = {"probability": solution.probability, "model": solution.model}
     for term in (*SPIN_TERMS, *(PB, A1, TASC, *PERIASTRON) * binary, *OPTIONAL):
-        value, error = getattr(orbit, term.name), solution.error(term.name)
+        value = getattr(orbit, term.name)
+        error = solution.error(term.name)
         if term in OPTIONAL and not value:
             document |= {term.name: None, f"{term.name}_err": None}
         else:
@@ -63,7 +65,8 @@ def detection_rows(detections: Detections, **more: np.ndarray) -> list[dict[str,
 
 
 def result_document(result: Result) -> dict[str, Any]:
-    detections, fit = result.detections, result.position_fit
+    detections = result.detections
+    fit = result.position_fit
     period_ms, accel_ms2 = result.residuals()
     return {
         "format_version": FORMAT_VERSION,

@@ -39,7 +39,8 @@ def _shortened(name: str) -> str:
         name = re.sub(r"^(\d{4}[+-]\d\d)\d\d", r"\1", name)
     head, underscore, tail = name.partition("_")
     if not underscore:
-        head, tail = name[: -_POLYCO_COLUMNS // 2], name[-_POLYCO_COLUMNS // 2 :]
+        head = name[: -_POLYCO_COLUMNS // 2]
+        tail = name[-_POLYCO_COLUMNS // 2 :]
     tail = (underscore + tail).replace("_", "-")
     if len(name) > _POLYCO_COLUMNS:
         tail = tail[_SHORTEST_HEAD - _POLYCO_COLUMNS :]

@@ -7,7 +7,7 @@ import orbsparse
 from benchmarks.simulated_fold_survey import Pointing, Transmitter, write_folds
 from benchmarks.simulated_survey import POSITION
 from orbsparse import Orbit, Position
-from orbsparse.linking.census import Line, _log_chance, merge_lines
+from orbsparse.linking.frequency_index import InterferenceLine, _log_chance, merge_lines
 from tests.linking.lists import NIGHTS, line, lists, noise, pulsar, rows_of, survey
 from tests.samples import CIRCULAR
 
@@ -156,6 +156,12 @@ def test_the_bound_on_a_poisson_tail():
 
 
 def test_lines_that_overlap_are_listed_once():
-    lines = [Line(50.0, 3, "a", 0.2, "A"), Line(60.0, 4, "b", 0, "A"), Line(50.1, 5, "c", 0.2, "B")]
+    lines = [
+        InterferenceLine(50.0, 3, "a", 0.2, "A"),
+        InterferenceLine(60.0, 4, "b", 0, "A"),
+        InterferenceLine(50.1, 5, "c", 0.2, "B"),
+    ]
     merged, alone = merge_lines(lines, 0.001)
-    assert alone == lines[1] and merged == Line(50.1, 8, "c", pytest.approx(0.3), "B", 2)
+    assert alone == lines[1] and merged == InterferenceLine(
+        50.1, 8, "c", pytest.approx(0.3), "B", 2
+    )

@@ -116,15 +116,16 @@ def test_an_eccentric_orbit_is_expected_to_precess(start_of, line, omdot, error)
 
 
 @pytest.mark.parametrize(
-    ("text", "arcmin"),
+    ("text", "arcmin", "widths_arcmin"),
     [
-        (SPIN + "F0 2\nGLEP_1 60000\n", 3.0),
-        (SPIN + ROUND, None),
-        (SPIN + ECCENTRIC + "RAJ 6:0:0 9\nDECJ 6:0:0 1 9", None),
+        (SPIN + "F0 2\nGLEP_1 60000\n", 3.0, [3, 9]),
+        (SPIN + ROUND, None, [0.7, 5, 40]),
+        (SPIN + ECCENTRIC + "RAJ 6:0:0 1 0.1\nDECJ 60:0:0 1 9", None, [0.225, 0.7, 5, 40]),
     ],
 )
-def test_the_parts_of_the_prior_add_up_to_one(start_of, text, arcmin):
+def test_the_parts_of_the_prior_add_up_to_one(start_of, text, arcmin, widths_arcmin):
     prior = TimingPrior(start_of(text), replace(COVERAGE, position_error_arcmin=arcmin), 2)
+    assert 60 * prior.mixture("position").widths[:, 1] == pytest.approx(widths_arcmin)
     every = product(*(range(top + 1) for top in prior.broadest))
     assert sum(math.exp(prior.log_probability(parts)) for parts in every) == pytest.approx(1)
     assert sum(share for _, share in JITTER) == pytest.approx(1)

@@ -32,18 +32,21 @@ _SIDEBAND = 0.05  # in log frequency: far beyond any wander, yet with the same b
 _WIDEST_LINE = 3e-3  # in log frequency, to each side: twice the wander of the mains
 _TAIL_QUARTILES = 2.5  # interquartile ranges past the quartiles: 4 sigma of a Gaussian
 _CHANCE = 1e-3  # of a pulsar's being suspected for the noise around it
-_FEWEST_OTHERS, _LEAST_SHARE = 3, 0.5  # of the group's size; fewer may be one burst
+_FEWEST_OTHERS = 3
+_LEAST_SHARE = 0.5  # of the group's size; fewer may be one burst
 _FEWEST_PLACES = 3  # two clusters can each hold a pulsar of one period
 _FEWEST_UNLINKED = 5
 # Noise moves the best DM of a sinusoid by 1.1 tolerances over its S/N, and of a pulse by less.
 _DM_SIGMAS = 6.0
 # A ring of beams crosses at half power or a little above, so most beams of five or more see a
 # pulsar at under 0.7 of its best. A fifth of them may miss a line by chance.
-_FEWEST_BEAMS, _LIKE_STRENGTH, _NEARLY_ALL = 5, 0.7, 0.8
+_FEWEST_BEAMS = 5
+_LIKE_STRENGTH = 0.7
+_NEARLY_ALL = 0.8
 
 
 @dataclass(frozen=True)
-class Line:
+class InterferenceLine:
     """Interference. `frequency_hz` is topocentric, and `width_hz` the range that it covers."""
 
     frequency_hz: float
@@ -54,8 +57,11 @@ class Line:
     fields: int = 1
 
     @classmethod
-    def of(cls, frequency_hz: Floats, reason: str, field: str, fields: int = 1) -> "Line":
-        middle, width = float(np.median(frequency_hz)), float(np.ptp(frequency_hz))
+    def of(
+        cls, frequency_hz: Floats, reason: str, field: str, fields: int = 1
+    ) -> "InterferenceLine":
+        middle = float(np.median(frequency_hz))
+        width = float(np.ptp(frequency_hz))
         return cls(middle, len(frequency_hz), reason, width, field, fields)
 
 
@@ -96,7 +102,7 @@ class _Entries(NamedTuple):
         return self.take(slice(*np.searchsorted(self.log_hz, [low, high])))
 
 
-class Census:
+class FrequencyIndex:
     """Every signal of a survey, in order of topocentric frequency."""
 
     def __init__(self, fields: Sequence[Field]) -> None:
@@ -119,18 +125,19 @@ class Census:
         """Why this group, in or around a field, looks like part of a wider line, if it does."""
         group = _Entries.of(signals, members, field)
         margin = float(np.median(group.bin_width))
-        low, high = group.log_hz.min() - margin, group.log_hz.max() + margin
+        low = group.log_hz.min() - margin
+        high = group.log_hz.max() + margin
         around = self._entries.between(low - _SIDEBAND, high + _SIDEBAND)
-        twin, echo = _twins(around, group)
+        twin, echo = _coincident(around, group)
         near = self.near(field)[around.field]
         dm = signals.typical_dm(members) or math.nan
         # A pulsar shows more weakly at the DMs beside its own. The group's own members may count.
         other_dm = ~echo & (np.abs(around.dm - dm) > np.maximum(around.dm_allowed, DM_SPREAD * dm))
 
         fewest = max(_FEWEST_OTHERS, _LEAST_SHARE * len(members))
-        if _company(around.take(near & other_dm), low, high, fewest):
+        if _excess_near(around.take(near & other_dm), low, high, fewest):
             return SCATTERED_DM
-        if far := _company(around.take(~near), low, high, fewest):
+        if far := _excess_near(around.take(~near), low, high, fewest):
             if self._far_apart(np.append(field, far.field)):
                 return FAR_APART
             if has_scattered_dm(far.dm, far.dm_allowed):
@@ -139,7 +146,7 @@ class Census:
             return IN_EVERY_BEAM
         return None
 
-    def claim_unlinked_lines(self) -> list[Line]:
+    def claim_unlinked_lines(self) -> list[InterferenceLine]:
         """Lines of strong candidates that no field saw often enough to link."""
         free = np.concatenate([one.pool.free for one in self.fields])
         starts = np.cumsum([0, *(len(one.signals) for one in self.fields)])
@@ -148,10 +155,12 @@ class Census:
         for wander in (0.0, WIDEST_SWING):
             is_free = free[starts[self._entries.field] + self._entries.signal]
             left = self._entries.take(is_free & (self._entries.strength >= 1))
-            for line in _crowds(left, wander):
+            for line in _dense_runs(left, wander):
                 if reason := self._unlike_a_pulsar(line):
                     names = sorted({self.fields[field].name for field in line.field})
-                    lines.append(Line.of(np.exp(line.log_hz), reason, names[0], len(names)))
+                    lines.append(
+                        InterferenceLine.of(np.exp(line.log_hz), reason, names[0], len(names))
+                    )
                     free[starts[line.field] + line.signal] = False
         for one, own in zip(self.fields, np.split(free, starts[1:-1]), strict=True):
             one.pool.free[:] = own
@@ -163,12 +172,14 @@ class Census:
         return SCATTERED_DM if has_scattered_dm(line.dm, line.dm_allowed) else None
 
     def _far_apart(self, fields: Ints) -> bool:
+        """Whether these fields lie in at least three places that are not neighbours."""
         for _ in range(_FEWEST_PLACES - 1):
             if len(fields):
                 fields = fields[~self.near(fields[0])[fields]]
         return bool(len(fields))
 
     def _in_every_beam(self, twins: _Entries, around: _Entries, group: _Entries) -> bool:
+        """Whether nearly all the beams recorded with a group saw it, at much the same strength."""
         beams, beam_of = np.unique(twins.field, return_inverse=True)
         if len(beams) < _FEWEST_BEAMS:
             return False
@@ -178,11 +189,12 @@ class Census:
         return bool(alike and len(beams) >= _NEARLY_ALL * len(recorded))
 
 
-def _company(around: _Entries, low: float, high: float, fewest: float) -> _Entries | None:
+def _excess_near(around: _Entries, low: float, high: float, fewest: float) -> _Entries | None:
     """The entries that crowd into this range of log frequency, or into a line that reaches it."""
     for wander in (0.0, _WIDEST_LINE):
         inside = around.between(low - wander, high + wander)
-        count, width = len(inside.log_hz), high - low + 2 * wander
+        count = len(inside.log_hz)
+        width = high - low + 2 * wander
         expected = (len(around.log_hz) - count + 1) * width / (2 * (_SIDEBAND - wander))
         if count < fewest or _log_chance(np.array(count), expected) > math.log(_CHANCE):
             continue
@@ -202,7 +214,7 @@ def _simultaneous(entries: _Entries, group: _Entries) -> Ints:
     return np.where(np.abs(entries.mjd - group.mjd[nearest]) < reach_d, nearest, -1)
 
 
-def _twins(entries: _Entries, group: _Entries) -> tuple[Flags, Flags]:
+def _coincident(entries: _Entries, group: _Entries) -> tuple[Flags, Flags]:
     """Which entries repeat a member's time and frequency, and which of those are weaker."""
     member = _simultaneous(entries, group)
     apart = np.abs(entries.log_hz - group.log_hz[member])
@@ -210,9 +222,10 @@ def _twins(entries: _Entries, group: _Entries) -> tuple[Flags, Flags]:
     return twin, twin & (entries.strength < group.strength[member])
 
 
-def _crowds(entries: _Entries, wander: float) -> list[_Entries]:
+def _dense_runs(entries: _Entries, wander: float) -> list[_Entries]:
     """Runs of entries that are far denser than their sidebands, every trial counted."""
-    log_hz, reach = entries.log_hz, wander + ECHO_BINS * entries.bin_width
+    log_hz = entries.log_hz
+    reach = wander + ECHO_BINS * entries.bin_width
 
     def within(reach: Floats) -> Ints:
         return np.searchsorted(log_hz, log_hz + reach) - np.searchsorted(log_hz, log_hz - reach)
@@ -232,9 +245,9 @@ def _log_chance(count: Ints, expected: Floats | float) -> Floats:
     return excess - expected - excess * np.log(excess / expected)
 
 
-def merge_lines(lines: list[Line], bin_hz: float) -> list[Line]:
+def merge_lines(lines: list[InterferenceLine], bin_hz: float) -> list[InterferenceLine]:
     """Each line once, in order of frequency, however many fields or groups showed it."""
-    runs: list[list[Line]] = []
+    runs: list[list[InterferenceLine]] = []
     top = -math.inf
     for line in sorted(lines, key=lambda line: line.frequency_hz - line.width_hz):
         if line.frequency_hz - line.width_hz > top + bin_hz:
@@ -244,10 +257,13 @@ def merge_lines(lines: list[Line], bin_hz: float) -> list[Line]:
     return sorted(map(_merged, runs), key=lambda line: line.frequency_hz)
 
 
-def _merged(lines: list[Line]) -> Line:
+def _merged(lines: list[InterferenceLine]) -> InterferenceLine:
+    """One line that covers them all, with the frequency and reason of the commonest."""
     first = max(lines, key=lambda line: line.detections)
     low = min(line.frequency_hz - line.width_hz / 2 for line in lines)
     high = max(line.frequency_hz + line.width_hz / 2 for line in lines)
     detections = sum(line.detections for line in lines)
     fields = max(len({line.field for line in lines}), *(line.fields for line in lines))
-    return Line(first.frequency_hz, detections, first.reason, high - low, first.field, fields)
+    return InterferenceLine(
+        first.frequency_hz, detections, first.reason, high - low, first.field, fields
+    )
