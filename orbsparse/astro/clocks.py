@@ -118,6 +118,7 @@ def read_clock_file(path: Path, name: str) -> tuple[Floats, Floats]:
 
 @lru_cache(maxsize=32)
 def _table(path: Path, is_tempo2: bool, changed_ns: int) -> tuple[Floats, Floats]:
+    """The MJDs and corrections in seconds of a clock file. `changed_ns` only keys the cache."""
     rows = []
     for line in path.read_text(encoding="latin-1").splitlines():
         # Both programs take whatever is not a row for a comment.

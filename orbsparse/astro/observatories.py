@@ -75,6 +75,7 @@ def timing_site(code: str) -> TimingSite:
 
 
 def _listed_name(key: str) -> str:
+    """The site that a code stands for, or the code itself if it stands for none."""
     if key in DISPUTED_CODES:
         return next(iter(DISPUTED_CODES[key]))
     if key in _OTHER_CODES:
@@ -86,6 +87,7 @@ def _listed_name(key: str) -> str:
 
 
 def _overridden(key: str) -> TimingSite | None:
+    """The user's own entry for this code in $PINT_OBS_OVERRIDE, if there is one."""
     for name, entry in pint_overrides().items():
         codes = [name, entry.get("tempo_code"), entry.get("itoa_code"), *entry.get("aliases", [])]
         if "itrf_xyz" in entry and key in [str(code).lower() for code in codes if code]:

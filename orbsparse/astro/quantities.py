@@ -135,6 +135,7 @@ def _is_mixed(value: Any, name: str) -> bool:
 
 
 def _each(items: Any, convert: Callable[[Any], Floats], name: str) -> Floats:
+    """Convert the items one by one, as a list of Quantities or Times needs."""
     if getattr(items, "shape", None) == ():
         return convert(items.item())
     converted = [convert(item) for item in items]
@@ -144,6 +145,7 @@ def _each(items: Any, convert: Callable[[Any], Floats], name: str) -> Floats:
 
 
 def _floats(value: Any, name: str) -> Floats:
+    """As an array of floats, with NaN for whatever is masked. `name` is for messages."""
     mask = np.ma.getmask(value)
     if is_astropy(value, "Masked"):
         value, mask = value.unmasked, value.mask
@@ -160,6 +162,7 @@ def _floats(value: Any, name: str) -> Floats:
 
 
 def _in_unit(numbers: Floats, given: Any, unit: str, name: str) -> Floats:
+    """Numbers in the unit `given`, converted to `unit`. `name` is for messages."""
     from astropy import units
 
     # Pulsar astronomers give a projected axis in seconds as often as in light-seconds.

@@ -82,6 +82,7 @@ def _lines(path: Path) -> list[str]:
 
 
 def _tempo2_sites(folder: Path) -> dict[str, tuple[str, Itrf]]:
+    """From tempo2's observatory folder: each name and alias, with the site's code and place."""
     sites = {}
     for path in sorted(folder.glob("*.dat")):
         for line in _lines(path):

@@ -58,6 +58,7 @@ def _key(name: str) -> str:
 
 @cache
 def _known_sites() -> dict[str, Site]:
+    """By every name and alias. A site's own name wins over another's alias."""
     sites = dict.fromkeys(("geocenter", "geocentre", "coe"), GEOCENTRE)
     for name, entry in observatory_list().items():
         if "itrf_xyz" in entry:

@@ -70,6 +70,7 @@ def iso_date(mjd: float) -> str:
 
 
 def _iso_mjd(fields: re.Match[str]) -> float:
+    """The MJD in UTC of an ISO date, from the groups of its pattern."""
     *clock, second, sign, zone_hours, zone_minutes = fields.groups(default="0")
     year, month, day, hour, minute = map(int, clock)
     zone = timedelta(hours=int(zone_hours), minutes=int(zone_minutes))

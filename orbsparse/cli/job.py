@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 
 def run_job(args: Namespace) -> "Written[Any]":
+    """Run the driver of the command that `args` names, on the workers that they ask for."""
     from orbsparse.pipeline.job import Destination, driver_of
     from orbsparse.runtime.workers import open_workers
 

@@ -97,6 +97,7 @@ def _collect_garbage_seldom() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and give its exit status. `argv` is without the program's name."""
     if argv is None:  # the process is ours, and not a caller's
         _collect_garbage_seldom()
     words = list(sys.argv[1:] if argv is None else argv)

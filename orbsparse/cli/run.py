@@ -53,6 +53,7 @@ def run(args: Namespace) -> int:
 
 
 def _overridden(target: "Target", args: Namespace) -> "Target":
+    """The target, with those of the command line's options that apply to its job."""
     from dataclasses import replace
 
     overrides = {
@@ -64,6 +65,7 @@ def _overridden(target: "Target", args: Namespace) -> "Target":
 
 
 def _check(pipeline: "Pipeline", args: Namespace) -> int:
+    """Report a valid pipeline's missing inputs, and give the exit status."""
     from orbsparse.storage.folder import check_writable
 
     for error in dict.fromkeys(map(str, pipeline.missing)):
@@ -77,6 +79,7 @@ def _check(pipeline: "Pipeline", args: Namespace) -> int:
 
 
 def _run_all(pipeline: "Pipeline", targets: list["Target"], args: Namespace) -> list["Report"]:
+    """Run the targets with the output folder locked, and print a line as each ends."""
     from orbsparse.pipeline.run import run_targets
     from orbsparse.runtime.workers import open_workers
     from orbsparse.storage.folder import claim

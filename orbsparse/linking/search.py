@@ -184,8 +184,7 @@ class _SurveyState:
         )
 
     def link(self, linker: Linker) -> tuple[list[FoundPulsar], list[float]]:
-        """Run the linker. Gives its pulsars, as if of field 0, and each scrambled copy's best log
-        odds.
+        """Run the linker. Gives its pulsars, as if of field 0, and the scrambled copies' log odds.
         """
         if linker.field.nights >= FEWEST_NIGHTS:
             linker.link()

@@ -100,6 +100,7 @@ def _place(name: str) -> tuple[int, int, int, int]:
 
 
 def _text(name: str, value: float, ephemeris: Ephemeris) -> str:
+    """A value as a .par file gives it, with every digit that a float holds."""
     if name in _SECONDS_A_DEGREE:
         split = erfa.a2tf if name == "RAJ" else erfa.a2af
         sign, (whole, minutes, seconds, part) = split(_POSITION_DECIMALS, math.radians(value))

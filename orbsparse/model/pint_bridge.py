@@ -99,6 +99,7 @@ def toas_from_pint(pint_toas: Any) -> TOAs:
 
 
 def _users_flags(flags: dict[str, str]) -> dict[str, str]:
+    """A TOA's flags, without those that PINT added in reading it."""
     kept = {
         key: value
         for key, value in flags.items()
@@ -157,6 +158,7 @@ class _Quiet:
 
 @contextmanager
 def _loaded(solar_system: Kernel) -> Iterator[None]:
+    """Have PINT and astropy use this ephemeris file, and put their settings back afterwards."""
     from astropy.coordinates import solar_system_ephemeris
     from pint import solar_system_ephemerides as kernels
 

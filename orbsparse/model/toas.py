@@ -236,6 +236,7 @@ def _column_names() -> list[str]:
 
 
 def _with_distinct_jumps(parts: Sequence[TOAs]) -> list[TimLine]:
+    """The lines of all the parts, with JUMPs renumbered so that no two parts share one."""
     lines: list[TimLine] = []
     for part in parts:
         earlier = max((line.jump for line in lines), default=0)
@@ -246,6 +247,7 @@ def _with_distinct_jumps(parts: Sequence[TOAs]) -> list[TimLine]:
 
 
 def _column(values: Any, count: int, name: str) -> list[Any]:
+    """One value for each TOA, from one for all or from a sequence of the right length."""
     if isinstance(values, str | Mapping) or not np.iterable(values):
         return [values] * count
     column = list(values)
@@ -255,6 +257,7 @@ def _column(values: Any, count: int, name: str) -> list[Any]:
 
 
 def _numbers(values: Any, unit: str, count: int, name: str) -> Floats:
+    """The same for numbers in `unit`, or Quantities that convert to it."""
     try:
         if hasattr(values, "to_value"):
             values = values.to_value(unit)
@@ -266,6 +269,7 @@ def _numbers(values: Any, unit: str, count: int, name: str) -> Floats:
 
 
 def _flag_sum(flags: list[dict[str, str]], *keys: str) -> Floats:
+    """For each TOA, the sum of these flags' values; a missing flag counts as 0."""
     try:
         total = np.array([sum(float(each.get(key, 0)) for key in keys) for each in flags])
     except ValueError:
@@ -280,6 +284,7 @@ def _is_pair(mjd: Any) -> bool:
 
 
 def _mjd_texts(mjd: Any, sites: list[str]) -> list[str]:
+    """Each time as decimal text, which keeps the digits that a float would lose."""
     if is_astropy(mjd, "Time"):
         mjd = _days_and_fractions(mjd.reshape(-1), np.array(sites) == "barycenter")
     try:

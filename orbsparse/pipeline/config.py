@@ -109,7 +109,9 @@ def _is_for_anchors(file: YamlFile, key: str) -> bool:
 
 
 def _explained(file: YamlFile, fault: ErrorDetails) -> InputError:
-    place, about = fault["loc"], fault.get("ctx", {})
+    """pydantic's fault in our own words, at its line of the file."""
+    place = fault["loc"]
+    about = fault.get("ctx", {})
     if "key" in about:
         place = (*place, about["key"])
     key = next((step for step in reversed(place) if isinstance(step, str)), "")
@@ -119,6 +121,7 @@ def _explained(file: YamlFile, fault: ErrorDetails) -> InputError:
 
 
 def _jobqueue(file: YamlFile, keys: PipelineKeys) -> dict[str, Any] | None:
+    """The batch system's settings: those that we know as checked, and the rest as typed."""
     if keys.jobqueue is None:
         return None
     declared = set(BatchSettings.model_fields)
@@ -140,15 +143,18 @@ def _merged(defaults: Keys, own: Keys) -> dict[str, Any]:
 
 class _TargetBuilder:
     def __init__(self, file: YamlFile, keys: PipelineKeys, output: Path | None) -> None:
-        self.file, self.keys = file, keys
+        self.file = file
+        self.keys = keys
         self.base = file.path.absolute().parent
         self.output = Path(os.path.abspath(output)) if output else self._path(keys.output)
         self.folders = self._folders()
         self.missing: list[InputError] = []
 
     def target(self, index: int) -> Target:
+        """One target, with the defaults that apply to its job and with its paths resolved."""
         own = self.keys.targets[index]
-        values, job = _merged(self.keys.defaults, own), self._job(own)
+        values = _merged(self.keys.defaults, own)
+        job = self._job(own)
         for key in sorted(own.model_fields_set):
             if job not in (jobs := jobs_taking(key)):
                 cause = f"{key} applies to job: {' or '.join(jobs)}, but this target's job is {job}"
@@ -176,6 +182,7 @@ class _TargetBuilder:
         return own.job if "job" in own.model_fields_set else self.keys.defaults.job
 
     def _folders(self) -> list[Path]:
+        """Each target's output folder. No two may share one."""
         names: dict[str, str] = {}  # by their lower case, for file systems that know no other
         for index, own in enumerate(self.keys.targets):
             name = safe_name(own.output or own.name)
@@ -192,6 +199,7 @@ class _TargetBuilder:
         return Path(os.path.normpath(self.base / os.path.expanduser(text)))
 
     def _paths(self, texts: tuple[str, ...], index: int, key: str) -> tuple[Path, ...]:
+        """The files that these names and patterns stand for. A missing one is noted, not raised."""
         found = []
         for position, text in enumerate(texts):
             matches = [text]
@@ -210,7 +218,8 @@ class _TargetBuilder:
             for folder, own in zip(self.folders, self.keys.targets, strict=True)
             if self._job(own) != "connect" and folder != self.folders[index]
         ]
-        path, among_output = self._path(text), self.output / text
+        path = self._path(text)
+        among_output = self.output / text
         within_other = any(map(among_output.is_relative_to, others))
         if among_output in others or (within_other and not os.path.exists(path)):
             path = among_output

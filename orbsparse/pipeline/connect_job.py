@@ -14,6 +14,7 @@ from orbsparse.timing.result import Connection
 
 
 def run_job(options: Options, destination: Destination, workers: Workers) -> Written[Connection]:
+    """Connect, and write the timing solution's folder."""
     if destination.folder:
         _check_apart(destination.folder, options)
     keywords = options.keywords_of(connect)

@@ -62,6 +62,8 @@ def _failed(reports: Sequence[Report]) -> list[Path]:
 
 
 def _run(target: Target, workers: Workers, command: str, failed: Sequence[Path] = ()) -> Report:
+    """Run one target unless its folder is up to date. `failed` has the folders of those that did.
+    """
     job = _JOBS[target.job]
     report = partial(Report, target.name, target.job, str(target.folder))
     try:
@@ -115,6 +117,7 @@ def _recovery_files(options: Options) -> list[Path]:
 
 
 def _timing_files(options: Options) -> list[Path]:
+    """Every file that a connect target reads, for its fingerprint."""
     from orbsparse.readers.data_files import sort_data_files
     from orbsparse.readers.tim import files_read
 

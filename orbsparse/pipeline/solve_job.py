@@ -18,6 +18,7 @@ from orbsparse.storage.folder import check_output, publish
 
 
 def run_job(options: Options, destination: Destination, workers: Workers) -> Written[Result]:
+    """Read the detections, solve, and write the orbit's folder."""
     detections = read_detections(options)
     folder = destination.folder_for(detections.name)
     check_output(folder, "solve")

@@ -145,6 +145,7 @@ def solve_and_write(
 def _write_pulsar(
     detections: Detections, recipe: Recipe, parent: Path
 ) -> tuple[Document, list[str]]:
+    """Solve one pulsar into its folder, unless that is up to date. Gives its JSON and warnings."""
     folder = parent / detections.name
     warnings = []
     key = hashlib.sha256(repr((VERSION, detections_csv(detections), recipe)).encode()).hexdigest()

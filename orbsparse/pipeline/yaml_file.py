@@ -118,7 +118,8 @@ class _Loader(yaml.SafeLoader):
         return node
 
     def compose_mapping_node(self, anchor: dict[Any, Node]) -> MappingNode:
-        node, seen = super().compose_mapping_node(anchor), set()
+        node = super().compose_mapping_node(anchor)
+        seen = set()
         for key, _ in node.value:
             if not isinstance(key, ScalarNode):
                 raise InputError("a key must be a single word", self.path, _line(key))

@@ -38,6 +38,11 @@ _MOST_NAMED = 12
 
 
 def read_ephemeris(par: ParFile) -> Ephemeris:
+    """The timing model of a .par file, in TDB.
+
+    Every line is applied, or named in the ephemeris's `warnings`. Raises InputError, with the line,
+    for a model that is not supported or a value that no pulsar could have.
+    """
     binary_model = par.text("BINARY").upper()
     if binary_model not in (*BINARY_MODELS, "") or par.text(*_SECOND_ORBIT):
         cause = f"this binary model is not supported; one orbit in {', '.join(BINARY_MODELS)} is"
@@ -85,6 +90,7 @@ def _line_of(par: ParFile, name: str) -> int | None:
 
 
 def _spin_and_position(par: ParFile) -> Stated:
+    """The spin frequency and its derivatives, and RAJ and DECJ in degrees, with errors."""
     spin, spin_errors = par.spin()
     terms = enumerate(zip(spin, spin_errors, strict=True))
     stated = {
@@ -101,6 +107,7 @@ def _spin_and_position(par: ParFile) -> Stated:
 
 
 def _component_keys(par: ParFile) -> Stated:
+    """Each other line that a component holds, as a value and an error by its usual name."""
     stated = {}
     for written in par.lines:
         key = par_key(written)
@@ -120,6 +127,7 @@ def _is_read_by_name(key: str) -> bool:
 
 
 def _in_tdb(par: ParFile, written: str, key: ParKey) -> tuple[float, float]:
+    """A line's value and error, in TDB and without tempo's unit of 1e-12."""
     order = int(re.sub(r"\D", "", written)) if key.is_series else 0
     value, error = par.measurement(written, time_power=key.time_power - order)
     if key.unit == "MJD":
@@ -169,6 +177,7 @@ def _jumps(par: ParFile) -> tuple[tuple[tuple[str, ...], ...], Stated]:
 
 
 def _warnings(par: ParFile, reasons: dict[str, str]) -> list[str]:
+    """Sentences that name the lines not used: unknown ones, and those with a reason."""
     unknown = [key for key, words, _ in par.entries if not _is_understood(key, words)]
     warnings = []
     if unknown:
@@ -181,6 +190,7 @@ def _warnings(par: ParFile, reasons: dict[str, str]) -> list[str]:
 
 
 def _is_understood(key: str, words: list[str]) -> bool:
+    """Whether a line is applied, or is bookkeeping that changes no pulse's phase."""
     if not words or key.startswith("JUMP"):
         return key == "JUMP" and len(words) > 1
     if par_key(key) or _is_read_by_name(key) or _BOOKKEEPING.fullmatch(key):

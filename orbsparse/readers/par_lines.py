@@ -131,6 +131,7 @@ def _position(key: str, text: str) -> ParLine | None:
 
 
 def _number(key: str, text: str, unit: str = "", seconds_a_unit: int = 1) -> ParLine | None:
+    """A line whose value is a number as people type one, or None if it is not."""
     text, groups = _joined_groups(text)
     found = _VALUE.match(text)
     if not found or re.match(r"[A-Za-z]\d|[eE](\s|$)", text[found.end() :]):

@@ -68,6 +68,7 @@ class ParFile:
             self._check_spin()
 
     def _add(self, line: ParLine, number: int) -> None:
+        """Record a line. Of two that give one parameter, the last counts, with a warning."""
         key, words, remark = line
         self.entries.append((key, words, number))
         if remark:
@@ -186,6 +187,7 @@ class ParFile:
             raise InputError(cause, self.path, self._line(*names))
 
     def position(self) -> Position | None:
+        """From equatorial or ecliptic coordinates; None if the file gives neither."""
         if self.text("RAJ", "RA") and self.text("DECJ", "DEC"):
             with blame(self.path, self._line(*RA_KEYS)):
                 Position.parse(self.text(*RA_KEYS), 0)
@@ -217,6 +219,7 @@ class ParFile:
         return (east, north) if east > 0 and north > 0 else None
 
     def _angle_error(self, *names: str) -> float:
+        """The error of a coordinate in the file's own unit, or NaN."""
         words, number = self._entry(names) or ([], 0)
         if len(words) < 2 or (len(words) == 2 and words[1] in FIT_FLAGS):
             return NAN

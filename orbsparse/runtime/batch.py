@@ -67,12 +67,13 @@ class BatchJobs:
         return "Invalid job id" in asked.stderr  # SLURM forgets a job some minutes after its end
 
     def _recording(self, job_class: Any) -> type:
+        """A kind of batch job that notes its ID, or why it was refused, in this object."""
         from distributed import Status
 
         ids = self.ids
         refusals = self._refusals
 
-        class Job(job_class):
+        class RecordedJob(job_class):
             async def start(self) -> None:
                 try:
                     await super().start()
@@ -85,7 +86,7 @@ class BatchJobs:
                 await super().close()
                 self.status = Status.closed  # and this, which dask-jobqueue leaves out
 
-        return Job
+        return RecordedJob
 
 
 def setting_names(system: str) -> tuple[str, ...]:

@@ -28,6 +28,7 @@ class Cluster:
         self._idle_since: float | None = None
 
     def map(self, task: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        """The task's result for each item, in order. It reports while no worker is there."""
         from distributed import TimeoutError, wait
 
         futures = [self._client.submit(_Call(task, item), pure=False) for item in items][::-1]
@@ -40,6 +41,7 @@ class Cluster:
             yield future.result()
 
     def _watch(self) -> None:
+        """Say so while there are no workers, and raise InputError if none can ever come."""
         now = time.monotonic()
         if self._client.nthreads():
             self._idle_since = None

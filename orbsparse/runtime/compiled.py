@@ -26,12 +26,12 @@ def kernel(function: Function) -> Function:
     Each caller optimises its own copy of a kernel. With fast math the copies would round
     differently, and a row's value would depend on the path that computed it.
     """
-    return cast(Function, _Kernel(function, fastmath=False))
+    return cast(Function, _LazyKernel(function, fastmath=False))
 
 
 def fused_kernel(function: Function) -> Function:
     """A kernel that may fuse multiplications with additions. No other kernel may call it."""
-    return cast(Function, _Kernel(function, fastmath={"contract"}))
+    return cast(Function, _LazyKernel(function, fastmath={"contract"}))
 
 
 class _Compiler:
@@ -39,10 +39,10 @@ class _Compiler:
 
     def __init__(self) -> None:
         self.module = _PLAIN if os.environ.get("ORBSPARSE_PLAIN_NUMBA") == "1" else _TUNED
-        self._made: dict[tuple[str, str, _Kernel], Any] = {}
+        self._made: dict[tuple[str, str, _LazyKernel], Any] = {}
         self._lock = threading.RLock()
 
-    def dispatcher(self, role: str, kernel: "_Kernel") -> Any:
+    def dispatcher(self, role: str, kernel: "_LazyKernel") -> Any:
         """`role` is "entry_point" for a call from Python, and "helper" for one from a kernel."""
         key = (self.module, role, kernel)
         if key not in self._made:
@@ -51,7 +51,8 @@ class _Compiler:
                 self._made.setdefault(key, make(kernel.py_func, kernel.targetoptions))
         return self._made[key]
 
-    def has_compiled(self, kernel: "_Kernel", args: tuple[Any, ...]) -> bool:
+    def has_compiled(self, kernel: "_LazyKernel", args: tuple[Any, ...]) -> bool:
+        """Whether the tuned dispatcher holds code for these arguments' types."""
         import numba
 
         entry_point = self._made.get((_TUNED, "entry_point", kernel))
@@ -60,6 +61,7 @@ class _Compiler:
         return tuple(map(numba.typeof, args)) in getattr(entry_point, "signatures", ())
 
     def go_plain(self, error: Exception) -> None:
+        """Use plain njit from now on, and say so once."""
         with self._lock:
             if self.module != _PLAIN:
                 self.module = _PLAIN
@@ -72,7 +74,7 @@ class _Compiler:
 _compiler = _Compiler()
 
 
-class _Kernel:
+class _LazyKernel:
     """A function that Python and other kernels can call. Its attributes have numba's names."""
 
     def __init__(self, function: Callable[..., Any], fastmath: bool | set[str]) -> None:

@@ -21,6 +21,7 @@ from orbsparse.runtime.fingerprint import fingerprint
 
 
 def entry_point(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    """A dispatcher for calls from Python, cached by the content of all that it uses."""
     if numba.config.DISABLE_JIT:
         return function
     dispatcher = numba.njit(no_cfunc_wrapper=True, pipeline_class=_EntryCompiler, **options)(
@@ -93,6 +94,7 @@ class _ContentCache(caching.NullCache):
             kernel_cache.write(self._name(signature), serialize.dumps(result._reduce()))
 
     def _name(self, signature: Any) -> str:
+        """The cache file's name, which changes with the code, the machine and the versions."""
         machine = self._dispatcher.targetctx.codegen().magic_tuple()
         versions = sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK
         arguments = tuple(map(_layout, signature))

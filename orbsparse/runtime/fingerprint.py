@@ -56,6 +56,7 @@ def _from_library(module: str) -> bool:
 
 
 def _describe_function(function: FunctionType, seen: list[object]) -> Iterator[str]:
+    """Its bytecode and constants, and a description of each global that it uses."""
     if function in seen:
         yield f"function {seen.index(function)}"
         return
@@ -94,6 +95,7 @@ def _with_nested(code: CodeType) -> Iterator[CodeType]:
 def _describe_module(
     module: ModuleType, names: tuple[str, ...], seen: list[object]
 ) -> Iterator[str]:
+    """Those of its members that the code `names`. A library's module goes by its name alone."""
     yield f"module {module.__name__}"
     if _from_library(module.__name__) or (module, names) in seen:
         return
@@ -105,6 +107,7 @@ def _describe_module(
 
 
 def _describe_class(kind: Any, names: tuple[str, ...], seen: list[object]) -> Iterator[str]:
+    """Its name, with a named tuple's fields or an enumeration's values."""
     yield f"class {kind.__module__}.{kind.__qualname__}"
     if hasattr(kind, "_fields"):
         yield repr(kind._fields)

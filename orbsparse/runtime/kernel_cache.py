@@ -75,6 +75,7 @@ def folder() -> Path | None:
 
 
 def _places() -> Iterator[Path]:
+    """Folders for the cache, best first. Asking for the second means that the first failed."""
     if chosen := os.environ.get("ORBSPARSE_CACHE_DIR"):
         yield Path(chosen)
         _log.warning(

@@ -18,6 +18,7 @@ def is_set_aside(name: str) -> bool:
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
+    """The record of what orbsparse wrote in a folder; empty if it is missing or damaged."""
     try:
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
     except (OSError, ValueError):

@@ -36,6 +36,7 @@ class Workers:
     def map(
         self, task: Callable[[Item], Outcome], items: Sequence[Item], label: str
     ) -> Iterator[Outcome]:
+        """The task's result for each item, in order. `label` names the work in the progress bar."""
         for done, outcome in enumerate(self._run(task, items), 1):
             if self.progress:
                 self.progress(label, done, len(items))

@@ -52,6 +52,7 @@ def read_solutions(file: Path) -> tuple[str, list[tuple[Path, float]]]:
 
 
 def connection_document(connection: Connection) -> dict[str, Any]:
+    """The contents of connection.json, whose keys docs/timing.md lists."""
     best = connection.best
     ranked = enumerate(connection.solutions, 1)
     solutions = [_solution(solution, solution_stem(connection, rank)) for rank, solution in ranked]

@@ -206,6 +206,7 @@ def _replace(
 
 
 def _check_unoccupied(folder: Path, contents: dict[str, bytes]) -> None:
+    """Raise InputError if one of these names is taken by a file with other contents."""
     for name, content in contents.items():
         path = folder / name
         if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
@@ -248,6 +249,7 @@ def _spare_name(path: Path, suffix: str) -> Path:
 
 
 def _move_all(moves: list[Move]) -> None:
+    """Make every move or none: after a failure, those made are undone."""
     done = []
     try:
         for source, target in moves:

@@ -42,6 +42,7 @@ def locked(folder: Path) -> Iterator[bool]:
 
 
 def _acquire(path: Path) -> tuple[int, bool]:
+    """Wait for the lock file. Gives its descriptor, and whether the file system could lock it."""
     while True:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:

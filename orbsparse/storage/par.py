@@ -19,6 +19,7 @@ def assumption(slip: Term) -> str:
 
 
 def par_text(result: Result, solution: Solution) -> str:
+    """One of a result's solutions as a .par file, headed by its probability and assumptions."""
     ephemeris = stated_ephemeris(solution)
     chance = percent(solution.probability)
     comments = [f"orbsparse {VERSION}: {result.status}; this solution has probability {chance}"]

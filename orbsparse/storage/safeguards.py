@@ -50,6 +50,7 @@ def check_replaceable(folder: Path, command: str | None) -> None:
 
 
 def _result_files(folder: Path) -> list[Path]:
+    """The files of the result in this folder and its pulsars' folders, without later additions."""
     paths = []
     for place in (folder, *(folder / name for name in owned_folders(folder))):
         added = added_files(place)

@@ -107,6 +107,7 @@ def as_logged_source(solved: Solved) -> Source:
 
 
 def _from_path(path: Path) -> Source:
+    """From a folder of `connect` or `solve`, a folder with one .par file, or such a file."""
     if file := connection_json.file_in(path):
         name, listed = connection_json.read_solutions(file)
         rivals = [replace(read_ephemeris(ParFile(par)), probability=p) for par, p in listed]
@@ -123,6 +124,7 @@ def _from_path(path: Path) -> Source:
 
 
 def _from_par(path: Path) -> Source:
+    """With the probability in its first comment, and its reading as TCB if it has no UNITS."""
     par = ParFile(path)
     lines = read_lines(path)
     stated = _STATED_PROBABILITY.match(lines[0])
@@ -135,6 +137,7 @@ def _from_par(path: Path) -> Source:
 
 
 def _from_result(result: Result) -> Source:
+    """With every rival, and with the errors of the position if that was fitted."""
     if result.best is None:
         raise TooLittleData(f"{result.name} is unsolved, so there is no orbit to work from")
     rivals = [ephemeris_of(solution) for solution in result.rivals]

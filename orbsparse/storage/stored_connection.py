@@ -99,6 +99,7 @@ def _numbering(path: Path) -> tuple[Ints, Flags]:
 
 
 def _solution(folder: Path, entry: dict[str, Any], name: str) -> TimingSolution:
+    """One entry of `solutions`, with its residuals worked out again from its .par and .tim."""
     par_file = ParFile(folder / entry["par"])
     ephemeris = replace(read_ephemeris(par_file), name=name, probability=entry["probability"])
     toas = _written_toas(folder / entry["tim"])

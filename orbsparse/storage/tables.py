@@ -15,6 +15,7 @@ from orbsparse.model.detections import Detections
 
 
 def _cell(value: Any) -> str:
+    """A CSV cell: every digit of a number, nothing for NaN, and text that stays text."""
     if isinstance(value, str):
         # A spreadsheet would run such a cell as a formula.
         return one_line("'" + value if re.match(r"'*[=+\-@]", value) else value)
@@ -49,6 +50,7 @@ def detections_csv(detections: Detections) -> str:
 
 
 def _plain(value: Any) -> Any:
+    """In the types that JSON has, with null for a number that is not finite."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):

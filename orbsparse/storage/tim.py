@@ -93,6 +93,7 @@ def tim_text(
 
 
 def _other_flags(flags: dict[str, str]) -> dict[str, str]:
+    """The user's flags that have no column of their own, under names that every program takes."""
     others = {}
     for key, value in flags.items():
         if key not in _OWN_COLUMNS:

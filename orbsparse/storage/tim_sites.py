@@ -84,6 +84,7 @@ def at_shared_sites(toas: TOAs, position: Position) -> TOAs:
 
 
 def _must_move(site: str, toas: TOAs) -> bool:
+    """Whether this site's TOAs must be written as seen from another, for the programs to agree."""
     if site not in SHARED_CODES:
         return True
     if _DISAGREEMENT_S.get(site, 0) <= _NEGLIGIBLE_SHARE * np.median(toas.error_s):

@@ -32,6 +32,7 @@ def psr_name(name: str) -> str:
 
 
 def _shortened(name: str) -> str:
+    """Cut to the columns that a polyco file has, keeping what tells pulsars apart."""
     if len(name) > _POLYCO_COLUMNS:
         name = re.sub(r"(?<=\d)ms(?=_|$)", "", name)
     if len(name) > _POLYCO_COLUMNS:

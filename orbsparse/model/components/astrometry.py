@@ -32,6 +32,8 @@ _ECLIPTIC_POLE = erfa.rx(math.radians(84381.406 / 3600), np.eye(3))[2]  # IERS 2
 
 
 class Astrometry(Component):
+    """Position, proper motion and parallax."""
+
     keys = (
         ParKey("RAJ"),
         ParKey("DECJ"),
@@ -52,6 +54,7 @@ class Astrometry(Component):
         return {}
 
     def from_par(self, values: dict[str, float], binary_model: str) -> dict[str, float]:
+        """An ecliptic proper motion becomes PMRA and PMDEC."""
         if "PMELONG" in values or "PMELAT" in values:
             towards, east, north = _axes(values)
             along = np.cross(_ECLIPTIC_POLE, towards)
@@ -71,6 +74,7 @@ class Astrometry(Component):
             raise ImpossibleValue("DECJ", f"a declination of {values['DECJ']:.1f} is impossible")
 
     def apply(self, values: Values, trace: Trace) -> Trace:
+        """Set the pulsar's direction, and add the delays across the solar system."""
         geometry = trace.events.geometry
         if not geometry.position_s.any():
             return trace
@@ -97,6 +101,7 @@ class Astrometry(Component):
         return np.radians(per_radian) * narrowing
 
     def priors(self, start: NamedValues, coverage: Coverage) -> list[Mixture]:
+        """The position, from the beams of telescopes; the proper motion, from the catalogue."""
         arcmin, odds = np.transpose(_offset_parts(start, coverage.position_error_arcmin))
         ra_deg = arcmin / 60 / max(math.cos(math.radians(start["DECJ"])), 1e-3)
         # To second order, moving the position shrinks the whole Roemer delay.

@@ -29,6 +29,8 @@ _WIDEST_SEARCH_ERROR = 50.0
 
 
 class Dispersion(Component):
+    """The dispersion measure, its Taylor series in years, and the solar wind."""
+
     keys = (
         ParKey("DM", "pc/cm^3"),
         ParKey(r"DM[1-9]", "pc/cm^3", is_series=True),
@@ -56,6 +58,7 @@ class Dispersion(Component):
         return per_dm * taylor_term(_years(values, trace), int(name[2:] or 0))
 
     def search_errors(self, start: NamedValues, coverage: Coverage) -> dict[str, float]:
+        """From the smearing that a search tolerates; the numbers are judgements."""
         if not start.get("DM"):
             return {"DM": _UNKNOWN_DM}
         # A search finds the DM to about a twentieth of a turn across a band a quarter wide.

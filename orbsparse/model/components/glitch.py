@@ -32,6 +32,8 @@ _STATED_SHARE = 0.03  # how well a step is known when the start gives it with no
 
 
 class Glitch(Component):
+    """Any number of glitches, each with the parameters that tempo2 and PINT give it."""
+
     keys = (
         ParKey(r"GLEP_\d+", "MJD", is_fitted=False),
         ParKey(r"GLPH_\d+", "turns"),
@@ -79,6 +81,7 @@ class Glitch(Component):
         return -decay_s * np.expm1(-seconds / decay_s)
 
     def search_errors(self, start: NamedValues, coverage: Coverage) -> dict[str, float]:
+        """For a glitch that the start gives with no errors; the shares are judgements."""
         errors = {}
         for number in glitches_within(start.values, coverage):
             if step_hz := abs(start.get(f"GLF0_{number}")):

@@ -41,6 +41,8 @@ T0 = Term("t0_mjd", "Periastron", "MJD", "T0")
 
 
 class Kepler(Component):
+    """One orbit, held as PB, A1, TASC, EPS1 and EPS2 whatever its eccentricity."""
+
     keys = (
         ParKey("PB", "d", time_power=1),
         ParKey("FB0", "Hz", time_power=-1),
@@ -63,6 +65,7 @@ class Kepler(Component):
     )
 
     def unused(self, stated: Values, binary_model: str) -> dict[str, str]:
+        """Where a file states one thing twice, the binary model decides which line counts."""
         reasons = {}
         if "FB0" in stated and "PB" in stated:
             reasons["PB"] = "FB0 is given too"
@@ -82,6 +85,8 @@ class Kepler(Component):
         return {name: reason for name, reason in reasons.items() if name in stated}
 
     def from_par(self, values: dict[str, float], binary_model: str) -> dict[str, float]:
+        """Any supported binary model becomes our elements, with M2 and SINI for its Shapiro delay.
+        """
         if "A1" not in values:
             return values
         values["PB"] = orbital_period_d(values)
@@ -133,6 +138,7 @@ class Kepler(Component):
             raise ImpossibleValue(name, f"an eccentricity of {ecc:g} is not between 0 and 1")
 
     def apply(self, values: Values, trace: Trace) -> Trace:
+        """Add the orbit's delays, and keep the pulsar's motion at emission for the slopes."""
         if "PB" not in values:
             return trace
         seconds = trace.seconds_since(values["TASC"])
@@ -152,6 +158,7 @@ class Kepler(Component):
         return trace.turns_per_delay * trace.orbit.delay_slope_s(name)
 
     def search_errors(self, start: NamedValues, coverage: Coverage) -> dict[str, float]:
+        """Judgements: 0.3% in A1, and a thousandth of an orbit in phase at any TOA."""
         if "PB" not in start:
             return {}
         furthest_d = max(
@@ -162,6 +169,7 @@ class Kepler(Component):
         return {"PB": pb_d, "A1": 0.003 * start["A1"], "TASC": node_d}
 
     def priors(self, start: NamedValues, coverage: Coverage) -> list[Mixture]:
+        """The eccentricity. The tidal law is from a paper; the odds and the rest are judgements."""
         if "PB" not in start:
             return []
         if {"EPS1", "EPS2"} <= set(start.measured):

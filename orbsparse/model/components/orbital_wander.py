@@ -55,6 +55,8 @@ _MARGIN_D = 1.0  # from START and FINISH to the middles of the first and last ob
 
 
 class OrbitalWander(Component):
+    """What makes an orbit run ahead of a steady one. It comes before Kepler, which applies it."""
+
     keys = (
         ParKey("PBDOT", tempo_unit=True),
         ParKey(r"FB[1-9]\d?", "Hz", time_power=-1, is_series=True),

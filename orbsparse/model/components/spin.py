@@ -39,6 +39,8 @@ _MOST_FITTED_ORDER = 9  # tempo spells the higher ones in hexadecimal
 
 
 class Spin(Component):
+    """F0 and its derivatives."""
+
     keys = (
         ParKey(r"F\d+", "Hz", time_power=-1, is_series=True),
         ParKey("PEPOCH", "MJD", is_fitted=False),
@@ -48,6 +50,7 @@ class Spin(Component):
         return without_gaps({"F1": 0.0} | values, "F")
 
     def from_orbit(self, values: dict[str, float]) -> dict[str, float]:
+        """The period in ms and its derivatives become the frequency and its own."""
         f0 = 1e3 / values.pop(P0.name)
         pdot = values.pop(PDOT.name)
         values |= {"F0": f0, "F1": -pdot * f0**2}

@@ -21,6 +21,8 @@ _SCATTER = 1.6  # in the logarithm, about the scaling law
 
 
 class TimingNoise(Component):
+    """It has only a prior, whose odds depend on which part of the spin-down's prior holds."""
+
     def priors(self, start: NamedValues, coverage: Coverage) -> list[Mixture]:
         spin_down = spin_down_mixture(start["F0"])
         slopes_hz_s = np.maximum(spin_down.widths[:, 0], abs(start.get("F1")))

@@ -106,6 +106,7 @@ class Commands:
         return error_us * self.global_efac
 
     def _set(self, command: str, values: list[str], line: Line) -> None:
+        """Apply a command that takes one number, such as TIME or EFAC."""
         if not values:
             raise InputError(f"{command} needs a number")
         if values[0] in ("+", "-") and len(values) > 1:
@@ -136,6 +137,7 @@ class Commands:
         return self.settings_in_file.get(line.files[-1]) or Settings()
 
     def _set_by_flag(self, command: str, values: list[str]) -> None:
+        """Apply T2EFAC or T2EQUAD, which hold for the TOAs with one value of one flag."""
         if len(values) < 3 or not values[0].startswith("-"):
             raise InputError(f"{command} needs a flag, its value and a number")
         value = number(values[2], command)
@@ -144,6 +146,7 @@ class Commands:
         self.by_flag[command, values[0][1:].lower(), values[1]] = value
 
     def _toggle_jump(self, values: list[str]) -> None:
+        """A JUMP line opens a pair, or closes the open one."""
         if len(values) > 1 and (values[0].startswith("-") or is_number(values[1])):
             raise InputError("a JUMP that selects TOAs belongs in the .par file")
         if self.jump:

@@ -88,6 +88,7 @@ def read_fields(text: str) -> Fields:
 
 
 def _any_layout(text: str) -> Fields:
+    """Recognise a TOA's layout from the line itself, since files mix them."""
     words = text.split()
     if sum(_starts_toa(words, index) for index in range(1, len(words) - 1)) > 1:
         raise InputError(f"there are two TOAs on this line; {_JOINED}")
@@ -139,6 +140,7 @@ def _tempo2_mjd_index(words: list[str]) -> int | None:
 
 
 def _tempo2(words: list[str], index: int) -> Fields:
+    """A TOA in tempo2's layout, whose MJD is `words[index]`, with its flags."""
     fields = _checked("tempo2", " ".join(words[: index - 1]), *words[index - 1 : index + 3])
     rest = words[index + 3 :]
     is_flag = [bool(_FLAG.match(word)) for word in rest] + [True]
@@ -182,6 +184,7 @@ def _princeton_mjd_index(words: list[str]) -> int | None:
 
 
 def _princeton(text: str, words: list[str]) -> Fields:
+    """A TOA in the Princeton layout: by its columns or, if they have slipped, by its words."""
     if _has_princeton_columns(text):
         name = text[1:15]
         columns = [text[15:24].strip(), text[24:44].split()[0], text[44:53].strip()]
@@ -242,6 +245,7 @@ def _itoa(name: str, mjd: str, error: str, freq: str, dm_offset: str, site: str)
 
 
 def _checked(layout: str, name: str, freq: str, mjd: str, error: str, site: str) -> Fields:
+    """The fields that every layout has, as numbers. A frequency of 0 means infinite."""
     if not MJD_RANGE[0] < float(mjd) < MJD_RANGE[1]:
         cause = f"{mjd!r} is not an MJD from {MJD_RANGE[0]} to {MJD_RANGE[1]}"
         if float(mjd) > _JD_OF_MJD_ZERO:
@@ -259,6 +263,7 @@ def _checked(layout: str, name: str, freq: str, mjd: str, error: str, site: str)
 
 
 def _what_is_wrong(words: list[str]) -> str:
+    """The likeliest cause, for a line that is a TOA in no layout."""
     order = "the order is name, frequency, MJD, error, site"
     if len(words) >= 5 and _is_mjd(words[2]):
         for word, what in ((words[1], "frequency"), (words[3], "error")):

@@ -48,6 +48,7 @@ class Notes:
         self._things: dict[str, dict[str, None]] = {}
 
     def add(self, kind: str, path: Path, number: int, what: str = "") -> None:
+        """Count one more of this kind, keeping the first one's place and a few examples."""
         if not self.counts[kind]:
             self._places[kind] = f"{path.name}, line {number}"
             self._things[kind] = {}
@@ -56,6 +57,7 @@ class Notes:
             self._things[kind][what] = None
 
     def sentences(self) -> list[str]:
+        """One warning for each kind that was met."""
         said = []
         if found := [f"{self.counts[kind]} {kind}" for kind in _SCAFFOLDING if self.counts[kind]]:
             said.append(f"Set aside as the scaffolding of connecting by hand: {', '.join(found)}.")

@@ -85,6 +85,7 @@ def read_tim(paths: Sequence[Path], keep_phase: bool = False) -> list[TOAs]:
 
 
 def _flags(row: TimRow, notes: Notes) -> dict[str, str]:
+    """A TOA's flags, with those that add up summed and the scaffolding of connecting left out."""
     place = (row.line.path, row.line.number)
     flags = {"info": row.info} if row.info else {}
     is_dedispersing = any(key == DEDISPERSING_FLAG for key, _ in row.fields.flags)
@@ -123,6 +124,7 @@ def _with_totals_as_flags(toas: TOAs) -> TOAs:
 
 
 def _sites(rows: list[TimRow]) -> list[str]:
+    """Each TOA's site by its name. An unknown code is blamed on its first line."""
     names: dict[str, str] = {}
     sites = []
     for row in rows:
@@ -135,6 +137,7 @@ def _sites(rows: list[TimRow]) -> list[str]:
 
 
 def _frequency_mhz(row: TimRow, site: str, notes: Notes) -> float:
+    """In MHz, with a note if the file seems to give GHz or Hz."""
     written = row.fields.freq_mhz
     if written < _LOWEST_MHZ:
         notes.add("unit", row.line.path, row.line.number, "GHz")
@@ -146,6 +149,7 @@ def _frequency_mhz(row: TimRow, site: str, notes: Notes) -> float:
 
 
 def _errors_s(rows: list[TimRow], flags: list[dict[str, str]], notes: Notes) -> Floats:
+    """With EFAC and EQUAD applied. A TOA with no error takes the median."""
     error_us = np.array(
         [
             row.commands.scaled_by_flags(row.settings.error_us(row.fields.error_us), row_flags)
@@ -165,6 +169,7 @@ def _errors_s(rows: list[TimRow], flags: list[dict[str, str]], notes: Notes) -> 
 
 
 def _tim_line(row: TimRow, notes: Notes) -> TimLine:
+    """Where a TOA stands, and whether the file's limits and its own error let it be used."""
     place = (row.line.path, row.line.number)
     usable = row.settings.admits(row.fields)
     if not usable:

@@ -25,6 +25,7 @@ def readings(toas: TOAs, rows: list[TimRow]) -> list[TOAs]:
 
 
 def _by_time(toas: TOAs, rows: list[TimRow]) -> list[TOAs]:
+    """Both readings of a TIME line across INCLUDE, tempo's first, if they differ."""
     change_s = np.array([row.time_in_file_s - row.time_s for row in rows])
     disputed = [rows[index] for index in np.flatnonzero(change_s)]
     if not disputed:
@@ -48,6 +49,7 @@ def _by_time(toas: TOAs, rows: list[TimRow]) -> list[TOAs]:
 
 
 def _by_site(toas: TOAs, rows: list[TimRow], code: str) -> list[TOAs]:
+    """One reading for each site that the programs take this code for."""
     meanings = DISPUTED_CODES[code]
     if timing_site(code).name not in meanings:  # the user has given the code a meaning
         return [toas]

@@ -35,6 +35,10 @@ class TimRow:
 
 
 def read_rows(paths: Sequence[Path], notes: Notes, keep_phase: bool) -> list[TimRow]:
+    """Each TOA of these files, with the commands in force at its line.
+
+    They are counted as they are read, so that a file included over and over is refused early.
+    """
     walk = Walk(notes)
     rows: list[TimRow] = []
     jump_pairs = 0
