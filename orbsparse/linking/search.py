@@ -184,8 +184,7 @@ class _SurveyState:
         )
 
     def link(self, linker: Linker) -> tuple[list[FoundPulsar], list[float]]:
-        """Run the linker. Gives its pulsars, as if of field 0, and the scrambled copies' log odds.
-        """
+        """Run the linker. Gives its pulsars, as of field 0, and the scrambled copies' log odds."""
         if linker.field.nights >= FEWEST_NIGHTS:
             linker.link()
         self.lines += linker.lines
@@ -225,7 +224,7 @@ class _SurveyState:
         ]
 
     def add_to_line(self, find: FoundPulsar) -> bool:
-        """Record an unaccelerated find as part of a line that covers it, and say whether one did."""
+        """Record an unaccelerated find as part of a line that covers it. Says whether one did."""
         home = self.fields[self.beams.home(find.sightings)]
         seen = self.beams.gather(find.sightings, home.position)
         if has_one_answer(find.result) or not is_unaccelerated(seen, np.arange(len(seen))):

@@ -62,8 +62,7 @@ def _failed(reports: Sequence[Report]) -> list[Path]:
 
 
 def _run(target: Target, workers: Workers, command: str, failed: Sequence[Path] = ()) -> Report:
-    """Run one target unless its folder is up to date. `failed` has the folders of those that did.
-    """
+    """Run one target unless its folder is up to date. `failed` has earlier failures' folders."""
     job = _JOBS[target.job]
     report = partial(Report, target.name, target.job, str(target.folder))
     try:

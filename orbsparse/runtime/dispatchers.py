@@ -90,8 +90,12 @@ class _ContentCache(caching.NullCache):
         return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:
-            kernel_cache.write(self._name(signature), serialize.dumps(result._reduce()))
+        try:
+            if not result.library.has_dynamic_globals:
+                kernel_cache.write(self._name(signature), serialize.dumps(result._reduce()))
+        except Exception:
+            self._dispatcher.overloads.clear()  # or compiled.py would blame the kernel
+            raise
 
     def _name(self, signature: Any) -> str:
         """The cache file's name, which changes with the code, the machine and the versions."""

@@ -208,7 +208,7 @@ def test_python_takes_a_notebooks_values(unique, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("bad", [{"max_false_alarm": 0}, {"scrambles": -1}, {"seed": -1}])
 def test_bad_settings_are_refused(bad):
-    with pytest.raises(InputError, match=next(iter(bad)).replace("_", "-")):
+    with pytest.raises(InputError, match=f"`{next(iter(bad))}`"):
         orbsparse.survey(FIXTURES / "cluster", **bad)
 
 

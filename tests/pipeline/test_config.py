@@ -8,7 +8,7 @@ from orbsparse import InputError
 from orbsparse.cli.arguments import options_from
 from orbsparse.cli.main import build_parser
 from orbsparse.pipeline.config import load_pipeline
-from orbsparse.pipeline.options import Options
+from orbsparse.pipeline.options import DECLARED, JOBS, Options
 from orbsparse.pipeline.schema import PipelineKeys, TargetKeys
 from tests.released.interface import flags
 from tests.samples import ROOT
@@ -196,7 +196,7 @@ def test_every_option_has_a_key_and_the_manual_lists_it():
     for command in ("solve", "survey", "connect"):
         names = {flag[2:].replace("-", "_") for flag in flags()[command] if flag.startswith("--")}
         assert {renamed.get(name, name) for name in names} - keys == {"help", "verbose"}
-    assert {field.name for field in fields(Options)} <= keys
+    assert {name for name, one in DECLARED.items() if set(one.commands) & set(JOBS)} <= keys
     manual = (ROOT / "docs/pipelines.md").read_text()
     assert [key for key in keys if f"`{key}`" not in manual] == []
 

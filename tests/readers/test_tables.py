@@ -86,7 +86,7 @@ def test_columns_name_a_missing_or_ambiguous_header(text_file):
     ("text", "message"),
     [
         (CLEAN.replace("period_ms", "period"), r"line 1: .*ambiguous.*s or ms.*period_ms"),
-        (CLEAN.partition("\n")[2], "--columns"),
+        (CLEAN.partition("\n")[2], "`columns`"),
         (CLEAN.replace("3.99991", "NaN"), "line 3: the period is missing or NaN"),
         (CLEAN.replace("3.99991", "-3.99991"), "line 3: the period is negative"),
         (CLEAN.replace("5e-7", "-5e-7"), "line 3: an error or duration is negative"),

@@ -23,6 +23,7 @@ COMMANDS = (
     "plan OUT --site parkes --start 2024-04-01 --end 2024-04-03 --count 2 --no-plots",
     "run FIXTURES/stored/0.1.0/pipelines/anchors.yaml -o OUT/run --jobs 1",
     "survey FIXTURES/cluster -o OUT/survey --scrambles 1 --no-plots --jobs 1",
+    "connect OUT FIXTURES/timing/47Tuc.tim -o OUT/timing --position-error 2 --no-plots",
 )
 
 
@@ -45,7 +46,18 @@ def returned_values():
     """One of each kind of value that the public functions give, by its class's released name."""
     table = orbsparse.read(FIXTURES / "paper/47TucS.csv")
     result = orbsparse.solve(table, orbsparse.Priors(1, 2, 0), fit_position=True, jobs=1)
+    connection = orbsparse.connect(FIXTURES / "timing/47Tuc.par", FIXTURES / "timing/47Tuc.tim")
+    survey = orbsparse.survey(FIXTURES / "presto/barycentred", scrambles=0, jobs=1)
     return {
+        "Connection": connection,
+        "Arrivals": connection.arrivals,
+        "TimingSolution": connection.best,
+        "Parameter": connection.best.parameters["F0"],
+        "Stretch": connection.stretches[0],
+        "Survey": survey,
+        "Pulsar": survey.pulsars[0],
+        "Beam": survey.pulsars[0].beams[0],
+        "FieldSummary": survey.fields[0],
         "Detections": table,
         "Result": result,
         "Solution": result.best,

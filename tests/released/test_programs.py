@@ -1,4 +1,4 @@
-"""Programs and scripts written against 0.1.0 still run."""
+"""Programs and scripts written against each release still run."""
 
 import json
 import runpy
@@ -10,8 +10,22 @@ import orbsparse
 from tests.released import interface
 from tests.samples import FIXTURES
 
-STORED = FIXTURES / "stored/0.1.0"
-RELEASED = json.loads((STORED / "interface.json").read_text())
+RELEASES = ("0.1.0", "0.2.0")
+
+
+@pytest.fixture(scope="module", params=RELEASES)
+def released(request):
+    return json.loads((FIXTURES / "stored" / request.param / "interface.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def returned_values():
+    return interface.returned_values()
+
+
+@pytest.fixture(scope="module")
+def printed_keys():
+    return interface.printed_keys()
 
 
 def assert_takes_the_same_arguments(now, released, place):
@@ -26,37 +40,38 @@ def assert_takes_the_same_arguments(now, released, place):
     assert needed(now) <= needed(released), place
 
 
-@pytest.mark.parametrize("name", RELEASED["calls"])
-def test_functions_and_classes_take_their_arguments(name):
-    now = interface.parameters(getattr(orbsparse, name))
-    assert_takes_the_same_arguments(now, RELEASED["calls"][name], name)
+def test_functions_and_classes_take_their_arguments(released):
+    for name, parameters in released["calls"].items():
+        now = interface.parameters(getattr(orbsparse, name))
+        assert_takes_the_same_arguments(now, parameters, name)
 
 
-def test_returned_values_keep_their_attributes_and_methods():
-    for kind, value in interface.returned_values().items():
-        now = interface.members(value)
-        assert RELEASED["members"][kind].keys() - now.keys() == set(), kind
-        for name, parameters in RELEASED["members"][kind].items():
+def test_returned_values_keep_their_attributes_and_methods(released, returned_values):
+    for kind, members in released["members"].items():
+        now = interface.members(returned_values[kind])
+        assert members.keys() - now.keys() == set(), kind
+        for name, parameters in members.items():
             assert (now[name] is None) == (parameters is None), f"{kind}.{name}"
             if parameters is not None:
                 assert_takes_the_same_arguments(now[name], parameters, f"{kind}.{name}")
 
 
-def test_commands_keep_their_flags():
-    for command, released in RELEASED["flags"].items():
+def test_commands_keep_their_flags(released):
+    for command, flags in released["flags"].items():
         now = interface.flags()[command]
-        for flag, (count, required) in released.items():
+        for flag, (count, required) in flags.items():
             assert now[flag][0] == count, f"{command} {flag}"
             assert required or not now[flag][1], f"{command} {flag}"
-        assert not [flag for flag in now.keys() - released.keys() if now[flag][1]]
+        assert not [flag for flag in now.keys() - flags.keys() if now[flag][1]]
 
 
-def test_commands_print_the_same_json_keys():
-    for command, now in interface.printed_keys().items():
-        assert set(RELEASED["keys"][command]) - set(now) == set(), command
+def test_commands_print_the_same_json_keys(released, printed_keys):
+    for command, keys in released["keys"].items():
+        assert set(keys) - set(printed_keys[command]) == set(), command
 
 
-def test_a_released_program_runs(monkeypatch, tmp_path, capsys):
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_released_program_runs(release, monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(sys, "argv", ["program.py", str(FIXTURES), str(tmp_path)])
-    runpy.run_path(str(STORED / "program.py"))
+    runpy.run_path(str(FIXTURES / "stored" / release / "program.py"))
     assert capsys.readouterr().out == "done\n"

@@ -18,7 +18,11 @@ GLITCH = {"GLEP_1": 60230.0, "GLF0_1": 4e-7, "GLF1_1": -2e-16}
 def stages(caplog):
     """Gives the names of the stages that have run."""
     caplog.set_level(logging.DEBUG, "orbsparse.stages")
-    return lambda: [message.partition(":")[0].strip() for message in caplog.messages]
+    return lambda: [
+        message.partition(":")[0].strip()
+        for logger, _, message in caplog.record_tuples
+        if logger == "orbsparse.stages"
+    ]
 
 
 @pytest.fixture(scope="module")

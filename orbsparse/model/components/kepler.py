@@ -85,8 +85,7 @@ class Kepler(Component):
         return {name: reason for name, reason in reasons.items() if name in stated}
 
     def from_par(self, values: dict[str, float], binary_model: str) -> dict[str, float]:
-        """Any supported binary model becomes our elements, with M2 and SINI for its Shapiro delay.
-        """
+        """Any binary model becomes our elements, with M2 and SINI for its Shapiro delay."""
         if "A1" not in values:
             return values
         values["PB"] = orbital_period_d(values)
