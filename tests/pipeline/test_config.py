@@ -1,14 +1,12 @@
 """What a pipeline file may say, and what its mistakes are called."""
 
-from dataclasses import fields
-
 import pytest
 
 from orbsparse import InputError
 from orbsparse.cli.arguments import options_from
 from orbsparse.cli.main import build_parser
 from orbsparse.pipeline.config import load_pipeline
-from orbsparse.pipeline.options import DECLARED, JOBS, Options
+from orbsparse.pipeline.options import DECLARED, JOBS
 from orbsparse.pipeline.schema import PipelineKeys, TargetKeys
 from tests.released.interface import flags
 from tests.samples import ROOT
