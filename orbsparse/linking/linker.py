@@ -253,7 +253,7 @@ class Linker:
             return True
         return False
 
-    def _is_copy(self, members: Ints, track: Track) -> bool:
+    def _is_copy(self, members: Ints, track: PulsarSignals) -> bool:
         return follows_at_a_ratio(self.signals, self.pool.observation, members, track.members)
 
     def _claim_as_harmonic(self, members: Ints) -> bool:
