@@ -26,7 +26,7 @@ from benchmarks.simulated_series import (
 )
 from orbsparse.folding.arrivals import toas_of
 from orbsparse.folding.campaign import WEAK_SLIP, fit_campaign, is_seen
-from orbsparse.pipeline.timing_data import find_data, fold_data
+from orbsparse.pipeline.timing_inputs import find_data, fold_data
 from orbsparse.storage.sources import as_source
 
 TRUTH = Path(__file__).parent.parent / "fixtures/campaign/truth.par"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbsparse.constants import DAY_S, Floats
-from orbsparse.folding.drift import NightFit
+from orbsparse.folding.night_fit import NightFit
 from orbsparse.folding.profiles import TemplateFit, fit_template
 from orbsparse.model.toas import TimLine, TOAs
 

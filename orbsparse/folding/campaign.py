@@ -14,9 +14,9 @@ from dataclasses import replace
 import numpy as np
 
 from orbsparse.folding.choice import without_repeats
-from orbsparse.folding.drift import Glimpse, NightFit, fit_night, glimpse
+from orbsparse.folding.night_fit import BlindSearch, NightFit, blind_search, fit_night
 from orbsparse.folding.observation import FoldedObservation
-from orbsparse.folding.prediction import Prediction, predict
+from orbsparse.folding.predicted_phase import PredictedPhase, predict_phase
 from orbsparse.folding.profiles import Profile, Template
 from orbsparse.folding.templates import (
     build_template,
@@ -55,7 +55,7 @@ def likeliest_rival(
     for row in folds:
         for index, observation in enumerate(row):
             if observation:
-                seen = glimpse(observation, predict(observation.clock, rivals[index]))
+                seen = blind_search(observation, predict_phase(observation.clock, rivals[index]))
                 log_odds[index] += np.logaddexp(seen.log_odds, 0) - math.log(2)
     _log.debug("Log odds of the rival orbits, from the folds: %s", log_odds.round(1))
     return int(log_odds.argmax())
@@ -65,21 +65,21 @@ def fit_campaign(
     observations: Sequence[FoldedObservation], ephemeris: Ephemeris, given: Template | None
 ) -> list[NightFit]:
     """A fit for each distinct observation, in time order. `given` is a template for every band."""
-    predictions = [predict(one.clock, ephemeris) for one in observations]
-    glimpses = list(map(glimpse, observations, predictions))
-    plain = sum(seen.log_odds > _PLAIN_LOG_ODDS for seen in glimpses)
-    far = plain < max(min(_FEWEST_PLAIN, len(glimpses)), _LEAST_PLAIN_SHARE * len(glimpses))
+    predictions = [predict_phase(one.clock, ephemeris) for one in observations]
+    searches = list(map(blind_search, observations, predictions))
+    plain = sum(seen.log_odds > _PLAIN_LOG_ODDS for seen in searches)
+    far = plain < max(min(_FEWEST_PLAIN, len(searches)), _LEAST_PLAIN_SHARE * len(searches))
     if far:
-        glimpses = [
-            glimpse(*pair, far=True) for pair in zip(observations, predictions, strict=True)
+        searches = [
+            blind_search(*pair, far=True) for pair in zip(observations, predictions, strict=True)
         ]
-    _log.debug("The pulse is plain in %d of %d files", plain, len(glimpses))
+    _log.debug("The pulse is plain in %d of %d files", plain, len(searches))
 
-    kept = _distinct(observations, glimpses)
+    kept = _distinct(observations, searches)
     observations = [observations[index] for index in kept]
     predictions = [predictions[index] for index in kept]
     seeds = [
-        glimpses[index].profile if glimpses[index].log_odds > _PLAIN_LOG_ODDS else None
+        searches[index].profile if searches[index].log_odds > _PLAIN_LOG_ODDS else None
         for index in kept
     ]
     fits = _fit_all(observations, predictions, _templates(observations, seeds, given), far)
@@ -100,7 +100,7 @@ def refit_campaign(
 
     `aligned` says that each fit's best peak is known to be the main pulse.
     """
-    predictions = [predict(one.clock, ephemeris) for one in observations]
+    predictions = [predict_phase(one.clock, ephemeris) for one in observations]
     templates = _templates(observations, _sure(fits), given, aligned)
     return _fit_all(observations, predictions, templates, far=False)
 
@@ -132,18 +132,20 @@ def bands_of(observations: Sequence[FoldedObservation]) -> list[float]:
     return [float(np.median(centres[numbers == number])) for number in numbers]
 
 
-def _distinct(observations: Sequence[FoldedObservation], glimpses: Sequence[Glimpse]) -> list[int]:
+def _distinct(
+    observations: Sequence[FoldedObservation], searches: Sequence[BlindSearch]
+) -> list[int]:
     """Of the files that hold one observation, the best detection, or else the longest."""
 
     def merit(index: int) -> tuple[float, float]:
         observation = observations[index]
         worth = _SUBBANDS_WORTH if len(observation.subbands.freq_mhz) > 1 else 1.0
-        log_odds = glimpses[index].log_odds
+        log_odds = searches[index].log_odds
         strength = log_odds if log_odds > _PLAIN_LOG_ODDS else 0.0
         return strength * worth**2, observation.duration_s * worth**2
 
     ranked = sorted(range(len(observations)), key=merit, reverse=True)
-    kept = without_repeats([observations[index].coverage for index in ranked])
+    kept = without_repeats([observations[index].extent for index in ranked])
     return sorted((ranked[place] for place in kept), key=lambda index: observations[index].mjd)
 
 
@@ -174,7 +176,7 @@ def _templates(
 
 def _fit_all(
     observations: Sequence[FoldedObservation],
-    predictions: Sequence[Prediction],
+    predictions: Sequence[PredictedPhase],
     templates: Sequence[Template],
     far: bool,
 ) -> list[NightFit]:

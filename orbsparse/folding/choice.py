@@ -25,7 +25,7 @@ _SAME_DISH_M = 1000.0  # a telescope has several names, one for each back end's 
 
 
 @dataclass(frozen=True)
-class Coverage:
+class DataExtent:
     """The data behind a file: UTC at the telescope, and the band. Zero MHz is an unknown band."""
 
     site: str
@@ -35,7 +35,7 @@ class Coverage:
     high_mhz: float
 
     @classmethod
-    def of(cls, setting: Setting, start_mjd: float, length_s: float, dm: float) -> "Coverage":
+    def of(cls, setting: Setting, start_mjd: float, length_s: float, dm: float) -> "DataExtent":
         """For data that start at this MJD in the frame of `setting`."""
         if setting.barycentric and setting.position:
             start_mjd = float(topocentric_mjd(np.array([start_mjd]), setting.position)[0])
@@ -59,7 +59,7 @@ class Coverage:
             return True
         return self.low_mhz / _TOA_BAND_MARGIN < freq_mhz < self.high_mhz * _TOA_BAND_MARGIN
 
-    def overlaps(self, other: "Coverage") -> bool:
+    def overlaps(self, other: "DataExtent") -> bool:
         """Whether the two hold some of the same data, and so the same noise."""
         shared_d = min(self.end_mjd, other.end_mjd) - max(self.start_mjd, other.start_mjd)
         shorter_d = min(self.end_mjd - self.start_mjd, other.end_mjd - other.start_mjd)
@@ -70,21 +70,21 @@ class Coverage:
         return self.low_mhz <= other.high_mhz and other.low_mhz <= self.high_mhz
 
 
-def without_repeats(coverages: Sequence[Coverage], taken: Sequence[Coverage] = ()) -> list[int]:
+def without_repeats(extents: Sequence[DataExtent], taken: Sequence[DataExtent] = ()) -> list[int]:
     """The indices of those that overlap neither an earlier one that is kept nor one `taken`."""
     kept: list[int] = []
     used = list(taken)
-    for index, coverage in enumerate(coverages):
-        if not any(coverage.overlaps(other) for other in reversed(used)):
+    for index, extent in enumerate(extents):
+        if not any(extent.overlaps(other) for other in reversed(used)):
             kept.append(index)
-            used.append(coverage)
+            used.append(extent)
     return kept
 
 
-def coverage_of(series: TimeSeries) -> Coverage:
+def extent_of(series: TimeSeries) -> DataExtent:
     inf = series.inf
     start_mjd = inf.start_mjd + inf.first_s / DAY_S
-    return Coverage.of(inf.setting, start_mjd, inf.last_s - inf.first_s, inf.dm)
+    return DataExtent.of(inf.setting, start_mjd, inf.last_s - inf.first_s, inf.dm)
 
 
 def points_elsewhere(setting: Setting, position: Position | None) -> bool:
@@ -119,8 +119,8 @@ def choose_series(
     ranked = sorted(
         (one for one in series if not points_elsewhere(one.inf.setting, position)), key=rank
     )
-    coverages = [coverage_of(one) for one in ranked]
-    kept = sorted(without_repeats(coverages), key=lambda index: coverages[index].start_mjd)
+    extents = [extent_of(one) for one in ranked]
+    kept = sorted(without_repeats(extents), key=lambda index: extents[index].start_mjd)
     return [ranked[index] for index in kept]
 
 

@@ -12,7 +12,7 @@ from orbsparse.constants import DAY_S, Floats
 from orbsparse.errors import InputError
 from orbsparse.folding.barycentring import Barycentring, undo_barycentring
 from orbsparse.folding.dedispersion import Subbands, dedispersed_subbands
-from orbsparse.folding.prediction import DataClock
+from orbsparse.folding.predicted_phase import DataClock
 from orbsparse.model.toas import MJD_RANGE
 from orbsparse.readers.presto.inf import Series
 

@@ -14,7 +14,7 @@ import numpy as np
 from orbsparse.astro.solar_system import SolarSystem
 from orbsparse.constants import DAY_S, DISPERSION_S, Floats
 from orbsparse.errors import InputError
-from orbsparse.folding.choice import Coverage
+from orbsparse.folding.choice import DataExtent
 from orbsparse.folding.dedispersion import Subbands, dedispersed_subbands
 from orbsparse.folding.frames import (
     NoAbsolutePhase,
@@ -80,12 +80,12 @@ def observation_from_fold(
             if not (caveats and pfd.starts_late):  # the rounding counts from the series' start
                 edges_s = np.cumsum([0, *pfd.samples]) * pfd.sample_s
                 parts = parts.delayed(frame.rounding_s(edges_s)[:, None] * pfd.folded.f0)
-    coverage = Coverage.of(setting, pfd.epoch_mjd, pfd.fold.real_s, pfd.best_dm)
+    extent = DataExtent.of(setting, pfd.epoch_mjd, pfd.fold.real_s, pfd.best_dm)
     if caveats:
-        coverage = replace(coverage, high_mhz=math.sqrt(2) * coverage.low_mhz)  # a generous band
+        extent = replace(extent, high_mhz=math.sqrt(2) * extent.low_mhz)  # a generous band
     return FoldedObservation(
         path=path,
-        coverage=coverage,
+        extent=extent,
         clock=clock,
         subbands=subbands,
         parts=parts,

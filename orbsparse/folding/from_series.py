@@ -8,11 +8,11 @@ import numpy as np
 from orbsparse.astro.solar_system import SolarSystem
 from orbsparse.constants import Floats, Ints
 from orbsparse.errors import InputError
-from orbsparse.folding.choice import coverage_of
+from orbsparse.folding.choice import extent_of
 from orbsparse.folding.cleaning import clean_chunks
 from orbsparse.folding.frames import series_frame
 from orbsparse.folding.observation import FoldedObservation
-from orbsparse.folding.prediction import Prediction, predict
+from orbsparse.folding.predicted_phase import PredictedPhase, predict_phase
 from orbsparse.folding.profiles import MOST_HARMONICS, Profile, rotations
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.readers.presto.series import Samples, TimeSeries
@@ -43,7 +43,7 @@ def fold_series(
     """
     inf = series.inf
     frame = series_frame(inf, series.path, solar_system, (inf.first_s, inf.last_s))
-    predictions = [predict(frame.clock, ephemeris) for ephemeris in ephemerides]
+    predictions = [predict_phase(frame.clock, ephemeris) for ephemeris in ephemerides]
     period_s = 1 / float(predictions[0].turns(inf.first_s, 1))
     if not 2 * inf.sample_s < period_s < (inf.last_s - inf.first_s) / (2 * _LEAST_ROTATIONS):
         raise InputError(
@@ -71,7 +71,7 @@ def fold_series(
     return [
         FoldedObservation(
             path=series.path,
-            coverage=coverage_of(series),
+            extent=extent_of(series),
             clock=frame.clock,
             subbands=frame.subbands,
             parts=_as_profile(profile, tallies[0], harmonics).delayed(rounding_turns[:, None]),
@@ -84,7 +84,7 @@ def fold_series(
     ]
 
 
-def _part_count(length_s: float, period_s: float, predictions: Sequence[Prediction]) -> int:
+def _part_count(length_s: float, period_s: float, predictions: Sequence[PredictedPhase]) -> int:
     errors = [one.drift_errors[0] for one in predictions if one.drift_errors is not None]
     wanted = max(
         _FEWEST_PARTS, length_s / _LONGEST_PART_S, _PARTS_PER_TURN_OF_ERROR * max(errors, default=0)
@@ -92,7 +92,7 @@ def _part_count(length_s: float, period_s: float, predictions: Sequence[Predicti
     return int(min(wanted, _MOST_PARTS, length_s / period_s / _LEAST_ROTATIONS))
 
 
-def _cubics(prediction: Prediction, times_s: Floats, sample_s: float, bins: int) -> Floats:
+def _cubics(prediction: PredictedPhase, times_s: Floats, sample_s: float, bins: int) -> Floats:
     """For each part, the phase in bins as a cubic in the samples since the part's middle."""
     terms = [
         prediction.turns(times_s, order) * sample_s**order / math.factorial(order)

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from orbsparse.constants import Floats
-from orbsparse.folding.choice import Coverage
+from orbsparse.folding.choice import DataExtent
 from orbsparse.folding.dedispersion import Subbands
-from orbsparse.folding.prediction import DataClock, Prediction
+from orbsparse.folding.predicted_phase import DataClock, PredictedPhase
 from orbsparse.folding.profiles import Profile
 from orbsparse.readers.presto.series import TimeSeries
 
@@ -32,7 +32,7 @@ class FoldedObservation:
     """
 
     path: Path
-    coverage: Coverage
+    extent: DataExtent
     clock: DataClock
     subbands: Subbands
     parts: Profile
@@ -45,17 +45,17 @@ class FoldedObservation:
     @property
     def mjd(self) -> float:
         """The middle, in UTC at the telescope."""
-        return (self.coverage.start_mjd + self.coverage.end_mjd) / 2
+        return (self.extent.start_mjd + self.extent.end_mjd) / 2
 
     @property
     def duration_s(self) -> float:
         return float(self.clock.knots_s[-1] - self.clock.knots_s[0])
 
-    def slip_turns(self, prediction: Prediction) -> Floats:
+    def slip_turns(self, prediction: PredictedPhase) -> Floats:
         """How far the predicted pulse moves through the fold within each part."""
         return np.gradient(prediction.turns(self.times_s) - self.fold_turns)
 
-    def of_pulsar(self, prediction: Prediction) -> "FoldedObservation | None":
+    def of_pulsar(self, prediction: PredictedPhase) -> "FoldedObservation | None":
         """None for a fold of some other signal. One at a multiple of the period is unwound."""
         if len(self.times_s) < 2:
             return None
@@ -73,7 +73,7 @@ class FoldedObservation:
         is_near = np.median(np.abs(unwound.slip_turns(prediction))) < MOST_SLIP_TURNS
         return unwound if is_near else None
 
-    def aligned(self, prediction: Prediction) -> Profile:
+    def aligned(self, prediction: PredictedPhase) -> Profile:
         """The parts and subbands, each turned so that the predicted pulse is at phase zero."""
         dispersion_s = prediction.dispersion_s * (
             self.subbands.freq_mhz**-2 - self.clock.freq_mhz**-2

@@ -19,7 +19,9 @@ MOST_HARMONICS = 128  # nearly all of a pulse 1% wide
 _OVERSAMPLING = 16  # phases for each harmonic, so that a peak lies within reach of Newton's method
 _NEWTON_STEPS = 4
 _CURVATURE_SIGMAS = 2.0
-_LOOKALIKE = 0.3  # a lower peak of a template's autocorrelation is no likelier than a noise peak
+_LOWEST_OTHER_PEAK = (
+    0.3  # a lower peak of a template's autocorrelation is no likelier than a noise peak
+)
 
 
 class Profile(NamedTuple):
@@ -79,12 +81,12 @@ class Template:
         spike = Template(np.ones(len(self.harmonics), complex))
         return self.aligned_with(spike)
 
-    def lookalike_turns(self) -> Floats:
+    def other_peak_turns(self) -> Floats:
         """The turns at which the shape resembles itself, as it does at 0.5 with an interpulse."""
         bins = _OVERSAMPLING * len(self.harmonics)
         likeness = in_bins(np.abs(self.harmonics).astype(complex) ** 2, bins)
         is_peak = (likeness > np.roll(likeness, 1)) & (likeness >= np.roll(likeness, -1))
-        peaks = np.flatnonzero(is_peak & (likeness > _LOOKALIKE * likeness[0]))
+        peaks = np.flatnonzero(is_peak & (likeness > _LOWEST_OTHER_PEAK * likeness[0]))
         return peaks[peaks > 0] / bins
 
 

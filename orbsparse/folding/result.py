@@ -9,7 +9,7 @@ import numpy as np
 
 from orbsparse.constants import Floats
 from orbsparse.folding.campaign import bands_of, is_seen
-from orbsparse.folding.drift import NightFit
+from orbsparse.folding.night_fit import NightFit
 from orbsparse.folding.profiles import Profile, Template, in_bins, matched_filter, rms_harmonic
 from orbsparse.folding.templates import summed_by_brightness
 from orbsparse.folding.timed_phase import PhaseForecast

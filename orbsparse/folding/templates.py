@@ -102,7 +102,7 @@ def _weighted(profile: Profile, template: Template, aligned: bool) -> Profile:
         sums = profile.sums
     else:
         best = fit_template(profile, template)
-        leads = best.lead_turns + template.lookalike_turns()
+        leads = best.lead_turns + template.other_peak_turns()
         fits = [best, *(fit_template(profile, template, near=lead) for lead in leads)]
         chances = np.exp([(max(fit.snr, 0) ** 2 - best.snr**2) / 2 for fit in fits])
         turning = chances @ rotations(np.array([fit.lead_turns for fit in fits]), count)

@@ -9,8 +9,8 @@ import numpy as np
 
 from orbsparse.constants import TAU, Floats
 from orbsparse.folding.campaign import bands_of
-from orbsparse.folding.drift import NightFit, log_odds_of_phase, profile_as_predicted
-from orbsparse.folding.prediction import Prediction, predict
+from orbsparse.folding.night_fit import NightFit, log_odds_of_phase, profile_as_predicted
+from orbsparse.folding.predicted_phase import PredictedPhase, predict_phase
 from orbsparse.folding.profiles import Profile, TemplateFit
 from orbsparse.model.ephemeris import Ephemeris
 
@@ -22,7 +22,7 @@ WELL_PREDICTED_TURNS = 0.1
 class PhaseForecast(NamedTuple):
     """Against `prediction`, the pulse should have this lead. An infinite error means any lead."""
 
-    prediction: Prediction
+    prediction: PredictedPhase
     lead_turns: float
     error_turns: float
 
@@ -41,7 +41,7 @@ def forecast_phases(
 
     They give its zero of phase, for each telescope and band apart, since each may have a JUMP.
     """
-    predictions = [predict(fit.observation.clock, ephemeris) for fit in fits]
+    predictions = [predict_phase(fit.observation.clock, ephemeris) for fit in fits]
     bands = bands_of([fit.observation for fit in fits])
     systems = [(fit.observation.clock.site, band) for fit, band in zip(fits, bands, strict=True)]
     forecasts = [PhaseForecast(prediction, 0.0, math.inf) for prediction in predictions]
@@ -75,7 +75,7 @@ def log_evidence(fits: Sequence[NightFit], forecasts: Sequence[PhaseForecast]) -
 
 def on_expected_peak(fit: NightFit, forecast: PhaseForecast) -> NightFit:
     """Lets a timing solution tell the main pulse from the interpulse. No peak is moved."""
-    if not fit.lookalikes or forecast.error_turns > WELL_PREDICTED_TURNS:
+    if not fit.other_peaks or forecast.error_turns > WELL_PREDICTED_TURNS:
         return fit
 
     def log_posterior(peak: TemplateFit) -> float:
@@ -84,16 +84,16 @@ def on_expected_peak(fit: NightFit, forecast: PhaseForecast) -> NightFit:
         density /= error * math.sqrt(TAU)
         return max(peak.snr, 0) ** 2 / 2 + math.log(density + _BAD_NIGHT**2)
 
-    chosen = max((fit.best, *fit.lookalikes), key=log_posterior)
+    chosen = max((fit.best, *fit.other_peaks), key=log_posterior)
     if abs(forecast.miss_turns(fit, chosen)) > 2 * WELL_PREDICTED_TURNS:
         return fit
     log_odds = fit.log_odds + (max(chosen.snr, 0) ** 2 - fit.best.snr**2) / 2
-    return replace(fit, best=chosen, lookalikes=(), log_odds=log_odds)
+    return replace(fit, best=chosen, other_peaks=(), log_odds=log_odds)
 
 
 def _agreeing_leads(fits: Sequence[NightFit], best_leads: Floats) -> Floats:
     """For each night, that of its peak nearest the one phase that the nights together favour."""
-    peaks = [(fit.best, *fit.lookalikes) for fit in fits]
+    peaks = [(fit.best, *fit.other_peaks) for fit in fits]
     leads = [
         best + np.array([peak.lead_turns - own[0].lead_turns for peak in own])
         for own, best in zip(peaks, best_leads, strict=True)
@@ -110,7 +110,7 @@ def _agreeing_leads(fits: Sequence[NightFit], best_leads: Floats) -> Floats:
     return np.array([own[index] for own, index in zip(leads, chosen, strict=True)])
 
 
-def _lead(fit: NightFit, peak: TemplateFit, prediction: Prediction) -> float:
+def _lead(fit: NightFit, peak: TemplateFit, prediction: PredictedPhase) -> float:
     """The mean lead of one of the fit's peaks, against another prediction than its own."""
     times_s = fit.observation.times_s
     own = fit.prediction.turns(times_s) + fit.observation.clock.drift_basis(times_s) @ fit.drift

@@ -14,7 +14,7 @@ from orbsparse.folding.campaign import SURE_LOG_ODDS, is_seen, is_sure
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.toas import TOAs
 from orbsparse.pipeline.measuring import measure, no_progress, untimed_warnings
-from orbsparse.pipeline.second_pass import FoldedConnection
+from orbsparse.pipeline.second_pass import SecondPass
 from orbsparse.runtime.workers import Progress
 from orbsparse.storage.sources import Solved, Source, as_source
 from orbsparse.timing.connect import ConnectSettings, connect_toas
@@ -80,7 +80,7 @@ def connect(
         start = replace(source, rivals=tuple(rivals))
         return connect_source(start, table, replace(settings, evidence=evidence))
 
-    passes = FoldedConnection(
+    passes = SecondPass(
         measured.rivals, measured.given, measured.template, count_rotations, progress or no_progress
     )
     try:

@@ -7,19 +7,19 @@ from typing import Any
 
 from orbsparse.errors import InputError, listing
 from orbsparse.folding.campaign import fit_campaign
-from orbsparse.folding.drift import NightFit
+from orbsparse.folding.night_fit import NightFit
 from orbsparse.folding.profiles import Template
 from orbsparse.folding.templates import template_from_bins, template_from_gaussians
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.toas import TOAs
-from orbsparse.pipeline.timing_data import REPEATS, caveat_warnings, find_data, fold_data
+from orbsparse.pipeline.timing_inputs import REPEATS, caveat_warnings, find_data, fold_data
 from orbsparse.readers.presto.template import read_template
 from orbsparse.runtime.workers import Progress
 from orbsparse.storage.sources import Source
 
 
 @dataclass(frozen=True)
-class Measured:
+class FirstPass:
     """`fits` were made with the first of `rivals`. `given` and `template` are the user's own."""
 
     fits: list[NightFit]
@@ -35,7 +35,7 @@ def measure(
     template_path: str | os.PathLike[str] | None,
     keep_phase: bool,
     progress: Progress | None,
-) -> Measured:
+) -> FirstPass:
     """Raises InputError unless there are fits or TOAs. `keep_phase` applies PHASE lines."""
     template = _template(template_path)
     files = find_data(data, source.dm or None, keep_phase)
@@ -44,13 +44,13 @@ def measure(
     if files.has_pulses:
         observations, rivals = fold_data(files, rivals, progress or no_progress)
         fits = fit_campaign(observations, rivals[0], template) if observations else []
-        files.accounts.passed_over[REPEATS] += len(observations) - len(fits)
+        files.unused.passed_over[REPEATS] += len(observations) - len(fits)
     if not fits and files.given is None:
-        raise files.accounts.nothing_usable()
-    warnings = files.accounts.warnings() + caveat_warnings([fit.observation for fit in fits])
+        raise files.unused.nothing_usable()
+    warnings = files.unused.warnings() + caveat_warnings([fit.observation for fit in fits])
     if template and not fits:
         warnings.append("The template was not used, since no fold or time series was.")
-    return Measured(fits, rivals, files.given, template, warnings)
+    return FirstPass(fits, rivals, files.given, template, warnings)
 
 
 def _template(path: str | os.PathLike[str] | None) -> Template | None:

@@ -26,9 +26,9 @@ from orbsparse.folding.campaign import (
     repeats_twice,
     with_absolute_phase,
 )
-from orbsparse.folding.drift import NightFit
+from orbsparse.folding.night_fit import NightFit
 from orbsparse.folding.observation import FoldedObservation
-from orbsparse.folding.prediction import predict
+from orbsparse.folding.predicted_phase import predict_phase
 from orbsparse.folding.profiles import Template, rms_harmonic
 from orbsparse.folding.result import summarise
 from orbsparse.folding.timed_phase import (
@@ -40,7 +40,7 @@ from orbsparse.folding.timed_phase import (
 )
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.toas import TOAs
-from orbsparse.pipeline.timing_data import fold_each
+from orbsparse.pipeline.timing_inputs import fold_each
 from orbsparse.runtime.workers import Progress
 from orbsparse.timing.result import Connection, TimingSolution
 from orbsparse.timing.start import at_harmonic
@@ -63,7 +63,7 @@ CountRotations = Callable[[Sequence[Ephemeris], TOAs, Evidence | None], Connecti
 
 
 @dataclass(frozen=True)
-class Attempt:
+class CountAttempt:
     """The nights, those of them whose TOAs were used, and what came of that."""
 
     fits: list[NightFit]
@@ -81,7 +81,7 @@ class Attempt:
 
 
 @dataclass(frozen=True)
-class FoldedConnection:
+class SecondPass:
     """The job's fixed inputs. `given` are the user's own TOAs, and `template` is theirs too."""
 
     rivals: Sequence[Ephemeris]
@@ -110,7 +110,7 @@ class FoldedConnection:
             )
         return connection
 
-    def _first_count(self, fits: list[NightFit]) -> Attempt:
+    def _first_count(self, fits: list[NightFit]) -> CountAttempt:
         """Tries each way of counting until one connects."""
         plain = [fit for fit in fits if is_seen(fit, SURE_LOG_ODDS)]
         doubtful = sum(map(_may_be_half_a_turn_off, plain)) if self.given is None else 0
@@ -129,7 +129,7 @@ class FoldedConnection:
             return halves
         return attempt
 
-    def _on_sure_nights(self, fits: list[NightFit]) -> Attempt:
+    def _on_sure_nights(self, fits: list[NightFit]) -> CountAttempt:
         """Where those are too few to try, every night in which anything is seen."""
         timed = list(map(is_sure, fits))
         if self._nights(fits, timed) < _FEWEST_NIGHTS:
@@ -141,7 +141,7 @@ class FoldedConnection:
             )
         return self._attempt(fits, timed)
 
-    def _with_weak_nights(self, attempt: Attempt) -> Attempt:
+    def _with_weak_nights(self, attempt: CountAttempt) -> CountAttempt:
         """Any count predicts the drift within a night, which lowers the S/N that is needed."""
         best = attempt.best
         fits = self._refitted(attempt.fits, best.ephemeris) if best else attempt.fits
@@ -150,14 +150,14 @@ class FoldedConnection:
             return attempt
         return self._attempt(fits, timed)
 
-    def _as_absolute_phase(self, attempt: Attempt) -> Attempt | None:
+    def _as_absolute_phase(self, attempt: CountAttempt) -> CountAttempt | None:
         """A .pfd does not say whether prepfold had -absphase, but only the truth connects."""
         if all(math.isnan(fit.observation.absolute_turns) for fit in attempt.fits):
             return None
         again = self._attempt(with_absolute_phase(attempt.fits), attempt.timed)
         return again if again.is_connected else None
 
-    def _by_half_turns(self, fits: list[NightFit]) -> Attempt | None:
+    def _by_half_turns(self, fits: list[NightFit]) -> CountAttempt | None:
         """Where no one night tells the pulse from its interpulse, count half turns instead."""
         timed = [is_seen(fit, SURE_LOG_ODDS) for fit in fits]
         if self._nights(fits, timed) < _FEWEST_NIGHTS:
@@ -169,7 +169,9 @@ class FoldedConnection:
             return None
         if halves.status != "connected":
             warnings = (_HALF_TURNS, *halves.warnings)
-            return Attempt(fits, timed, replace(halves, diagnoses=("harmonic",), warnings=warnings))
+            return CountAttempt(
+                fits, timed, replace(halves, diagnoses=("harmonic",), warnings=warnings)
+            )
         ephemeris = at_harmonic(halves.best.ephemeris, 0.5)
         brightest = max(_chosen(fits, timed), key=lambda fit: fit.best.snr)
         forecasts = forecast_phases(fits, [fit is brightest for fit in fits], ephemeris)
@@ -179,7 +181,7 @@ class FoldedConnection:
         again = self._attempt(fits, timed)
         return again if again.is_connected else None
 
-    def _with_timing_solution(self, attempt: Attempt) -> Attempt:
+    def _with_timing_solution(self, attempt: CountAttempt) -> CountAttempt:
         """Measure every night again, now that its drift and its main pulse are known."""
         best = attempt.best
         assert best is not None
@@ -207,7 +209,7 @@ class FoldedConnection:
             again = self._attempt(fits, near)
         return again if again.is_connected else attempt
 
-    def _attempt(self, fits: list[NightFit], timed: list[bool]) -> Attempt:
+    def _attempt(self, fits: list[NightFit], timed: list[bool]) -> CountAttempt:
         rest = [not is_timed for is_timed in timed]
 
         def evidence(solution: TimingSolution) -> float:
@@ -217,7 +219,7 @@ class FoldedConnection:
         toas = self._toas(fits, timed)
         connection = self.count_rotations(self.rivals, toas, evidence if any(rest) else None)
         _log.debug("With %d of %d observations: %r", sum(timed), len(fits), connection)
-        return Attempt(fits, timed, connection)
+        return CountAttempt(fits, timed, connection)
 
     def _toas(self, fits: list[NightFit], timed: list[bool]) -> TOAs:
         """The user's own come first."""
@@ -252,7 +254,7 @@ class FoldedConnection:
         smeared = {}
         for index, fit in enumerate(fits):
             observation = fit.observation
-            slip = np.abs(observation.slip_turns(predict(observation.clock, ephemeris))).max()
+            slip = np.abs(observation.slip_turns(predict_phase(observation.clock, ephemeris))).max()
             if observation.series and slip * rms_harmonic(fit.parts, fit.template) > _HARMLESS_SLIP:
                 smeared[index] = observation.series
         solar_system = find_solar_system(ephemeris.solar_system)
@@ -268,5 +270,5 @@ def _chosen(items: Sequence[Item], flags: Sequence[bool]) -> list[Item]:
 
 
 def _may_be_half_a_turn_off(fit: NightFit) -> bool:
-    is_opposite = np.abs(fit.template.lookalike_turns() - 0.5) < _HALF_TURN_TOLERANCE
+    is_opposite = np.abs(fit.template.other_peak_turns() - 0.5) < _HALF_TURN_TOLERANCE
     return fit.slip_probability > WEAK_SLIP and bool(is_opposite.any())

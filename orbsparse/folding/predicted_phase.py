@@ -70,7 +70,7 @@ class DataClock:
 
 
 @dataclass(frozen=True, eq=False)
-class Prediction:
+class PredictedPhase:
     """The pulse phase against time in the data, at the frequency of their clock.
 
     Attributes:
@@ -87,7 +87,7 @@ class Prediction:
     mean_slopes: Floats
 
 
-def predict(clock: DataClock, ephemeris: Ephemeris) -> Prediction:
+def predict_phase(clock: DataClock, ephemeris: Ephemeris) -> PredictedPhase:
     from scipy.interpolate import CubicSpline
 
     design = ephemeris.design(Events(clock.geometry, clock.freq_mhz))
@@ -102,11 +102,11 @@ def predict(clock: DataClock, ephemeris: Ephemeris) -> Prediction:
     dispersion_s = earlier_s / (clock.freq_mhz**-2 - nearby_mhz**-2)
 
     if not ephemeris.measured:
-        return Prediction(turns, dispersion_s, None, np.zeros(0))
+        return PredictedPhase(turns, dispersion_s, None, np.zeros(0))
     slopes = np.column_stack([_slope(design, name) for name in ephemeris.measured])
     terms = legendre.legfit(clock.across(clock.knots_s), slopes, DRIFT_TERMS)
     variances = np.einsum("ki,ij,kj->k", terms[1:], ephemeris.covariance, terms[1:])
-    return Prediction(turns, dispersion_s, np.sqrt(np.maximum(variances, 0)), terms[0])
+    return PredictedPhase(turns, dispersion_s, np.sqrt(np.maximum(variances, 0)), terms[0])
 
 
 def _slope(design: Design, name: str) -> Floats:

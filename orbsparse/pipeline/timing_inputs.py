@@ -22,11 +22,11 @@ from orbsparse.astro.solar_system import SolarSystem, find_solar_system
 from orbsparse.constants import MAX_DOPPLER_RANGE
 from orbsparse.errors import InputError, listing
 from orbsparse.folding.campaign import likeliest_rival
-from orbsparse.folding.choice import Coverage, choose_series, coverage_of, points_elsewhere
+from orbsparse.folding.choice import DataExtent, choose_series, extent_of, points_elsewhere
 from orbsparse.folding.from_fold import observation_from_fold
 from orbsparse.folding.from_series import fold_series
 from orbsparse.folding.observation import FoldedObservation
-from orbsparse.folding.prediction import predict
+from orbsparse.folding.predicted_phase import predict_phase
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.pint_bridge import is_pint_toas, toas_from_pint
 from orbsparse.model.toas import TOAs
@@ -49,11 +49,11 @@ _SAMPLES_A_MEGABYTE = 250_000
 # What PRESTO leaves beside its folds and series, and a shell pattern names along with them.
 _COMPANIONS = (".inf", ".polycos", ".bestprof", ".ps", ".png")
 
-Rivals = list[FoldedObservation | None]  # one file, for each rival ephemeris
+FoldsByRival = list[FoldedObservation | None]  # one file, for each rival ephemeris
 
 
 @dataclass
-class Accounts:
+class UnusedFiles:
     """What became of the files that gave no TOAs."""
 
     refusals: list[InputError] = field(default_factory=list)
@@ -79,19 +79,19 @@ class Accounts:
 
 
 @dataclass(frozen=True)
-class TimingData:
+class TimingInputs:
     """`given` are the user's own TOAs. `pulses` are the folds and series, not yet read."""
 
     given: TOAs | None
     pulses: DataFiles
-    accounts: Accounts
+    unused: UnusedFiles
 
     @property
     def has_pulses(self) -> bool:
         return bool(self.pulses.series or self.pulses.folds)
 
 
-def find_data(data: Any, dm: float | None, keep_phase: bool) -> TimingData:
+def find_data(data: Any, dm: float | None, keep_phase: bool) -> TimingInputs:
     """`data` holds files and folders, TOAs, or PINT's TOAs."""
     items = [data] if isinstance(data, TOAs) or is_pint_toas(data) else list(as_items(data))
     tables = [item for item in items if isinstance(item, TOAs)]
@@ -103,23 +103,23 @@ def find_data(data: Any, dm: float | None, keep_phase: bool) -> TimingData:
         raise InputError("toas must be a TOAs table, PINT's TOAs, or the paths of files or folders")
     files, inventory = find_files(paths)
     found = sort_data_files(files, dm)
-    accounts = Accounts([*inventory.refusals, *found.refusals])
+    unused = UnusedFiles([*inventory.refusals, *found.refusals])
 
     # Arrival times may have any name, but only when they are asked for by it.
     others = [path for path in found.others if path.suffix not in _COMPANIONS]
     named = {path for path in others if path in inventory.named}
     tims = named.union(found.tims)
-    if read := _readable_tims([path for path in files if path in tims], inventory.named, accounts):
+    if read := _readable_tims([path for path in files if path in tims], inventory.named, unused):
         likeliest, *readings = read_tim(read, keep_phase)
         tables.append(replace(likeliest, other_readings=tuple(readings)))
-    accounts.passed_over["files of other kinds"] = len(others) - len(named)
+    unused.passed_over["files of other kinds"] = len(others) - len(named)
     given = TOAs.joined(tables) if len(tables) > 1 else next(iter(tables), None)
     if given is None and not (found.series or found.folds):
-        raise accounts.nothing_usable()
-    return TimingData(given, found, accounts)
+        raise unused.nothing_usable()
+    return TimingInputs(given, found, unused)
 
 
-def _readable_tims(paths: list[Path], named: set[Path], accounts: Accounts) -> list[Path]:
+def _readable_tims(paths: list[Path], named: set[Path], unused: UnusedFiles) -> list[Path]:
     """Of those found in folders, the sound ones that no other INCLUDEs. A named one must be."""
     included = set()
     sound = []
@@ -133,30 +133,30 @@ def _readable_tims(paths: list[Path], named: set[Path], accounts: Accounts) -> l
         except InputError as error:
             if path in named:
                 raise
-            accounts.refusals.append(error)
+            unused.refusals.append(error)
     return [path for path in sound if path in named or os.path.realpath(path) not in included]
 
 
 def fold_data(
-    data: TimingData, rivals: Sequence[Ephemeris], progress: Progress
+    data: TimingInputs, rivals: Sequence[Ephemeris], progress: Progress
 ) -> tuple[list[FoldedObservation], list[Ephemeris]]:
     """The observations that may hold the pulsar, and the rivals with the one they favour first.
 
     Rivals that lack a DM get that of the data.
     """
-    accounts = data.accounts
-    folds = _parsed_folds(data.pulses.folds, accounts, progress)
+    unused = data.unused
+    folds = _parsed_folds(data.pulses.folds, unused, progress)
     rivals = _with_dm(rivals, folds, data.pulses.series)
     tried = [rivals[0], *(one for one in rivals[1:] if one.probability > _LEAST_RIVAL_PROBABILITY)]
     solar_system = find_solar_system(rivals[0].solar_system)
-    rows = _observations_of_folds(folds, tried, solar_system, accounts)
+    rows = _observations_of_folds(folds, tried, solar_system, unused)
     rows += _observations_of_series(data, tried, solar_system, progress)
 
     best = likeliest_rival(rows, tried)
     found = [observation for row in rows if (observation := row[best])]
-    accounts.passed_over["folds of other signals"] += len(rows) - len(found)
-    new = [one for one in found if not _is_timed(one.coverage, data.given, rivals[0])]
-    accounts.passed_over[REPEATS] += len(found) - len(new)
+    unused.passed_over["folds of other signals"] += len(rows) - len(found)
+    new = [one for one in found if not _is_timed(one.extent, data.given, rivals[0])]
+    unused.passed_over[REPEATS] += len(found) - len(new)
     _log.debug("%d files may hold the pulsar", len(new))
     return new, [tried[best], *(one for one in rivals if one is not tried[best])]
 
@@ -169,14 +169,14 @@ def caveat_warnings(observations: Sequence[FoldedObservation]) -> list[str]:
     return [f"{caveat}: {listing(names)}." for caveat, names in files.items()]
 
 
-def _parsed_folds(paths: list[Path], accounts: Accounts, progress: Progress) -> dict[Path, Pfd]:
+def _parsed_folds(paths: list[Path], unused: UnusedFiles, progress: Progress) -> dict[Path, Pfd]:
     """Only their headers are kept, since a search leaves gigabytes of them."""
     folds = {}
     for done, path in enumerate(paths, 1):
         try:
             folds[path] = replace(parse_pfd(path), profiles=np.zeros((0, 0, 0)))
         except InputError as error:
-            accounts.refusals.append(error.with_traceback(None))
+            unused.refusals.append(error.with_traceback(None))
         progress("Reading folds", done, len(paths))
     return folds
 
@@ -197,7 +197,7 @@ def _has_trials(series: Sequence[TimeSeries]) -> bool:
     """Whether any one observation was dedispersed at several DMs."""
     by_time = sorted(series, key=lambda one: one.inf.start_mjd)
     return any(
-        first.inf.dm != second.inf.dm and coverage_of(first).overlaps(coverage_of(second))
+        first.inf.dm != second.inf.dm and extent_of(first).overlaps(extent_of(second))
         for first, second in pairwise(by_time)
     )
 
@@ -222,50 +222,52 @@ def _observations_of_folds(
     folds: dict[Path, Pfd],
     rivals: Sequence[Ephemeris],
     solar_system: SolarSystem,
-    accounts: Accounts,
-) -> list[Rivals]:
+    unused: UnusedFiles,
+) -> list[FoldsByRival]:
     best = rivals[0]
-    rows: list[Rivals] = []
+    rows: list[FoldsByRival] = []
     for path, header in folds.items():
         if harmonic := _harmonic_number(header, best["F0"]):
             cause = f"it was folded at 1/{harmonic} of the period, so its rotations are not known"
-            accounts.refusals.append(InputError(cause, path))
+            unused.refusals.append(InputError(cause, path))
         elif not _is_near_period(header, best["F0"]):
             rows.append([None] * len(rivals))
         elif points_elsewhere(header.fold.setting, best.position):
-            accounts.passed_over[_ELSEWHERE] += 1
+            unused.passed_over[_ELSEWHERE] += 1
         else:
             try:
                 folded = observation_from_fold(parse_pfd(path), path, best.get("DM"), solar_system)
-                rows.append([folded.of_pulsar(predict(folded.clock, rival)) for rival in rivals])
+                rows.append(
+                    [folded.of_pulsar(predict_phase(folded.clock, rival)) for rival in rivals]
+                )
             except InputError as error:
-                accounts.refusals.append(error.with_traceback(None))
+                unused.refusals.append(error.with_traceback(None))
     return rows
 
 
 def _observations_of_series(
-    data: TimingData, rivals: Sequence[Ephemeris], solar_system: SolarSystem, progress: Progress
-) -> list[Rivals]:
+    data: TimingInputs, rivals: Sequence[Ephemeris], solar_system: SolarSystem, progress: Progress
+) -> list[FoldsByRival]:
     """Where a chosen series turns out to be damaged, the next best of its observation is taken."""
     best = rivals[0]
-    accounts = data.accounts
+    unused = data.unused
     offered = [
         one for one in data.pulses.series if not points_elsewhere(one.inf.setting, best.position)
     ]
-    accounts.passed_over[_ELSEWHERE] += len(data.pulses.series) - len(offered)
-    folded: dict[Path, Rivals] = {}
+    unused.passed_over[_ELSEWHERE] += len(data.pulses.series) - len(offered)
+    folded: dict[Path, FoldsByRival] = {}
     while True:
         chosen = choose_series(offered, best.position, best.get("DM"), 1 / best["F0"])
-        chosen = [one for one in chosen if not _is_timed(coverage_of(one), data.given, best)]
+        chosen = [one for one in chosen if not _is_timed(extent_of(one), data.given, best)]
         waiting = [one for one in chosen if one.path not in folded]
         if not waiting:
-            accounts.passed_over[REPEATS] += len(offered) - len(chosen)
+            unused.passed_over[REPEATS] += len(offered) - len(chosen)
             return [folded[one.path] for one in chosen]
         for one, outcome in zip(
             waiting, fold_each(waiting, rivals, solar_system, progress), strict=True
         ):
             if isinstance(outcome, InputError):
-                accounts.refusals.append(outcome)
+                unused.refusals.append(outcome)
                 offered.remove(one)
             else:
                 folded[one.path] = list(outcome)
@@ -295,18 +297,18 @@ def fold_each(
     return outcomes
 
 
-def _is_timed(coverage: Coverage, given: TOAs | None, ephemeris: Ephemeris) -> bool:
+def _is_timed(extent: DataExtent, given: TOAs | None, ephemeris: Ephemeris) -> bool:
     """Whether one of the user's own TOAs comes from these data."""
     if given is None:
         return False
-    near = np.flatnonzero(given.eligible & (np.abs(given.mjd - coverage.start_mjd) < _NEARBY_D))
+    near = np.flatnonzero(given.eligible & (np.abs(given.mjd - extent.start_mjd) < _NEARBY_D))
     for row in near:
         mjd = given.mjd[row]
         site = given.sites[row]
         if site == BARYCENTER.name:
             assert ephemeris.position
             mjd = topocentric_mjd(np.array([mjd]), ephemeris.position)[0]
-            site = coverage.site
-        if coverage.holds(site, mjd, given.freq_mhz[row]):
+            site = extent.site
+        if extent.holds(site, mjd, given.freq_mhz[row]):
             return True
     return False
