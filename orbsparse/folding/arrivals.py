@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
+from itertools import count as count_from
 from typing import NamedTuple
 
 import numpy as np
 
-from orbsparse.constants import DAY_S, Floats
+from orbsparse.constants import DAY_S, TAU, Floats
 from orbsparse.folding.night_fit import NightFit
 from orbsparse.folding.profiles import TemplateFit, fit_template
 from orbsparse.model.toas import TimLine, TOAs
@@ -22,7 +24,7 @@ _SHORTEST_STRETCH_S = 600.0  # where an observation is long enough for more than
 _MOST_STRETCHES = 32
 _FURTHEST_TURNS = 0.2  # from the night's phase: a peak beyond that is another
 _JITTER_SIGMAS = 3.0
-_GROUP_FLAG = {"group": "orbsparse"}  # another template may put another phase at zero
+_SLOWEST_DECAY = 0.9  # from one harmonic to the next, beyond those that the bins can hold
 
 
 class _Piece(NamedTuple):
@@ -39,8 +41,14 @@ class _Arrival(NamedTuple):
     snr: float
 
 
-def toas_of(fits: Sequence[NightFit]) -> TOAs:
-    """In UTC at the telescope, in the order of the fits. There must be one at least."""
+def toas_of(fits: Sequence[NightFit], beside: TOAs | None = None) -> TOAs:
+    """In UTC at the telescope, in the order of the fits. There must be one at least.
+
+    Their `-group` flag lets a connection fit an offset where one may be needed: from the TOAs
+    `beside` them, whose template may put another phase at zero, and between raw data and time
+    series, since no file records prepsubband's subbands or a downsampling.
+    """
+    group = _new_group(beside)
     rows = [
         (fit.observation, number, _arrival(fit, piece))
         for fit in fits
@@ -53,9 +61,21 @@ def toas_of(fits: Sequence[NightFit]) -> TOAs:
         [observation.clock.site.name for observation, *_ in rows],
         freq_mhz,
         names=[observation.path.name for observation, *_ in rows],
-        flags=[_GROUP_FLAG | {"snr": f"{snr:.1f}"} for snr in snrs],
+        flags=[
+            {"group": group if observation.from_raw_data else f"{group}_dat", "snr": f"{snr:.1f}"}
+            for (observation, *_), snr in zip(rows, snrs, strict=True)
+        ],
         lines=[TimLine(observation.path, number) for observation, number, _ in rows],
     )
+
+
+def _new_group(beside: TOAs | None) -> str:
+    """ "orbsparse", with a number if an earlier run has used that."""
+    taken = (
+        {flags.get("group", "").removesuffix("_dat") for flags in beside.flags} if beside else ()
+    )
+    names = chain(["orbsparse"], (f"orbsparse{number}" for number in count_from(2)))
+    return next(name for name in names if name not in taken)
 
 
 def _pieces(fit: NightFit) -> list[_Piece]:
@@ -116,6 +136,30 @@ def _jitter_factor(fit: NightFit) -> float:
     return math.sqrt(variance) if variance > 1 + _JITTER_SIGMAS * math.sqrt(2 / len(pulls)) else 1.0
 
 
+def _aliasing_turns(fit: NightFit) -> float:
+    """The rms error from a pulse that is too narrow for the fold's bins.
+
+    With n bins, harmonic n - h passes for harmonic h, weakened by h / (n - h), at a phase that
+    depends on where in its bin the pulse falls. A template that ends only because the bins do is
+    carried on at the rate at which it was falling.
+    """
+    bins = fit.observation.bins
+    if bins is None:
+        return 0.0
+    amplitudes = np.abs(fit.template.first(bins - 1))
+    known = len(fit.template.harmonics)
+    if known == (bins - 1) // 2:
+        last = amplitudes[known - 1]
+        decay = min(last / max(amplitudes[max(known - 2, 0)], last), _SLOWEST_DECAY)
+        amplitudes[known:] = last * decay ** np.arange(1, bins - known)
+    weights = fit.profile.weights
+    numbers = np.arange(1, len(weights) + 1)
+    aliases = amplitudes[bins - numbers - 1] * numbers / (bins - numbers)
+    slopes = numbers * amplitudes[numbers - 1]
+    curvature = float(weights @ slopes**2)
+    return float(weights @ (slopes * aliases)) / (math.sqrt(2) * TAU * curvature)
+
+
 def _arrival(fit: NightFit, piece: _Piece) -> _Arrival:
     """The pulse nearest the piece's weighted middle, at its weighted mean of 1/f^2."""
     observation = fit.observation
@@ -130,7 +174,7 @@ def _arrival(fit: NightFit, piece: _Piece) -> _Arrival:
     at_middle = clock.drift_basis(middle_s)[0]
     bend = at_middle - np.average(clock.drift_basis(times_s), axis=0, weights=weights.sum(axis=1))
     error_turns = math.sqrt(piece.fit.error_turns**2 + bend @ fit.drift_covariance @ bend)
-    error_turns *= _jitter_factor(fit)
+    error_turns = math.hypot(error_turns * _jitter_factor(fit), _aliasing_turns(fit))
 
     turns = fit.prediction.turns
     rate_hz = float(turns(middle_s[0], 1))

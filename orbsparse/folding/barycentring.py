@@ -13,6 +13,8 @@ import erfa
 import numpy as np
 
 from orbsparse.astro.barycentre import topocentric_mjd
+from orbsparse.astro.observatories import TimingSite
+from orbsparse.astro.site_lists import Itrf
 from orbsparse.astro.sky import Position
 from orbsparse.constants import AU_M, C_MS, DAY_S, DISPERSION_S, MJD_ZERO_JD, SOLAR_MASS_S, Floats
 
@@ -23,6 +25,17 @@ _KNOT_SPACING_S = 900.0  # a cubic spline then follows the Earth's rotation to 5
 # prepdata averages the velocity over 1.1 times the observation and five steps of 20 s.
 _VELOCITY_SPAN = 1.1
 _VELOCITY_MARGIN_S = 100.0
+# The names that PRESTO 6 knows. For any other it barycentres from the Earth's centre.
+_PRESTO_TELESCOPES = {
+    *("arecibo", "ata", "chime", "effelsberg", "fast", "gb 140ft", "gb43m", "gbt", "geocenter"),
+    *("gmrt", "jodrell", "k7", "lofar", "lwa", "meerkat", "mwa", "nancay", "nrao20", "parkes"),
+    *("srt", "vla", "wsrt"),
+}
+# Where it puts those that it does not put within 3 m of our own list, in ITRF metres.
+_PRESTO_PLACES = {
+    "gmrt": (1656342.30, 5797947.77, 2073243.16),
+    "nrao20": (882872.57, -4924552.73, 3944154.92),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +64,17 @@ class Barycentring:
         return mean * sample_s
 
 
+def presto_place(telescope: str, site: TimingSite) -> Itrf | None:
+    """From where PRESTO barycentres data whose header has this name. None for an unknown one."""
+    name = telescope.lower()
+    return _PRESTO_PLACES.get(name, site.itrf_m) if name in _PRESTO_TELESCOPES else None
+
+
 def undo_barycentring(
     day: int,
     fraction: float,
     length_s: float,
-    itrf_m: tuple[float, float, float],
+    itrf_m: Itrf,
     pointing: Position,
     dm: float,
     top_mhz: float,
@@ -70,14 +89,14 @@ def undo_barycentring(
     span_s = _VELOCITY_SPAN * length_s + _VELOCITY_MARGIN_S
     count = 4 + int(span_s / _KNOT_SPACING_S)
     site_s = (start_mjd - site_day) * DAY_S + np.linspace(0, span_s, count)
-    delay_s = _barycentric_delay_s(site_day, site_s, np.array(itrf_m), pointing)
+    delay_s = barycentric_delay_s(site_day, site_s, np.array(itrf_m), pointing)
     velocity = float(delay_s[0] - delay_s[-1]) / span_s
     epoch_s = (day - site_day + fraction) * DAY_S
     series_s = site_s + delay_s - dispersion_s / (1 + velocity) ** 2 - epoch_s
     return Barycentring(site_day, CubicSpline(series_s, site_s), velocity)
 
 
-def _barycentric_delay_s(day: int, site_s: Floats, itrf_m: Floats, pointing: Position) -> Floats:
+def barycentric_delay_s(day: int, site_s: Floats, itrf_m: Floats, pointing: Position) -> Floats:
     """TDB at the barycentre less UTC at the telescope, for an infinite frequency."""
     day_jd = day + MJD_ZERO_JD
     leap_seconds, _ = erfa.ufunc.dat(*erfa.jd2cal(day_jd, 0.0)[:3], 0.0)

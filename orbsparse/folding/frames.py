@@ -10,7 +10,7 @@ from orbsparse.astro.observatories import TimingSite, timing_site
 from orbsparse.astro.solar_system import SolarSystem
 from orbsparse.constants import DAY_S, Floats
 from orbsparse.errors import InputError
-from orbsparse.folding.barycentring import Barycentring, undo_barycentring
+from orbsparse.folding.barycentring import Barycentring, presto_place, undo_barycentring
 from orbsparse.folding.dedispersion import Subbands, dedispersed_subbands
 from orbsparse.folding.predicted_phase import DataClock
 from orbsparse.model.toas import MJD_RANGE
@@ -85,12 +85,19 @@ def series_frame(
     if setting.barycentric:
         if setting.position is None:
             raise NoAbsolutePhase("it was barycentred for a position that is not given", path)
-        assert site.itrf_m is not None
+        place = presto_place(setting.telescope, site)
+        if place is None:
+            # Many groups add their telescope to their own copy, and the two differ by up to 21 ms.
+            raise NoAbsolutePhase(
+                f"PRESTO does not know the telescope {setting.telescope!r}, so it may have been "
+                "barycentred from the Earth's centre; make the series with -nobary",
+                path,
+            )
         barycentring = undo_barycentring(
             inf.start_day,
             inf.start_fraction,
             inf.last_s,
-            site.itrf_m,
+            place,
             setting.position,
             inf.dm,
             setting.high_mhz,

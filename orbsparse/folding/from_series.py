@@ -76,7 +76,7 @@ def fold_series(
             subbands=frame.subbands,
             parts=_as_profile(profile, tallies[0], harmonics).delayed(rounding_turns[:, None]),
             times_s=times_s,
-            fold_turns=prediction.turns(times_s),
+            fold_turns=prediction.part_turns(times_s),
             series=series,
             caveats=(NOT_NUMBERS,) if not_numbers else (),
         )

@@ -25,7 +25,9 @@ class FoldedObservation:
         parts: By part, subband and harmonic. A harmonic is the sum of the samples, each times
             exp(-2 pi i h phase), with the smoothing by bins taken out.
         times_s: The middle of each part, by `clock`. All but the last are equally long.
-        fold_turns: The folding phase at those times.
+        fold_turns: The mean folding phase over each part.
+        from_raw_data: False for a time series, and for a fold of one.
+        bins: In a turn of prepfold's profiles. None where the bins cause no aliasing.
         series: The time series, if it was folded here and so can be folded again.
         absolute_turns: For a fold with polycos, what -absphase would have added to `fold_turns`.
         caveats: Clauses that a warning gives once, with the files that they concern.
@@ -38,6 +40,8 @@ class FoldedObservation:
     parts: Profile
     times_s: Floats
     fold_turns: Floats
+    from_raw_data: bool = False
+    bins: int | None = None
     series: TimeSeries | None = None
     absolute_turns: float = math.nan
     caveats: tuple[str, ...] = ()
@@ -53,7 +57,7 @@ class FoldedObservation:
 
     def slip_turns(self, prediction: PredictedPhase) -> Floats:
         """How far the predicted pulse moves through the fold within each part."""
-        return np.gradient(prediction.turns(self.times_s) - self.fold_turns)
+        return np.gradient(prediction.part_turns(self.times_s) - self.fold_turns)
 
     def of_pulsar(self, prediction: PredictedPhase) -> "FoldedObservation | None":
         """None for a fold of some other signal. One at a multiple of the period is unwound."""
@@ -68,6 +72,7 @@ class FoldedObservation:
             self,
             parts=self.parts.select(slice(None), slice(None), slice(multiple - 1, None, multiple)),
             fold_turns=multiple * self.fold_turns,
+            bins=self.bins // multiple if self.bins and self.bins % multiple == 0 else None,
             absolute_turns=multiple * self.absolute_turns,
         )
         is_near = np.median(np.abs(unwound.slip_turns(prediction))) < MOST_SLIP_TURNS
@@ -79,7 +84,9 @@ class FoldedObservation:
             self.subbands.freq_mhz**-2 - self.clock.freq_mhz**-2
         )
         times_s = self.times_s[:, None] + self.subbands.shift_s - dispersion_s
-        turned = self.parts.delayed(prediction.turns(times_s) - self.fold_turns[:, None])
+        curvature_turns = prediction.part_turns(self.times_s) - prediction.turns(self.times_s)
+        ahead_turns = prediction.turns(times_s) + (curvature_turns - self.fold_turns)[:, None]
+        turned = self.parts.delayed(ahead_turns)
         numbers = np.arange(1, turned.sums.shape[-1] + 1)
         smearing = np.sinc(np.outer(self.slip_turns(prediction), numbers))[:, None]
         return Profile(turned.sums * smearing, turned.weights * smearing**2)

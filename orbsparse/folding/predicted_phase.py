@@ -86,6 +86,16 @@ class PredictedPhase:
     drift_errors: Floats | None
     mean_slopes: Floats
 
+    def part_turns(self, times_s: Floats) -> Floats:
+        """The mean phase over each of the parts that have these middles."""
+        return np.asarray(self.turns(averaging_times_s(times_s)).mean(axis=0), float)
+
+
+def averaging_times_s(times_s: Floats) -> Floats:
+    """Two rows of times, whose mean of any cubic is its mean over the parts with these middles."""
+    gauss_offset_s = np.gradient(times_s) / math.sqrt(12)
+    return np.array([times_s - gauss_offset_s, times_s + gauss_offset_s])
+
 
 def predict_phase(clock: DataClock, ephemeris: Ephemeris) -> PredictedPhase:
     from scipy.interpolate import CubicSpline

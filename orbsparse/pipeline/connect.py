@@ -128,7 +128,7 @@ def toas(
     )
     tables = [measured.given] if measured.given else []
     if sure:
-        tables.append(toas_of(sure))
+        tables.append(toas_of(sure, measured.given))
     if not tables:
         raise TooLittleData(" ".join(["no observation gave a TOA.", *notes]))
     table = TOAs.joined(tables)

@@ -225,7 +225,7 @@ class SecondPass:
         """The user's own come first."""
         tables = [self.given] if self.given else []
         if any(timed):
-            tables.append(toas_of(_chosen(fits, timed)))
+            tables.append(toas_of(_chosen(fits, timed), self.given))
         return TOAs.joined(tables)
 
     def _nights(self, fits: list[NightFit], timed: list[bool]) -> int:

@@ -23,7 +23,7 @@ from orbsparse.constants import MAX_DOPPLER_RANGE
 from orbsparse.errors import InputError, listing
 from orbsparse.folding.campaign import likeliest_rival
 from orbsparse.folding.choice import DataExtent, choose_series, extent_of, points_elsewhere
-from orbsparse.folding.from_fold import observation_from_fold
+from orbsparse.folding.from_fold import known_bands, observation_from_fold
 from orbsparse.folding.from_series import fold_series
 from orbsparse.folding.observation import FoldedObservation
 from orbsparse.folding.predicted_phase import predict_phase
@@ -61,7 +61,7 @@ class UnusedFiles:
 
     def warnings(self) -> list[str]:
         raw = [error for error in self.refusals if isinstance(error, NotDedispersed)]
-        others = [error for error in self.refusals if error not in raw]
+        others = [error for error in self.refusals if not isinstance(error, NotDedispersed)]
         sentences = [f"Left out {error}." for error in others + raw[:1]]
         if raw[1:]:
             names = listing([Path(str(error.path)).name for error in raw[1:]])
@@ -225,6 +225,7 @@ def _observations_of_folds(
     unused: UnusedFiles,
 ) -> list[FoldsByRival]:
     best = rivals[0]
+    bands = known_bands(folds)
     rows: list[FoldsByRival] = []
     for path, header in folds.items():
         if harmonic := _harmonic_number(header, best["F0"]):
@@ -236,7 +237,9 @@ def _observations_of_folds(
             unused.passed_over[_ELSEWHERE] += 1
         else:
             try:
-                folded = observation_from_fold(parse_pfd(path), path, best.get("DM"), solar_system)
+                folded = observation_from_fold(
+                    parse_pfd(path), path, best.get("DM"), solar_system, bands
+                )
                 rows.append(
                     [folded.of_pulsar(predict_phase(folded.clock, rival)) for rival in rivals]
                 )

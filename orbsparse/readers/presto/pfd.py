@@ -41,6 +41,7 @@ _MOST_COUNT = 100_000  # of parts, bands or bins; with the next, only to recogni
 _LONGEST_NAME = 4096
 PADDING_VARIANCE = 1e-3  # of the typical variance: padding is a constant
 _FULL_PART = 0.9  # of the typical variance: a last part above this holds no padding
+_LEAST_SEARCH_TURNS = 1e-4  # a search moves by whole bins, and rounding by far less
 _NODES, _NODE_WEIGHTS = legendre.leggauss(16)
 
 
@@ -57,7 +58,7 @@ class Pfd:
         best: The same after the search.
         channels: 1 for a time series, whose band only its .inf gives.
         velocity: The telescope's v/c, by which prepfold shifted the channels' frequencies.
-        dedispersed_at: The DM used within each subband, or NaN if the file does not show it.
+        trial_dms: Those of the search, which a fold of one subband lacks.
         profiles: By part, subband and bin. Bin k is centred on phase (k + 0.5) / bins.
         samples: The number in each part.
         sample_variances: By part and subband.
@@ -75,7 +76,7 @@ class Pfd:
     channel_mhz: float
     velocity: float
     best_dm: float
-    dedispersed_at: float
+    trial_dms: Floats
     profiles: Floats
     samples: Floats
     sample_variances: Floats
@@ -88,6 +89,14 @@ class Pfd:
     @property
     def followed_polycos(self) -> bool:
         return self.fold.from_ephemeris and self.folded.f1 == 0
+
+    @property
+    def was_searched(self) -> bool:
+        """Whether a search moved the period or its derivative from those folded with."""
+        length_s = self.fold.folded_s
+        by_frequency = abs(self.best.f0 - self.folded.f0) * length_s
+        by_derivative = abs(self.best.f1 - self.folded.f1) * length_s**2 / 2
+        return by_frequency + by_derivative > _LEAST_SEARCH_TURNS
 
 
 @dataclass(frozen=True)
@@ -213,9 +222,6 @@ def parse_pfd(path: Path) -> Pfd:
         # Raw data are folded in the telescope's frame, even when the result is given in both.
         barycentric = data_are_barycentric == 1
         best = _spin(blocks[0] if barycentric else blocks[-1])
-    dedispersed_at = dm
-    if bands > 1:  # the trial DMs are centred on it, unless they would then start below zero
-        dedispersed_at = dms[dm_count // 2] if dm_count and dms[0] > 0 else NAN
     return Pfd(
         fold=fold,
         barycentric=barycentric,
@@ -229,10 +235,10 @@ def parse_pfd(path: Path) -> Pfd:
         channel_mhz=channel_mhz,
         velocity=velocity,
         best_dm=dm,
-        dedispersed_at=float(dedispersed_at),
+        trial_dms=dms.copy(),
         profiles=profiles,
-        samples=samples,
-        sample_variances=stats[:, :, 2],
+        samples=samples.copy(),
+        sample_variances=stats[:, :, 2].copy(),  # a view would keep the whole file in memory
     )
 
 

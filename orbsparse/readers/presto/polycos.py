@@ -3,7 +3,6 @@
 PINT reads these too, but importing it would take a hundred times as long as measuring a fold.
 """
 
-import math
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
@@ -17,14 +16,18 @@ from orbsparse.readers.text import blame, read_lines
 
 SAME_FREQUENCY = 1e-9  # relative; polycos of another ephemeris or site differ by far more
 _MINUTES_A_DAY = 1440.0
+_MINUS = "\N{MINUS SIGN}"
 _OVERHANG = 1.1  # of a block's half-span: neighbouring blocks need not quite meet
 
 
 class _Block(NamedTuple):
+    """phase = middle_turns + 60 f0 t + the polynomial in t, with t in minutes from the middle."""
+
     middle_mjd: Decimal
     span_minutes: float
     middle_turns: Decimal
     f0: float
+    dm: float
     coefficients: Floats  # of the phase, in powers of minutes
 
 
@@ -52,6 +55,12 @@ def polyco_turns(path: Path, start_mjd: float, seconds: Floats) -> Floats:
     )
 
 
+def polyco_dm(path: Path, start_mjd: float) -> float:
+    """The DM of the ephemeris, at which prepfold dedisperses unless it is given another."""
+    block, _ = _covering(path, start_mjd, np.zeros(1))[0]
+    return block.dm
+
+
 def _covering(path: Path, start_mjd: float, seconds: Floats) -> list[tuple[_Block, float]]:
     """For each time, the nearest block and the minutes since its middle."""
     blocks = _read_blocks(path)
@@ -68,29 +77,52 @@ def _covering(path: Path, start_mjd: float, seconds: Floats) -> list[tuple[_Bloc
 
 
 def _read_blocks(path: Path) -> list[_Block]:
-    lines = [(number, line.split()) for number, line in enumerate(read_lines(path), 1)]
-    lines = [(number, words) for number, words in lines if words]
-    blocks, index = [], 0
-    while index < len(lines):
-        with blame(path, lines[index][0]):
-            first, second = lines[index][1], lines[index + 1][1]
-            count, index = int(second[4]), index + 2
-            words: list[str] = []
-            while len(words) < count:
-                words, index = words + lines[index][1], index + 1
-            coefficients = np.array([float(word.upper().replace("D", "E")) for word in words])
-            if count < 1:
-                raise ValueError("a block has no coefficients")
-            if not math.isfinite(float(first[3]) + float(second[0])):
-                raise ValueError("a block's time or phase is not a number")
-            block = _Block(
-                middle_mjd=Decimal(first[3]),
-                span_minutes=float(second[3]),
-                middle_turns=Decimal(second[0]),
-                f0=float(second[1]),
-                coefficients=coefficients,
-            )
-            blocks.append(block)
-    if not blocks:
+    """Each block is two lines of header, and then its coefficients on as many lines as it takes."""
+    text = read_lines(path)
+    lines = [(number, line.replace(_MINUS, "-").split()) for number, line in enumerate(text, 1)]
+    lines = [(number, words) for number, words in lines if words and words[0][0] != "#"]
+    if not lines:
         raise InputError("it holds no polycos", path)
+    blocks = []
+    remaining = iter(lines)
+    for number, first in remaining:
+        try:
+            with blame(path, number):
+                _, second = next(remaining)
+                words: list[str] = []
+                while len(words) < int(second[4]):
+                    words += next(remaining)[1]
+                blocks.append(_block(first, second, words))
+        except StopIteration:
+            raise InputError(
+                "it is cut short in the block that starts here", path, number
+            ) from None
+    # A coefficient that lost its exponent, or a digit of it, is still a number.
+    last_number, last_words = lines[-1]
+    if last_number == len(text) and _digits(last_words[-1]) < min(
+        map(_digits, words[:-1]), default=0
+    ):
+        raise InputError("it is cut short", path, last_number)
     return blocks
+
+
+def _block(first: list[str], second: list[str], words: list[str]) -> _Block:
+    """From the words of the two lines of header, and those of the coefficients."""
+    coefficients = np.array([float(word.upper().replace("D", "E")) for word in words])
+    if not 0 < len(coefficients) == int(second[4]):
+        raise ValueError(f"a block has {len(coefficients)} coefficients, and says {second[4]}")
+    header = [float(word) for word in (first[3], first[4], second[0], second[1], second[3])]
+    if not np.isfinite([*header, *coefficients]).all():
+        raise ValueError("a block holds a value that is not a number")
+    return _Block(
+        middle_mjd=Decimal(first[3]),
+        span_minutes=float(second[3]),
+        middle_turns=Decimal(second[0]),
+        f0=float(second[1]),
+        dm=float(first[4]),
+        coefficients=coefficients,
+    )
+
+
+def _digits(word: str) -> int:
+    return sum(map(str.isdigit, word))

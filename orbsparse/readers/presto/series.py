@@ -28,6 +28,7 @@ SUFFIXES = (".dat", ".fft")
 _SAMPLE_BYTES = 4
 _SAMPLE_RANGE_S = (1e-8, 1e3)  # far outside what any backend records
 _LONGEST_TRANSFORM = 2**25  # samples; inverting this many takes about 0.5 GB
+_MOST_EXTRA_PIECES = 32  # each piece reads the whole file again
 _TWIDDLE_BLOCK = 2**20
 
 
@@ -81,7 +82,17 @@ def open_series(path: Path) -> TimeSeries:
         )
     if path.suffix == ".fft" and inf.samples % 2:
         raise InputError("realfft transforms only an even number of samples", path)
+    if path.suffix == ".fft" and _interleaving(inf.samples) is None:
+        cause = "its length has no small factors, so it cannot be transformed in pieces"
+        raise InputError(f"{cause}; give the .dat file", path)
     return TimeSeries(path, inf)
+
+
+def _interleaving(samples: int) -> int | None:
+    """The fewest series of even length, and short enough to transform, that make up this one."""
+    fewest = -(-samples // _LONGEST_TRANSFORM)
+    counts = range(fewest, fewest + _MOST_EXTRA_PIECES)
+    return next((count for count in counts if samples % (2 * count) == 0), None)
 
 
 def _read_floats(file: IO[bytes], first: int, count: int) -> Samples:
@@ -94,8 +105,8 @@ def _read_floats(file: IO[bytes], first: int, count: int) -> Samples:
 
 def _inverse_transform(file: IO[bytes], samples: int, stack: ExitStack) -> SampleReader:
     """A long series is made as several interleaved ones, which wait in a temporary file."""
-    enough = range(-(-samples // _LONGEST_TRANSFORM), samples // 2 + 1)
-    step = next(step for step in enough if samples % (2 * step) == 0)
+    step = _interleaving(samples)
+    assert step is not None  # `open_series` has checked
     if step == 1:
         whole = _every_nth_sample(file, samples, 1, 0)
         return lambda first, count: whole[first : first + count].copy()
