@@ -10,30 +10,35 @@ import numpy as np
 
 from orbsparse.constants import DAY_S, TAU, Floats
 from orbsparse.folding.night_fit import NightFit
+from orbsparse.folding.noise import MEDIAN_SCATTER
 from orbsparse.folding.profiles import TemplateFit, fit_template
 from orbsparse.model.toas import TimLine, TOAs
 
-# A TOA much weaker than this has errors with long tails, even though the night as a whole
-# says which peak is the pulse.
+# These are judgements, which `python -m benchmarks.folding accuracy` checks. A TOA much weaker
+# than the first has errors with long tails, though the whole night says which peak is the pulse.
 _PIECE_SNR = 7.0
 _LEAST_SNR = 3.5  # a weaker piece, in a fade or an eclipse, gives no TOA
 _KEPT_POWER = 0.85  # of the whole night's S/N^2: a split that keeps less is too fine
-_MOST_SUBBANDS = 4
-_USUAL_MOST_STRETCHES = 4
-_SHORTEST_STRETCH_S = 600.0  # where an observation is long enough for more than those
-_MOST_STRETCHES = 32
+_MOST_SUBBANDS = 4  # enough for a DM, and to show a profile that changes with frequency
+_USUAL_MOST_INTERVALS = 4  # enough for a period and an acceleration, with one to spare
+_SHORTEST_INTERVAL_S = 600.0  # where an observation is long enough for more than those
+_MOST_INTERVALS = 32
 _FURTHEST_TURNS = 0.2  # from the night's phase: a peak beyond that is another
 _JITTER_SIGMAS = 3.0
 _SLOWEST_DECAY = 0.9  # from one harmonic to the next, beyond those that the bins can hold
 
 
 class _Piece(NamedTuple):
+    """Some of the parts and subbands of an observation, which give one TOA."""
+
     parts: slice
     subbands: slice
     fit: TemplateFit
 
 
 class _Arrival(NamedTuple):
+    """One TOA. Its MJD is `day + fraction`, in UTC at the telescope."""
+
     day: int
     fraction: float
     error_us: float
@@ -81,21 +86,21 @@ def _new_group(beside: TOAs | None) -> str:
 def _pieces(fit: NightFit) -> list[_Piece]:
     """The finest split that loses little. Subbands come first, since only they give the DM."""
     weights = _weights(fit)
-    most_stretches = max(_USUAL_MOST_STRETCHES, fit.observation.duration_s / _SHORTEST_STRETCH_S)
-    most_stretches = min(most_stretches, _MOST_STRETCHES, len(weights))
+    most_intervals = max(_USUAL_MOST_INTERVALS, fit.observation.duration_s / _SHORTEST_INTERVAL_S)
+    most_intervals = min(most_intervals, _MOST_INTERVALS, len(weights))
     count = int((fit.best.snr / _PIECE_SNR) ** 2)
     while count > 1:
         subbands = min(weights.shape[1], 2 if count < 2 * _MOST_SUBBANDS else _MOST_SUBBANDS)
-        stretches = int(min(count // subbands, most_stretches))
+        intervals = int(min(count // subbands, most_intervals))
         pieces = [
             _fitted(fit, parts, band)
-            for parts in _equal_shares(weights.sum(axis=1), stretches)
+            for parts in _equal_shares(weights.sum(axis=1), intervals)
             for band in _equal_shares(weights.sum(axis=0), subbands)
         ]
         kept = [piece for piece in pieces if _is_measured(piece, fit)]
         if sum(piece.fit.snr**2 - 1 for piece in kept) > _KEPT_POWER * fit.best.snr**2:
             return kept
-        count = stretches * subbands // 2
+        count = intervals * subbands // 2
     return [_Piece(slice(None), slice(None), fit.best)]
 
 
@@ -106,6 +111,7 @@ def _weights(fit: NightFit) -> Floats:
 
 
 def _equal_shares(weights: Floats, count: int) -> list[slice]:
+    """Up to `count` consecutive slices, each with about the same total weight."""
     middles = (np.cumsum(weights) - weights / 2) / weights.sum()
     edges = [0, *np.searchsorted(middles, np.arange(1, count) / count), len(weights)]
     return [slice(*edges[k : k + 2]) for k in range(count) if edges[k] < edges[k + 1]]
@@ -117,6 +123,7 @@ def _fitted(fit: NightFit, parts: slice, subbands: slice) -> _Piece:
 
 
 def _is_measured(piece: _Piece, fit: NightFit) -> bool:
+    """Whether the piece shows the night's own pulse well enough for a TOA."""
     distance = abs(math.remainder(piece.fit.lead_turns - fit.best.lead_turns, 1))
     return piece.fit.snr > _LEAST_SNR and distance < _FURTHEST_TURNS
 
@@ -124,7 +131,8 @@ def _is_measured(piece: _Piece, fit: NightFit) -> bool:
 def _jitter_factor(fit: NightFit) -> float:
     """By how much the parts' phases scatter more than their noise allows, if they clearly do.
 
-    A bright pulsar's single pulses wander in phase, which moves all the harmonics together.
+    A bright pulsar's single pulses wander in phase, which moves all the harmonics together. That
+    scatter is white, so the median of its spectrum measures it, and a steady line adds nothing.
     """
     parts = fit.parts.summed(axis=1).delayed(fit.best.lead_turns)
     live = parts.weights.any(axis=1)
@@ -132,8 +140,12 @@ def _jitter_factor(fit: NightFit) -> float:
     shape = numbers * fit.template.first(len(numbers))
     noise = np.sqrt(parts.weights[live] @ np.abs(shape) ** 2 / 2)
     pulls = (parts.sums[live] @ shape.conj()).imag / noise
-    variance = float(np.mean(pulls**2))
-    return math.sqrt(variance) if variance > 1 + _JITTER_SIGMAS * math.sqrt(2 / len(pulls)) else 1.0
+    powers = np.abs(np.fft.rfft(pulls)[1:]) ** 2 / len(pulls)
+    if not len(powers):
+        return 1.0
+    variance = float(np.median(powers)) / math.log(2)
+    error = MEDIAN_SCATTER / math.sqrt(len(powers))
+    return math.sqrt(variance) if variance > 1 + _JITTER_SIGMAS * error else 1.0
 
 
 def _aliasing_turns(fit: NightFit) -> float:

@@ -1,12 +1,12 @@
-"""From all the folded observations of a pulsar to a fit for each night, in named stages.
+"""From all the folded observations of a pulsar to a fit for each night.
 
-1. `likeliest_rival` picks the ephemeris that the observations favour, if there are several.
-2. `fit_campaign` looks for a pulse of any shape, keeps one file for each observation, makes a
-   template for each band from the plainest nights, and fits it to every night.
-3. `refit_campaign` does the last two again with a timing solution.
+`likeliest_rival` picks the ephemeris that the observations favour, `fit_campaign` lists the stages
+that follow, and `refit_campaign` repeats the last of them with a timing solution.
+
+A night is judged by its odds of a pulsar to none. It is *seen* at 8, *sure* at 100 if its main
+pulse is also known from its interpulse, and goes into the template at 1000.
 """
 
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,10 +24,10 @@ from orbsparse.folding.templates import (
     template_from_gaussians,
 )
 from orbsparse.model.ephemeris import Ephemeris
+from orbsparse.runtime.stages import stage
 
-_log = logging.getLogger(__name__)
-
-# Odds of a pulsar to none. With a good orbit, these are an S/N of about 4.3 and 3.7.
+# These thresholds are judgements, and were not fitted to a benchmark. Noise passes odds of N less
+# than one time in N. With a good orbit, the first two are an S/N of about 4.3 and 3.7.
 SURE_LOG_ODDS = math.log(100)
 WEAK_LOG_ODDS = math.log(8)
 _PLAIN_LOG_ODDS = math.log(1000)  # for the first template, which would confirm a noise peak
@@ -39,7 +39,7 @@ _LEAST_PLAIN_SHARE = 0.1
 _BAND_GAP = 1.3  # between the centres of neighbouring receivers' bands
 _SUBBANDS_WORTH = 1.2  # in S/N: only they measure the DM
 _USUAL_PULSE = np.array([[0.0, 0.1, 1.0]])  # a millisecond pulsar's is about a tenth of a turn wide
-_ABSOLUTE_PHASE_CHANCE = 1e-3
+_ABSOLUTE_PHASE_CHANCE = 1e-3  # of taking ordinary folds for ones made with -absphase
 # As in the H-test (de Jager et al. 1989), where noise passes this one time in 250.
 _ODD_POWER_PER_HARMONIC = 2.0
 _LEAST_ODD_POWER = 5.0
@@ -48,16 +48,17 @@ _LEAST_ODD_POWER = 5.0
 def likeliest_rival(
     folds: Sequence[Sequence[FoldedObservation | None]], rivals: Sequence[Ephemeris]
 ) -> int:
-    """`folds` has a row for each file, with its observation for each rival, where it has one."""
-    if len(rivals) == 1:
-        return 0
+    """The index of the ephemeris along which the pulses add up best.
+
+    `folds` has a row for each file, with its observation for each rival, where it has one. The
+    pulsar is given an even chance of being visible in each.
+    """
     log_odds = np.log([rival.probability for rival in rivals])
     for row in folds:
         for index, observation in enumerate(row):
             if observation:
                 seen = blind_search(observation, predict_phase(observation.clock, rivals[index]))
                 log_odds[index] += np.logaddexp(seen.log_odds, 0) - math.log(2)
-    _log.debug("Log odds of the rival orbits, from the folds: %s", log_odds.round(1))
     return int(log_odds.argmax())
 
 
@@ -66,26 +67,21 @@ def fit_campaign(
 ) -> list[NightFit]:
     """A fit for each distinct observation, in time order. `given` is a template for every band."""
     predictions = [predict_phase(one.clock, ephemeris) for one in observations]
-    searches = list(map(blind_search, observations, predictions))
-    plain = sum(seen.log_odds > _PLAIN_LOG_ODDS for seen in searches)
-    far = plain < max(min(_FEWEST_PLAIN, len(searches)), _LEAST_PLAIN_SHARE * len(searches))
+    searches = _search_blindly(observations, predictions, far=False)
+    far = _too_few_are_plain(searches)
     if far:
-        searches = [
-            blind_search(*pair, far=True) for pair in zip(observations, predictions, strict=True)
-        ]
-    _log.debug("The pulse is plain in %d of %d files", plain, len(searches))
+        searches = _search_blindly(observations, predictions, far=True)
 
-    kept = _distinct(observations, searches)
+    kept = _one_file_each(observations, searches)
     observations = [observations[index] for index in kept]
     predictions = [predictions[index] for index in kept]
-    seeds = [
-        searches[index].profile if searches[index].log_odds > _PLAIN_LOG_ODDS else None
-        for index in kept
-    ]
-    fits = _fit_all(observations, predictions, _templates(observations, seeds, given), far)
+
+    profiles = [searches[index].profile if _is_plain(searches[index]) else None for index in kept]
+    fits = _fit_nights(observations, predictions, _templates(observations, profiles, given), far)
     if given is None:
-        fits = _fit_all(observations, predictions, _templates(observations, _sure(fits), None), far)
-    _log.debug("%d of %d observations are sure", sum(map(is_sure, fits)), len(fits))
+        # The first template is smeared, since the blind search aligns the parts only roughly.
+        templates = _templates(observations, _plain_profiles(fits), None)
+        fits = _fit_nights(observations, predictions, templates, far)
     return _with_polycos_as_folded(fits)
 
 
@@ -101,8 +97,8 @@ def refit_campaign(
     `aligned` says that each fit's best peak is known to be the main pulse.
     """
     predictions = [predict_phase(one.clock, ephemeris) for one in observations]
-    templates = _templates(observations, _sure(fits), given, aligned)
-    return _fit_all(observations, predictions, templates, far=False)
+    templates = _templates(observations, _plain_profiles(fits), given, aligned)
+    return _fit_nights(observations, predictions, templates, far=False)
 
 
 def is_sure(fit: NightFit) -> bool:
@@ -111,6 +107,7 @@ def is_sure(fit: NightFit) -> bool:
 
 
 def is_seen(fit: NightFit, log_odds: float = WEAK_LOG_ODDS) -> bool:
+    """Whether the odds of a pulsar pass these, which by default are enough for a weak TOA."""
     return fit.log_odds > log_odds and math.isfinite(fit.best.error_turns)
 
 
@@ -132,24 +129,50 @@ def bands_of(observations: Sequence[FoldedObservation]) -> list[float]:
     return [float(np.median(centres[numbers == number])) for number in numbers]
 
 
-def _distinct(
+def _search_blindly(
+    observations: Sequence[FoldedObservation], predictions: Sequence[PredictedPhase], far: bool
+) -> list[BlindSearch]:
+    """There is no template yet. `far` widens the search, for an ephemeris that is far off."""
+    with stage(
+        "Search further from the orbit" if far else "Search for a pulse of any shape"
+    ) as log:
+        pairs = zip(observations, predictions, strict=True)
+        searches = [blind_search(observation, phase, far) for observation, phase in pairs]
+        log.found(f"plain in {sum(map(_is_plain, searches))} of {len(searches)} files")
+    return searches
+
+
+def _is_plain(search: BlindSearch) -> bool:
+    return search.log_odds > _PLAIN_LOG_ODDS
+
+
+def _too_few_are_plain(searches: Sequence[BlindSearch]) -> bool:
+    expected = max(min(_FEWEST_PLAIN, len(searches)), _LEAST_PLAIN_SHARE * len(searches))
+    return sum(map(_is_plain, searches)) < expected
+
+
+def _one_file_each(
     observations: Sequence[FoldedObservation], searches: Sequence[BlindSearch]
 ) -> list[int]:
-    """Of the files that hold one observation, the best detection, or else the longest."""
+    """Two files of one observation share their noise, and would pass for two measurements.
+
+    Gives the index of the best detection of each, or else the longest, in time order.
+    """
 
     def merit(index: int) -> tuple[float, float]:
         observation = observations[index]
         worth = _SUBBANDS_WORTH if len(observation.subbands.freq_mhz) > 1 else 1.0
-        log_odds = searches[index].log_odds
-        strength = log_odds if log_odds > _PLAIN_LOG_ODDS else 0.0
+        strength = searches[index].log_odds if _is_plain(searches[index]) else 0.0
         return strength * worth**2, observation.duration_s * worth**2
 
-    ranked = sorted(range(len(observations)), key=merit, reverse=True)
-    kept = without_repeats([observations[index].extent for index in ranked])
+    with stage("Keep one file for each observation") as log:
+        ranked = sorted(range(len(observations)), key=merit, reverse=True)
+        kept = without_repeats([observations[index].extent for index in ranked])
+        log.found(f"{len(kept)} of {len(observations)}")
     return sorted((ranked[place] for place in kept), key=lambda index: observations[index].mjd)
 
 
-def _sure(fits: Sequence[NightFit]) -> list[Profile | None]:
+def _plain_profiles(fits: Sequence[NightFit]) -> list[Profile | None]:
     """Weak nights stay out of the template, so that it cannot draw their noise to itself."""
     return [fit.centred_profile if is_seen(fit, _PLAIN_LOG_ODDS) else None for fit in fits]
 
@@ -168,20 +191,28 @@ def _templates(
             members.setdefault(band, []).append(profile)
     if given or not members:
         return [given or template_from_gaussians(_USUAL_PULSE)] * len(observations)
-    built = {band: build_template(own, aligned) for band, own in members.items()}
-    main = built[max(members, key=lambda band: len(members[band]))]
-    built = {band: template.aligned_with(main) for band, template in built.items()}
+    with stage("Build the templates") as log:
+        built = {band: build_template(own, aligned) for band, own in members.items()}
+        main = built[max(members, key=lambda band: len(members[band]))]
+        built = {band: template.aligned_with(main) for band, template in built.items()}
+        for band, template in built.items():
+            size = f"{len(template.harmonics)} harmonics from {len(members[band])} nights"
+            log.found(f"{size} at {band:.0f} MHz")
     return [built[min(built, key=lambda other: abs(math.log(other / band)))] for band in bands]
 
 
-def _fit_all(
+def _fit_nights(
     observations: Sequence[FoldedObservation],
     predictions: Sequence[PredictedPhase],
     templates: Sequence[Template],
     far: bool,
 ) -> list[NightFit]:
-    nights = zip(observations, predictions, templates, strict=True)
-    return [fit_night(*night, far=far) for night in nights]
+    """A template finds weaker pulses than the blind search does, and gives them a phase."""
+    with stage("Fit the template to each night") as log:
+        nights = zip(observations, predictions, templates, strict=True)
+        fits = [fit_night(*night, far=far) for night in nights]
+        log.found(f"{sum(map(is_seen, fits))} seen and {sum(map(is_sure, fits))} sure")
+    return fits
 
 
 def with_absolute_phase(fits: Sequence[NightFit]) -> list[NightFit]:
@@ -210,5 +241,6 @@ def _with_polycos_as_folded(fits: list[NightFit]) -> list[NightFit]:
     arc = 1 - np.diff(ordered, append=ordered[0] + 1).max()
     if len(places) * arc ** (len(places) - 1) > _ABSOLUTE_PHASE_CHANCE:
         return fits
-    _log.debug("The folds with polycos were made with -absphase")
-    return with_absolute_phase(fits)
+    with stage("Recognise -absphase") as log:
+        log.found(f"the pulse stays within {arc:.2f} turn in {len(places)} folds")
+        return with_absolute_phase(fits)

@@ -15,7 +15,7 @@ from orbsparse.folding.profiles import Profile
 
 _FEWEST_PARTS = 8
 _NEIGHBOURS = 12  # Fourier bins on each side of a harmonic
-_MEDIAN_SCATTER = 1 / math.log(2)  # of the median of n powers, over their mean, times sqrt(n)
+MEDIAN_SCATTER = 1 / math.log(2)  # of the median of n powers, over their mean, times sqrt(n)
 _SIGNIFICANT_OVERALL = 3.0
 _SIGNIFICANT_NEARBY = 4.5  # noise passes this in about one harmonic in 1000
 
@@ -36,11 +36,11 @@ def _excess_variance(parts: Profile) -> Floats:
     powers = np.abs(np.fft.fft(scatter, axis=0)[1:]) ** 2 / np.maximum(live, 1) / math.log(2)
 
     overall = np.median(powers, axis=(0, -1))[..., None]
-    error = _MEDIAN_SCATTER / math.sqrt(live.max() * live.shape[-1])
+    error = MEDIAN_SCATTER / math.sqrt(live.max() * live.shape[-1])
     differs = (np.abs(overall - 1) > _SIGNIFICANT_OVERALL * error) & (overall > 0)
     overall = np.where(differs, overall, 1.0)
 
     side = min(_NEIGHBOURS, len(powers) // 2)
     nearby = np.median(np.concatenate([powers[:side], powers[-side:]]), axis=0)
-    error = _MEDIAN_SCATTER / math.sqrt(2 * side * live.max() / len(parts.weights))
+    error = MEDIAN_SCATTER / math.sqrt(2 * side * live.max() / len(parts.weights))
     return np.where(nearby > overall * (1 + _SIGNIFICANT_NEARBY * error), nearby, overall)

@@ -1,4 +1,11 @@
-"""The first pass over the DATA of `connect` and `toas`: read, fold, make templates, and fit."""
+"""The first pass over the DATA of `connect` and `toas`.
+
+1. `find_data` sorts the files, and reads the user's own TOAs.
+2. `fold_data` turns each fold and series into a `FoldedObservation`, and picks the likeliest orbit.
+3. `fit_campaign` makes the templates, and fits them to each night.
+
+`second_pass` goes on from there to a connection.
+"""
 
 import os
 from dataclasses import dataclass
@@ -14,6 +21,7 @@ from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.toas import TOAs
 from orbsparse.pipeline.timing_inputs import REPEATS, caveat_warnings, find_data, fold_data
 from orbsparse.readers.presto.template import read_template
+from orbsparse.runtime.stages import stage
 from orbsparse.runtime.workers import Progress
 from orbsparse.storage.sources import Source
 
@@ -38,7 +46,10 @@ def measure(
 ) -> FirstPass:
     """Raises InputError unless there are fits or TOAs. `keep_phase` applies PHASE lines."""
     template = _template(template_path)
-    files = find_data(data, source.dm or None, keep_phase)
+    with stage("Sort the files") as log:
+        files = find_data(data, source.dm or None, keep_phase)
+        log.found(f"{len(files.pulses.folds)} folds and {len(files.pulses.series)} series")
+        log.found(f"{len(files.given or ())} TOAs")
     rivals = list(source.rivals)
     fits = []
     if files.has_pulses:
@@ -54,6 +65,7 @@ def measure(
 
 
 def _template(path: str | os.PathLike[str] | None) -> Template | None:
+    """The user's own template, if there is one."""
     if path is None:
         return None
     if not isinstance(path, str | os.PathLike):

@@ -3,7 +3,6 @@
 Every file is used, counted or named in a warning, and a bad one costs only itself.
 """
 
-import logging
 import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -35,16 +34,15 @@ from orbsparse.readers.files import find_files
 from orbsparse.readers.presto.pfd import Pfd, parse_pfd
 from orbsparse.readers.presto.series import TimeSeries
 from orbsparse.readers.tim import files_read, read_tim, read_toas
+from orbsparse.runtime.stages import stage
 from orbsparse.runtime.workers import Progress
-
-_log = logging.getLogger(__name__)
 
 REPEATS = "files that repeat an observation, or hold another of its DMs or beams"
 _ELSEWHERE = "files that point elsewhere"
 _MOST_MULTIPLE = 8.5  # of the period, at which a search may have found and folded the pulsar
 _SAME_HARMONIC = 5e-4  # relative: an orbit of 150 km/s
-_NEARBY_D = 1.0
-_LEAST_RIVAL_PROBABILITY = 1e-4
+_NEARBY_D = 1.0  # only to skip the TOAs of other nights quickly
+_LEAST_RIVAL_PROBABILITY = 1e-4  # each rival that is tried folds every series once more
 _SAMPLES_A_MEGABYTE = 250_000
 # What PRESTO leaves beside its folds and series, and a shell pattern names along with them.
 _COMPANIONS = (".inf", ".polycos", ".bestprof", ".ps", ".png")
@@ -60,6 +58,7 @@ class UnusedFiles:
     passed_over: Counter[str] = field(default_factory=Counter)  # by what the files are
 
     def warnings(self) -> list[str]:
+        """A sentence for each refusal, one for all the raw data, and one that counts the rest."""
         raw = [error for error in self.refusals if isinstance(error, NotDedispersed)]
         others = [error for error in self.refusals if not isinstance(error, NotDedispersed)]
         sentences = [f"Left out {error}." for error in others + raw[:1]]
@@ -70,6 +69,7 @@ class UnusedFiles:
         return sentences + ([f"Passed over {'; '.join(counts)}."] if counts else [])
 
     def nothing_usable(self) -> InputError:
+        """The error for when no file is left."""
         if self.refusals:
             more = len(self.refusals) - 1
             others = f" ({more} more files were refused too)" if more else ""
@@ -145,23 +145,36 @@ def fold_data(
     Rivals that lack a DM get that of the data.
     """
     unused = data.unused
-    folds = _parsed_folds(data.pulses.folds, unused, progress)
+    folds = _fold_headers(data.pulses.folds, unused, progress)
     rivals = _with_dm(rivals, folds, data.pulses.series)
     tried = [rivals[0], *(one for one in rivals[1:] if one.probability > _LEAST_RIVAL_PROBABILITY)]
     solar_system = find_solar_system(rivals[0].solar_system)
-    rows = _observations_of_folds(folds, tried, solar_system, unused)
-    rows += _observations_of_series(data, tried, solar_system, progress)
+    rows: list[FoldsByRival] = []
+    if folds:
+        with stage("Give each fold its absolute phase") as log:
+            rows += _observations_of_folds(folds, tried, solar_system, unused)
+            log.found(f"{sum(map(any, rows))} of {len(folds)} are at the pulsar's period")
+    if data.pulses.series:
+        with stage("Fold the nearest series of each observation") as log:
+            from_series = _observations_of_series(data, tried, solar_system, progress)
+            log.found(f"{len(from_series)} of {len(data.pulses.series)}")
+        rows += from_series
+    best = 0
+    if len(tried) > 1:
+        # An alias of the orbit fits the nights that it was solved from, and smears the others.
+        with stage("Choose among the rival orbits") as log:
+            best = likeliest_rival(rows, tried)
+            log.found(f"number {best + 1} of {len(tried)}")
 
-    best = likeliest_rival(rows, tried)
     found = [observation for row in rows if (observation := row[best])]
     unused.passed_over["folds of other signals"] += len(rows) - len(found)
     new = [one for one in found if not _is_timed(one.extent, data.given, rivals[0])]
     unused.passed_over[REPEATS] += len(found) - len(new)
-    _log.debug("%d files may hold the pulsar", len(new))
     return new, [tried[best], *(one for one in rivals if one is not tried[best])]
 
 
 def caveat_warnings(observations: Sequence[FoldedObservation]) -> list[str]:
+    """Each caveat once, with the files that it concerns."""
     files = defaultdict(list)
     for observation in observations:
         for caveat in observation.caveats:
@@ -169,8 +182,8 @@ def caveat_warnings(observations: Sequence[FoldedObservation]) -> list[str]:
     return [f"{caveat}: {listing(names)}." for caveat, names in files.items()]
 
 
-def _parsed_folds(paths: list[Path], unused: UnusedFiles, progress: Progress) -> dict[Path, Pfd]:
-    """Only their headers are kept, since a search leaves gigabytes of them."""
+def _fold_headers(paths: list[Path], unused: UnusedFiles, progress: Progress) -> dict[Path, Pfd]:
+    """Their profiles are dropped and read again if needed, since a search leaves gigabytes of them."""
     folds = {}
     for done, path in enumerate(paths, 1):
         try:
@@ -184,6 +197,7 @@ def _parsed_folds(paths: list[Path], unused: UnusedFiles, progress: Progress) ->
 def _with_dm(
     rivals: Sequence[Ephemeris], folds: dict[Path, Pfd], series: Sequence[TimeSeries]
 ) -> list[Ephemeris]:
+    """Rivals that have no DM get the median of the pulsar's folds, or else of the series."""
     if rivals[0].get("DM") > 0:
         return list(rivals)
     dms = [pfd.best_dm for pfd in folds.values() if _is_near_period(pfd, rivals[0]["F0"])]
@@ -224,6 +238,7 @@ def _observations_of_folds(
     solar_system: SolarSystem,
     unused: UnusedFiles,
 ) -> list[FoldsByRival]:
+    """A row for each fold that is not refused. That of another signal holds only None."""
     best = rivals[0]
     bands = known_bands(folds)
     rows: list[FoldsByRival] = []

@@ -68,7 +68,7 @@ def _only(trial: Trial, rows: Flags) -> Trial | None:
 
 def _without(trial: Trial, rows: Flags) -> Trial:
     """The counts stay, last and with no weight, so that a trial is never empty."""
-    if not rows.any():
+    if not rows.any() or trial.counts.log_found == -np.inf:  # an earlier round may have taken all
         return trial
     vectors, log_densities, log_found, _ = trial.counts
     unlisted = max(1 - np.exp(log_densities - log_found).sum(), 0.0)
