@@ -23,7 +23,7 @@ from orbsparse.model.events import Events
 from orbsparse.storage.tables import detections_csv
 
 DM = 30.0
-FREQ_MHZ = 1400.0
+BLIND_SNR = 9.0
 _BINS = 512
 _KNOT_S = 20.0
 
@@ -48,31 +48,38 @@ class Night:
     samples: int
     sample_s: float
     site: str = "GBT"
+    freq_mhz: float = 1400.0
 
     @property
     def duration_s(self) -> float:
         return self.samples * self.sample_s
 
-    def events(self, seconds: np.ndarray, freq_mhz: float = FREQ_MHZ) -> Events:
+    def events(self, seconds: np.ndarray) -> Events:
         place = timing_site(self.site).itrf_m
         fraction = self.mjd % 1 + seconds / 86400
         geometry = geometry_at(self.mjd // 1, fraction, place, find_solar_system("DE421"))
-        return Events(geometry, freq_mhz)
+        return Events(geometry, self.freq_mhz)
 
     def middle_mjd(self, ephemeris: Ephemeris) -> float:
         return float(ephemeris.barycentric_mjd(self.events(np.array([self.duration_s / 2])))[0])
 
-    def pulses(
-        self, ephemeris: Ephemeris, pulse: np.ndarray, snr: float, freq_mhz: float = FREQ_MHZ
-    ) -> np.ndarray:
+    def pulses(self, ephemeris: Ephemeris, pulse: np.ndarray, snr: float) -> np.ndarray:
         """Samples to add to noise of unit variance, for this matched-filter S/N."""
         knots_s = np.linspace(0, self.duration_s, 4 + int(self.duration_s / _KNOT_S))
-        turns = ephemeris.turns(self.events(knots_s, freq_mhz))
+        turns = ephemeris.turns(self.events(knots_s))
         spline = CubicSpline(knots_s, (turns - np.floor(turns[0])).astype(float))
         coarse = np.linspace(0, self.samples, 1 + self.samples // 256)
         phase = np.interp(np.arange(self.samples) + 0.5, coarse, spline(coarse * self.sample_s))
         bins = (phase * _BINS + 0.5).astype(np.int64) % _BINS
         return (pulse * snr / math.sqrt(self.samples)).astype(np.float32)[bins]
+
+    def eclipsed(self, pulses: np.ndarray, orbit: orbsparse.Orbit) -> np.ndarray:
+        """Hidden, in place, for a fifth of the orbit about superior conjunction."""
+        for part, first in enumerate(np.arange(256) * self.samples // 256):
+            mjd = self.mjd + first * self.sample_s / 86400
+            if abs(orbit.phase(mjd) - 0.25) < 0.1:
+                pulses[first : (part + 1) * self.samples // 256] = 0
+        return pulses
 
     def line(self, rng: np.random.Generator, hz: float, snr: float) -> np.ndarray:
         """A sinusoid that keeps its frequency at the telescope."""
@@ -82,7 +89,7 @@ class Night:
     def write(self, folder: Path, samples: np.ndarray, suffix: str = ".dat") -> Path:
         path = folder / f"Ter5_{self.mjd:.2f}_DM{DM:.2f}{suffix}"
         place = {"ra": POSITION.ra, "dec": POSITION.dec, "telescope": self.site, "dm": DM}
-        band = {"low_mhz": FREQ_MHZ - 63.0, "channel_mhz": 1.0}  # the top of 64 channels
+        band = {"low_mhz": self.freq_mhz - 63.0, "channel_mhz": 1.0}  # the top of 64 channels
         return write_series(path, samples, self.sample_s, f"{self.mjd:.15f}", **place, **band)
 
 
@@ -93,11 +100,11 @@ def random_nights(
     return [Night(round(float(mjd), 6), samples, sample_s) for mjd in times]
 
 
-def scintillation(rng: np.random.Generator, count: int, detections: int) -> np.ndarray:
-    """Each night's S/N, scaled so that this many lie above the blind limit of 9."""
-    flux = rng.gamma(rng.uniform(1, 2), size=count)
+def scintillation(rng: np.random.Generator, gains: np.ndarray, detections: int) -> np.ndarray:
+    """Each night's S/N, scaled so that this many lie above the blind limit."""
+    flux = gains * rng.gamma(rng.uniform(1, 2), size=len(gains))
     brightest = np.sort(flux)[::-1]
-    return flux * 9 / math.sqrt(brightest[detections - 1] * brightest[detections])
+    return flux * BLIND_SNR / math.sqrt(brightest[detections - 1] * brightest[detections])
 
 
 Extra = Callable[[Night], np.ndarray]
@@ -123,8 +130,8 @@ def write_campaign(
         if snr:
             samples += night.pulses(ephemeris, pulse, snr)
         night.write(folder / "series", samples + extra(night) if extra else samples)
-    seen = [night for night, snr in zip(nights, snrs, strict=True) if snr > 9]
-    return write_detections(rng, folder, orbit, seen, snrs[snrs > 9])
+    seen = [night for night, snr in zip(nights, snrs, strict=True) if snr > BLIND_SNR]
+    return write_detections(rng, folder, orbit, seen, snrs[snrs > BLIND_SNR])
 
 
 def write_detections(
