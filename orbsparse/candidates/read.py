@@ -1,7 +1,7 @@
 """Reading the detections of one pulsar from any mixture of files."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -80,8 +80,12 @@ def read_if_any(
     frame: str | None,
     duration_s: Any,
     ignore: Sequence[Path] | None,
+    screen: Callable[[Candidates, float | None], tuple[Candidates, list[str]]] | None = None,
 ) -> Detections | None:
-    """`read`. With files to `ignore`, the rest may hold no detections, which gives None."""
+    """`read`. With files to `ignore`, the rest may hold no detections, which gives None.
+
+    `screen` takes the candidates and the period, and gives those to choose from, with notes.
+    """
     period_ms = as_optional_number(period_ms, "ms", "period_ms")
     if period_ms is not None and not 0 < period_ms < math.inf:
         raise InputError("`period_ms` must be a positive number of milliseconds")
@@ -102,6 +106,9 @@ def read_if_any(
     candidates, notes = load_candidates(inventory, position, site)
     unlisted = count_unlisted(inventory.inf_files, candidates, exclude, mjd_range)
     (candidates,), left_out = leave_out([candidates], exclude, mjd_range)
+    if screen:
+        candidates, screened = screen(candidates, period_ms)
+        left_out = [*left_out, *screened]
     detections = one_pulsar(candidates, period_ms, unlisted)
     return replace(
         detections,

@@ -10,7 +10,7 @@ import numpy as np
 
 from orbsparse.pipeline.cache import stamp
 from orbsparse.readers.presto.series import TimeSeries
-from orbsparse.recovery.bands import HARMONICS, Bands, Tuning
+from orbsparse.recovery.bands import HARMONICS, Bands, Passband
 from orbsparse.version import VERSION
 
 FOLDER_NAME = ".orbsparse-bands"
@@ -24,7 +24,7 @@ class BandCache:
         self._folder = folder and folder / FOLDER_NAME
         self._keys: dict[Path, str] = {}
 
-    def get(self, series: TimeSeries, wanted: Tuning) -> Bands | None:
+    def get(self, series: TimeSeries, wanted: Passband) -> Bands | None:
         # Stamped before it is read, so that a file still being written is read again next time.
         about = VERSION, _LAYOUT, stamp(series.path), series.inf.spans, series.inf.sample_s
         self._keys[series.path] = repr(about)
@@ -32,11 +32,11 @@ class BandCache:
             return None
         faults = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
         with suppress(*faults), self._file(series).open("rb") as file, np.load(file) as stored:
-            tuning = Tuning(*stored["tuning"].tolist())
-            if stored["key"].item() == self._keys[series.path] and tuning.covers(wanted):
+            passband = Passband(*stored["passband"].tolist())
+            if stored["key"].item() == self._keys[series.path] and passband.covers(wanted):
                 values = tuple(stored[f"harmonic{h}"] for h in range(1, HARMONICS + 1))
                 step_s = float(stored["step_s"])
-                return Bands(tuning, stored["centres_hz"], step_s, values, stored["live"])
+                return Bands(passband, stored["centres_hz"], step_s, values, stored["live"])
         return None
 
     def put(self, series: TimeSeries, bands: Bands) -> None:
@@ -60,4 +60,4 @@ class BandCache:
         return self._folder / f"{name}.npz"
 
 
-_DESCRIPTION = ("tuning", "centres_hz", "step_s", "live")
+_DESCRIPTION = ("passband", "centres_hz", "step_s", "live")

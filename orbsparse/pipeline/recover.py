@@ -16,26 +16,34 @@ from orbsparse.astro.sites import Site, as_site
 from orbsparse.astro.sky import as_position
 from orbsparse.candidates.exclude import as_exclusions, as_mjd_range
 from orbsparse.candidates.read import read_if_any
+from orbsparse.candidates.table import Candidates
 from orbsparse.errors import InputError, TooLittleData
 from orbsparse.folding.choice import choose_series
 from orbsparse.model.detections import Detections
 from orbsparse.model.priors import Priors
 from orbsparse.pipeline.band_cache import BandCache
-from orbsparse.pipeline.recover_inputs import Inputs, described, gather, holds
+from orbsparse.pipeline.recover_inputs import Inputs, described, gather
 from orbsparse.readers.presto.series import TimeSeries
-from orbsparse.recovery.bands import Bands, Tuning, cut_bands
-from orbsparse.recovery.follow import follow_orbit, target_of
-from orbsparse.recovery.mapping import Neighbour, Target
-from orbsparse.recovery.neighbours import neighbour_of
-from orbsparse.recovery.recover import RecoverSettings, recover_orbit
+from orbsparse.recovery.bands import Bands, Passband, cut_bands
+from orbsparse.recovery.known_orbit import follow_orbit, search_range_of
+from orbsparse.recovery.neighbours import Neighbour
+from orbsparse.recovery.recover import recover_orbit
+from orbsparse.recovery.screening import screen_candidates
+from orbsparse.recovery.search_range import SearchRange
 from orbsparse.recovery.segments import ReducedSeries, site_of
+from orbsparse.recovery.settings import RecoverSettings
+from orbsparse.recovery.starting_rows import missed_row, starting_rows
+from orbsparse.runtime.stages import stage
 from orbsparse.runtime.workers import Progress, Threads, Workers, open_workers
 from orbsparse.solver.result import Result
 from orbsparse.storage.sources import Source, as_source
 
 _log = logging.getLogger(__name__)
 
-_DOUBTFUL = 0.1
+_ANOTHER_PULSAR = (
+    "The other candidates near this period are another pulsar's, so the search started again from "
+    "the one that `period_ms` names."
+)
 _LEAST_ROTATIONS = 100  # in a series
 _LEAST_SAMPLES = 2.0  # in a rotation
 # Seconds of one core, from benchmarks/recover_speed.py: for each sample that is read, each hour of
@@ -99,7 +107,7 @@ def recover(
         priors or Priors(), known_pulsars(known), segment_s, seed, Threads(jobs, progress)
     )
     reading = (period_ms, name, position, dm, site, columns, exclude, mjd_range, frame, duration_s)
-    given = read_inputs(inputs, *reading)
+    given = read_inputs(inputs, settings.neighbours, *reading)
     if not scheduler:
         return recover_inputs(given, as_site(site), settings, settings.threads, cache)
     with open_workers(jobs, scheduler, None, progress) as workers:
@@ -108,6 +116,7 @@ def recover(
 
 def read_inputs(
     inputs: Any,
+    neighbours: Sequence[Neighbour],
     period_ms: Any,
     name: str | None,
     position: Any,
@@ -119,24 +128,19 @@ def read_inputs(
     frame: str | None,
     duration_s: Any,
 ) -> Inputs:
-    """The arguments are those of `recover`. No series is read yet."""
+    """The other arguments are those of `recover`. No series is read yet."""
+
+    period_ms = as_optional_number(period_ms, "ms", "period_ms")
+
+    def screen(candidates: Candidates, period_ms: float | None) -> tuple[Candidates, list[str]]:
+        return screen_candidates(candidates, neighbours, period_ms)
 
     def read(
         paths: Sequence[Path], ignore: Sequence[Path], exclude: Sequence[str]
     ) -> Detections | None:
-        given = (
-            period_ms,
-            name,
-            position,
-            dm,
-            site,
-            columns,
-            exclude,
-            mjd_range,
-            frame,
-            duration_s,
-        )
-        return read_if_any(paths, *given, ignore=ignore)
+        pulsar = (period_ms, name, position, dm)
+        files = (site, columns, exclude, mjd_range, frame, duration_s)
+        return read_if_any(paths, *pulsar, *files, ignore=ignore, screen=screen)
 
     items: list[Any] = [inputs] if isinstance(inputs, Detections | Result) else [*as_items(inputs)]
     is_path = [isinstance(item, str | os.PathLike) for item in items]
@@ -153,9 +157,8 @@ def read_inputs(
     rows = given.detections.take((first <= given.detections.mjd) & (given.detections.mjd <= last))
     if not series or not (len(rows) or given.ephemeris):
         raise TooLittleData("what was left out leaves no series, or no detection")
-    return replace(
-        given, series=series, detections=described(rows, series, name, as_position(position), dm)
-    )
+    rows = described(rows, series, name, as_position(position), dm)
+    return replace(given, series=series, detections=rows, period_ms=period_ms)
 
 
 def recover_inputs(
@@ -165,34 +168,33 @@ def recover_inputs(
     workers: Workers,
     cache: str | os.PathLike[str] | None,
 ) -> Result:
-    """`workers` reduce the series."""
-    detections = _without_doubtful_rows(given.detections, given.series)
+    """`workers` reduce the series, and the folder `cache` keeps their bands."""
+    detections = starting_rows(given.detections, given.series, given.period_ms)
     if given.ephemeris:
-        target = target_of(given.ephemeris, given.series[0].inf.start_mjd)
+        search_range = search_range_of(given.ephemeris, given.series[0].inf.start_mjd)
     else:
-        target = Target.around(detections.period_ms, detections.accel_ms2)
-    chosen = choose_series(
-        given.series, detections.position, detections.dm, 1 / target.reference_hz
-    )
-    if not chosen:
-        raise InputError("every time series points far from the pulsar's position")
-    if spare := len(given.series) - len(chosen):
-        detections = detections.warn(
-            f"Took one series for each observation, and passed over {spare} other copies, DMs or "
-            "beams."
-        )
-    store = BandCache(None if cache is None else Path(cache))
-    reduced, refusals = _reduced(chosen, detections, site, target, workers, store)
-    for refusal in refusals:
-        if refusal.path in given.named or not reduced:
-            raise refusal
-    detections = detections.warn(*(f"Left out {refusal}." for refusal in refusals))
+        search_range = SearchRange.around(detections.period_ms, detections.accel_ms2)
+
+    # A series is a hundred times larger than the part of its spectrum that can hold the pulsar.
+    with stage("bands") as log:
+        store = BandCache(None if cache is None else Path(cache))
+        reduced, notes = _reduce(given, site, search_range, workers, store)
+        detections = detections.warn(*notes)
+        log.found(f"{len(reduced)} series")
+
     if given.ephemeris:
-        return follow_orbit(given.ephemeris, detections, reduced, target, settings)
-    return recover_orbit(detections, reduced, target, settings)
+        return follow_orbit(given.ephemeris, detections, reduced, search_range, settings)
+    result = recover_orbit(detections, reduced, search_range, settings)
+    if len(detections) > 1 and (named := missed_row(result, given.period_ms)) is not None:
+        named = named.warn(*detections.warnings, _ANOTHER_PULSAR)
+        result = recover_orbit(named, reduced, search_range, settings)
+    if result.status == "unsolved" and given.solved:
+        return follow_orbit(given.solved, detections, reduced, search_range, settings)
+    return result
 
 
 def known_pulsars(known: Any) -> tuple[Neighbour, ...]:
+    """From the `known` of `recover`."""
     sources: list[Source] = []
     for item in [known] if isinstance(known, Result) else as_items(known):
         if isinstance(item, str | os.PathLike) and Path(item).is_dir():
@@ -202,25 +204,35 @@ def known_pulsars(known: Any) -> tuple[Neighbour, ...]:
             sources += map(as_source, pars)
         else:
             sources.append(as_source(item))
-    return tuple(neighbour_of(one.rivals[0], f"the known pulsar {one.name}") for one in sources)
+    return tuple(Neighbour(f"the known pulsar {one.name}", one.rivals[0]) for one in sources)
 
 
-def _without_doubtful_rows(detections: Detections, series: Sequence[TimeSeries]) -> Detections:
-    """A faint candidate that may be noise is no start, and its series says more than it does."""
-    doubtful = detections.doubt > _DOUBTFUL
-    dropped = doubtful & np.any([holds(one, detections.mjd) for one in series], axis=0)
-    if doubtful.all() or not dropped.any():
-        return detections
-    return detections.take(~dropped).warn(
-        f"{dropped.sum()} faint candidates were left to the search of their series."
-    )
+def _reduce(
+    given: Inputs, site: Site | None, search_range: SearchRange, workers: Workers, cache: BandCache
+) -> tuple[list[ReducedSeries], list[str]]:
+    """One series for each observation, in time order; and a note of those that were left out."""
+    about = given.detections
+    chosen = choose_series(given.series, about.position, about.dm, 1 / search_range.reference_hz)
+    if not chosen:
+        raise InputError("every time series points far from the pulsar's position")
+    notes = []
+    if spare := len(given.series) - len(chosen):
+        notes.append(
+            f"Took one series for each observation, and passed over {spare} other copies, DMs or "
+            "beams."
+        )
+    reduced, refusals = _reduced(chosen, about, site, search_range, workers, cache)
+    for refusal in refusals:
+        if refusal.path in given.named or not reduced:
+            raise refusal
+    return reduced, notes + [f"Left out {refusal}." for refusal in refusals]
 
 
 def _reduced(
     series: Sequence[TimeSeries],
     detections: Detections,
     site: Site | None,
-    target: Target,
+    search_range: SearchRange,
     workers: Workers,
     cache: BandCache,
 ) -> tuple[list[ReducedSeries], list[InputError]]:
@@ -229,17 +241,19 @@ def _reduced(
     sites = {}
     for one in series:
         try:
-            _check_sampling(one, 1 / target.reference_hz)
+            _check_sampling(one, 1 / search_range.reference_hz)
             sites[one.path] = site_of(one, detections.position, site)
         except InputError as error:
             refusals.append(error)
     usable = [one for one in series if one.path in sites]
-    bands = {one.path: cache.get(one, target.tuning()) for one in usable}
+    bands = {one.path: cache.get(one, search_range.passband()) for one in usable}
     unread = [one for one in usable if bands[one.path] is None]
     _announce(usable, unread, workers.jobs)
     # Workers may run in another folder.
     tasks = [replace(one, path=one.path.absolute()) for one in unread]
-    outcomes = workers.map(partial(_cut, tuning=target.tuning(spare=True)), tasks, "Reading series")
+    outcomes = workers.map(
+        partial(_cut, passband=search_range.passband(spare=True)), tasks, "Reading series"
+    )
     for outcome, one in zip(outcomes, unread, strict=True):
         if isinstance(outcome, str):
             refusals.append(InputError(outcome, one.path))
@@ -261,10 +275,10 @@ def _check_sampling(series: TimeSeries, period_s: float) -> None:
         raise InputError(f"it holds fewer than {_LEAST_ROTATIONS} rotations", series.path)
 
 
-def _cut(series: TimeSeries, tuning: Tuning) -> Bands | str:
+def _cut(series: TimeSeries, passband: Passband) -> Bands | str:
     """The bands, or why there are none."""
     try:
-        return cut_bands(series, tuning)
+        return cut_bands(series, passband)
     except InputError as error:
         return str(error).removeprefix(f"{series.path}: ")
 

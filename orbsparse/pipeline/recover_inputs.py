@@ -11,7 +11,7 @@ import numpy as np
 
 from orbsparse.astro.sky import Position
 from orbsparse.astro.times import parse_mjd
-from orbsparse.constants import DAY_S, Flags, Floats
+from orbsparse.constants import DAY_S
 from orbsparse.errors import InputError, TooLittleData
 from orbsparse.model.detections import Detections
 from orbsparse.model.ephemeris import Ephemeris
@@ -20,15 +20,15 @@ from orbsparse.readers.data_files import sort_data_files
 from orbsparse.readers.files import find_files
 from orbsparse.readers.parfile import ParFile
 from orbsparse.readers.presto.series import TimeSeries
+from orbsparse.recovery.starting_rows import holds
 from orbsparse.runtime.inputs import note_inputs
-from orbsparse.solver.limits import independent_rows
+from orbsparse.solver.limits import independent_rows, is_limited
 from orbsparse.solver.result import Result
 from orbsparse.storage import connection_json, solution_json
 from orbsparse.storage.sources import as_source
 
 Reader = Callable[[Sequence[Path], Sequence[Path], Sequence[str]], Detections | None]
 
-_BARYCENTRE_S = 600.0  # more than a time at the telescope differs from that at the barycentre
 _NO_SERIES = (
     "there is no time series to search; give the .dat or .fft files, with their .inf, of every "
     "observation"
@@ -41,12 +41,18 @@ _NO_START = (
 
 @dataclass(frozen=True)
 class Inputs:
-    """`detections` are independent of any orbit. With an `ephemeris` they may have no rows."""
+    """`detections` are independent of any orbit. With an `ephemeris` they may have no rows.
+
+    `named` are the files that were given one by one. `solved` is the orbit that `solve` was sure of
+    for these detections, and `period_ms` the period by which the user chose them.
+    """
 
     detections: Detections
     ephemeris: Ephemeris | None
     series: list[TimeSeries]
     named: set[Path]
+    solved: Ephemeris | None = None
+    period_ms: float | None = None
 
 
 def gather(
@@ -103,7 +109,16 @@ def gather(
     if not (len(detections) or ephemerides):
         raise TooLittleData(f"no row is left that was found without an orbit, so {_NO_START}")
     series = [one for one in data.series if one.path not in unwanted]
-    return Inputs(detections, ephemerides[0] if ephemerides else None, series, inventory.named)
+    solved = [as_source(one).rivals[0] for one in opened if _is_sure_by_itself(one)]
+    ephemeris = next(iter(ephemerides), None)
+    return Inputs(detections, ephemeris, series, inventory.named, next(iter(solved), None))
+
+
+def _is_sure_by_itself(given: Result | Detections | Ephemeris) -> bool:
+    """Whether this is a unique orbit that owes nothing to an earlier `recover`."""
+    return (
+        isinstance(given, Result) and given.status == "unique" and not is_limited(given.detections)
+    )
 
 
 def _is_solution(path: Path) -> bool:
@@ -197,9 +212,3 @@ def excluded_series(series: Sequence[TimeSeries], what: str) -> list[TimeSeries]
         return mjd == math.floor(one.inf.start_mjd) or bool(holds(one, np.array([mjd]))[0])
 
     return [one for one in series if matches(one)]
-
-
-def holds(series: TimeSeries, mjd: Floats) -> Flags:
-    """Whether these times, in either frame, lie within the series."""
-    offsets_s = (mjd - series.inf.start_mjd) * DAY_S
-    return (offsets_s > -_BARYCENTRE_S) & (offsets_s < series.inf.last_s + _BARYCENTRE_S)

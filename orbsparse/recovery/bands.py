@@ -30,13 +30,13 @@ _NOISE_SHARE = 0.2  # of the spin frequency, beyond which red noise differs
 _LIVE_PROBES = 8  # samples looked at for each step, to see whether it was blanked
 
 
-class Tuning(NamedTuple):
+class Passband(NamedTuple):
     """The spin frequencies to keep: `centre_hz`, Doppler shifted by up to `reach_ms` in m/s."""
 
     centre_hz: float
     reach_ms: float
 
-    def covers(self, other: "Tuning") -> bool:
+    def covers(self, other: "Passband") -> bool:
         apart_ms = C_MS * abs(other.centre_hz / self.centre_hz - 1)
         return apart_ms + other.reach_ms <= self.reach_ms
 
@@ -49,31 +49,31 @@ class Bands:
     `step_s`, and noise of unit variance. `live` is the share of each step that holds data.
     """
 
-    tuning: Tuning
+    passband: Passband
     centres_hz: Floats
     step_s: float
     values: tuple[Phasors, ...]
     live: Floats
 
 
-def cut_bands(series: TimeSeries, tuning: Tuning) -> Bands:
+def cut_bands(series: TimeSeries, passband: Passband) -> Bands:
     """Reads the series once. Memory does not grow with its length, but for the bands themselves."""
     from scipy import fft
 
     inf = series.inf
     count = inf.spans[-1][1] - inf.spans[0][0]
-    longest = max(_BLOCK, _LEAST_ROTATIONS / tuning.centre_hz / inf.sample_s)
+    longest = max(_BLOCK, _LEAST_ROTATIONS / passband.centre_hz / inf.sample_s)
     size = 2 * fft.next_fast_len(math.ceil(count / math.ceil(count / longest) / 2), real=True)
     block_s = size * inf.sample_s
-    spin_bins = tuning.centre_hz * block_s
-    width = max(2 * spin_bins * tuning.reach_ms / C_MS, _LEAST_BINS, block_s / _LONGEST_STEP_S)
+    spin_bins = passband.centre_hz * block_s
+    width = max(2 * spin_bins * passband.reach_ms / C_MS, _LEAST_BINS, block_s / _LONGEST_STEP_S)
     steps = 2 * fft.next_fast_len(math.ceil(width / 2))
     centres = np.round(spin_bins * np.arange(1, HARMONICS + 1)).astype(int)
     probes = np.linspace(0, size, steps * _LIVE_PROBES, endpoint=False).astype(int)
 
     pieces: list[list[Phasors]] = [[] for _ in centres]
     live = []
-    for block in _blocks(series, 1 / tuning.centre_hz, size):
+    for block in _blocks(series, 1 / passband.centre_hz, size):
         live.append((block[probes] != 0).reshape(steps, -1).mean(axis=1))
         spectrum = fft.rfft(block, overwrite_x=True)
         for harmonic, centre in enumerate(centres, 1):
@@ -81,7 +81,7 @@ def cut_bands(series: TimeSeries, tuning: Tuning) -> Bands:
             pieces[harmonic - 1].append(fft.ifft(band * math.sqrt(live[-1].mean()), norm="ortho"))
     kept = max(1, round(count / size * steps))
     return Bands(
-        tuning=tuning,
+        passband=passband,
         centres_hz=centres / block_s,
         step_s=block_s / steps,
         values=tuple(np.concatenate(parts)[: h * kept] for h, parts in enumerate(pieces, 1)),

@@ -6,6 +6,7 @@ orbit as that night's measurement, and then adds the peaks that the improved orb
 other map counts by its mean over the orbit's prediction, so that faint nights add up too.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -19,13 +20,15 @@ from orbsparse.model.forward import predict_into
 from orbsparse.model.priors import Priors
 from orbsparse.model.slips import MISREADINGS
 from orbsparse.model.terms import Option
-from orbsparse.recovery.maps import LikelihoodMap, Peaks
+from orbsparse.recovery.eclipses import log_eclipse_factor
+from orbsparse.recovery.map_table import BRIGHT_SERIES, DETECTED_SERIES, NONE, MapTable, mean_of_map
+from orbsparse.recovery.maps import LikelihoodMap, MapPeaks
 from orbsparse.runtime.compiled import kernel
 from orbsparse.solver.fit.algebra import copy_into
 from orbsparse.solver.fit.evidence import invert_hessian
 from orbsparse.solver.fit.kernel_priors import KernelPriors, log_orbit_prior
 from orbsparse.solver.fit.least_squares import minimise
-from orbsparse.solver.fit.modes import ECCENTRIC, ISOLATED, Modes
+from orbsparse.solver.fit.modes import CIRCULAR, ECCENTRIC, ISOLATED, Modes
 from orbsparse.solver.fit.state import Fit, Hypothesis, empty_fit, hypothesis_of
 from orbsparse.solver.measurements import Measurements
 from orbsparse.solver.problem import MixturePrior, Problem, pose_rows
@@ -33,34 +36,12 @@ from orbsparse.solver.problem import MixturePrior, Problem, pose_rows
 # A judgement: one time in ten the other series are of the wrong beam or DM, or the pulsar is far
 # fainter than its detections suggest, or those are false.
 ABSENT_ODDS = 0.1
-BLUR = 1 / 3  # of a map's resolution: how far from a peak a scan's orbit may pass
-NONE = -1
+# The next three only steer which peaks a fit takes, and were tuned on simulated campaigns.
 _FIRST_ODDS = 25.0  # over the floor, for a peak to be taken before the orbit's errors are known
 _SURE_SHARE = 0.75  # of a map's mean, for a peak to be taken with no way back
 _TRIAL_SHARE = 0.3
-_FAR_CHI2 = 30.0
 _TOLERANCE = 0.02  # in chi-square
 _MOST_ROUNDS = 16
-
-
-class MapTable(NamedTuple):
-    """Every map's peaks in one table. Those of map i lie from `starts[i]` to `starts[i + 1]`."""
-
-    peaks: Peaks
-    starts: Ints
-    floors: Floats
-    blurs_ms: Floats
-    widest_ms: Floats  # the largest velocity error among each map's peaks
-
-    @classmethod
-    def of(cls, maps: Sequence[LikelihoodMap]) -> "MapTable":
-        return cls(
-            peaks=Peaks.joined([one.peaks for one in maps]),
-            starts=np.cumsum([0, *(len(one.peaks.snr) for one in maps)]),
-            floors=np.array([one.floor for one in maps]),
-            blurs_ms=np.array([BLUR * one.resolution_ms for one in maps]),
-            widest_ms=np.array([one.peaks.velocity_err_ms.max(initial=0) for one in maps]),
-        )
 
 
 class Matches(NamedTuple):
@@ -77,13 +58,15 @@ class Matches(NamedTuple):
 class _Scratch(NamedTuple):
     """For each map: the peak in the fit, or else the likeliest, and its share of the map's mean.
 
-    `is_narrow` says that the orbit predicts the map's velocity to within its blur.
+    `is_narrow` says that the orbit predicts the map's velocity to within its blur. `if_hidden` is
+    the factor by which the map's likelihood would change if an eclipse hid the pulsar.
     """
 
     taken: Ints
     offered: Ints
     share: Floats
     is_narrow: Flags
+    if_hidden: Floats
 
 
 @dataclass(frozen=True)
@@ -94,32 +77,44 @@ class MapProblem(Problem):
     table: MapTable
 
     def matches(self, modes: Modes) -> Matches:
-        return self._follow(modes, 0)[2]
+        return self._fit_to_maps(modes, 0)[2]
 
     def measured(self, mode: Modes) -> int:
         return 2 * int(self.matches(mode).fitted.sum())
+
+    def log_odds_of_only(self, series_kind: int) -> float:
+        """The log odds that the series of fainter kinds are empty, and not just faint.
+
+        If k of n series are bright, the chance that the rest are not is (1 - k/n)^(n - k), or e^-k.
+        """
+        if series_kind == DETECTED_SERIES:
+            return math.log(ABSENT_ODDS)
+        is_bright = self.table.series_kinds >= BRIGHT_SERIES
+        bright = {one.observation for one in itertools.compress(self.maps, is_bright)}
+        return math.log(ABSENT_ODDS) - len(bright)
 
     def with_maps(self, maps: Sequence[LikelihoodMap]) -> "MapProblem":
         """For other maps of the same times."""
         return replace(self, maps=tuple(maps), table=MapTable.of(maps))
 
     def fit_peaks(self, starts: Modes, best_known: float = -math.inf) -> Modes:
-        return self._follow(starts, 0)[0]
+        return self._fit_to_maps(starts, 0)[0]
 
     def refit(self, starts: Modes, best_known: float = -math.inf) -> Modes:
-        return self._follow(starts, 0)[0]
+        return self._fit_to_maps(starts, 0)[0]
 
     def covariances(self, modes: Modes) -> Floats:
-        return self._follow(modes, len(modes.theta))[1]
+        return self._fit_to_maps(modes, len(modes.theta))[1]
 
-    def _follow(self, starts: Modes, kept: int) -> tuple[Modes, Floats, Matches]:
+    def _fit_to_maps(self, starts: Modes, kept: int) -> tuple[Modes, Floats, Matches]:
+        """The fitted modes, the covariances of the first `kept`, and the peaks on each."""
         modes = starts.copy()
         rows = len(self.maps)
         # A refit may find no peak to start from, and then leaves the errors as they were.
         covariances = starts.variance[:kept, :, None] * np.eye(self.size)
         shape = modes.used.shape
         matches = Matches(np.full(shape, NONE), np.zeros(shape), np.zeros(shape, bool))
-        scratch = _Scratch._make(np.zeros(rows, kind) for kind in (int, int, float, bool))
+        scratch = _Scratch._make(np.zeros(rows, kind) for kind in (int, int, float, bool, float))
         data = self.data._replace(values=np.zeros((rows, 3)))
         fit = empty_fit(rows, self.size, modes.scales.shape[1])
         _fit_modes(data, self.kernel_priors, self.table, modes, fit, scratch, covariances, matches)
@@ -146,58 +141,20 @@ def pose_maps(
         mixture._replace(options=lambda _: [Option(1.0)]) if mixture.name in settled else mixture
         for mixture in problem.mixtures
     ]
-    mixtures.append(MixturePrior("absent", slice(0), lambda _: [Option(1.0), Option(ABSENT_ODDS)]))
+    # The last choice of a mode is the faintest kind of series that holds the pulsar at all. With
+    # no odds here it is left to search.py, which tries it on many more orbits than the solver
+    # would.
+    mixtures.append(MixturePrior("series", slice(0), lambda _: [Option(1.0), *[Option(0.0)] * 2]))
     given = {field.name: getattr(problem, field.name) for field in fields(problem)}
     given["mixtures"] = tuple(mixtures)
     return MapProblem(**given, maps=tuple(maps), table=MapTable.of(maps))
 
 
 @kernel
-def _is_known(table: MapTable, row: int) -> bool:
-    first = table.starts[row]
-    return first < table.starts[row + 1] and table.peaks.known[first] > 0
-
-
-@kernel
-def mean_of_map(
-    table: MapTable, row: int, velocity: float, accel: float, variance: float, accel_variance: float
-) -> tuple[float, int, float]:
-    """The mean over a Gaussian prediction; the peak that adds the most to it; and what it adds."""
-    peaks = table.peaks
-    reach = math.sqrt(_FAR_CHI2 * (variance + table.widest_ms[row] * table.widest_ms[row]))
-    low = table.starts[row]
-    high = table.starts[row + 1]
-    while low < high:
-        middle = (low + high) // 2
-        if peaks.velocity_ms[middle] < velocity - reach:
-            low = middle + 1
-        else:
-            high = middle
-    mean = table.floors[row]
-    best = NONE
-    most = 0.0
-    for peak in range(low, table.starts[row + 1]):
-        offset = peaks.velocity_ms[peak] - velocity
-        if offset > reach:
-            break
-        accel_offset = peaks.accel_ms2[peak] - accel
-        spread = variance + peaks.velocity_err_ms[peak] * peaks.velocity_err_ms[peak]
-        accel_spread = accel_variance + peaks.accel_err_ms2[peak] * peaks.accel_err_ms2[peak]
-        chi2 = offset * offset / spread + accel_offset * accel_offset / accel_spread
-        if chi2 < _FAR_CHI2:
-            part = math.exp(peaks.log_weight[peak] - chi2 / 2)
-            part /= TAU * math.sqrt(spread * accel_spread)
-            mean += part
-            if part > most:
-                best = peak
-                most = part
-    return mean, best, most
-
-
-@kernel
 def _take_first_peaks(
-    data: Measurements, table: MapTable, model_free: Ints, absent: bool, fit: Fit, taken: Ints
+    data: Measurements, table: MapTable, model_free: Ints, least_kind: int, fit: Fit, taken: Ints
 ) -> None:
+    """Fill `taken` with the strong peaks that lie on the starting orbit."""
     predict_into(fit.theta, data.windows, model_free, fit.work.predicted)
     values = fit.work.predicted.values
     for row in range(len(taken)):
@@ -206,10 +163,8 @@ def _take_first_peaks(
         _, peak, part = mean_of_map(
             table, row, values[row, 0], values[row, 1], blur * blur, accel_blur * accel_blur
         )
-        if _is_known(table, row):
-            taken[row] = peak
-        else:
-            taken[row] = NONE if absent or part < _FIRST_ODDS * table.floors[row] else peak
+        is_strong = table.is_detection[row] or part > _FIRST_ODDS * table.floors[row]
+        taken[row] = peak if is_strong and table.series_kinds[row] >= least_kind else NONE
 
 
 @kernel
@@ -235,13 +190,14 @@ def _load_peaks(data: Measurements, table: MapTable, taken: Ints, weights: Float
 
 
 @kernel
-def _log_height(peaks: Peaks, peak: int) -> float:
+def _log_height(peaks: MapPeaks, peak: int) -> float:
     area = TAU * peaks.velocity_err_ms[peak] * peaks.accel_err_ms2[peak]
     return peaks.log_weight[peak] - math.log(area)
 
 
 @kernel
 def _predicted_variance(fit: Fit, size: int, row: int, order: int) -> float:
+    """Of the velocity (order 0) or the acceleration (1) that the fit predicts for one map."""
     design = fit.work.predicted.design
     variance = 0.0
     for i in range(size):
@@ -252,7 +208,7 @@ def _predicted_variance(fit: Fit, size: int, row: int, order: int) -> float:
 
 @kernel
 def _weigh_maps(
-    table: MapTable, size: int, absent: bool, fit: Fit, scratch: _Scratch
+    table: MapTable, size: int, least_kind: int, fit: Fit, scratch: _Scratch
 ) -> tuple[float, float]:
     """Fill the scratch; gives the log of the means of the maps outside the fit, and chi-square."""
     work = fit.work
@@ -262,20 +218,23 @@ def _weigh_maps(
     for row in range(len(scratch.taken)):
         scratch.offered[row] = NONE
         scratch.share[row] = 0.0
+        scratch.if_hidden[row] = 1.0
         if scratch.taken[row] != NONE:
             chi2 = 0.0
             for order in range(2):
                 chi2 += work.weights[row, order] * work.residuals[row, order] ** 2
             log_odds = _log_height(table.peaks, scratch.taken[row]) - chi2 / 2
             scratch.share[row] = 1 / (1 + table.floors[row] * math.exp(min(-log_odds, 50.0)))
+            scratch.if_hidden[row] = (1 - scratch.share[row]) / table.floors[row]
             total_chi2 += chi2
-        elif _is_known(table, row) or not absent:
+        elif table.series_kinds[row] >= least_kind:
             variance = _predicted_variance(fit, size, row, 0)
             accel_variance = _predicted_variance(fit, size, row, 1)
             mean, peak, part = mean_of_map(
                 table, row, values[row, 0], values[row, 1], variance, accel_variance
             )
             log_means += math.log(mean)
+            scratch.if_hidden[row] = 1 / mean
             scratch.offered[row] = peak
             scratch.share[row] = part / mean
             scratch.is_narrow[row] = variance < table.blurs_ms[row] * table.blurs_ms[row]
@@ -344,10 +303,10 @@ def _fit_modes(
     for index in range(len(modes.theta)):
         hypothesis = hypothesis_of(kernel_priors, modes, index, fit)
         free = hypothesis.model.free
-        absent = modes.choices[index, modes.choices.shape[1] - 1] > 0
+        least_kind = modes.choices[index, modes.choices.shape[1] - 1]
         copy_into(fit.theta, modes.theta[index])
         modes.log_evidence[index] = -math.inf
-        _take_first_peaks(data, table, free, absent, fit, scratch.taken)
+        _take_first_peaks(data, table, free, least_kind, fit, scratch.taken)
         last_share = 1.0
         for _ in range(_MOST_ROUNDS):
             log_heights = _load_peaks(data, table, scratch.taken, fit.work.weights)
@@ -355,11 +314,13 @@ def _fit_modes(
                 break
             cost = minimise(data, hypothesis.model, fit.theta, fit.work, _TOLERANCE)
             log_volume = invert_hessian(hypothesis.model, fit, data.span_d)
-            log_means, chi2 = _weigh_maps(table, len(free), absent, fit, scratch)
+            log_means, chi2 = _weigh_maps(table, len(free), least_kind, fit, scratch)
             if _drop_worst_peak(scratch):
                 continue
             log_evidence = log_heights - cost / 2 + log_volume + log_means
             log_evidence += _log_prior(kernel_priors, hypothesis, fit)
+            if hypothesis.kind == CIRCULAR:
+                log_evidence += log_eclipse_factor(fit.theta, data.windows.days, scratch.if_hidden)
             if not math.isfinite(log_evidence):
                 break
             # Means taken one map at a time overrate peaks that no one orbit passes through.

@@ -1,8 +1,7 @@
-"""From the bands of every series to the likelihood maps, in the order of the steps."""
+"""From the bands of every series to the likelihood maps, stage by stage."""
 
-import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,76 +10,32 @@ import numpy as np
 from orbsparse.constants import C_MS, Floats
 from orbsparse.errors import InputError, listing
 from orbsparse.model.detections import Detections
-from orbsparse.model.priors import Priors
-from orbsparse.recovery import known
-from orbsparse.recovery.bands import Tuning
-from orbsparse.recovery.known import Sighting
-from orbsparse.recovery.maps import Brightness, LikelihoodMap, likelihood_map
-from orbsparse.recovery.peaks import Region
+from orbsparse.recovery.maps import LikelihoodMap, SnrPrior, likelihood_map
+from orbsparse.recovery.neighbours import Neighbour, apparent_spin, without_neighbours
 from orbsparse.recovery.pulse import PulseShape
-from orbsparse.recovery.segments import ReducedSeries, Segment
-from orbsparse.recovery.steady import (
-    SteadySignal,
-    find_steady_signals,
-    without_neighbour,
-    without_steady_signals,
+from orbsparse.recovery.redetection import (
+    Redetection,
+    find_again,
+    map_of_redetection,
+    map_of_row,
+    segments_of_row,
 )
-from orbsparse.runtime.workers import Threads
+from orbsparse.recovery.search_range import SearchRange
+from orbsparse.recovery.segment_length import segment_length_s
+from orbsparse.recovery.segments import ReducedSeries, Segment
+from orbsparse.recovery.settings import RecoverSettings
+from orbsparse.recovery.steady import SteadySignal, find_steady_signals, without_steady_signals
+from orbsparse.runtime.stages import stage
 
-log = logging.getLogger(__name__)
-
-# For a pulsar of up to 4 ms. Twice the orbital velocity, and the acceleration, of 99% of the
-# catalogue's round orbits are below these. Slower pulsars have heavier companions and wider Fourier
-# bins, so their ranges grow, up to those of the double neutron stars.
-_REACH_MS = (250e3, 700e3)
-_LARGEST_MS2 = (50.0, 400.0)
-_MILLISECOND_MS = 4.0
-_EARTH_MS = 31e3
-_SPARE_MS = 30e3  # so that one more detection seldom makes the cached bands useless
 _BLIND_SNR = 9.0  # about where a blind acceleration search starts to find a pulsar
-_UNSEEN_DOUBT = 0.5
+# Of the observations with a detection. Outside these limits the count says little of the mean S/N.
+_DETECTED_SHARE = (0.03, 0.4)
+_UNSEEN_DOUBT = 0.5  # a judgement: that a row is false, if its own series does not show it
 _LEAST_DOUBT = 1e-3
 
 
-class Forecast(NamedTuple):
-    """What an ephemeris predicts for some windows, with the errors in m/s and m/s^2."""
-
-    period_ms: Floats
-    accel_ms2: Floats
-    velocity_err_ms: Floats
-    accel_err_ms2: Floats
-
-
-class Neighbour(NamedTuple):
-    """Another pulsar. `forecast` takes barycentric MJDs and durations in seconds."""
-
-    name: str
-    forecast: Callable[[Floats, Floats], Forecast]
-
-
-class Target(NamedTuple):
-    """Where the pulsar may be: `region` holds velocities from the spin frequency `reference_hz`."""
-
-    reference_hz: float
-    region: Region
-
-    @classmethod
-    def around(cls, periods_ms: Floats, accels_ms2: Floats) -> "Target":
-        period_ms = float(periods_ms.min() + periods_ms.max()) / 2
-        growth = period_ms / _MILLISECOND_MS
-        swing_ms = C_MS * float(np.ptp(periods_ms)) / period_ms
-        reach_ms = max(float(np.clip(growth * _REACH_MS[0], *_REACH_MS)), swing_ms)
-        largest_ms2 = float(np.clip(growth * _LARGEST_MS2[0], *_LARGEST_MS2))
-        largest_ms2 = max(largest_ms2, 2 * float(np.abs(np.nan_to_num(accels_ms2)).max()))
-        return cls(1e3 / period_ms, Region(-reach_ms, reach_ms, -largest_ms2, largest_ms2))
-
-    def tuning(self, spare: bool = False) -> Tuning:
-        """The band that a series in any frame needs."""
-        return Tuning(self.reference_hz, self.region.highest_ms + _EARTH_MS + spare * _SPARE_MS)
-
-
 @dataclass(frozen=True, eq=False)
-class Mapped:
+class SeriesMaps:
     """`maps` are in time order. `segments` has the one behind each, or None for a table's row.
 
     `rows` gives the user's row that a map stands for, by the map's number.
@@ -93,93 +48,109 @@ class Mapped:
     warnings: list[str]
 
 
+class _MapWithSource(NamedTuple):
+    """A map, with the segment and the user's row behind it. Either may be None."""
+
+    map: LikelihoodMap
+    segment: Segment | None
+    row: int | None
+
+
 def make_maps(
     detections: Detections,
     reduced: Sequence[ReducedSeries],
-    target: Target,
-    neighbours: Sequence[Neighbour],
-    segment_s: float | None,
-    priors: Priors,
-    threads: Threads,
+    search_range: SearchRange,
+    settings: RecoverSettings,
     expected_ms: Floats | None = None,
-) -> Mapped:
+) -> SeriesMaps:
     """`expected_ms` are periods that an ephemeris gives the pulsar, which must not be taken out."""
-    segment_s = segment_s or known.segment_length_s(detections, reduced, *target)
-    raw = [
-        segment
-        for number, one in enumerate(reduced)
-        for segment in one.segments(number, target.reference_hz, segment_s)
-    ]
-    if not raw:
-        raise InputError("the time series are almost all gaps")
-    log.debug("segments: %d of about %.0f s", len(raw), segment_s)
+    # A map has one acceleration, which a long observation of a short orbit does not.
+    with stage("segments") as log:
+        length_s = settings.segment_s or segment_length_s(detections, reduced, search_range)
+        segments = _segments(reduced, search_range, length_s)
+        log.found(f"{len(segments)} of about {length_s:.0f} s")
 
-    segments = _without_neighbours(raw, neighbours)
-    periods_ms = np.append(detections.period_ms, [] if expected_ms is None else expected_ms)
-    own_ms = C_MS * (1 - 1e3 / target.reference_hz / periods_ms)
-    steady = find_steady_signals(segments, target.region, own_ms)
-    segments = [without_steady_signals(segment, steady) for segment in segments]
-    log.debug("steady signals: %s", steady)
+    # A brighter pulsar's peaks would draw the search to its orbit.
+    with stage("known pulsars") as log:
+        segments = without_neighbours(segments, settings.neighbours)
+        log.found(f"{len(settings.neighbours)} subtracted")
 
-    sightings, shape = known.find_again(detections, segments, target.region)
-    others = _rows_of_other_signals(detections, raw, steady, neighbours, target)
-    sightings = [one for one in sightings if one.row not in others]
-    log.debug("detections: %d seen again; rms harmonic %.1f", len(sightings), shape.sharpness)
+    # Interference and isolated neighbours offer a false peak, at one velocity, on every night.
+    with stage("steady signals") as log:
+        periods_ms = np.append(detections.period_ms, [] if expected_ms is None else expected_ms)
+        own_ms = search_range.velocity_ms(periods_ms)
+        steady = find_steady_signals(segments, search_range.region, own_ms)
+        segments = [without_steady_signals(segment, steady) for segment in segments]
+        false_rows = _false_rows(detections, segments, steady, settings.neighbours, search_range)
+        log.found(f"{len(steady)} subtracted")
 
-    entries = _maps_of_detections(detections, sightings, others, segments, shape, target, priors)
-    unseen = [row for _, segment, row in entries if segment is None]
-    sighted = {id(one.segment) for one in sightings}
-    searched = [segment for segment in segments if id(segment) not in sighted]
-    mean_snr = _mean_snr(detections, len(reduced))
-    typical_s = float(np.median([one.duration_s for one in reduced]))
+    # Harmonics that are added with their known phases show a fainter pulsar than their powers do.
+    with stage("pulse shape") as log:
+        redetections, shape = find_again(detections, segments, search_range.region)
+        redetections = [one for one in redetections if one.row not in false_rows]
+        log.found(f"{len(redetections)} detections seen again; {shape.harmonics} harmonics")
 
-    def map_of(segment: Segment) -> LikelihoodMap:
-        brightness = Brightness(mean_snr * math.sqrt(segment.duration_s / typical_s), shape)
-        return likelihood_map(segment, brightness, known.within_budget(target.region, segment))
+    with stage("likelihood maps") as log:
+        doubts = np.fmax(detections.doubt, settings.priors.outlier_fraction)
+        doubts = doubts.clip(_LEAST_DOUBT, 1 - _LEAST_DOUBT)
+        made = _maps_of_redetections(redetections, shape, search_range, doubts)
+        unseen = set(range(len(detections))) - {one.row for one in redetections} - set(false_rows)
+        missing = [row for row in sorted(unseen) if segments_of_row(detections, row, segments)]
+        doubts[missing] = np.maximum(doubts[missing], _UNSEEN_DOUBT)
+        for row in sorted(unseen):
+            # A negative number is the observation of no series.
+            one = map_of_row(detections, row, -1 - row, *search_range, doubts[row])
+            made.append(_MapWithSource(one, None, row))
+        rest = [one for one in segments if not any(one is seen.segment for seen in redetections)]
+        rate = _snr_per_root_second(detections, reduced)
+        made += _maps_of_segments(rest, rate, shape, search_range, settings)
+        made.sort(key=lambda one: one.map.mjd)
+        log.found(f"{sum(len(one.map.peaks.snr) for one in made)} peaks")
 
-    maps = threads.map(map_of, searched, "Mapping the series")
-    entries += [(one, segment, -1) for one, segment in zip(maps, searched, strict=True)]
-    entries.sort(key=lambda entry: entry[0].mjd)
-    warnings = _steady_warnings(steady, target) + list(others.values())
-    warnings += _unseen_warnings(detections, unseen, segments, bool(sightings))
-    return Mapped(
-        maps=[entry[0] for entry in entries],
-        segments=[entry[1] for entry in entries],
-        rows={number: row for number, (_, _, row) in enumerate(entries) if row >= 0},
+    warnings = _steady_warnings(steady, search_range) + list(false_rows.values())
+    warnings += _redetection_warnings(detections, missing, bool(redetections))
+    return SeriesMaps(
+        maps=[one.map for one in made],
+        segments=[one.segment for one in made],
+        rows={number: one.row for number, one in enumerate(made) if one.row is not None},
         shape=shape,
         warnings=warnings,
     )
 
 
-def _without_neighbours(segments: list[Segment], neighbours: Sequence[Neighbour]) -> list[Segment]:
-    mjd = np.array([one.mjd for one in segments])
-    duration_s = np.array([one.duration_s for one in segments])
-    for neighbour in neighbours:
-        period_ms, accel_ms2, error_ms, _ = neighbour.forecast(mjd, duration_s)
-        segments = list(map(without_neighbour, segments, period_ms, accel_ms2, error_ms))
+def _segments(
+    reduced: Sequence[ReducedSeries], search_range: SearchRange, length_s: float
+) -> list[Segment]:
+    segments = [
+        segment
+        for number, one in enumerate(reduced)
+        for segment in one.segments(number, search_range.reference_hz, length_s)
+    ]
+    if not segments:
+        raise InputError("the time series are almost all gaps")
     return segments
 
 
-def _rows_of_other_signals(
+def _false_rows(
     detections: Detections,
     segments: Sequence[Segment],
     steady: Sequence[SteadySignal],
     neighbours: Sequence[Neighbour],
-    target: Target,
+    search_range: SearchRange,
 ) -> dict[int, str]:
     """The user's rows that are interference or a known neighbour, each with its warning."""
     found = {}
-    velocities_ms = known.velocities_ms(detections, target.reference_hz)
+    velocities_ms = search_range.velocity_ms(detections.period_ms)
     duration_s = np.where(detections.duration_s > 0, detections.duration_s, segments[0].duration_s)
-    half_bin_ms = C_MS / target.reference_hz / duration_s / 2
+    half_bin_ms = C_MS / search_range.reference_hz / duration_s / 2
     for row in range(len(detections)):
-        for segment in known.segments_of_row(detections, row, segments)[:1]:
+        for segment in segments_of_row(detections, row, segments)[:1]:
             lines_ms = [one.velocity_in(segment) for one in steady if one.topocentric]
             if (np.abs(lines_ms - velocities_ms[row]) < half_bin_ms[row]).any():
                 found[row] = "interference, which keeps its frequency at the telescope"
     for neighbour in neighbours if len(detections) else ():
-        forecast = neighbour.forecast(detections.mjd, duration_s)
-        apart_ms = C_MS * np.abs(forecast.period_ms / detections.period_ms - 1)
+        spin = apparent_spin(neighbour.ephemeris, detections.mjd, duration_s)
+        apart_ms = C_MS * np.abs(spin.period_ms / detections.period_ms - 1)
         found |= dict.fromkeys(np.flatnonzero(apart_ms < half_bin_ms).tolist(), neighbour.name)
     return {
         row: f"The detection at {detections.label(row)} was set aside: it is {what}."
@@ -187,43 +158,59 @@ def _rows_of_other_signals(
     }
 
 
-def _maps_of_detections(
-    detections: Detections,
-    sightings: Sequence[Sighting],
-    others: dict[int, str],
-    segments: Sequence[Segment],
+def _maps_of_redetections(
+    redetections: Sequence[Redetection],
     shape: PulseShape,
-    target: Target,
-    priors: Priors,
-) -> list[tuple[LikelihoodMap, Segment | None, int]]:
-    """Each with its segment and its row. Of several rows in one segment, the first stands."""
-    doubts = np.fmax(detections.doubt, priors.outlier_fraction).clip(_LEAST_DOUBT, 1 - _LEAST_DOUBT)
-    by_segment = {id(one.segment): one for one in reversed(sightings)}
-    entries: list[tuple[LikelihoodMap, Segment | None, int]] = [
-        (known.map_of_sighting(one, shape, target.region, doubts[one.row]), one.segment, one.row)
+    search_range: SearchRange,
+    doubts: Floats,
+) -> list[_MapWithSource]:
+    """Of several rows in one segment, the first stands."""
+    by_segment = {id(one.segment): one for one in reversed(redetections)}
+    return [
+        _MapWithSource(
+            map_of_redetection(one, shape, search_range.region, doubts[one.row]),
+            one.segment,
+            one.row,
+        )
         for one in by_segment.values()
     ]
-    for row in sorted(set(range(len(detections))) - {one.row for one in sightings} - set(others)):
-        has_series = bool(known.segments_of_row(detections, row, segments))
-        doubt = max(doubts[row], has_series * _UNSEEN_DOUBT)
-        entries.append((known.map_of_row(detections, row, -1 - row, *target, doubt), None, row))
-    return entries
 
 
-def _mean_snr(detections: Detections, observations: int) -> float:
-    """That of an exponential distribution which passes the blind limit as often as was seen."""
-    share = np.clip(len(detections) / observations, 0.03, 0.4)
-    return _BLIND_SNR / -math.log(share)
+def _maps_of_segments(
+    segments: Sequence[Segment],
+    snr_per_root_second: float,
+    shape: PulseShape,
+    search_range: SearchRange,
+    settings: RecoverSettings,
+) -> list[_MapWithSource]:
+    def map_of(segment: Segment) -> _MapWithSource:
+        snr_prior = SnrPrior(snr_per_root_second * math.sqrt(segment.duration_s), shape)
+        one = likelihood_map(segment, snr_prior, search_range.region_for(segment))
+        return _MapWithSource(one, segment, None)
+
+    return list(settings.threads.map(map_of, segments, "Mapping the series"))
 
 
-def _steady_warnings(steady: Sequence[SteadySignal], target: Target) -> list[str]:
+def _snr_per_root_second(detections: Detections, reduced: Sequence[ReducedSeries]) -> float:
+    """The mean of an exponential distribution that passes the blind limit as often as was seen.
+
+    The blind search may have cut each series into pieces as long as its detections.
+    """
+    series_s = float(np.median([one.duration_s for one in reduced]))
+    stated_s = detections.duration_s[detections.duration_s > 0]
+    searched_s = min(float(np.median(stated_s)), series_s) if len(stated_s) else series_s
+    share = np.clip(len(detections) / len(reduced), *_DETECTED_SHARE) * searched_s / series_s
+    return _BLIND_SNR / -math.log(share) / math.sqrt(searched_s)
+
+
+def _steady_warnings(steady: Sequence[SteadySignal], search_range: SearchRange) -> list[str]:
     warnings = []
     for topocentric, what in (
         (True, "interference that keeps its frequency at the telescope"),
         (False, "other pulsars or lines that keep their frequency at the barycentre"),
     ):
         named = [
-            f"{one.frequency_hz(target.reference_hz):.5f} Hz in {one.nights} series"
+            f"{one.frequency_hz(search_range.reference_hz):.5f} Hz in {one.nights} series"
             for one in steady
             if one.topocentric == topocentric
         ]
@@ -232,15 +219,16 @@ def _steady_warnings(steady: Sequence[SteadySignal], target: Target) -> list[str
     return warnings
 
 
-def _unseen_warnings(
-    detections: Detections, unseen: Sequence[int], segments: Sequence[Segment], has_shape: bool
+def _redetection_warnings(
+    detections: Detections, missing: Sequence[int], has_shape: bool
 ) -> list[str]:
+    """`missing` are the rows that their own series do not show."""
     warnings = []
-    rows = [row for row in unseen if known.segments_of_row(detections, row, segments)]
-    if rows:
+    if missing:
         warnings.append(
-            f"The series of {listing([detections.label(row) for row in rows])} does not show the "
-            "detection made in it. The detection may be false, or the series of another DM or beam."
+            f"The series of {listing([detections.label(row) for row in missing])} does not show "
+            "the detection made in it. The detection may be false, or the series of another DM or "
+            "beam."
         )
     if len(detections) and not has_shape:
         warnings.append(

@@ -41,7 +41,7 @@ _ERROR_FACTOR = 1.2
 _HIGHEST_SNR = 40.0
 
 
-class Peaks(NamedTuple):
+class MapPeaks(NamedTuple):
     """Gaussians in velocity (m/s) and acceleration (m/s^2), each with the log of its integral.
 
     `known` is 1 for one of the user's detections, and 0 for a peak that was found here.
@@ -55,11 +55,11 @@ class Peaks(NamedTuple):
     snr: Floats
     known: Floats
 
-    def take(self, rows: np.ndarray | slice) -> "Peaks":
-        return Peaks._make(column[rows] for column in self)
+    def take(self, rows: np.ndarray | slice) -> "MapPeaks":
+        return MapPeaks._make(column[rows] for column in self)
 
     @classmethod
-    def joined(cls, parts: list["Peaks"]) -> "Peaks":
+    def joined(cls, parts: list["MapPeaks"]) -> "MapPeaks":
         return cls._make(np.concatenate(column) for column in zip(*parts, strict=True))
 
 
@@ -75,11 +75,11 @@ class LikelihoodMap:
     duration_s: float
     resolution_ms: float
     floor: float
-    peaks: Peaks
+    peaks: MapPeaks
 
 
 @dataclass(frozen=True, eq=False)
-class Brightness:
+class SnrPrior:
     """The prior on the pulsar's S/N in a segment, for a mean of `mean_snr`."""
 
     mean_snr: float
@@ -118,9 +118,9 @@ class Brightness:
         return snr + np.interp(snr, _TABLED_SNR, np.gradient(self._log_ratios, _TABLED_SNR))
 
 
-def likelihood_map(segment: Segment, brightness: Brightness, region: Region) -> LikelihoodMap:
+def likelihood_map(segment: Segment, snr_prior: SnrPrior, region: Region) -> LikelihoodMap:
     """Bright signals are subtracted one by one, so that their sidelobes give no peaks."""
-    shape = brightness.shape
+    shape = snr_prior.shape
     remaining = segment
     bright: list[Signal] = []
     peaks = find_peaks(remaining, shape, region)
@@ -133,15 +133,15 @@ def likelihood_map(segment: Segment, brightness: Brightness, region: Region) -> 
         row = (signal.velocity_ms, signal.accel_ms2, signal.snr, np.abs(signal.fold).max())
         peaks = SnrPeaks._make(np.append(*pair) for pair in zip(peaks, row, strict=True))
 
-    effective_snr = np.sqrt(peaks.snr * brightness.true_snr(peaks.snr))
+    effective_snr = np.sqrt(peaks.snr * snr_prior.true_snr(peaks.snr))
     velocity_err, accel_err = signal_errors(segment, shape, effective_snr)
-    log_weight = brightness.log_ratio(peaks.snr) + np.log(TAU * velocity_err * accel_err)
+    log_weight = snr_prior.log_ratio(peaks.snr) + np.log(TAU * velocity_err * accel_err)
     log_weight -= 2 * math.log(_ERROR_FACTOR)
     log_others = math.log(_UNRELATED_SHARE) + log_background(region, peaks.accel_ms2, accel_err)
     log_weight = -np.logaddexp(-log_weight, log_others)
     line_log_odds = (peaks.strongest_harmonic**2 - peaks.snr**2) / 2 + _LINE_LOG_ODDS
     log_weight -= np.logaddexp(0, line_log_odds)
-    found = Peaks(
+    found = MapPeaks(
         *(peaks.velocity_ms, peaks.accel_ms2, velocity_err, accel_err, log_weight, peaks.snr),
         known=np.zeros(len(log_weight)),
     )
@@ -150,7 +150,7 @@ def likelihood_map(segment: Segment, brightness: Brightness, region: Region) -> 
         mjd=segment.mjd,
         duration_s=segment.duration_s,
         resolution_ms=segment.bin_ms / shape.sharpness,
-        floor=brightness.floor,
+        floor=snr_prior.floor,
         peaks=found.take(np.argsort(found.velocity_ms)),
     )
 

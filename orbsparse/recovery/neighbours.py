@@ -1,64 +1,66 @@
-"""Finding a binary neighbour that no ephemeris was given for.
+"""Other pulsars in the beam whose ephemerides are known, and subtracting them."""
 
-Its bright peaks lie on no orbit of the pulsar, and while they are unexplained no orbit can win. But
-they are a table of detections like any other, which the solver can solve.
-"""
-
-from functools import partial
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from orbsparse.constants import C_MS, Floats
-from orbsparse.grouping import best_of_each
 from orbsparse.model.ephemeris import Ephemeris
-from orbsparse.recovery.fit import MapProblem
-from orbsparse.recovery.mapping import Forecast, Neighbour
-from orbsparse.recovery.maps import BRIGHT_SNR
-from orbsparse.recovery.starts import table_of_peaks
-from orbsparse.runtime.workers import Threads
-from orbsparse.solver.solution import ephemeris_of
-from orbsparse.solver.solve import weigh_hypotheses
+from orbsparse.recovery.segments import STEADY_DEGREE, Segment
 
-_FEWEST_PEAKS = 5
-_MOST_PEAKS = 16
-_PROBABILITY = 0.8  # that each of the brightest peaks is the neighbour's
-_APART_SIGMAS = 3.0
+_WIDEST_BINS = 8.0  # a subtraction any wider would take the wanted pulsar's peak too often
 
 
-def neighbour_of(ephemeris: Ephemeris, name: str) -> Neighbour:
-    return Neighbour(name, partial(forecast, ephemeris))
+class Neighbour(NamedTuple):
+    """`name` is how the warnings speak of it."""
+
+    name: str
+    ephemeris: Ephemeris
 
 
-def forecast(ephemeris: Ephemeris, mjd: Floats, duration_s: Floats) -> Forecast:
+class ApparentSpin(NamedTuple):
+    """What a search would measure in some windows, with the errors of the prediction."""
+
+    period_ms: Floats
+    accel_ms2: Floats
+    velocity_err_ms: Floats
+    accel_err_ms2: Floats
+
+
+def apparent_spin(ephemeris: Ephemeris, mjd: Floats, duration_s: Floats) -> ApparentSpin:
+    """For windows of this length about these barycentric times."""
     observed, covariance = ephemeris.forecast(mjd, duration_s)
     errors = np.sqrt(np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 0))
     velocity_err_ms = C_MS * errors[:, 0] / observed.period_ms
-    return Forecast(observed.period_ms, observed.accel_ms2, velocity_err_ms, errors[:, 1])
+    return ApparentSpin(observed.period_ms, observed.accel_ms2, velocity_err_ms, errors[:, 1])
 
 
-def find_binary_neighbour(problem: MapProblem, threads: Threads) -> Neighbour | None:
-    """A sure solution of the brightest peaks that misses the detections, or half of them."""
-    table = problem.table
-    row_of = np.repeat(np.arange(len(table.floors)), np.diff(table.starts))
-    snr = np.where(table.peaks.known > 0, 0.0, table.peaks.snr)
-    brightest = best_of_each(row_of, -snr)
-    brightest = brightest[np.argsort(-snr[brightest], kind="stable")][:_MOST_PEAKS]
-    brightest = np.sort(brightest[snr[brightest] > BRIGHT_SNR])
-    if len(brightest) < _FEWEST_PEAKS:
-        return None
-    rows = table_of_peaks(problem, brightest, np.full(len(brightest), _PROBABILITY))
-    result = weigh_hypotheses(rows, problem.priors, False, threads)
-    if result.status not in ("unique", "isolated") or result.best is None:
-        return None
+def without_neighbours(segments: list[Segment], neighbours: Sequence[Neighbour]) -> list[Segment]:
+    """With each neighbour subtracted wherever its ephemeris puts it."""
+    mjd = np.array([one.mjd for one in segments])
+    duration_s = np.array([one.duration_s for one in segments])
+    for neighbour in neighbours:
+        period_ms, accel_ms2, error_ms, _ = apparent_spin(neighbour.ephemeris, mjd, duration_s)
+        segments = list(map(_without_pulsar, segments, period_ms, accel_ms2, error_ms))
+    return segments
 
-    ephemeris = ephemeris_of(result.best)
-    known = np.flatnonzero(table.peaks.known)
-    own = table_of_peaks(problem, known, np.ones(len(known)))
-    expected = forecast(ephemeris, own.mjd, own.duration_s)
-    apart_ms = C_MS * np.abs(expected.period_ms / own.period_ms - 1)
-    error_ms = np.hypot(expected.velocity_err_ms, table.peaks.velocity_err_ms[known])
-    if np.mean(apart_ms < _APART_SIGMAS * error_ms) > 0.5:
-        return None
-    orbit = result.best.orbit
-    kind = f"in an orbit of {orbit.pb_d:.5f} d" if orbit.a1_lts else "with no orbit"
-    return neighbour_of(ephemeris, f"a pulsar of {orbit.p0_ms:.6f} ms {kind}")
+
+def _without_pulsar(
+    segment: Segment, period_ms: float, accel_ms2: float, error_ms: float
+) -> Segment:
+    """Each band loses whichever harmonic of this apparent period lies in it.
+
+    `error_ms` is the error of the predicted velocity, in m/s.
+    """
+    spin_hz = 1e3 / period_ms
+    for harmonic in range(1, len(segment.values) + 1):
+        centre_hz = harmonic * segment.reference_hz
+        nearest_hz = max(round(centre_hz / spin_hz), 1) * spin_hz
+        velocity_ms = C_MS * (1 - nearest_hz / centre_hz)
+        if abs(velocity_ms) < len(segment.live) / 2 * segment.bin_ms:
+            uncertain_bins = min(2 * error_ms * harmonic / segment.bin_ms, _WIDEST_BINS)
+            degree = STEADY_DEGREE + math.ceil(math.pi * uncertain_bins)
+            segment = segment.without(velocity_ms, accel_ms2, degree, only=harmonic)
+    return segment

@@ -23,6 +23,7 @@ from orbsparse.recovery.bands import Bands, Phasors
 
 Amplitudes = NDArray[np.complex128]
 
+STEADY_DEGREE = 2  # of a subtracted amplitude, to cover a frequency that is half a bin off
 _SLACK = 1.4  # an observation up to this many times the wanted length stays whole
 _LEAST_LIVE = 0.1  # a segment with a smaller share of real data is a gap
 

@@ -1,7 +1,5 @@
 """Starting points for the fits to the maps."""
 
-import math
-
 import numpy as np
 
 from orbsparse.constants import C_MS, Floats, Ints
@@ -9,7 +7,7 @@ from orbsparse.model.detections import Detections
 from orbsparse.model.kepler import ECC_H, ECC_K, ELEMENTS, FREQUENCY, XC, XS
 from orbsparse.model.parameters import P0, TERMS, WANDER
 from orbsparse.model.slips import MISREADINGS, POSITION
-from orbsparse.recovery.fit import ABSENT_ODDS, MapProblem
+from orbsparse.recovery.fit import MapProblem
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver import hypotheses
 from orbsparse.solver.fit.modes import CIRCULAR, ECCENTRIC, ISOLATED, Modes
@@ -45,10 +43,10 @@ def _period_offsets_ms(problem: MapProblem, velocities_ms: Floats) -> Floats:
     return problem.campaign.period_ms * velocities_ms / (C_MS - velocities_ms)
 
 
-def without_the_pulsar(starts: Modes) -> Modes:
-    """The same orbits, if the pulsar is in none of the other series."""
-    absent = starts.copy().reweighted(math.log(ABSENT_ODDS))
-    absent.choices[:, -1] = 1
+def seen_only_in(problem: MapProblem, starts: Modes, series_kind: int) -> Modes:
+    """The same orbits, if no series of a fainter kind than this holds the pulsar."""
+    absent = starts.copy().reweighted(problem.log_odds_of_only(series_kind))
+    absent.choices[:, -1] = series_kind
     return absent
 
 

@@ -1,11 +1,9 @@
-"""Taking out the signals that are not the pulsar and can be foreseen.
+"""Finding and subtracting the signals that keep one frequency from night to night.
 
 Interference keeps one frequency at the telescope, and an isolated neighbour or one of its harmonics
 keeps one at the barycentre. Both show as peaks without acceleration that recur on many nights.
-A neighbour with a known ephemeris is taken out wherever that puts it.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,7 +11,7 @@ import numpy as np
 
 from orbsparse.constants import C_MS, Flags, Floats
 from orbsparse.recovery.peaks import Region
-from orbsparse.recovery.segments import Segment
+from orbsparse.recovery.segments import STEADY_DEGREE, Segment
 
 _LEAST_SNR = 4.0  # noise passes this at a given frequency on one night in a thousand
 _STRONG_SNR = 5.0
@@ -26,7 +24,6 @@ _LEAST_NIGHTS = 4
 _LEAST_SHARE = 0.25
 _SWING_BINS = 8.0
 _PROTECTED_BINS = 3.0  # about a detection: a steady signal there is the pulsar itself
-_DEGREE = 2  # of the subtracted amplitude, which covers an error of half a bin
 
 
 class SteadySignal(NamedTuple):
@@ -44,7 +41,7 @@ class SteadySignal(NamedTuple):
         return self.harmonic * reference_hz * (1 - self.velocity_ms / C_MS)
 
 
-class _Lines(NamedTuple):
+class _SpectralLines(NamedTuple):
     """The peaks of one harmonic's power spectra, in every segment."""
 
     velocity_ms: Floats
@@ -63,7 +60,7 @@ def find_steady_signals(
         return []
     found: list[SteadySignal] = []
     for harmonic in range(1, len(segments[0].values) + 1):
-        lines = _Lines._make(np.hstack([_lines(one, harmonic, region) for one in segments]))
+        lines = _SpectralLines._make(np.hstack([_lines(one, harmonic, region) for one in segments]))
         free = np.ones(len(lines.snr), bool)
         while commonest := _commonest(lines, free, harmonic):
             signal, members = commonest
@@ -97,7 +94,9 @@ def _lines(segment: Segment, harmonic: int, region: Region) -> Floats:
     return np.array(np.broadcast_arrays(velocity_ms[tops], *columns), float)
 
 
-def _commonest(lines: _Lines, free: Flags, harmonic: int) -> tuple[SteadySignal, Flags] | None:
+def _commonest(
+    lines: _SpectralLines, free: Flags, harmonic: int
+) -> tuple[SteadySignal, Flags] | None:
     """The frequency, in either frame, that the most nights share; and its lines."""
     best = None
     tolerance = _SAME_BINS * lines.bin_ms / harmonic + _SAME_MS
@@ -117,7 +116,7 @@ def _commonest(lines: _Lines, free: Flags, harmonic: int) -> tuple[SteadySignal,
 
 
 def _may_be_the_pulsar(
-    signal: SteadySignal, lines: _Lines, free: Flags, nights: int, detected_ms: Floats
+    signal: SteadySignal, lines: _SpectralLines, free: Flags, nights: int, detected_ms: Floats
 ) -> bool:
     if signal.topocentric:
         return False
@@ -132,23 +131,5 @@ def _may_be_the_pulsar(
 def without_steady_signals(segment: Segment, signals: Sequence[SteadySignal]) -> Segment:
     """Every harmonic goes, since a neighbour's faint ones show on no night alone."""
     for signal in signals:
-        segment = segment.without(signal.velocity_in(segment), 0.0, _DEGREE)
-    return segment
-
-
-def without_neighbour(
-    segment: Segment, period_ms: float, accel_ms2: float, error_ms: float
-) -> Segment:
-    """With every harmonic of a pulsar of this apparent period taken out of the bands.
-
-    `error_ms` is the error of its predicted velocity, in m/s.
-    """
-    spin_hz = 1e3 / period_ms
-    for harmonic in range(1, len(segment.values) + 1):
-        centre_hz = harmonic * segment.reference_hz
-        velocity_ms = C_MS * (1 - max(round(centre_hz / spin_hz), 1) * spin_hz / centre_hz)
-        if abs(velocity_ms) < len(segment.live) / 2 * segment.bin_ms:
-            uncertain_bins = min(2 * error_ms * harmonic / segment.bin_ms, _SWING_BINS)
-            degree = _DEGREE + math.ceil(math.pi * uncertain_bins)
-            segment = segment.without(velocity_ms, accel_ms2, degree, only=harmonic)
+        segment = segment.without(signal.velocity_in(segment), 0.0, STEADY_DEGREE)
     return segment

@@ -9,20 +9,22 @@ import numpy as np
 from orbsparse.constants import C_MS, SAME_COUNT
 from orbsparse.model.kepler import FREQUENCY
 from orbsparse.recovery.fit import ABSENT_ODDS, MapProblem
-from orbsparse.recovery.search import Findings
-from orbsparse.solver.fit.modes import Modes
+from orbsparse.recovery.search import MapPosterior
+from orbsparse.solver.fit.modes import Modes, log_sum
 from orbsparse.solver.limits import ISOLATED_PROBABILITY
 from orbsparse.solver.ranking import FittedSolution, rank_orbits, summarise
 from orbsparse.solver.result import UNIQUE_PROBABILITY, Status
 from orbsparse.solver.search import Posterior
+from orbsparse.solver.solution import Solution
 from orbsparse.solver.verdict import doubts_of_isolation, doubts_of_period
 from orbsparse.text.notation import percent
 
 _LEAST_PROBABILITY = 0.01  # a less likely orbit is not worth an observation
-_LEAST_IF_ABSENT = 0.1
-_ISOLATED_OVER_CHANCE = 100.0
+_LEAST_IF_ABSENT = 0.1  # the same, when the other series are probably empty
+_ISOLATED_OVER_NULL = 100.0  # the odds that `unique` asks of an orbit
 _NOTABLE = 0.005  # a smaller probability cannot decide whether an orbit is unique
-# A rich cluster holds one other pulsar in about this range of velocity about any spin period.
+# A judgement: a rich cluster holds one other pulsar in about this range of velocity about any spin
+# period.
 _NEIGHBOUR_SPACING_MS = 500e3
 
 
@@ -40,33 +42,36 @@ class Verdict(NamedTuple):
         return self.status in ("unique", "isolated")
 
 
-def judge(problem: MapProblem, findings: Findings, decoy: Findings | None = None) -> Verdict:
-    """What the `decoy` search found, where there is no pulsar, competes with the real orbits."""
-    posterior = findings.posterior
+def judge(
+    problem: MapProblem, searched: MapPosterior, control: MapPosterior | None = None
+) -> Verdict:
+    """What the `control` search found, where there is no pulsar, competes with the real orbits."""
+    posterior = searched.posterior
     warnings = []
-    log_neighbour = _log_neighbour(problem, findings)
+    log_neighbour = _log_neighbour(problem, searched)
     if log_neighbour > posterior.log_total + math.log(_NOTABLE):
         warnings.append(
             "The best orbit may be that of another pulsar, which passes a detection by chance."
         )
-    log_unrelated = float(np.logaddexp(posterior.log_unrelated, log_neighbour))
+    log_control = _log_control(problem, posterior, control.posterior) if control else -math.inf
+    log_unrelated = log_sum(np.array([posterior.log_unrelated, log_neighbour, log_control]))
     posterior = replace(posterior, log_unrelated=log_unrelated)
-    if decoy:
-        log_decoy = _log_decoy(problem, posterior, decoy.posterior)
-        log_unfitted = float(np.logaddexp(posterior.log_unfitted, log_decoy))
-        posterior = replace(posterior, log_unfitted=log_unfitted)
-        if (share := math.exp(log_decoy - posterior.log_total)) > _NOTABLE:
-            warnings.append(
-                "The same search at periods where there is no pulsar found orbits too; they take "
-                f"{percent(share)} of the probability."
-            )
+
     probabilities = posterior.probabilities()
-    absent = math.exp(findings.log_absent - posterior.log_total)
-    chance = probabilities["unrelated"]
-    probabilities |= {"unrelated": max(chance - absent, 0.0), "absent": absent}
+    no_orbit = probabilities["unrelated"]
+    absent = math.exp(searched.log_absent - posterior.log_total)
+    of_control = math.exp(log_control - posterior.log_total)
+    probabilities |= {"unrelated": max(no_orbit - absent - of_control, 0.0), "absent": absent}
+    if control:
+        probabilities["control"] = of_control
+    if of_control > _NOTABLE:
+        warnings.append(
+            "The same search at periods where there is no pulsar found orbits too; they take "
+            f"{percent(of_control)} of the probability."
+        )
 
     isolated = probabilities["isolated"]
-    if isolated > max(ISOLATED_PROBABILITY, _ISOLATED_OVER_CHANCE * chance):
+    if isolated > max(ISOLATED_PROBABILITY, _ISOLATED_OVER_NULL * no_orbit):
         constant = [summarise(problem, posterior.isolated, isolated)]
         warnings += doubts_of_isolation(problem, isolated)
         return Verdict("isolated", constant, probabilities, posterior, warnings)
@@ -84,32 +89,42 @@ def judge(problem: MapProblem, findings: Findings, decoy: Findings | None = None
             else "No orbit links the detections with what the other series hold."
         )
         return Verdict("unsolved", [], probabilities, posterior, warnings)
-    doubts = doubts_of_period(ranked[0].solution)
+    doubts = doubts_of_period(ranked[0].solution) or _doubts_of_count(problem, ranked[0].solution)
     status: Status = "unique" if best >= UNIQUE_PROBABILITY and not doubts else "ambiguous"
     return Verdict(status, ranked, probabilities, posterior, warnings + doubts)
 
 
-def _log_neighbour(problem: MapProblem, findings: Findings) -> float:
+def _doubts_of_count(problem: MapProblem, solution: Solution) -> list[str]:
+    """The warning, if the orbital period is too rough to count the orbits of the whole span."""
+    cycles = solution.error("pb_d") / solution.orbit.pb_d**2 * problem.data.span_d
+    if cycles < SAME_COUNT / 2:
+        return []
+    return [
+        "The nights that show the pulsar lie too close together to count the orbits to the others."
+    ]
+
+
+def _log_neighbour(problem: MapProblem, searched: MapPosterior) -> float:
     """The evidence that the best answer is a neighbour, and the detections are something else."""
-    posterior = findings.posterior
+    posterior = searched.posterior
     leaders = Modes.joined([posterior.orbits.take(slice(1)), posterior.isolated.take(slice(1))])
     if not len(leaders.theta):
         return -math.inf
     best = leaders.take([int(leaders.log_evidence.argmax())])
     matches = problem.matches(best)
-    is_known = np.array([one.peaks.known.any() for one in problem.maps])
+    is_known = problem.table.is_detection
     if matches.fitted[0].any() and is_known[matches.fitted[0]].all():
         return -math.inf
     shares = matches.share[0, matches.fitted[0] & is_known].clip(1e-9, 1 - 1e-15)
     log_without = best.log_evidence[0] - np.log(shares / (1 - shares)).sum()
     spacing_ms = _NEIGHBOUR_SPACING_MS * problem.campaign.period_ms / C_MS
-    return float(log_without + findings.log_absent - math.log(ABSENT_ODDS * spacing_ms))
+    return float(log_without + searched.log_absent - math.log(ABSENT_ODDS * spacing_ms))
 
 
-def _log_decoy(problem: MapProblem, real: Posterior, decoy: Posterior) -> float:
-    """Without the real answer, which the detections alone may give in the decoy search too."""
-    is_other = np.ones(len(decoy.orbits.theta), bool)
+def _log_control(problem: MapProblem, real: Posterior, control: Posterior) -> float:
+    """Without the real answer, which the detections alone may give in the control search too."""
+    is_other = np.ones(len(control.orbits.theta), bool)
     if len(real.orbits.theta):
-        apart = np.abs(decoy.orbits.theta[:, FREQUENCY] - real.orbits.theta[0, FREQUENCY])
+        apart = np.abs(control.orbits.theta[:, FREQUENCY] - real.orbits.theta[0, FREQUENCY])
         is_other = apart * problem.data.span_d > 2 * SAME_COUNT
-    return float(decoy.orbits.log_evidence[is_other].max(initial=-math.inf))
+    return float(control.orbits.log_evidence[is_other].max(initial=-math.inf))

@@ -20,6 +20,7 @@ _HYPOTHESES = {
     "isolated": "An isolated pulsar",
     "unrelated": "Unrelated signals",
     "absent": "A pulsar that is in none of the other time series",
+    "control": "The best orbit that the same search finds where there is no pulsar",
 }
 
 

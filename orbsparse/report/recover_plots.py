@@ -20,7 +20,7 @@ _PANEL_IN = (1.7, 1.3)
 def recover_figures(result: Result) -> dict[str, Drawing]:
     """By the stem of their files."""
     figures = {}
-    if result.best and result.observations:
+    if any(math.isfinite(one.snr) for one in result.observations or ()):
         caption = (
             "The S/N of each series on the best orbit. Triangles are 95% upper limits; an eclipse "
             "shows as a run of them about superior conjunction."

@@ -49,10 +49,11 @@ def recovery_count(result: Result) -> str:
     observations = result.observations or ()
     seen = sum(one.used for one in observations)
     recovered = int((result.used & (result.detections.recovered == 1)).sum())
-    return (
-        f"The pulsar is in {seen} of {len(observations)} time series; "
-        f"{recovered} of the detections are new."
-    )
+    count = f"The pulsar is in {seen} of {len(observations)} time series"
+    sentences = [f"{count}; {recovered} of the detections are new."]
+    if (control := result.probabilities.get("control")) is not None:
+        sentences.append(f"A control search with no pulsar reached {percent(control)}.")
+    return " ".join(sentences)
 
 
 def _misreadings(result: Result) -> str:

@@ -10,23 +10,24 @@ import numpy as np
 from orbsparse.constants import C_MS, Flags, Floats
 from orbsparse.errors import listing
 from orbsparse.model.detections import Detections
-from orbsparse.recovery.fit import NONE, MapTable
-from orbsparse.recovery.mapping import Mapped
+from orbsparse.recovery.map_table import NONE, MapTable
+from orbsparse.recovery.mapping import SeriesMaps
 from orbsparse.recovery.maps import signal_errors
 from orbsparse.recovery.pulse import Signal, measure, profile
 from orbsparse.recovery.segments import ReducedSeries, Segment
 from orbsparse.solver.result import Observation
 
 _LEAST_SNR = 3.5  # a weaker peak's position is mostly noise
-_LEAST_PROBABILITY = 0.7
+_LEAST_PROBABILITY = 0.7  # a judgement: a false row does more harm than a missing one
+_FITTED_POWER = 3.0  # what fitting the phase, velocity and acceleration adds to the S/N squared
 _NOISE_SNR = 1.7  # the mean, at the best pulse phase
 _LIMIT_SIGMAS = 1.645  # 95%, one-sided
 _PROFILE_BINS = 32
-_SAME_CHI2 = 25.0
+_SAME_CHI2 = 25.0  # within which the user's row and our measurement agree
 INSTRUMENT = "recover"
 
 
-class Track(NamedTuple):
+class PeaksOnOrbit(NamedTuple):
     """The best orbit's way through the maps, with one entry a map.
 
     `peak` is a row of the MapTable, or NONE. `probability` is the chance that it is the pulsar.
@@ -39,28 +40,28 @@ class Track(NamedTuple):
     probability: Floats
 
 
-class Nights(NamedTuple):
+class RecoveredTable(NamedTuple):
     detections: Detections
     used: Flags
     observations: tuple[Observation, ...]
     warnings: list[str]
 
 
-def describe_nights(
+def measure_detections(
     given: Detections,
     reduced: Sequence[ReducedSeries],
-    mapped: Mapped,
+    mapped: SeriesMaps,
     table: MapTable,
-    track: Track,
-) -> Nights:
+    on_orbit: PeaksOnOrbit,
+) -> RecoveredTable:
     """`given` are the user's rows, all of which the new table keeps or stands for."""
-    has_orbit = bool(np.isfinite(track.velocity_ms).all())
-    is_used = track.probability > _LEAST_PROBABILITY
+    has_orbit = bool(np.isfinite(on_orbit.velocity_ms).all())
+    is_used = on_orbit.probability > _LEAST_PROBABILITY
     signals: dict[int, Signal] = {}
     for number, segment in enumerate(mapped.segments):
-        peak = track.peak[number]
+        peak = on_orbit.peak[number]
         if number in mapped.rows:
-            is_used[number] = not has_orbit or track.probability[number] > 0.5
+            is_used[number] = not has_orbit or on_orbit.probability[number] > 0.5
             peak = table.starts[number]
         elif not has_orbit or peak == NONE or table.peaks.snr[peak] < _LEAST_SNR:
             is_used[number] = False
@@ -70,16 +71,16 @@ def describe_nights(
 
     detections, used, warnings = _table(given, reduced, mapped, signals, is_used)
     observations = tuple(
-        _observation(number, one, mapped, track, signals, is_used)
+        _observation(number, one, mapped, on_orbit, signals, is_used)
         for number, one in enumerate(reduced)
     )
-    return Nights(detections, used, observations, warnings)
+    return RecoveredTable(detections, used, observations, warnings)
 
 
 def _table(
     given: Detections,
     reduced: Sequence[ReducedSeries],
-    mapped: Mapped,
+    mapped: SeriesMaps,
     signals: dict[int, Signal],
     is_used: Flags,
 ) -> tuple[Detections, Flags, list[str]]:
@@ -117,10 +118,12 @@ def _table(
     return detections, used, warnings
 
 
-def _row(segment: Segment, signal: Signal, mapped: Mapped, source: str) -> Detections:
+def _row(segment: Segment, signal: Signal, mapped: SeriesMaps, source: str) -> Detections:
+    """One measured signal as a table of one row."""
     reference_ms = 1e3 / segment.reference_hz
     stretch = 1 / (1 - signal.velocity_ms / C_MS)
-    velocity_err_ms, accel_err_ms2 = signal_errors(segment, mapped.shape, signal.snr)
+    true_snr = math.sqrt(max(signal.snr**2 - _FITTED_POWER, 1.0))
+    velocity_err_ms, accel_err_ms2 = signal_errors(segment, mapped.shape, true_snr)
     return Detections(
         mjd=np.array([segment.mjd]),
         period_ms=np.array([reference_ms * stretch]),
@@ -146,8 +149,8 @@ def _agrees(given: Detections, measured: Detections) -> bool:
 def _observation(
     number: int,
     reduced: ReducedSeries,
-    mapped: Mapped,
-    track: Track,
+    mapped: SeriesMaps,
+    on_orbit: PeaksOnOrbit,
     signals: dict[int, Signal],
     is_used: Flags,
 ) -> Observation:
@@ -161,8 +164,10 @@ def _observation(
     for index, segment in own:
         if index in signals and is_used[index]:
             snrs.append(signals[index].snr)
-        elif math.isfinite(track.velocity_ms[index]):
-            fold = segment.subintegrations(track.velocity_ms[index], track.accel_ms2[index], 1)
+        elif math.isfinite(on_orbit.velocity_ms[index]):
+            fold = segment.subintegrations(
+                on_orbit.velocity_ms[index], on_orbit.accel_ms2[index], 1
+            )
             snrs.append(mapped.shape.match(fold[:, 0])[0])
     power = sum(snr**2 for snr in snrs) - (len(snrs) - 1) * _NOISE_SNR**2
     snr = math.sqrt(max(power, 0.0)) if snrs else math.nan
@@ -175,7 +180,7 @@ def _observation(
         duration_s=reduced.duration_s,
         snr=snr,
         snr_limit=snr + _LIMIT_SIGMAS * max(len(snrs), 1) ** 0.25,
-        probability=max((float(track.probability[index]) for index, _ in own), default=0.0),
+        probability=max((float(on_orbit.probability[index]) for index, _ in own), default=0.0),
         used=bool(seen),
         profile=tuple(np.round(pulse / weight, 3).tolist()) if seen else (),
     )

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbsparse.constants import C_MS, DAY_S, TAU, Flags, Floats
-from orbsparse.model.kepler import ELEMENTS, FREQUENCY, XC
+from orbsparse.constants import C_MS, DAY_S, TAU, Flags, Floats, Ints
+from orbsparse.model.kepler import ECC_H, ELEMENTS, FREQUENCY, XC
+from orbsparse.recovery.map_table import BRIGHT_SERIES, DETECTED_SERIES
 from orbsparse.recovery.maps import LikelihoodMap
 from orbsparse.runtime.compiled import kernel
 from orbsparse.solver.fit.kernel_priors import KernelPriors, log_orbit_prior
@@ -22,7 +23,8 @@ from orbsparse.solver.fit.modes import log_sum
 
 SLOWEST_MS = 200.0  # a slower orbit hides within the errors, and passes for a constant period
 FASTEST_MS = 500e3  # the catalogue's fastest pulsar has an orbital velocity of 320 km/s
-_NOTABLE_SNR = 3.5
+_NOTABLE_SNR = 3.5  # fainter peaks are so many that only their sum matters
+_TYPICAL_ECC = 0.3  # stands for all eccentric orbits, whose companions are the heavier
 _MANY_PEAKS = 20
 _FREQUENCY_STEPS = 128
 _SPEED_STEPS = 96
@@ -32,7 +34,7 @@ _CENTRES = np.linspace(-2.5, 2.5, 9)  # in units of that rms, from the first det
 
 
 class OrbitPrior(NamedTuple):
-    """The solver's prior on circular orbits, as a density in log frequency and log speed.
+    """The solver's prior on the orbits of one eccentricity, over log frequency and log speed.
 
     The frequency is in orbits a day, and the speed is the velocity's amplitude in m/s.
     """
@@ -42,13 +44,16 @@ class OrbitPrior(NamedTuple):
     log_density: Floats
 
     @classmethod
-    def of(cls, kernel_priors: KernelPriors) -> "OrbitPrior":
+    def of(cls, kernel_priors: KernelPriors, ecc: float = 0.0) -> "OrbitPrior":
+        """It is a normalised density only for circular orbits."""
         bounds = kernel_priors.bounds
         ends = np.log([bounds.lowest_frequency, bounds.highest_frequency])
         log_frequency = np.linspace(ends[0], ends[1], _FREQUENCY_STEPS)
         log_speed = np.linspace(math.log(SLOWEST_MS), math.log(FASTEST_MS), _SPEED_STEPS)
         prior = cls(log_frequency, log_speed, np.zeros((_FREQUENCY_STEPS, _SPEED_STEPS)))
-        _tabulate(kernel_priors, prior, np.zeros(ELEMENTS), np.zeros(ELEMENTS))
+        theta = np.zeros(ELEMENTS)
+        theta[ECC_H] = ecc
+        _tabulate(kernel_priors, prior, theta, np.zeros(ELEMENTS))
         return prior
 
 
@@ -56,36 +61,48 @@ class OrbitPrior(NamedTuple):
 def _tabulate(
     kernel_priors: KernelPriors, prior: OrbitPrior, theta: Floats, variance: Floats
 ) -> None:
+    """Fill `prior.log_density`. `theta` holds the eccentricity, and `variance` zeros."""
     for row in range(len(prior.log_frequency)):
         for column in range(len(prior.log_speed)):
             theta[FREQUENCY] = math.exp(prior.log_frequency[row])
             theta[XC] = math.exp(prior.log_speed[column]) / C_MS * DAY_S / TAU / theta[FREQUENCY]
             jacobian = TAU * theta[XC] * theta[XC] * theta[FREQUENCY]
-            log_density = log_orbit_prior(kernel_priors, False, theta, variance)
+            log_density = log_orbit_prior(kernel_priors, theta[ECC_H] > 0, theta, variance)
             prior.log_density[row, column] = log_density + math.log(jacobian)
 
 
 @dataclass(frozen=True, eq=False)
-class Chance:
-    """Both evidences are for a spin period that is uniform in m/s, and lack their prior odds.
+class NullEvidence:
+    """The evidences are for a spin period that is uniform in m/s, and lack their prior odds.
 
-    `log_absent` is that of the detections alone. `log_means` holds the log of each map's mean
-    where the pulsar may be, and `probabilities` the chance of each of its peaks.
+    `log_unlinked` counts every series, and `log_eccentric` does so for the swings of eccentric
+    orbits. `log_bright` leaves out the faint series as empty, and `log_absent` counts only those of
+    the detections. `log_means` holds the log of each map's mean where the pulsar may be, and
+    `probabilities` the chance of each of its peaks.
     """
 
     log_unlinked: float
+    log_eccentric: float
+    log_bright: float
     log_absent: float
     log_means: Floats
     probabilities: list[Floats]
 
 
-def weigh_chance(maps: Sequence[LikelihoodMap], prior: OrbitPrior) -> Chance:
-    is_known = np.array([one.peaks.known.any() for one in maps])
+def weigh_null_hypotheses(
+    maps: Sequence[LikelihoodMap], series_kinds: Ints, kernel_priors: KernelPriors
+) -> NullEvidence:
+    """`series_kinds` are those of the MapTable."""
     known_ms = np.sort([one.peaks.velocity_ms[0] for one in maps if one.peaks.known.any()])
     speeds_ms = np.repeat(_SPEEDS_MS, len(_CENTRES))
     centres_ms = known_ms[len(known_ms) // 2] + np.outer(_SPEEDS_MS, _CENTRES).ravel()
     steps_ms = speeds_ms * (_CENTRES[1] - _CENTRES[0])
-    log_prior = np.repeat(_log_swing_prior(prior), len(_CENTRES), axis=1) + np.log(steps_ms)
+
+    def log_prior_of(ecc: float) -> Floats:
+        log_swings = _log_swing_prior(OrbitPrior.of(kernel_priors, ecc))
+        return np.repeat(log_swings, len(_CENTRES), axis=1) + np.log(steps_ms)
+
+    log_prior = log_prior_of(0.0)
 
     def densities(one: LikelihoodMap) -> tuple[Floats, Floats]:
         """Of each peak's acceleration (width, peak), weighted, and velocity (peak, centre)."""
@@ -104,9 +121,19 @@ def weigh_chance(maps: Sequence[LikelihoodMap], prior: OrbitPrior) -> Chance:
         accel, velocity = densities(one)
         probabilities.append(np.zeros(len(one.peaks.snr)))
         probabilities[-1][_is_notable(one)] = (accel.T @ (posterior / mean) * velocity).sum(axis=1)
-    return Chance(
+
+    def log_evidence_of(least_kind: int) -> float:
+        return log_sum((log_prior + np.log(means[series_kinds >= least_kind]).sum(axis=0)).ravel())
+
+    log_eccentric = -math.inf
+    if kernel_priors.bounds.ecc_max:
+        log_eccentric = log_sum((log_joint - log_prior + log_prior_of(_TYPICAL_ECC)).ravel())
+    has_bright = (series_kinds == BRIGHT_SERIES).any()
+    return NullEvidence(
         log_unlinked=log_unlinked,
-        log_absent=log_sum((log_prior + np.log(means[is_known]).sum(axis=0)).ravel()),
+        log_eccentric=log_eccentric,
+        log_bright=log_evidence_of(BRIGHT_SERIES) if has_bright else -math.inf,
+        log_absent=log_evidence_of(DETECTED_SERIES),
         log_means=-np.log((posterior / means).sum(axis=(1, 2))),
         probabilities=probabilities,
     )
