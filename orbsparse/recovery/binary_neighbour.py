@@ -20,10 +20,14 @@ _FEWEST_PEAKS = 5  # from which the solver can be sure of an orbit
 _MOST_PEAKS = 16
 _PROBABILITY = 0.8  # that each of the brightest peaks is the neighbour's
 _APART_SIGMAS = 3.0
+_LIKELY = 0.3  # even an alias passes through the bright peaks, and so takes them out
 
 
-def find_binary_neighbour(problem: MapProblem, threads: Threads) -> Neighbour | None:
-    """A sure solution of the brightest peaks that misses the detections, or half of them."""
+def find_binary_neighbour(problem: MapProblem, rival: float, threads: Threads) -> Neighbour | None:
+    """A solution of the brightest peaks that misses the detections, or half of them.
+
+    It must be likelier than `rival`, the probability of the best answer for the pulsar itself.
+    """
     table = problem.table
     snr = np.where(table.peaks.known > 0, 0.0, table.peaks.snr)
     brightest = best_of_each(table.map_of_peak, -snr)
@@ -33,7 +37,7 @@ def find_binary_neighbour(problem: MapProblem, threads: Threads) -> Neighbour | 
         return None
     rows = table_of_peaks(problem, brightest, np.full(len(brightest), _PROBABILITY))
     result = weigh_hypotheses(rows, problem.priors, False, threads)
-    if result.status not in ("unique", "isolated") or result.best is None:
+    if result.best is None or result.best.probability < max(_LIKELY, rival):
         return None
 
     ephemeris = ephemeris_of(result.best)
@@ -45,5 +49,5 @@ def find_binary_neighbour(problem: MapProblem, threads: Threads) -> Neighbour | 
     if np.mean(apart_ms < _APART_SIGMAS * error_ms) > 0.5:
         return None
     orbit = result.best.orbit
-    kind = f"in an orbit of {orbit.pb_d:.5f} d" if orbit.a1_lts else "with no orbit"
+    kind = f"whose likeliest orbit is of {orbit.pb_d:.5f} d" if orbit.a1_lts else "with no orbit"
     return Neighbour(f"a pulsar of {orbit.p0_ms:.6f} ms {kind}", ephemeris)

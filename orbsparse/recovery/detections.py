@@ -14,6 +14,7 @@ from orbsparse.recovery.map_table import NONE, MapTable
 from orbsparse.recovery.mapping import SeriesMaps
 from orbsparse.recovery.maps import signal_errors
 from orbsparse.recovery.pulse import Signal, measure, profile
+from orbsparse.recovery.redetection import SAME_LENGTH
 from orbsparse.recovery.segments import ReducedSeries, Segment
 from orbsparse.solver.result import Observation
 
@@ -143,7 +144,10 @@ def _agrees(given: Detections, measured: Detections) -> bool:
     chi2 = 0.0
     for name, error in (("period_ms", "period_err_ms"), ("accel_ms2", "accel_err_ms2")):
         chi2 += float((given[name][0] - measured[name][0]) / measured[error][0]) ** 2
-    return chi2 < _SAME_CHI2 and not abs(given.duration_s[0] / measured.duration_s[0] - 1) > 0.3
+    return (
+        chi2 < _SAME_CHI2
+        and not abs(given.duration_s[0] / measured.duration_s[0] - 1) > SAME_LENGTH
+    )
 
 
 def _observation(

@@ -14,6 +14,7 @@ from orbsparse.recovery.maps import LikelihoodMap, SnrPrior, likelihood_map
 from orbsparse.recovery.neighbours import Neighbour, apparent_spin, without_neighbours
 from orbsparse.recovery.pulse import PulseShape
 from orbsparse.recovery.redetection import (
+    UNSEEN_DOUBT,
     Redetection,
     find_again,
     map_of_redetection,
@@ -30,7 +31,6 @@ from orbsparse.runtime.stages import stage
 _BLIND_SNR = 9.0  # about where a blind acceleration search starts to find a pulsar
 # Of the observations with a detection. Outside these limits the count says little of the mean S/N.
 _DETECTED_SHARE = (0.03, 0.4)
-_UNSEEN_DOUBT = 0.5  # a judgement: that a row is false, if its own series does not show it
 _LEAST_DOUBT = 1e-3
 
 
@@ -96,7 +96,7 @@ def make_maps(
         made = _maps_of_redetections(redetections, shape, search_range, doubts)
         unseen = set(range(len(detections))) - {one.row for one in redetections} - set(false_rows)
         missing = [row for row in sorted(unseen) if segments_of_row(detections, row, segments)]
-        doubts[missing] = np.maximum(doubts[missing], _UNSEEN_DOUBT)
+        doubts[missing] = np.maximum(doubts[missing], UNSEEN_DOUBT)
         for row in sorted(unseen):
             # A negative number is the observation of no series.
             one = map_of_row(detections, row, -1 - row, *search_range, doubts[row])

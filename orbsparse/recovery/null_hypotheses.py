@@ -76,15 +76,16 @@ class NullEvidence:
     """The evidences are for a spin period that is uniform in m/s, and lack their prior odds.
 
     `log_unlinked` counts every series, and `log_eccentric` does so for the swings of eccentric
-    orbits. `log_bright` leaves out the faint series as empty, and `log_absent` counts only those of
-    the detections. `log_means` holds the log of each map's mean where the pulsar may be, and
-    `probabilities` the chance of each of its peaks.
+    orbits. `log_bright` leaves out the faint series as empty, `log_absent` counts only those of the
+    detections, and `log_detections` only the detections themselves. `log_means` holds the log of
+    each map's mean where the pulsar may be, and `probabilities` the chance of each of its peaks.
     """
 
     log_unlinked: float
     log_eccentric: float
     log_bright: float
     log_absent: float
+    log_detections: float
     log_means: Floats
     probabilities: list[Floats]
 
@@ -122,8 +123,8 @@ def weigh_null_hypotheses(
         probabilities.append(np.zeros(len(one.peaks.snr)))
         probabilities[-1][_is_notable(one)] = (accel.T @ (posterior / mean) * velocity).sum(axis=1)
 
-    def log_evidence_of(least_kind: int) -> float:
-        return log_sum((log_prior + np.log(means[series_kinds >= least_kind]).sum(axis=0)).ravel())
+    def log_evidence_of(counted: Flags) -> float:
+        return log_sum((log_prior + np.log(means[counted]).sum(axis=0)).ravel())
 
     log_eccentric = -math.inf
     if kernel_priors.bounds.ecc_max:
@@ -132,8 +133,9 @@ def weigh_null_hypotheses(
     return NullEvidence(
         log_unlinked=log_unlinked,
         log_eccentric=log_eccentric,
-        log_bright=log_evidence_of(BRIGHT_SERIES) if has_bright else -math.inf,
-        log_absent=log_evidence_of(DETECTED_SERIES),
+        log_bright=log_evidence_of(series_kinds >= BRIGHT_SERIES) if has_bright else -math.inf,
+        log_absent=log_evidence_of(series_kinds == DETECTED_SERIES),
+        log_detections=log_evidence_of(np.array([one.peaks.known.any() for one in maps])),
         log_means=-np.log((posterior / means).sum(axis=(1, 2))),
         probabilities=probabilities,
     )

@@ -17,7 +17,7 @@ from orbsparse.recovery.detections import PeaksOnOrbit, RecoveredTable, measure_
 from orbsparse.recovery.fit import MapProblem, pose_maps
 from orbsparse.recovery.map_table import NONE, MapTable
 from orbsparse.recovery.mapping import SeriesMaps, make_maps
-from orbsparse.recovery.search import MapPosterior, search_control, search_maps
+from orbsparse.recovery.search import MapPosterior, MapSearch, search_control
 from orbsparse.recovery.search_range import SearchRange
 from orbsparse.recovery.segments import ReducedSeries
 from orbsparse.recovery.settings import RecoverSettings
@@ -49,22 +49,28 @@ def recover_orbit(
             return _without_a_start(detections, reduced, mapped, settings.priors)
 
         # Peaks that are too faint to believe alone add up along the true orbit.
-        with stage("orbits") as log:
+        with stage("quick search") as log:
             problem = pose_maps(mapped.maps, detections, search_range.reference_hz, settings.priors)
-            searched = search_maps(problem, settings.threads)
-            verdict = judge(problem, searched)
+            search = MapSearch(problem, settings.threads)
+            verdict = judge(problem, search.quick())
             log.found(verdict.status)
         if verdict.is_sure or len(subtracted) == _MOST_NEIGHBOURS:
             break
 
         # While a bright binary's peaks are unexplained, no orbit of the pulsar can win.
         with stage("binary neighbour") as log:
-            neighbour = find_binary_neighbour(problem, settings.threads)
+            neighbour = find_binary_neighbour(problem, verdict.probability, settings.threads)
             log.found(neighbour.name if neighbour else "none")
         if neighbour is None:
             break
         subtracted.append(f"Subtracted {neighbour.name}, which is in these series too.")
         settings = replace(settings, neighbours=(*settings.neighbours, neighbour))
+
+    # An orbit's probability is too high until its rivals have been looked for as well.
+    with stage("deep search") as log:
+        searched = search.deep()
+        verdict = judge(problem, searched)
+        log.found(verdict.status)
 
     # The probabilities assume Gaussian noise, and the user's series may hold something worse.
     if verdict.ranked:

@@ -23,15 +23,23 @@ _SEEN_SNR = 5.0  # noise passes this beside a given row once in a few hundred ti
 _NEAR_BINS = 0.5  # the step of a search grid; a wider window could hold a brighter neighbour
 _NEAR_DRIFTS = 12.0
 _SMEARED_MS = 10e3  # how far a segment's velocity may lie from that of a much longer search
+SAME_LENGTH = 0.3  # a row and a segment whose lengths differ by more hold different data
+_APART_SIGMAS = 3.0
+UNSEEN_DOUBT = 0.5  # a judgement: that a row is false, if its own series does not show it
 _TABLE_ERROR_FACTOR = 2.0  # for rows that cannot be checked: searches' errors are often too small
 
 
 class Redetection(NamedTuple):
-    """Row `row` of the user's table, as it shows in `segment`."""
+    """Row `row` of the user's table, as it shows in `segment`.
+
+    `offset_ms` is how far the signal's velocity lies from the row's, if that is more than their
+    errors allow, and else 0.
+    """
 
     row: int
     segment: Segment
     signal: Signal
+    offset_ms: float
 
 
 def velocities_ms(detections: Detections, reference_hz: float) -> Floats:
@@ -68,6 +76,18 @@ def signal_near(
     return measure(segment, shape, *peak) if peak else None
 
 
+def _offset_ms(
+    detections: Detections, row: int, segment: Segment, shape: PulseShape, signal: Signal
+) -> float:
+    """Only a row of the same data, with an error of its own, can be compared."""
+    if not abs(detections.duration_s[row] / segment.duration_s - 1) < SAME_LENGTH:
+        return 0.0
+    offset_ms = abs(signal.velocity_ms - velocities_ms(detections, segment.reference_hz)[row])
+    row_error_ms = C_MS * detections.period_err_ms[row] / detections.period_ms[row]
+    error_ms = math.hypot(row_error_ms, float(signal_errors(segment, shape, signal.snr)[0]))
+    return float(offset_ms) if offset_ms > _APART_SIGMAS * error_ms else 0.0
+
+
 def find_again(
     detections: Detections, segments: Sequence[Segment], region: Region
 ) -> tuple[list[Redetection], PulseShape]:
@@ -80,7 +100,9 @@ def find_again(
         folds = []
         for row in range(len(detections)):
             seen = [
-                Redetection(row, segment, signal)
+                Redetection(
+                    row, segment, signal, _offset_ms(detections, row, segment, shape, signal)
+                )
                 for segment in segments_of_row(detections, row, segments)
                 if (signal := signal_near(detections, row, segment, shape, region))
                 and signal.snr > _SEEN_SNR
@@ -101,7 +123,10 @@ def map_of_redetection(
     segment = redetection.segment
     signal = redetection.signal
     errors = signal_errors(segment, shape, signal.snr)
-    values = (signal.velocity_ms, signal.accel_ms2, float(errors[0]), float(errors[1]))
+    velocity_err_ms = math.hypot(errors[0], redetection.offset_ms)
+    if redetection.offset_ms:  # it may be a neighbour's peak, or a blend of the two
+        doubt = max(doubt, UNSEEN_DOUBT)
+    values = (signal.velocity_ms, signal.accel_ms2, velocity_err_ms, float(errors[1]))
     peaks = _known_peak(*values, signal.snr, doubt, region)
     resolution_ms = segment.bin_ms / shape.sharpness
     return LikelihoodMap(

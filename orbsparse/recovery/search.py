@@ -40,7 +40,8 @@ from orbsparse.solver.search import Posterior
 
 # These bound the work. They were tuned for speed, on simulated campaigns of 24 series.
 _QUICK_TRIALS = 7e5  # trial orbits of the first scan
-_DEEP_TRIALS = 1e7
+_DEEP_TRIALS_PER_DAY = 1e4  # of the span, which sets how many counts of orbits there are
+_DEEP_TRIALS = (2e6, 5e7)  # the fewest and the most
 _FITS = 150  # of each scan's best proposals
 _RESHAPED = 30  # leading circular orbits that are tried as eccentric or wandering ones
 _RETRIED = 60  # leading orbits that are tried without the faint series
@@ -66,22 +67,6 @@ class MapPosterior:
     trials: float
 
 
-def search_maps(problem: MapProblem, threads: Threads) -> MapPosterior:
-    """The orbits and the constant periods that explain the maps, and the evidence of neither."""
-    search = _MapSearch(problem, threads)
-    search.constant_period()
-    search.detections_alone()
-    for trials, sizes in ((_QUICK_TRIALS, _TABLE_SIZES[:1]), (_DEEP_TRIALS, _TABLE_SIZES[1:])):
-        if not search.is_decided():
-            search.circular_orbits(trials)
-            search.other_shapes()
-        if not search.is_decided():
-            search.likeliest_peaks(sizes)
-    search.empty_series()
-    search.optional_terms()
-    return search.result()
-
-
 def search_control(problem: MapProblem, trials: float, threads: Threads, seed: int) -> MapPosterior:
     """The same search, with each series read at a period where the pulsar is not.
 
@@ -98,7 +83,7 @@ def search_control(problem: MapProblem, trials: float, threads: Threads, seed: i
         velocity_ms = one.peaks.velocity_ms + shifts[one.observation] * one.resolution_ms
         peaks = one.peaks._replace(velocity_ms=velocity_ms)
         moved.append(one if series == DETECTED_SERIES else replace(one, peaks=peaks))
-    search = _MapSearch(problem.with_maps(moved), threads)
+    search = MapSearch(problem.with_maps(moved), threads)
     search.circular_orbits(max(trials, _QUICK_TRIALS))
     search.other_shapes()
     return search.result()
@@ -110,7 +95,7 @@ def _resolved(orbits: Modes) -> Modes:
     return orbits.take(TAU * orbits.theta[:, FREQUENCY] / DAY_S * a1_lts * C_MS > SLOWEST_MS)
 
 
-class _MapSearch:
+class MapSearch:
     """The stages, and the fits that they have made so far."""
 
     def __init__(self, problem: MapProblem, threads: Threads) -> None:
@@ -132,6 +117,28 @@ class _MapSearch:
         self.log_per_velocity = math.log(problem.campaign.period_ms / C_MS)
         self.log_absent = self.null.log_absent + math.log(ABSENT_ODDS) + self.log_per_velocity
         self.log_null = self._log_null()
+
+    def quick(self) -> MapPosterior:
+        """The stages that settle most pulsars."""
+        self.constant_period()
+        self.detections_alone()
+        self._scan(_QUICK_TRIALS, _TABLE_SIZES[:1])
+        return self.result()
+
+    def deep(self) -> MapPosterior:
+        """The rest of the stages, after `quick`."""
+        trials = np.clip(_DEEP_TRIALS_PER_DAY * self.problem.data.span_d, *_DEEP_TRIALS)
+        self._scan(float(trials), _TABLE_SIZES[1:])
+        self.empty_series()
+        self.optional_terms()
+        return self.result()
+
+    def _scan(self, trials: float, table_sizes: tuple[int, ...]) -> None:
+        if not self.is_decided():
+            self.circular_orbits(trials)
+            self.other_shapes()
+        if not self.is_decided():
+            self.likeliest_peaks(table_sizes)
 
     def constant_period(self) -> None:
         """An isolated pulsar lies on no orbit that a scan tries."""

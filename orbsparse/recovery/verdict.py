@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from orbsparse.constants import C_MS, SAME_COUNT
+from orbsparse.constants import SAME_COUNT, TAU, Ints
 from orbsparse.model.kepler import FREQUENCY
-from orbsparse.recovery.fit import ABSENT_ODDS, MapProblem
+from orbsparse.recovery.fit import MapProblem
+from orbsparse.recovery.map_table import DETECTED_SERIES, NONE
 from orbsparse.recovery.search import MapPosterior
 from orbsparse.solver.fit.modes import Modes, log_sum
 from orbsparse.solver.limits import ISOLATED_PROBABILITY
@@ -26,6 +28,8 @@ _NOTABLE = 0.005  # a smaller probability cannot decide whether an orbit is uniq
 # A judgement: a rich cluster holds one other pulsar in about this range of velocity about any spin
 # period.
 _NEIGHBOUR_SPACING_MS = 500e3
+# A judgement: one time in ten, a pulsar's brightest nights are in series that nobody searched.
+_UNLISTED_ODDS = 10.0
 
 
 class Verdict(NamedTuple):
@@ -36,6 +40,10 @@ class Verdict(NamedTuple):
     probabilities: dict[str, float]
     posterior: Posterior
     warnings: list[str]
+
+    @property
+    def probability(self) -> float:
+        return self.ranked[0].solution.probability if self.ranked else 0.0
 
     @property
     def is_sure(self) -> bool:
@@ -117,8 +125,24 @@ def _log_neighbour(problem: MapProblem, searched: MapPosterior) -> float:
         return -math.inf
     shares = matches.share[0, matches.fitted[0] & is_known].clip(1e-9, 1 - 1e-15)
     log_without = best.log_evidence[0] - np.log(shares / (1 - shares)).sum()
-    spacing_ms = _NEIGHBOUR_SPACING_MS * problem.campaign.period_ms / C_MS
-    return float(log_without + searched.log_absent - math.log(ABSENT_ODDS * spacing_ms))
+    log_odds = -math.log(_NEIGHBOUR_SPACING_MS)
+    if _outshines_detections(problem, matches.peak[0]):
+        # A detection blends with a brighter signal within its resolution, and is then measured
+        # there.
+        rows = np.flatnonzero(matches.fitted[0] & is_known)
+        widths_ms = math.sqrt(TAU) * problem.table.peaks.velocity_err_ms[matches.peak[0, rows]]
+        blends = np.array([problem.maps[row].resolution_ms for row in rows]) / widths_ms
+        log_odds += math.log(_UNLISTED_ODDS) + np.log(np.maximum(blends, 1)).sum()
+    return float(log_without + searched.null.log_detections + log_odds)
+
+
+def _outshines_detections(problem: MapProblem, peaks: Ints) -> bool:
+    """Whether these peaks are brighter than every detection in several series that gave none."""
+    table = problem.table
+    brightest = np.nanmax(table.peaks.snr[table.peaks.known > 0], initial=0)
+    is_brighter = (peaks != NONE) & (table.peaks.snr[peaks] > brightest)
+    is_brighter &= table.series_kinds != DETECTED_SERIES
+    return len({one.observation for one in compress(problem.maps, is_brighter)}) >= 2
 
 
 def _log_control(problem: MapProblem, real: Posterior, control: Posterior) -> float:
