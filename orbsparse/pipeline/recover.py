@@ -138,9 +138,21 @@ def read_inputs(
     def read(
         paths: Sequence[Path], ignore: Sequence[Path], exclude: Sequence[str]
     ) -> Detections | None:
-        pulsar = (period_ms, name, position, dm)
-        files = (site, columns, exclude, mjd_range, frame, duration_s)
-        return read_if_any(paths, *pulsar, *files, ignore=ignore, screen=screen)
+        return read_if_any(
+            paths,
+            period_ms,
+            name,
+            position,
+            dm,
+            site,
+            columns,
+            exclude,
+            mjd_range,
+            frame,
+            duration_s,
+            ignore,
+            screen,
+        )
 
     items: list[Any] = [inputs] if isinstance(inputs, Detections | Result) else [*as_items(inputs)]
     is_path = [isinstance(item, str | os.PathLike) for item in items]
