@@ -25,7 +25,7 @@ from benchmarks.simulated_series import (
     write_observation,
 )
 from orbsparse.folding.arrivals import toas_of
-from orbsparse.folding.campaign import WEAK_SLIP, fit_campaign, is_seen
+from orbsparse.folding.campaign import fit_campaign, gives_weak_toa
 from orbsparse.pipeline.timing_inputs import find_data, fold_data
 from orbsparse.storage.sources import as_source
 
@@ -121,7 +121,7 @@ def _campaign(folder, rng, ephemeris, peaks, snr):
         samples = simulate_samples(rng, ephemeris, mjd, strength, peaks=peaks)
         write_observation(folder / f"{night}.dat", samples, ephemeris, mjd)
     fits = fit_campaign(folded(folder, ephemeris), ephemeris, None)
-    timed = [fit for fit in fits[4:] if is_seen(fit) and fit.slip_probability < WEAK_SLIP]
+    timed = [fit for fit in fits[4:] if gives_weak_toa(fit)]
     toas = toas_of(fits[:4] + timed)
     turns = true_turns(ephemeris, toas.day, toas.fraction, toas.freq_mhz)
     error_turns = toas.error_s * ephemeris["F0"]

@@ -26,6 +26,7 @@ _MOST_INTERVALS = 32
 _FURTHEST_TURNS = 0.2  # from the night's phase: a peak beyond that is another
 _JITTER_SIGMAS = 3.0
 _SLOWEST_DECAY = 0.9  # from one harmonic to the next, beyond those that the bins can hold
+_NO_TOAS = TOAs.from_columns("60000", 1.0, "geocenter").take(slice(0))
 
 
 class _Piece(NamedTuple):
@@ -47,12 +48,14 @@ class _Arrival(NamedTuple):
 
 
 def toas_of(fits: Sequence[NightFit], beside: TOAs | None = None) -> TOAs:
-    """In UTC at the telescope, in the order of the fits. There must be one at least.
+    """In UTC at the telescope, in the order of the fits.
 
     Their `-group` flag lets a connection fit an offset where one may be needed: from the TOAs
     `beside` them, whose template may put another phase at zero, and between raw data and time
     series, since no file records prepsubband's subbands or a downsampling.
     """
+    if not fits:
+        return _NO_TOAS
     group = _new_group(beside)
     rows = [
         (fit.observation, number, _arrival(fit, piece))

@@ -106,6 +106,11 @@ def is_sure(fit: NightFit) -> bool:
     return is_seen(fit, SURE_LOG_ODDS) and fit.slip_probability < SURE_SLIP
 
 
+def gives_weak_toa(fit: NightFit) -> bool:
+    """Whether the night is worth a TOA in a count that can set a few bad ones aside."""
+    return is_seen(fit) and fit.slip_probability < WEAK_SLIP
+
+
 def is_seen(fit: NightFit, log_odds: float = WEAK_LOG_ODDS) -> bool:
     """Whether the odds of a pulsar pass these, which by default are enough for a weak TOA."""
     return fit.log_odds > log_odds and math.isfinite(fit.best.error_turns)

@@ -14,11 +14,12 @@ from orbsparse.errors import InputError
 from orbsparse.model.candidate_list import Setting
 from orbsparse.readers.presto.series import TimeSeries
 
+# These limits are judgements about what PRESTO's users leave in a folder.
 _SHARED = 0.05  # of the shorter of two stretches: consecutive pieces may overlap by a little
 _WIDEST_BEAM_ARCMIN = 30.0  # Parkes's is 14 at 20 cm; a .inf that gives a wider one is believed
 _SAME_BEAM_ARCMIN = 0.01
 _HARMLESS_SMEARING_TURNS = 0.03  # across the band: less than the width of a millisecond pulse
-_SAME_LENGTH = 1.1
+_SAME_LENGTH = 1.1  # padding and barycentring change a length by less
 _TOA_MARGIN_S = 5.0  # a TOA may be the pulse before the first sample
 _TOA_BAND_MARGIN = 1.02  # a band is given by the centres of its end channels
 _SAME_DISH_M = 1000.0  # a telescope has several names, one for each back end's clock
@@ -82,6 +83,7 @@ def without_repeats(extents: Sequence[DataExtent], taken: Sequence[DataExtent] =
 
 
 def extent_of(series: TimeSeries) -> DataExtent:
+    """That of its real data, without the padding."""
     inf = series.inf
     start_mjd = inf.start_mjd + inf.first_s / DAY_S
     return DataExtent.of(inf.setting, start_mjd, inf.last_s - inf.first_s, inf.dm)
@@ -102,6 +104,7 @@ def choose_series(
     """
 
     def rank(one: TimeSeries) -> tuple:
+        """The lowest comes first."""
         inf = one.inf
         dm_error = abs(inf.dm - dm) if dm is not None and math.isfinite(inf.dm - dm) else 0.0
         smearing_turns = dm_error * _sweep_s(inf.setting) / period_s
@@ -125,6 +128,7 @@ def choose_series(
 
 
 def _same_dish(first: str, second: str) -> bool:
+    """By place, since a telescope has several names."""
     try:
         places = [timing_site(name).itrf_m or (0, 0, 0) for name in (first, second)]
     except InputError:

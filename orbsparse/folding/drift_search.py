@@ -83,7 +83,10 @@ class BestDrift(NamedTuple):
 
 
 class _DriftGrid:
-    """Trial values of the linear and the quadratic term of the drift."""
+    """Trial values of the linear and the quadratic term of the drift, `step` turns apart.
+
+    They reach as far as the prior does, or until the pulse would smear within a part.
+    """
 
     def __init__(self, basis: Floats, prior: DriftPrior, step: float) -> None:
         # The quadratic term is three times as steep at the ends as the linear one.
@@ -165,6 +168,7 @@ def search_template(
 
 
 def _log_mean(logs: Floats) -> Floats:
+    """The log of the mean of exp(logs) along axis 0."""
     peak = logs.max(axis=0)
     return peak + np.log(np.exp(logs - peak).mean(axis=0))
 

@@ -46,6 +46,7 @@ class SeriesFrame:
 
 
 def telescope(name: str, path: Path) -> TimingSite:
+    """The site that a header names. Raises NoAbsolutePhase unless it is on the Earth."""
     try:
         site = timing_site(name)
     except InputError as error:

@@ -85,6 +85,7 @@ def fold_series(
 
 
 def _part_count(length_s: float, period_s: float, predictions: Sequence[PredictedPhase]) -> int:
+    """Enough parts to follow the drift that the errors of any of the ephemerides allow."""
     errors = [one.drift_errors[0] for one in predictions if one.drift_errors is not None]
     wanted = max(
         _FEWEST_PARTS, length_s / _LONGEST_PART_S, _PARTS_PER_TURN_OF_ERROR * max(errors, default=0)
@@ -131,6 +132,7 @@ def _add_samples(
 
 
 def _as_profile(profiles: Floats, tallies: Floats, harmonics: int) -> Profile:
+    """From binned sums by part, and the tallies of `_add_samples`, to weighted harmonics."""
     bins = profiles.shape[1]
     live, squares = tallies.T
     spectra = np.fft.rfft(profiles)[:, 1 : harmonics + 1] * rotations(0.5 / bins, harmonics)

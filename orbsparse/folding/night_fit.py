@@ -118,6 +118,11 @@ def fit_night(
     template: Template,
     far: bool = False,
 ) -> NightFit:
+    """The template's best pulse and its drift. `far` widens the search for the drift.
+
+    The noise is measured beside the pulse, and so depends on the drift. The search is repeated once
+    if that changes the S/N.
+    """
     prior = drift_prior(prediction, far)
     basis = observation.clock.drift_basis(observation.times_s)
     aligned = observation.aligned(prediction)

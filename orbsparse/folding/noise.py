@@ -27,6 +27,10 @@ def with_measured_noise(parts: Profile) -> Profile:
 
 
 def _excess_variance(parts: Profile) -> Floats:
+    """By subband and harmonic, the measured variance over that which the weights imply.
+
+    It is 1 unless all the harmonics together show otherwise, or the bins beside one harmonic do.
+    """
     live = np.count_nonzero(parts.weights, axis=0)
     if live.max() < _FEWEST_PARTS:
         return np.ones(live.shape)

@@ -52,6 +52,7 @@ class DataClock:
         site_s: Callable[[Floats], Floats],
         solar_system: SolarSystem,
     ) -> "DataClock":
+        """The clock of data that run over `span_s`, with the telescope's geometry worked out."""
         wanted = math.ceil((span_s[1] - span_s[0]) / _KNOT_SPACING_S) + 1
         knots_s = np.linspace(*span_s, min(max(wanted, _FEWEST_KNOTS), _MOST_KNOTS))
         fraction = site_s(knots_s) / DAY_S
@@ -98,6 +99,7 @@ def averaging_times_s(times_s: Floats) -> Floats:
 
 
 def predict_phase(clock: DataClock, ephemeris: Ephemeris) -> PredictedPhase:
+    """The ephemeris at the knots of this clock, with a spline between them."""
     from scipy.interpolate import CubicSpline
 
     design = ephemeris.design(Events(clock.geometry, clock.freq_mhz))

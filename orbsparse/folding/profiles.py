@@ -68,16 +68,20 @@ class Template:
 
     def first(self, count: int) -> Complexes:
         """Cut to this many harmonics, or filled up with zeros."""
-        return np.pad(self.harmonics[:count], (0, max(0, count - len(self.harmonics))))
+        harmonics = np.zeros(count, complex)
+        harmonics[: len(self.harmonics)] = self.harmonics[:count]
+        return harmonics
 
     def delayed(self, turns: float) -> "Template":
         return Template(self.harmonics * rotations(turns, len(self.harmonics)))
 
     def aligned_with(self, other: "Template") -> "Template":
+        """Turned to where it best matches the other."""
         itself = Profile(self.harmonics, np.ones(len(self.harmonics)))
         return self.delayed(fit_template(itself, other).lead_turns)
 
     def peak_at_zero(self) -> "Template":
+        """Turned so that its highest point is at phase zero."""
         spike = Template(np.ones(len(self.harmonics), complex))
         return self.aligned_with(spike)
 
@@ -91,6 +95,8 @@ class Template:
 
 
 class TemplateFit(NamedTuple):
+    """The pulse's lead and its 1-sigma error in turns, and a matched filter's S/N."""
+
     lead_turns: float
     error_turns: float
     snr: float
@@ -146,6 +152,7 @@ def fit_template(profile: Profile, template: Template, near: float | None = None
 
 
 def _climbed(curve: Floats, index: int) -> int:
+    """The index of the peak that is reached by walking uphill, around the turn."""
     size = len(curve)
     step = 1 if curve[(index + 1) % size] > curve[index % size] else -1
     while curve[(index + step) % size] > curve[index % size]:

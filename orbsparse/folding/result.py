@@ -63,6 +63,7 @@ class Folding:
 def summarise(
     fits: Sequence[NightFit], timed: Sequence[bool], forecasts: Sequence[PhaseForecast] | None
 ) -> Folding:
+    """`timed` marks the nights that gave TOAs. `forecasts` are those of the best count, if any."""
     nights = []
     members: dict[float, list[Profile]] = {}
     bands = bands_of([fit.observation for fit in fits])
@@ -91,12 +92,14 @@ def summarise(
 
 
 def _in_sigmas(profile: Profile, template: Template) -> Floats:
+    """In bins, smoothed to the width of the pulse, and divided by the noise that is then left."""
     count = min(round(_SHOWN_HARMONICS * rms_harmonic(profile, template)), _SHOWN_BINS // 2 - 1)
     harmonics = profile.whitened()[:count]
     return in_bins(harmonics, _SHOWN_BINS) / np.sqrt(2 * len(harmonics))
 
 
 def _band_profile(freq_mhz: float, profiles: Sequence[Profile], template: Template) -> BandProfile:
+    """The template and the sum of these aligned profiles, in enough bins to show the template."""
     enough = _BINS_PER_HARMONIC * len(template.harmonics)
     bins = next((count for count in _TEMPLATE_BINS if count >= enough), _TEMPLATE_BINS[-1])
     total = summed_by_brightness(profiles, template)

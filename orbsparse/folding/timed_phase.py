@@ -14,9 +14,10 @@ from orbsparse.folding.predicted_phase import PredictedPhase, predict_phase
 from orbsparse.folding.profiles import Profile, TemplateFit
 from orbsparse.model.ephemeris import Ephemeris
 
+# All three are judgements, and were not fitted to a benchmark.
 _LEAST_ERROR_TURNS = 0.02  # for what the fit holds fixed, and for the jitter of a night
 _BAD_NIGHT = 0.02  # the chance that a night's pulse is anywhere, as after a jump of the clock
-WELL_PREDICTED_TURNS = 0.1
+WELL_PREDICTED_TURNS = 0.1  # half a turn is then 5 sigma
 
 
 class PhaseForecast(NamedTuple):

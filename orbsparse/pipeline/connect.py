@@ -14,7 +14,7 @@ from orbsparse.folding.campaign import SURE_LOG_ODDS, is_seen, is_sure
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.toas import TOAs
 from orbsparse.pipeline.measuring import measure, no_progress, untimed_warnings
-from orbsparse.pipeline.second_pass import SecondPass
+from orbsparse.pipeline.second_pass import FoldConnector
 from orbsparse.runtime.workers import Progress
 from orbsparse.storage.sources import Solved, Source, as_source
 from orbsparse.timing.connect import ConnectSettings, connect_toas
@@ -80,13 +80,10 @@ def connect(
         start = replace(source, rivals=tuple(rivals))
         return connect_source(start, table, replace(settings, evidence=evidence))
 
-    passes = SecondPass(
+    connector = FoldConnector(
         measured.rivals, measured.given, measured.template, count_rotations, progress or no_progress
     )
-    try:
-        connection = passes.run(measured.fits)
-    except TooLittleData as error:
-        raise TooLittleData(" ".join([f"{error}.", *measured.warnings])) from None
+    connection = connector.connect(measured.fits)
     assert connection.folding is not None
     untimed = [night for night in connection.folding.nights if not night.timed]
     notes = untimed_warnings(

@@ -183,7 +183,7 @@ def caveat_warnings(observations: Sequence[FoldedObservation]) -> list[str]:
 
 
 def _fold_headers(paths: list[Path], unused: UnusedFiles, progress: Progress) -> dict[Path, Pfd]:
-    """Their profiles are dropped and read again if needed, since a search leaves gigabytes of them."""
+    """Their profiles are dropped, and read again if needed: a search leaves gigabytes of them."""
     folds = {}
     for done, path in enumerate(paths, 1):
         try:

@@ -50,6 +50,7 @@ def sort_data_files(files: Iterable[Path], dm: float | None = None) -> DataFiles
 
 
 def _sort(path: Path, found: DataFiles, dm: float | None) -> None:
+    """Enters the file in a list, by its first bytes and its suffix, or raises InputError."""
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
@@ -77,6 +78,7 @@ def _is_series(path: Path, head: bytes) -> bool:
 
 
 def _not_dedispersed(path: Path, head: bytes, dm: float | None) -> NotDedispersed:
+    """The refusal of a sigproc or PSRFITS file, with the command that makes a .dat of it."""
     options = []
     remark = ""
     if head.startswith(_FITS_MARK):

@@ -11,6 +11,7 @@ from orbsparse.timing.result import Connection
 
 
 def connect_files(connection: Connection, plots: bool, command: str) -> dict[str, str | bytes]:
+    """The contents of each file, by its path in the output folder. `command` goes in the report."""
     files: dict[str, str | bytes] = {}
     for stem, solution in solution_stems(connection).items():
         tim = tim_text(

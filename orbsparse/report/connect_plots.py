@@ -43,6 +43,7 @@ def connect_figures(connection: Connection, best: TimingSolution) -> dict[str, D
 def _draw_toas(
     connection: Connection, best: TimingSolution, along: Floats, label: str, figure: Figure
 ) -> None:
+    """Residuals against `along`, coloured by frequency, with a marker for each instrument."""
     axes = figure.add_subplot()
     toas = connection.arrivals
     error_us = toas.error_s * 1e6
@@ -70,6 +71,7 @@ def _draw_toas(
 
 
 def _draw_nights(connection: Connection, best: TimingSolution, figure: Figure) -> None:
+    """The weighted mean residual of each night, against its weighted mean MJD."""
     toas = connection.arrivals
     night = np.unique(toas.night[best.used], return_inverse=True)[1]
     weights = (toas.error_s[best.used] * 1e6) ** -2.0

@@ -24,7 +24,10 @@ _INERTIA_G_CM2 = 1e45
 
 
 def verdict(connection: Connection) -> str:
+    """One or two sentences on how well the best count fits, and how sure it is."""
     best = connection.best
+    if not len(connection.arrivals):
+        return "No observation gave a TOA."
     if best is None:
         return "No count of rotations fits the TOAs."
     nights = len(set(connection.arrivals.night[best.used]))
@@ -38,6 +41,7 @@ def verdict(connection: Connection) -> str:
 
 
 def advice(connection: Connection) -> list[str]:
+    """For an ambiguous count: what connects so far, and when to observe."""
     if connection.status != "ambiguous":
         return []
     runs = [run for run in connection.stretches if run.nights > 1]
@@ -67,6 +71,7 @@ def parameter_rows(solution: TimingSolution) -> list[tuple[str, str]]:
 
 
 def _unit(name: str) -> str:
+    """That of a parameter, with a further "per" for each order of a derivative."""
     key = par_key(name)
     if key is None or not key.is_series:
         return key.unit if key else ""
@@ -76,6 +81,7 @@ def _unit(name: str) -> str:
 
 
 def _quoted(name: str, parameter: Parameter) -> str:
+    """The value with its error in brackets and its unit, or marked as fixed."""
     unit = _unit(name)
     if name in ("RAJ", "DECJ"):
         head, _, seconds = parameter.text.rpartition(":")
@@ -90,9 +96,12 @@ def _quoted(name: str, parameter: Parameter) -> str:
 
 
 def derived_rows(solution: TimingSolution) -> list[tuple[str, str]]:
+    """The period, the spin-down and the masses, as far as the fit measures them."""
     parameters = solution.parameters
-    f0, f1 = parameters["F0"], parameters["F1"]
-    period_s, pdot = 1 / f0.value, -f1.value / f0.value**2
+    f0 = parameters["F0"]
+    f1 = parameters["F1"]
+    period_s = 1 / f0.value
+    pdot = -f1.value / f0.value**2
     rows = [("Period", f"{with_error(1e3 * period_s, 1e3 * (f0.error or 0) * period_s**2)} ms")]
     if f1.error and abs(f1.value) > 3 * f1.error:
         rows.append(("Period derivative", with_error(pdot, f1.error * period_s**2)))
@@ -101,6 +110,7 @@ def derived_rows(solution: TimingSolution) -> list[tuple[str, str]]:
 
 
 def _spin_down_rows(period_s: float, pdot: float) -> list[tuple[str, str]]:
+    """For a rotating dipole whose spin-down is all its own."""
     if pdot < 0:
         return [("Age and field", "unknown: the period shrinks, so the pulsar is accelerating")]
     return [
@@ -126,6 +136,7 @@ def _mass_rows(parameters: dict[str, Parameter]) -> list[tuple[str, str]]:
 
 
 def rival_rows(connection: Connection) -> list[tuple[str, ...]]:
+    """Titles, and then a row for each count that has files."""
     titles: tuple[str, ...] = "File", "Probability", "F0 (Hz)", "F1 (Hz/s)", "rms (us)"
     return [titles] + [
         (
@@ -140,6 +151,7 @@ def rival_rows(connection: Connection) -> list[tuple[str, ...]]:
 
 
 def set_aside_rows(connection: Connection, solution: TimingSolution) -> list[tuple[str, ...]]:
+    """Titles, and then a row for each TOA that the fit does not use."""
     arrivals = connection.arrivals
     titles: tuple[str, ...] = "MJD", "MHz", "Residual (us)", "Error (us)", "Why", "File", "Line"
     return [titles] + [
@@ -157,6 +169,7 @@ def set_aside_rows(connection: Connection, solution: TimingSolution) -> list[tup
 
 
 def observation_rows(folding: Folding) -> list[tuple[str, ...]]:
+    """Titles, and then a row for each fold or series that was measured."""
     titles: tuple[str, ...] = "MJD", "Length (s)", "MHz", "S/N", "Outcome", "File"
     return [titles] + [
         (
@@ -191,6 +204,7 @@ def next_step(connection: Connection, folder: Path) -> list[str]:
 
 
 def summary_text(connection: Connection, folder: Path) -> str:
+    """What the command prints. It ends with the next step."""
     lines = [f"{connection.name}: {connection.status}. {verdict(connection)}", *advice(connection)]
     if best := connection.best:
         lines += ["", *aligned(parameter_rows(best)), "", *aligned(derived_rows(best))]

@@ -40,6 +40,7 @@ def _centred(values: np.ndarray) -> np.ndarray:
 
 
 def _draw_profiles(folding: Folding, figure: Figure) -> None:
+    """A panel for each band, with the highest frequency on top."""
     bands = sorted(folding.bands[:_MOST_BANDS], key=lambda band: -band.freq_mhz)
     panels = figure.subplots(len(bands), sharex=True, squeeze=False)[:, 0]
     for axes, band in zip(panels, bands, strict=True):
@@ -53,6 +54,7 @@ def _draw_profiles(folding: Folding, figure: Figure) -> None:
 
 
 def _draw_phases(folding: Folding, figure: Figure) -> None:
+    """A row of grey for each observation."""
     rows = _centred(np.array([night.profile for night in folding.nights]))
     rows /= np.maximum(rows.max(axis=1, keepdims=True), _LEAST_SCALE_SIGMAS)
     half_bin = 0.5 / rows.shape[1]
@@ -73,6 +75,7 @@ def _draw_phases(folding: Folding, figure: Figure) -> None:
 
 
 def _draw_snr(folding: Folding, figure: Figure) -> None:
+    """On a scale that is linear through the noise, and logarithmic above it."""
     axes = figure.add_subplot()
     kinds = (
         ("gave TOAs", "o", BLUE, [one for one in folding.nights if one.timed]),

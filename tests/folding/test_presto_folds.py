@@ -47,6 +47,21 @@ def test_the_folds_of_a_search_connect_with_the_true_pulse_numbers(connection):
     assert abs(best.parameters["DM"].value - 21.37) < 3 * best.parameters["DM"].error
 
 
+def test_the_summary_of_the_folds_agrees_with_the_toas(connection):
+    toas = connection.arrivals
+    powers = np.bincount(toas.night, [float(flags["snr"]) ** 2 for flags in toas.flags])
+    nights = connection.folding.nights
+    assert [night.snr for night in nights] == pytest.approx(np.sqrt(powers), rel=0.12)
+    assert all(night.seen and night.timed for night in nights)
+    brightest = max(nights, key=lambda night: night.snr)
+    assert brightest.profile.argmax() in (127, 0, 1)
+    assert 0.5 * brightest.snr < brightest.profile.max() < 1.1 * brightest.snr
+    (band,) = connection.folding.bands
+    assert (band.nights, round(band.freq_mhz, -1)) == (16, 1400)
+    assert (band.template.min(), band.template.max()) == (0, 1)
+    assert np.std(band.profile - band.template) < 0.03
+
+
 def test_the_folder_shows_the_pulse_and_holds_its_template(written):
     for figure in ("profile", "phase_time", "snr", "residuals", "residuals_nightly"):
         assert (written / f"{figure}.png").stat().st_size > 10_000
@@ -57,6 +72,7 @@ def test_the_folder_shows_the_pulse_and_holds_its_template(written):
 def test_each_kind_of_fold_gives_the_true_arrival_times(kind, orbit, written):
     toas = orbsparse.toas(orbit, CAMPAIGN / kind, template=written / "template.bestprof")
     assert set(toas.sites) == {"parkes"}
+    assert toas.flags[0]["group"] == ("orbsparse" if kind == "timing" else "orbsparse_dat")
     assert 1340 < toas.freq_mhz.min() <= toas.freq_mhz.max() < 1460
     off_us = residuals_us(toas)
     assert np.abs(off_us / (1e6 * toas.error_s)).max() < 3.5
@@ -74,6 +90,10 @@ def test_an_observation_is_used_once_whatever_holds_it(orbit, cli, tmp_path):
     assert sorted(night for night, _ in files) == [0, 1, 2]
     assert (2, tmp_path / "own/toas.tim") in files
     assert "7 files that repeat an observation" in " ".join(toas.warnings)
+    # The earlier run had another template, so a connection may fit an offset from it.
+    groups = {night: flags["group"] for night, flags in zip(toas.night, toas.flags, strict=True)}
+    assert groups[2] == "orbsparse"
+    assert groups[0].startswith("orbsparse2")
 
 
 def spoil_polycos(folder):
@@ -124,6 +144,17 @@ def test_a_barycentred_fold_does_without_its_inf(orbit, written, tmp_path):
     assert "quoted at the lowest channel" in toas.warnings[0]
     # The series' DM is 0.13 too high, which is 25 us between that channel and the band's middle.
     assert np.mean(residuals_us(toas)) == pytest.approx(25, abs=15)
+
+
+def test_a_barycentred_fold_borrows_the_band_of_its_fellows(orbit, written, tmp_path):
+    folder = copied("barycentred-series", tmp_path)
+    template = written / "template.bestprof"
+    before = orbsparse.toas(orbit, folder, template=template)
+    (folder / f"{BRIGHT}.inf").unlink()
+    after = orbsparse.toas(orbit, folder, template=template)
+    assert after.freq_mhz == pytest.approx(before.freq_mhz)
+    assert residuals_us(after) == pytest.approx(residuals_us(before), abs=1)
+    assert not any("lowest channel" in sentence for sentence in after.warnings)
 
 
 def test_folds_of_other_signals_are_counted(orbit, tmp_path):

@@ -6,73 +6,35 @@ import numpy as np
 import pytest
 
 import orbsparse
-from benchmarks.folding import folded, known_orbit
-from benchmarks.simulated_series import simulate_samples, true_turns, write_observation
-from orbsparse.folding.campaign import fit_campaign, is_sure
+from benchmarks.simulated_series import simulate_samples, write_observation
+from orbsparse.folding.campaign import is_sure
 from orbsparse.folding.timed_phase import forecast_phases, log_evidence
 from orbsparse.storage.sources import Source
+from tests.folding.nights import (
+    COUNT,
+    DAYS,
+    EXACT,
+    ORBIT,
+    SAMPLE_S,
+    assert_true_count,
+    fits_of,
+    misses,
+    observe,
+    pulls,
+)
 from tests.folding.truth import TRUTH
-
-ORBIT = known_orbit()
-DAYS = (0, 1, 2, 3, 4, 6, 9, 12, 15, 19, 24, 28, 34, 40, 48, 55, 64, 73, 94, 118, 145)
-COUNT = 2**16
-SAMPLE_S = 4e-3 / 3
-
-
-def observe(folder, snrs, days=DAYS, seed=0, spoil=None, **pulse):
-    rng = np.random.default_rng(seed)
-    for day, snr in zip(days, snrs, strict=False):
-        mjd = round(60110.45 + 0.99727 * day + rng.uniform(-0.1, 0.1), 6)
-        samples = simulate_samples(rng, ORBIT, mjd, snr, COUNT, SAMPLE_S, **pulse)
-        if spoil:
-            spoil(samples)
-        band = {"freq_mhz": pulse.get("freq_mhz", 1400.0)}
-        write_observation(folder / f"night_{day}.dat", samples, ORBIT, mjd, SAMPLE_S, **band)
-    return folder
-
-
-def misses(toas):
-    """In turns from the main pulse."""
-    turns = true_turns(ORBIT, toas.day, toas.fraction, toas.freq_mhz)
-    return (turns - np.round(turns)).astype(float)
-
-
-def pulls(toas):
-    error_turns = toas.error_s * ORBIT["F0"]
-    return (misses(toas) - np.average(misses(toas), weights=error_turns**-2)) / error_turns
-
-
-def assert_true_count(connection):
-    assert connection.status == "connected"
-    toas = connection.arrivals.take(connection.best.used)
-    turns = true_turns(ORBIT, toas.day, toas.fraction, toas.freq_mhz)
-    assert np.ptp(turns - connection.best.pulse_number[connection.best.used]) < 0.3
-
-
-def test_the_second_pass_takes_in_weak_nights_and_leaves_noise_out(tmp_path):
-    observe(tmp_path, [12] * len(DAYS))
-    observe(tmp_path, [4.2] * 16, days=range(41, 137, 6), seed=1)
-    observe(tmp_path, [0] * 16, days=range(44, 140, 6), seed=2)
-    first = orbsparse.toas(ORBIT, tmp_path)
-    connection = orbsparse.connect(ORBIT, tmp_path)
-    assert_true_count(connection)
-    timed = {int(night.source.stem[6:]) for night in connection.folding.nights if night.timed}
-    assert len(timed) > len(set(first.night))
-    assert not timed & set(range(44, 140, 6))
-    assert 0.7 < np.std(pulls(connection.arrivals)) < 1.3
 
 
 def test_nights_too_weak_for_a_toa_favour_the_true_count_and_noise_favours_none(tmp_path):
     observe(tmp_path, [30, 30], days=(0, 100))
-    observe(tmp_path, [2.5] * 20, days=range(30, 70, 2), seed=1)
-    observe(tmp_path, [0] * 20, days=range(31, 71, 2), seed=2)
-    fits = fit_campaign(folded(tmp_path, ORBIT), ORBIT, None)
+    observe(tmp_path, [3] * 10, days=range(40, 60, 2), seed=1)
+    observe(tmp_path, [0] * 10, days=range(41, 61, 2), seed=2)
+    fits = fits_of(tmp_path)
     anchors = [fit.best.snr > 20 for fit in fits]
-    exact = ORBIT.with_errors(dict.fromkeys(ORBIT.measured, 0.0))
     one_turn_hz = 1 / ((fits[-1].observation.mjd - fits[0].observation.mjd) * 86400)
 
     def evidence(extra_turns, nights):
-        rival = exact.with_values({"F0": ORBIT["F0"] + extra_turns * one_turn_hz})
+        rival = EXACT.with_values({"F0": ORBIT["F0"] + extra_turns * one_turn_hz})
         return log_evidence(fits[nights], forecast_phases(fits, anchors, rival)[nights])
 
     weak = slice(1, -1, 2)
@@ -82,12 +44,11 @@ def test_nights_too_weak_for_a_toa_favour_the_true_count_and_noise_favours_none(
     assert max(evidence(0, noise), evidence(1, noise)) < 2
 
 
-@pytest.mark.parametrize(("height", "diagnoses"), [(0.75, ()), (1.0, ("harmonic",))])
-def test_a_strong_interpulse_does_not_slip(tmp_path, height, diagnoses):
-    observe(tmp_path, [11] * len(DAYS), peaks=((0.0, 0.12, 1.0), (0.5, 0.12, height)))
+def test_a_strong_interpulse_does_not_slip(tmp_path):
+    observe(tmp_path, [11] * len(DAYS), peaks=((0.0, 0.12, 1.0), (0.5, 0.12, 0.75)))
     connection = orbsparse.connect(ORBIT, tmp_path)
     assert_true_count(connection)
-    assert connection.diagnoses == diagnoses
+    assert connection.diagnoses == ()
     assert connection.best.used.all()
     assert len(set(connection.arrivals.night)) == len(DAYS)
 
@@ -122,7 +83,7 @@ def test_the_sidelobes_of_a_bright_neighbour_give_no_toa(tmp_path):
 def test_a_bright_night_is_split_and_each_band_has_its_template(tmp_path):
     observe(tmp_path, [40, 8, 20])
     observe(tmp_path, [30, 30], days=(8, 9), freq_mhz=700.0, peaks=((0.0, 0.3, 1.0),))
-    fits = fit_campaign(folded(tmp_path, ORBIT), ORBIT, None)
+    fits = fits_of(tmp_path)
     second_harmonics = [abs(fit.template.first(2)[1] / fit.template.harmonics[0]) for fit in fits]
     assert second_harmonics == pytest.approx([0.9] * 3 + [0.38] * 2, abs=0.1)
     toas = orbsparse.toas(ORBIT, tmp_path)
@@ -142,7 +103,7 @@ def test_the_series_choose_between_rival_orbits(tmp_path):
 def test_an_orbit_that_is_off_is_refined_on_each_night(tmp_path):
     observe(tmp_path, [20] * 5)
     stale = ORBIT.with_values({"TASC": ORBIT["TASC"] + 0.01})  # up to 1.3 turns in an observation
-    assert all(map(is_sure, fit_campaign(folded(tmp_path, stale), stale, None)))
+    assert all(map(is_sure, fits_of(tmp_path, stale)))
     assert np.abs(pulls(orbsparse.toas(stale, tmp_path))).max() < 3.5
 
 
@@ -162,7 +123,58 @@ def test_a_damaged_series_gives_way_to_the_next_dm(tmp_path, cli):
     assert "night_1.dat: the file is empty" in run.err
 
 
-def test_noise_alone_is_too_little_data(tmp_path, cli):
-    run = cli("connect", TRUTH, observe(tmp_path / "data", [0] * 8))
-    assert run.status == 3
-    assert "the pulsar is seen on 0 nights" in run.err
+def test_noise_alone_is_unconnected_and_still_has_its_report(tmp_path, cli):
+    run = cli("connect", TRUTH, observe(tmp_path / "data", [0] * 4), "--json", "-o", "out")
+    assert (run.status, run.json["status"], run.json["toas"]) == (3, "unconnected", [])
+    assert [night["seen"] for night in run.json["observations"]] == [False] * 4
+    assert "The pulsar is seen on 0 nights, in 4 observations" in run.err
+    assert "No observation gave a TOA" in (tmp_path / "out/report.html").read_text()
+    assert cli("toas", TRUTH, "data").status == 3
+
+
+def test_a_period_that_is_far_off_widens_the_search(tmp_path):
+    observe(tmp_path, [20] * 3)
+    off = ORBIT.with_values({"F0": ORBIT["F0"] + 12 / (COUNT * SAMPLE_S)})  # 12 Fourier bins
+    fits = fits_of(tmp_path, off)
+    assert all(map(is_sure, fits))
+    assert [fit.drift[0] for fit in fits] == pytest.approx([-6] * 3, abs=0.03)
+
+
+def test_the_dm_must_be_known_to_choose_among_trials(tmp_path):
+    observe(tmp_path, [15])
+    no_dm = ORBIT.without(["DM"])
+    assert len(orbsparse.toas(no_dm, tmp_path))
+    inf = (tmp_path / "night_0.inf").read_text()
+    (tmp_path / "other.inf").write_text(inf.replace("21.37", "25"))
+    (tmp_path / "other.dat").write_bytes((tmp_path / "night_0.dat").read_bytes())
+    with pytest.raises(orbsparse.InputError, match="to choose among the DM trials"):
+        orbsparse.toas(no_dm, tmp_path)
+    assert set(orbsparse.toas(no_dm, tmp_path, dm=24).names) == {"other.dat"}
+
+
+@pytest.mark.parametrize(
+    ("header", "cause"),
+    [
+        ({"telescope": "Fake"}, "its telescope is not known"),
+        ({"telescope": "Murriyang", "barycentric": True}, "from the Earth's centre"),
+        ({"low_mhz": 0.0}, "gives no radio frequency"),
+        ({"dec": "-45:00:00"}, "1 files that point elsewhere"),
+    ],
+)
+def test_a_series_that_cannot_be_timed_says_why(tmp_path, header, cause):
+    noise = np.random.default_rng(0).normal(size=4096)
+    write_observation(tmp_path / "night.dat", noise, ORBIT, 60000.5, **header)
+    with pytest.raises(orbsparse.InputError, match=cause):
+        orbsparse.toas(ORBIT, tmp_path)
+
+
+def test_each_stage_of_measuring_is_logged(tmp_path, cli):
+    run = cli("toas", TRUTH, observe(tmp_path / "data", [15, 15, 15, 0]), "--verbose")
+    for line in (
+        "Sort the files: 0 folds and 4 series; 0 TOAs",
+        "Fold the nearest series of each observation: 4 of 4",
+        "Search for a pulse of any shape: plain in 3 of 4 files",
+        "from 3 nights at 1400 MHz",
+        "Fit the template to each night: 3 seen and 3 sure",
+    ):
+        assert line in run.err

@@ -66,6 +66,7 @@ def stretch_of(blocks: list[Periods]) -> float:
 
 
 def refuse_orbit(fold: Fold, request: Request) -> None:
+    """Raises InputError for a fold from which prepfold removed an orbit."""
     if fold.has_orbit:
         raise InputError(
             "it was folded with a binary orbit, so its period is not an observed one; fold with "

@@ -117,6 +117,7 @@ class FoldedData:
 
 
 def _byte_order(head: bytes) -> str | None:
+    """ "<" or ">", whichever makes sense of the counts that start a .pfd. None for another file."""
     if len(head) < struct.calcsize("13i"):
         return None
     for order in "<>":
@@ -135,7 +136,9 @@ class _Cursor:
     """Reads in order, checking each length against what is left before anything is allocated."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.data, self.offset = path, read_bytes(path), 0
+        self.path = path
+        self.data = read_bytes(path)
+        self.offset = 0
         order = _byte_order(self.data)
         if order is None:
             raise InputError("not a .pfd file: its header holds impossible lengths", path)
@@ -243,6 +246,7 @@ def parse_pfd(path: Path) -> Pfd:
 
 
 def read_folded_data(path: Path) -> FoldedData:
+    """The parts of a .pfd, summed over the band at prepfold's best DM and period."""
     pfd = parse_pfd(path)
     _, bands, bins = pfd.profiles.shape
     with blame(path), np.errstate(all="ignore"):
@@ -354,6 +358,7 @@ def _model(request: Request, data: FoldedData, fold: Fold, pfd_name: str) -> Mea
 
 
 def _row(fold: Fold, model: MeasuredSpin, drift: Drift) -> Row:
+    """The detection at the middle of the real data: the model, plus the drift measured from it."""
     # The derivatives that a Legendre term of one turn stands for.
     per_turn = np.array([2, 12, 120]) / fold.real_s ** np.arange(1, 4)
     per_turn = per_turn[: len(drift.coefficients)]

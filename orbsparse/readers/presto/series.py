@@ -96,6 +96,7 @@ def _interleaving(samples: int) -> int | None:
 
 
 def _read_floats(file: IO[bytes], first: int, count: int) -> Samples:
+    """Raises EOFError if the file ends first."""
     file.seek(first * _SAMPLE_BYTES)
     values = np.fromfile(file, "<f4", count)
     if len(values) < count:

@@ -12,6 +12,7 @@ from orbsparse.errors import InputError
 from orbsparse.readers.text import blame, read_lines
 
 _GAUSSIAN_LINE = re.compile(r"(phas|fwhm|ampl)(\d*)\s*=\s*(\S*?)(?:\s|\+/-|$)", re.IGNORECASE)
+_STATED_BINS = re.compile(r"\s*#\s*Profile Bins\s*=\s*(\d{1,9})")
 _GAUSSIAN_COLUMNS = ("phas", "fwhm", "ampl")
 _FEWEST_BINS = 4
 _LARGEST = 1e100
@@ -26,6 +27,7 @@ class TemplateFile(NamedTuple):
 
 
 def read_template(path: Path) -> TemplateFile:
+    """Tells the two kinds apart by their content, and raises InputError for anything else."""
     lines = [(number, line.strip()) for number, line in enumerate(read_lines(path), 1)]
     lines = [(number, line) for number, line in lines if line and not line.startswith("#")]
     if any(_GAUSSIAN_LINE.match(line) for _, line in lines):
@@ -65,10 +67,10 @@ def _bins(lines: list[tuple[int, str]], path: Path) -> Floats:
 
 
 def _check_whole(bins: int, path: Path) -> None:
+    """A .bestprof that was cut short would pass for a wider pulse."""
     for line in read_lines(path):
-        if (stated := re.match(r"\s*#\s*Profile Bins\s*=\s*(\d+)", line)) and int(
-            stated[1]
-        ) != bins:
+        stated = _STATED_BINS.match(line)
+        if stated and int(stated[1]) != bins:
             raise InputError(f"it holds {bins} bins, but its header says {stated[1]}", path)
 
 
