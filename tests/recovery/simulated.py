@@ -1,0 +1,151 @@
+"""Simulated bands of a pulsar, made without a time series and without the package's orbit model."""
+
+from pathlib import Path
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import numpy as np
+
+import orbsparse
+from orbsparse.astro.sites import GEOCENTRE
+from orbsparse.recovery.bands import Bands, Passband
+from orbsparse.recovery.peaks import Region
+from orbsparse.recovery.pulse import PulseShape
+from orbsparse.recovery.recover import recover_orbit
+from orbsparse.recovery.search_range import SearchRange
+from orbsparse.recovery.segments import ReducedSeries, Segment
+from orbsparse.recovery.settings import RecoverSettings
+from orbsparse.runtime.workers import Threads
+
+C_MS = 299_792_458.0
+HZ = 250.0
+START = 60000.0
+DURATION_S = 800.0  # a Fourier bin is then 1499 m/s, and one of drift 1.87 m/s^2
+STEP_S = 6.25
+AMPLITUDES = np.array([0.8, 0.48j, -0.36, 0, 0, 0, 0, 0])
+SHAPE = PulseShape(AMPLITUDES)
+REGION = Region(-80e3, 80e3, -20.0, 20.0)
+RANGE = SearchRange(HZ, REGION)
+
+
+class Pulsar(NamedTuple):
+    """`mean_ms` is its velocity from HZ, and `node_d` the ascending node in days after START.
+
+    The node comes late by `wander_s` times a sine of 500 days.
+    """
+
+    pb_d: float = 1.3
+    a1_lts: float = 1.1
+    node_d: float = 0.4
+    mean_ms: float = 3000.0
+    ecc: float = 0.0
+    om_rad: float = 1.0
+    omdot_deg_yr: float = 0.0
+    wander_s: float = 0.0
+
+    def phase(self, days):
+        return ((days - self.node_d) / self.pb_d) % 1
+
+    def delay_s(self, days):
+        days = days - self.wander_s / 86400 * np.sin(2 * np.pi * days / 500)
+        mean = 2 * np.pi * self.phase(days) - self.om_rad
+        anomaly = mean + self.ecc * np.sin(mean)
+        for _ in range(8 if self.ecc else 0):
+            miss = anomaly - self.ecc * np.sin(anomaly) - mean
+            anomaly = anomaly - miss / (1 - self.ecc * np.cos(anomaly))
+        om_rad = self.om_rad + np.radians(self.omdot_deg_yr) * days / 365.25
+        along = np.sin(om_rad) * (np.cos(anomaly) - self.ecc)
+        return self.a1_lts * (along + np.sqrt(1 - self.ecc**2) * np.cos(om_rad) * np.sin(anomaly))
+
+    def lag_s(self, day, seconds):
+        """How far the pulses lag those of HZ, at these seconds from this day."""
+        days = day + seconds / 86400
+        return self.mean_ms / C_MS * seconds + self.delay_s(days - self.delay_s(days) / 86400)
+
+    def measured(self, day, duration_s=DURATION_S):
+        """The velocity and the acceleration of a parabola through the lag."""
+        seconds = np.linspace(-0.5, 0.5, 201) * duration_s
+        half, slope, _ = np.polyfit(seconds, C_MS * self.lag_s(day, seconds), 2)
+        return slope, 2 * half
+
+
+def baseband(rng, lags, duration_s=DURATION_S):
+    """`lags` pairs each signal's lag, as a function of seconds from the middle, with its S/N.
+
+    With no `rng` there is no noise.
+    """
+    values = []
+    for harmonic, amplitude in enumerate(AMPLITUDES, 1):
+        count = harmonic * round(duration_s / STEP_S)
+        seconds = (np.arange(count) / count - 0.5) * duration_s
+        band = np.zeros(count, complex)
+        if rng:
+            band += rng.standard_normal(2 * count).view(complex) / np.sqrt(2)
+        for lag_s, snr in lags if amplitude else ():
+            turns = -harmonic * HZ * lag_s(seconds)
+            band += snr * amplitude / np.sqrt(2 * count) * np.exp(2j * np.pi * turns)
+        values.append(band.astype(np.complex64))
+    return tuple(values)
+
+
+def segment(signals=(), seed=None, observation=0, site_velocity_ms=0.0):
+    """`signals` are (velocity, acceleration, S/N). With no seed there is no noise."""
+    lags = [(lambda t, v=v, a=a: (v * t + a * t**2 / 2) / C_MS, snr) for v, a, snr in signals]
+    values = baseband(None if seed is None else np.random.default_rng(seed), lags)
+    live = np.ones(len(values[0]))
+    return Segment(observation, START + observation, DURATION_S, HZ, site_velocity_ms, values, live)
+
+
+def series(day, values, duration_s):
+    """As the reduction would give it, for a series whose middle is this many days after START."""
+    inf = SimpleNamespace(start_mjd=START + day - duration_s / 2 / 86400, first_s=0.0)
+    bands = Bands(Passband(HZ, 90e3), HZ * np.arange(1, 9), STEP_S, values, np.ones(len(values[0])))
+    named = SimpleNamespace(inf=inf, path=Path(f"day{day:.1f}.dat"))
+    return ReducedSeries(named, bands, GEOCENTRE, None)
+
+
+def table(pulsar, days, duration_s=DURATION_S):
+    """The detections that a search would list, at about S/N 10."""
+    velocity_ms, accel_ms2 = np.transpose([pulsar.measured(day, duration_s) for day in days])
+    return orbsparse.Detections(
+        mjd=START + np.array(days),
+        period_ms=1e3 / HZ / (1 - velocity_ms / C_MS),
+        period_err_ms=np.full(len(days), 1e3 / HZ * 60 / C_MS),
+        accel_ms2=accel_ms2,
+        accel_err_ms2=np.full(len(days), 0.5),
+        duration_s=np.full(len(days), duration_s),
+    )
+
+
+class Campaign(NamedTuple):
+    pulsar: Pulsar
+    days: np.ndarray
+    detections: orbsparse.Detections
+    reduced: list
+
+    def recover(self, search_range=RANGE, pb_min_d=0.3, **settings):
+        priors = orbsparse.Priors(pb_min_d=pb_min_d)
+        given = RecoverSettings(priors, **{"threads": Threads(1)} | settings)
+        return recover_orbit(self.detections, self.reduced, search_range, given)
+
+    def is_found_by(self, result):
+        if not result.solutions:
+            return False
+        return abs(1 / result.best.orbit.pb_d - 1 / self.pulsar.pb_d) * np.ptp(self.days) < 0.25
+
+
+def campaign(pulsar, snrs, seed=0, span_d=60.0, others=(), duration_s=DURATION_S):
+    """A night for each S/N, of which those above 9 are the detections.
+
+    `others` pairs each further pulsar with its own S/N on each night.
+    """
+    rng = np.random.default_rng(seed)
+    days = np.sort(rng.uniform(0, span_d, len(snrs)))
+    reduced = []
+    for night, day in enumerate(days):
+        lags = [
+            (lambda seconds, one=one, day=day: one.lag_s(day, seconds), own[night])
+            for one, own in ((pulsar, snrs), *others)
+        ]
+        reduced.append(series(day, baseband(rng, lags, duration_s), duration_s))
+    return Campaign(pulsar, days, table(pulsar, days[np.array(snrs) > 9]), reduced)
