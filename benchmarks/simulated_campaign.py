@@ -6,6 +6,7 @@ scattering tail. A blind search sees the brightest few nights.
 """
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -154,7 +155,7 @@ def write_detections(
     return table
 
 
-def write_tutorial(folder: str = "campaign") -> orbsparse.Orbit:
+def write_tutorial(folder: str) -> orbsparse.Orbit:
     """The campaign of docs/tutorials/recover.md: 60 MB. Gives the true orbit."""
     rng = np.random.default_rng(3)
     orbit = orbsparse.Orbit(p0_ms=6.31, pb_d=0.2871, a1_lts=0.33, tasc_mjd=FIRST_MJD + 0.1)
@@ -164,3 +165,7 @@ def write_tutorial(folder: str = "campaign") -> orbsparse.Orbit:
     snrs[np.argsort(-snrs)[:2]] = 14.0, 11.0
     write_campaign(rng, Path(folder), orbit, nights, snrs)
     return orbit
+
+
+if __name__ == "__main__":
+    write_tutorial(sys.argv[1])

@@ -305,5 +305,5 @@ def _announce(series: Sequence[TimeSeries], unread: Sequence[TimeSeries], jobs: 
     if seconds / jobs > _LONG_S:
         _log.info(
             f"This search is long: {hours:.0f} hours of data over {span_d:.0f} days, with "
-            f"{len(unread)} series still to read. Expect up to {seconds / jobs / 60:.0f} minutes."
+            f"{len(unread)} series still to read. Expect about {seconds / jobs / 60:.0f} minutes."
         )

@@ -112,7 +112,8 @@ def _recovery_files(options: Options) -> list[Path]:
     """Reading passes over an earlier result's files, so those are added."""
     starts = [*filter(None, [options.solution]), *options.inputs]
     results = [path / name for path in starts for name in ("solution.json", "connection.json")]
-    return [*_search_files(options), *starts[: bool(options.solution)], *results]
+    # A folder's own time of change would not do: every run's lock file renews it.
+    return [*_search_files(options), *filter(Path.is_file, starts), *results]
 
 
 def _timing_files(options: Options) -> list[Path]:

@@ -8,6 +8,7 @@ from orbsparse.cli.main import build_parser
 from orbsparse.pipeline.config import load_pipeline
 from orbsparse.pipeline.options import DECLARED, JOBS
 from orbsparse.pipeline.schema import PipelineKeys, TargetKeys
+from tests.manual.pages import make_checkout
 from tests.released.interface import flags
 from tests.samples import ROOT
 
@@ -125,8 +126,11 @@ def test_check_refuses(cli, text_file, more, message):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("pipelines/*.yaml")), ids=lambda path: path.stem)
-def test_check_accepts_the_examples_and_writes_nothing(cli, path, tmp_path):
-    run = cli("run", path, "--check", "-o", "out")
+def test_check_accepts_the_examples_and_writes_nothing(cli, path, tmp_path, tmp_path_factory):
+    checkout = tmp_path_factory.mktemp("checkout")
+    make_checkout(checkout)
+    (checkout / "results/campaign/series").mkdir(parents=True)  # as recover.yaml says to make
+    run = cli("run", checkout / "pipelines" / path.name, "--check", "-o", "out")
     assert run.status == 0 and " is valid: " in run.err
     assert not list(tmp_path.iterdir())
 
