@@ -58,10 +58,8 @@ def print_table(rows: list[tuple[str, int, float]], cases: int) -> None:
     print(table_head("kind", "series", "span (d)", "recover (s)", "rfft (s)", "ratio"))
     for row in rows:
         ours, plain = np.mean([timed(*row, seed) for seed in range(cases)], axis=0)
-        print(
-            f"| {row[0]} | {row[1]} | {row[2]:.0f} | {ours:.1f} | {plain:.2f} | {ours / plain:.1f} |",
-            flush=True,
-        )
+        times = f"{ours:.1f} | {plain:.2f} | {ours / plain:.1f}"
+        print(f"| {row[0]} | {row[1]} | {row[2]:.0f} | {times} |", flush=True)
 
 
 def memory(count: int, samples: int = 2**27) -> None:

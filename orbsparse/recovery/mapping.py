@@ -10,7 +10,7 @@ import numpy as np
 from orbsparse.constants import C_MS, Floats
 from orbsparse.errors import InputError, listing
 from orbsparse.model.detections import Detections
-from orbsparse.recovery.maps import LikelihoodMap, SnrPrior, likelihood_map
+from orbsparse.recovery.maps import LikelihoodMap, SnrPrior, likelihood_map, thinned
 from orbsparse.recovery.neighbours import Neighbour, apparent_spin, without_neighbours
 from orbsparse.recovery.pulse import PulseShape
 from orbsparse.recovery.redetection import (
@@ -32,6 +32,7 @@ _BLIND_SNR = 9.0  # about where a blind acceleration search starts to find a pul
 # Of the observations with a detection. Outside these limits the count says little of the mean S/N.
 _DETECTED_SHARE = (0.03, 0.4)
 _LEAST_DOUBT = 1e-3
+_MOST_PEAKS = 2_500_000  # of all maps: 140 MB, of which the search makes two copies
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,8 +186,9 @@ def _maps_of_segments(
 ) -> list[_MapWithSource]:
     def map_of(segment: Segment) -> _MapWithSource:
         snr_prior = SnrPrior(snr_per_root_second * math.sqrt(segment.duration_s), shape)
-        one = likelihood_map(segment, snr_prior, search_range.region_for(segment))
-        return _MapWithSource(one, segment, None)
+        region = search_range.region_for(segment)
+        one = likelihood_map(segment, snr_prior, region)
+        return _MapWithSource(thinned(one, _MOST_PEAKS // len(segments), region), segment, None)
 
     return list(settings.threads.map(map_of, segments, "Mapping the series"))
 

@@ -9,7 +9,7 @@ Gaussians. Any peak may also be some other signal, which limits what one night c
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -153,6 +153,16 @@ def likelihood_map(segment: Segment, snr_prior: SnrPrior, region: Region) -> Lik
         floor=snr_prior.floor,
         peaks=found.take(np.argsort(found.velocity_ms)),
     )
+
+
+def thinned(one: LikelihoodMap, most_peaks: int, region: Region) -> LikelihoodMap:
+    """With only its weightiest peaks. The rest are spread over the floor, so its mean is kept."""
+    if len(one.peaks.snr) <= most_peaks:
+        return one
+    order = np.argsort(-one.peaks.log_weight, kind="stable")
+    area = (region.highest_ms - region.lowest_ms) * (region.highest_ms2 - region.lowest_ms2)
+    spread = float(np.exp(one.peaks.log_weight[order[most_peaks:]]).sum()) / area
+    return replace(one, floor=one.floor + spread, peaks=one.peaks.take(np.sort(order[:most_peaks])))
 
 
 def signal_errors(

@@ -71,6 +71,7 @@ def recover_orbit(
         searched = search.deep()
         verdict = judge(problem, searched)
         log.found(verdict.status)
+    del search  # the control needs the memory of its rasters
 
     # The probabilities assume Gaussian noise, and the user's series may hold something worse.
     if verdict.ranked:

@@ -12,7 +12,7 @@ from benchmarks.simulated_series import write_series
 from orbsparse.astro.sites import GEOCENTRE
 from orbsparse.readers.presto.series import open_series
 from orbsparse.recovery.bands import Passband, cut_bands
-from orbsparse.recovery.maps import SnrPrior, likelihood_map, log_background
+from orbsparse.recovery.maps import SnrPrior, likelihood_map, log_background, thinned
 from orbsparse.recovery.peaks import Region, find_peaks, strongest_peak
 from orbsparse.recovery.pulse import NUMBERS, PulseShape, measure, profile
 from orbsparse.recovery.search_range import SearchRange
@@ -139,6 +139,16 @@ def test_a_map_of_noise_has_a_mean_of_about_one():
     maps = [likelihood_map(segment(seed=seed), prior, REGION) for seed in range(40)]
     means = [one.floor + np.exp(one.peaks.log_weight).sum() / (160e3 * 40) for one in maps]
     assert np.mean(means) == pytest.approx(1, abs=0.12)
+
+
+def test_a_thinned_map_keeps_its_highest_peaks_and_its_mean():
+    def mean(one):
+        return one.floor + np.exp(one.peaks.log_weight).sum() / (160e3 * 40)
+
+    whole = likelihood_map(segment(seed=0), SnrPrior(4.0, SHAPE), REGION)
+    thin = thinned(whole, 10, REGION)
+    assert sorted(thin.peaks.log_weight) == sorted(whole.peaks.log_weight)[-10:]
+    assert (np.diff(thin.peaks.velocity_ms) > 0).all() and mean(thin) == pytest.approx(mean(whole))
 
 
 def test_a_bright_signal_leaves_one_peak_whose_weight_is_limited():
