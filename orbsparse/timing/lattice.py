@@ -70,7 +70,8 @@ def _reduce(lower: Floats, y: Floats) -> Floats:
             row = max(row - 1, 1)
         else:
             for other in range(row - 2, -1, -1):
-                _shorten(lower, y, back, row, other)
+                if 2 * abs(lower[row, other]) > abs(lower[other, other]):  # spares a division
+                    _shorten(lower, y, back, row, other)
             row += 1
     return back
 

@@ -161,6 +161,7 @@ class LinearModel:
     curvature: Floats | None = None
     breaks: tuple[int, ...] = ()
     _known: dict[tuple[PriorParts, int], AfterNights] = field(default_factory=dict, init=False)
+    _references: dict[tuple[frozenset[int], ...], Ints] = field(default_factory=dict, init=False)
     _triangles: dict[int, tuple[Floats, float]] = field(default_factory=dict, init=False)
 
     def with_line(self, line: Linearisation, curvature: Floats | None = None) -> "LinearModel":
@@ -269,6 +270,12 @@ class LinearModel:
 
     def references(self, assumed: Assumptions) -> Ints:
         """For each block, the first with which it shares an arbitrary phase."""
+        key = assumed.free_jumps, assumed.outlier_nights
+        if key not in self._references:
+            self._references[key] = self._find_references(assumed)
+        return self._references[key]
+
+    def _find_references(self, assumed: Assumptions) -> Ints:
         offset = np.where(_among(self.instrument, assumed.free_jumps), self.instrument, 0)
         own_night = np.where(_among(self.night, assumed.outlier_nights), self.night + 1, 0)
         group = own_night * (self.instrument.max() + 1) + offset
@@ -281,7 +288,10 @@ class LinearModel:
         unknowns, expected, factor = self.after_nights(assumed.parts, assumed.jitter)
         reference = self.references(assumed)
         rows = np.flatnonzero(reference != np.arange(len(reference)))
-        involved = np.union1d(rows, reference[rows])
+        is_involved = np.zeros(len(reference), bool)
+        is_involved[rows] = True
+        is_involved[reference[rows]] = True
+        involved = np.flatnonzero(is_involved)
         own = (rows[:, None] == involved) * 1.0 - (reference[rows, None] == involved)
         noise = own * self.noise_turns(assumed)[involved]
         return Differences(

@@ -116,6 +116,7 @@ class AssumptionSearch:
         self._solved: dict[Assumptions, Trial] = {}
         self._unconnected: dict[Assumptions, float] = {}
         self._queue: list[tuple[float, int, Assumptions]] = []
+        self._best: Trial | None = None
         self.log_total = -math.inf
 
     @property
@@ -124,7 +125,8 @@ class AssumptionSearch:
 
     @property
     def best(self) -> Trial:
-        return max(self._solved.values(), key=lambda trial: trial.log_best)
+        assert self._best is not None, "seed the search first"
+        return self._best
 
     @property
     def is_decided(self) -> bool:
@@ -155,6 +157,8 @@ class AssumptionSearch:
         if assumed not in self._solved:
             trial = self.try_once(assumed)
             self._solved[assumed] = trial
+            if self._best is None or trial.log_best > self._best.log_best:
+                self._best = trial
             self.log_total = np.logaddexp(self.log_total, trial.log_posterior)
             heapq.heappush(self._queue, (-trial.log_posterior, len(self._solved), assumed))
         return self._solved[assumed]

@@ -14,6 +14,7 @@ from scipy.special import logsumexp
 
 from orbsparse.constants import TAU, Floats
 from orbsparse.model.components import timing_noise
+from orbsparse.model.components.spin import SPIN_DOWN
 from orbsparse.runtime.workers import Progress
 from orbsparse.timing.lattice import triangle_of
 from orbsparse.timing.linear_model import Assumptions, LinearModel
@@ -59,7 +60,12 @@ def sinusoid_for_count(search: AssumptionSearch, assumed: Assumptions, count: Fl
 def sinusoid_with_any_count(search: AssumptionSearch, progress: Progress) -> Sinusoid:
     """Only for a large one, since a small one would not have hidden the count."""
     model = search.model
-    assumed = Assumptions(model.prior.narrowest, USUAL_JITTER, search.always_free)
+    prior = model.prior
+    # The best trial has bent its spin-down to the sinusoid, so that is only roughly known.
+    spin_down = prior.part(search.best.assumed.parts, SPIN_DOWN) + 1
+    spin_down = min(spin_down, prior.part(prior.broadest, SPIN_DOWN))
+    parts = prior.with_part(prior.narrowest, SPIN_DOWN, spin_down)
+    assumed = Assumptions(parts, USUAL_JITTER, search.always_free)
     cycles = _trial_cycles()
     waves = _SIZES_TURNS[-1] * _waves(model, cycles, with_slopes=True)
     found = []

@@ -138,7 +138,7 @@ def test_the_command_writes_its_folder_and_spares_its_input(cli, tmp_path):
     assert run.status == 0 and "PB      0.7198440322(19) d" in run.out
     assert "RAJ     00:24:11.19990(30)" in run.out and "Ephemeris DE4" in run.out
     report = (tmp_path / "out/report.html").read_text()
-    assert report.count("<img") == 2 and "<b>x" not in report and "Surface field" in report
+    assert report.count("<img") == 3 and "<b>x" not in report and "Surface field" in report
     again = cli("connect", PAR, *(tmp_path / "out").glob("*.tim"), "-o", "out")
     assert again.status == 2 and "would replace this input" in again.err
 

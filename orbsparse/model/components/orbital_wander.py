@@ -45,6 +45,8 @@ _BLACK_WIDOW_BELOW_MSUN = 2e-4  # in mass function: a companion of 0.08 solar ma
 _SPIDER_BELOW_D = 1.5
 _HUNTSMAN_BELOW_D = 12.0
 _HUNTSMAN_SHARE = 0.03
+# A judgement, for timing only: a few slower pulsars, such as B1718-19, have bloated companions too.
+_SLOW_SHARE = 0.03
 _SHAPES_KEPT = 8  # of the process's bends over the span of the TOAs
 _MOST_TERMS = 12  # tempo takes 20, but a longer series swings wildly between observations
 # At 30 m/s^2, this error in the node drifts a 2 ms pulse by 0.02 turn in an hour.
@@ -219,9 +221,12 @@ def _timing_parts(start: NamedValues) -> list[tuple[float, float]]:
         return [(start["WANDER_RMS"], 0.7), (4 * start["WANDER_RMS"], 0.3)]
     if "PB" not in start or eccentricity(start.values) > ROUND_ECC:
         return []
-    sizes = _size_odds(np.array(start["PB"]), np.array(start["A1"]), 1e3 / start["F0"])
-    parts = [(rms_s, float(odds)) for rms_s, odds in sizes if odds]
-    quiet_s = _QUIET_RMS_S if start["PB"] < _SPIDER_BELOW_D else 0.0
+    is_recycled = 1e3 / start["F0"] < RECYCLED_BELOW_MS
+    is_tight = start["PB"] < _SPIDER_BELOW_D
+    share = 1.0 if is_recycled else _SLOW_SHARE * is_tight
+    sizes = _size_odds(np.array(start["PB"]), np.array(start["A1"]), period_ms=0.0)
+    parts = [(rms_s, share * float(odds)) for rms_s, odds in sizes if share * odds]
+    quiet_s = _QUIET_RMS_S if is_tight and is_recycled else 0.0
     return [(quiet_s, 1.0), *parts] if parts else []
 
 
