@@ -22,6 +22,7 @@ nav:
       - warnings.md
       - method.md
       - performance.md
+      - glossary.md
   - Reference:
       - commands.md
       - formats.md
@@ -41,6 +42,7 @@ validation:
   anchors: warn
 
 markdown_extensions:
+  - pymdownx.arithmatex: { generic: true }
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: { permalink: true, toc_depth: 3 }

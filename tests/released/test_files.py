@@ -11,12 +11,14 @@ from orbsparse import InputError
 from orbsparse.model.columns import UNITS
 from orbsparse.pipeline.config import load_pipeline
 from orbsparse.pipeline.options import Options
+from orbsparse.storage.connection_json import connection_document
 from orbsparse.storage.solution_json import result_document
 from orbsparse.storage.tables import json_text
 from tests.samples import FIXTURES, contents
 
 STORED = FIXTURES / "stored/v1"
 RELEASED = FIXTURES / "stored/0.1.0"
+CONNECTIONS = sorted(path.parent for path in FIXTURES.glob("stored/**/connection.json"))
 every_folder = pytest.mark.parametrize(
     "folder",
     sorted(path.parent for path in FIXTURES.glob("stored/**/solution.json")),
@@ -74,6 +76,27 @@ def test_a_folder_is_replaced_by_a_new_run(name, unique, tmp_path):
     assert orbsparse.write(unique, tmp_path / "old", plots=False) == []
     orbsparse.write(unique, tmp_path / "fresh", plots=False)
     assert contents(tmp_path / "old") == contents(tmp_path / "fresh")
+
+
+@pytest.mark.parametrize("folder", CONNECTIONS, ids=lambda folder: folder.name)
+def test_connection_json(folder):
+    found = orbsparse.load(folder)
+    stored = json.loads((folder / "connection.json").read_text())
+    assert_holds(json.loads(json_text(connection_document(found))), stored)
+    for solution, entry in zip(found.solutions, stored["solutions"], strict=True):
+        # Today's model finds the residuals that the release found with PINT.
+        weight = found.arrivals.error_s[solution.used] ** -2.0
+        rms_us = np.average(solution.residual_us[solution.used] ** 2, weights=weight) ** 0.5
+        assert rms_us == pytest.approx(entry["rms_us"], rel=0.01)
+        assert solution.par == (folder / entry["par"]).read_text()
+    if found.best:
+        assert orbsparse.predict(folder, 60200)[0].period_err_ms > 0
+
+
+def test_the_released_timing_pipeline():
+    solve, connect = load_pipeline(FIXTURES / "stored/0.2.0/pipelines/timing.yaml").targets
+    assert (solve.job, connect.job, connect.folder.name) == ("solve", "connect", "47Tuc_timing")
+    assert connect.options.solution == solve.folder
 
 
 def test_a_survey_is_replaced_by_a_new_run(cli, tmp_path):

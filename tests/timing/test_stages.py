@@ -129,11 +129,11 @@ def test_a_wide_eccentric_orbit_is_narrowed(stages, tmp_path, monkeypatch):
 
 
 def test_the_longest_stretch_is_written_when_the_rest_is_noise(stages, tmp_path):
-    broken = campaign(RECYCLED, 32, seed=3)
-    is_noise = broken.night >= 19
-    late_turns = is_noise * np.random.default_rng(0).uniform(0.15, 0.85, 32)[broken.night]
+    broken = campaign(RECYCLED, 30, seed=3)
+    is_noise = broken.night >= 15
+    late_turns = is_noise * np.random.default_rng(0).uniform(0.25, 0.75, 32)[broken.night]
     found = broken.connect(tmp_path, late_turns=late_turns)
     assert found.status == "ambiguous" and "Connect stretches by themselves" in stages()
-    assert [stretch.nights for stretch in found.stretches] == [19]
+    assert [stretch.nights for stretch in found.stretches] == [15]
     assert found.longest_stretch.used.tolist() == (~is_noise).tolist()
     assert broken.is_counted_by(found.longest_stretch, ~is_noise)

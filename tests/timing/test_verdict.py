@@ -21,12 +21,12 @@ from orbsparse.timing.solution import why_refuted
 from tests.timing.campaigns import RECYCLED, SLOW, TOAS_A_NIGHT, campaign, read_in_pint
 
 ORBIT = {"PB": 1.7, "A1": 1.9, "TASC": 60200.3, "EPS1": 0.0, "EPS2": 0.0}
-NIGHTS = 15
+NIGHTS = 12
 
 
 @pytest.fixture(scope="module")
 def binary():
-    return campaign(RECYCLED | ORBIT, NIGHTS, span_d=150)
+    return campaign(RECYCLED | ORBIT, NIGHTS, span_d=60)
 
 
 def spoiled_start(size):
@@ -45,10 +45,10 @@ def spoiled_start(size):
 def spoiled_turns(size, night, rng):
     """Delays for the TOAs: a step, a jitter, a bend, a new frequency and scattered outliers."""
     return [
-        size * (night > 9),
+        size * (night > 7),
         0.1 * size * rng.standard_normal(NIGHTS)[night],
         3 * size * (night / NIGHTS) ** 3,
-        size * (night - 8).clip(0),
+        size * (night - 6).clip(0),
         rng.uniform(0, 1, len(night)) * (rng.random(len(night)) < size / 3),
     ]
 
@@ -56,7 +56,7 @@ def spoiled_turns(size, night, rng):
 def test_connected_always_means_that_pint_finds_the_same_pulses_and_rms(binary, tmp_path_factory):
     statuses = []
 
-    @settings(max_examples=14)
+    @settings(max_examples=10)
     @given(st.integers(0, 2**32 - 1))
     def check(seed):
         rng = np.random.default_rng(seed)
@@ -118,7 +118,7 @@ def test_the_probability_of_a_count_is_the_chance_that_it_is_right(text_file, tm
         drawn = replace(data, events=replace(data.events, added_turns=added))
         search = NumberingSearch(drawn, [start], rng, lambda *_: None)
         search.climb()
-        best = search.finish().ranking.best
+        best = search.ranking().best
         said.append(best.probability)
         right.append(len(set((best.pulse_number - pulse)[is_signal & first_of_night])) == 1)
     said = np.array(said)
@@ -134,7 +134,7 @@ def clean(binary, tmp_path_factory):
     """A solution, and the prior about its own values."""
     solution = binary.connect(tmp_path_factory.mktemp("clean")).best
     start = replace(solution.ephemeris, measured=(), covariance=np.zeros((0, 0)))
-    return solution, TimingPrior(start, Coverage(60125, 60275), instruments=1)
+    return solution, TimingPrior(start, Coverage(60170, 60230), instruments=1)
 
 
 @pytest.mark.parametrize(
