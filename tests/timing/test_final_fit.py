@@ -45,11 +45,12 @@ def test_errors_under_timing_noise_are_honest_where_plain_ones_are_not():
     assert white.log_odds < 0
 
 
-def test_a_young_pulsars_position_allows_for_its_noise(tmp_path, monkeypatch):
-    young = campaign(YOUNG, 45, span_d=700, error_turns=0.001)
-    late_turns = random_walk(young.mjd.astype(float), 0.3, np.random.default_rng(1))
+def test_a_young_pulsars_noise_is_no_glitch_and_widens_its_errors(tmp_path, monkeypatch):
+    young = campaign(YOUNG, 36, span_d=500, error_turns=0.001)
+    late_turns = random_walk(young.mjd.astype(float), 0.08, np.random.default_rng(8))
     found = young.connect(tmp_path, late_turns=late_turns)
-    assert found.status == "connected" and young.is_counted_by(found.best)
+    assert (found.status, found.diagnoses) == ("connected", ())
+    assert young.is_counted_by(found.best) and found.best.used.all()
     assert np.abs(pulls(found, YOUNG, ["RAJ", "DECJ"])).max() < 3
     assert "Fitted under timing noise" in found.best.par and "F2" in found.best.ephemeris
     orbsparse.write(found, tmp_path / "out", plots=False)

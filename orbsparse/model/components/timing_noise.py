@@ -15,7 +15,10 @@ from orbsparse.model.named_values import NamedValues
 
 LABEL = "timing noise"
 _RMS_TURNS = np.array([2e-4, 0.003, 0.025, 0.15, 1.0, 8.0])  # over the span, after F0 and F1
-_ORDERS = np.arange(1, 29)
+# Half cycles over the span. Beyond the 28th, one cosine stands for each band of orders. With none
+# there, precise TOAs would need a false glitch or a night of noise for the quick part of the walk.
+_BAND_EDGES = np.concatenate([np.arange(0.5, 28), np.geomspace(28.5, 140, 15)])
+_ORDERS = (_BAND_EDGES[:-1] + _BAND_EDGES[1:]) / 2
 _ABSORBED_ORDERS = 2  # a fit of F0 and F1 takes up the slowest cosines
 _SCATTER = 1.6  # in the logarithm, about the scaling law
 
@@ -40,7 +43,7 @@ class TimingNoise(Component):
 
 def spectrum(index: float = 4.0) -> Floats:
     """The size of each cosine for an rms of 1, when the power falls as frequency to this index."""
-    sizes = _ORDERS ** (-index / 2)
+    sizes = _ORDERS ** (-index / 2) * np.sqrt(np.diff(_BAND_EDGES))
     return sizes / np.linalg.norm(sizes[_ABSORBED_ORDERS:])
 
 
