@@ -42,10 +42,14 @@ SNR, DM, NUMBER, HARMONIC, DOUBT, RECOVERED, PROBABILITY_LIMIT = range(8, len(Ro
 class Format(NamedTuple):
     """What rows of one format are worth.
 
-    A "table" holds only the pulsar, a "fold" one candidate that someone chose, and a "search"
-    whatever a program found. Formats with the same `method` have errors of the same kind.
-    Where several files describe one signal, the lowest `rank` gives the values.
-    `strong_snr` is what noise never reaches, in this program's own measure of strength.
+    Attributes:
+        kind: A "table" holds only the pulsar, a "fold" one candidate that someone chose, and a
+            "search" whatever a program found, even if it then folded them all.
+        method: Formats with the same one have errors of the same kind.
+        rank: Where several files describe one signal, the lowest gives the values. Tables have
+            0, accelsearch's text 1, folds 2, and lists with coarser errors 4.
+        strong_snr: What noise never reaches, in this program's own measure of strength.
+        folded: The strength is that of a folded profile, and not of a spectrum.
     """
 
     name: str

@@ -193,9 +193,8 @@ class Ephemeris(NamedValues):
     @cached_property
     def period_parameters(self) -> tuple[str, ...]:
         """The measured parameters on which barycentric periods depend."""
-        on_the_way = (Astrometry, Dispersion, Jumps)
         fitted = [name for name in self.measured if (key := par_key(name)) is None or key.is_fitted]
-        return tuple(name for name in fitted if not isinstance(component_of(name), on_the_way))
+        return tuple(name for name in fitted if component_of(name).moves_periods)
 
     def forecast(self, mjd: Floats, duration_s: Floats) -> tuple[Observed, Floats]:
         """`observe`, with the covariance of period and acceleration at each time."""

@@ -60,20 +60,24 @@ def spin_row(
     dm: float,
     number: float,
 ) -> Row:
-    """A falling frequency is a positive acceleration."""
+    """A Row from a frequency and its derivatives. A falling frequency is a positive acceleration.
+
+    `mjd` is the middle of the data, and `number` is the candidate's or the line's.
+    """
     f0, f1, f2 = spin
     if not f0 > 0:
         raise ValueError("the frequency is not positive")
-    period_ms, ms_per_hz = 1e3 / f0, C_MS / f0
+    period_ms = 1e3 / f0
+    velocity_per_hz = C_MS / f0
     return Row(
         mjd,
         duration_s,
         period_ms,
         period_ms * errors.f0 / f0,
-        -ms_per_hz * f1,
-        NAN if math.isnan(f1) else ms_per_hz * errors.f1,
-        -ms_per_hz * f2,
-        NAN if math.isnan(f2) else ms_per_hz * errors.f2,
+        -velocity_per_hz * f1,
+        NAN if math.isnan(f1) else velocity_per_hz * errors.f1,
+        -velocity_per_hz * f2,
+        NAN if math.isnan(f2) else velocity_per_hz * errors.f2,
         snr,
         dm,
         number,

@@ -122,6 +122,11 @@ def located(fault: Exception, path: Path, line: int | None = None, what: str = "
 
 @contextmanager
 def blame(path: Path, line: int | None = None, what: str = "") -> Iterator[None]:
+    """Turn a ValueError, ArithmeticError or IndexError into an InputError that names this place.
+
+    The user sees the error's own text, so raise ValueError with a sentence for what you can
+    foresee.
+    """
     try:
         yield
     except (ValueError, ArithmeticError, IndexError) as fault:

@@ -2,14 +2,16 @@
 
 `connect_toas` is four stages, which `--verbose` logs:
 
-1. Correct clocks and barycentre (`data`).
-2. Choose how to read the input (`readings`).
-3. Count the rotations (`numbering`, which lists stages of its own). `blocks` connects the TOAs
-   within each night, `linear_model` integrates the timing model out under the `priors`, `search`
-   solves for the integers with `lattice`, and `ranking` gives each count its probability.
-4. Fit and check the solution (`verdict`, with `final_fit` and `solution`).
+1. Correct clocks and barycentre (data.py).
+2. Choose how to read the input (interpretations.py), by a first search for a count under each.
+3. Count the rotations: finish the search that won (numbering.py, which lists stages of its own).
+   blocks.py connects the TOAs within each night, linear_model.py integrates the timing model out
+   under priors.py, search.py solves for the integers with lattice.py, and ranking.py gives each
+   count its probability.
+4. Fit and check the solution (verdict.py, with final_fit.py and solution.py).
 
-docs/method.md has the equations.
+A *count* is a pulse number for every TOA, a `Numbering` is a count with its linear fit and its
+probability, and a `Connection` is the whole answer. docs/method.md has the equations.
 """
 
 from collections.abc import Sequence
@@ -26,21 +28,26 @@ from orbsparse.runtime.workers import Progress
 from orbsparse.text.notation import percent
 from orbsparse.timing import diagnoses
 from orbsparse.timing.data import TimingData
+from orbsparse.timing.interpretations import Interpretation, best_interpretation
 from orbsparse.timing.numbering import NumberingResult, NumberingSearch
-from orbsparse.timing.readings import Reading, best_reading
 from orbsparse.timing.result import Connection
 from orbsparse.timing.start import check_same_pulsar
-from orbsparse.timing.verdict import Evidence, concluded, reweighed
+from orbsparse.timing.verdict import Evidence, fit_and_judge, reweighed
 
 MAX_POSITION_ERROR_ARCMIN = 120.0
-_LIKELY_COUNT = 0.5  # below this, a glitch in the best count is no diagnosis
+_LIKELY_PROBABILITY = 0.5  # below this, a glitch in the best count is no diagnosis
 
 
 @dataclass(frozen=True)
 class ConnectSettings:
     """The arguments of `orbsparse.connect` that steer the search.
 
-    `evidence` lets data other than the TOAs, such as nights too weak for one, weigh rival counts.
+    Attributes:
+        position_error_arcmin: The user's own 1-sigma error of each coordinate.
+        keep_jumps: Every JUMP is a real offset, even one around a single night.
+        seed: For the nights left out at random, and the orbits drawn to measure curvature.
+        evidence: Gives a solution's log Bayes factor from data other than the TOAs, such as
+            nights too weak for one. It weighs rival counts.
     """
 
     position_error_arcmin: float | None = None
@@ -62,15 +69,15 @@ def connect_toas(
     starts: Sequence[Ephemeris],
     toas: TOAs,
     settings: ConnectSettings,
-    as_tcb: Ephemeris | None = None,
+    tcb_start: Ephemeris | None = None,
 ) -> Connection:
     """Count the rotations between the TOAs, and fit the timing solution.
 
     Args:
-        starts: Rival ephemerides from `usable_starts`, likeliest first.
+        starts: Rival ephemerides from `start.usable_starts`, likeliest first.
         toas: The arrival times.
         settings: The user's choices.
-        as_tcb: A lone start read as TCB, if its .par file has no UNITS line.
+        tcb_start: A lone start read as TCB, if its .par file has no UNITS line.
     """
     check_same_pulsar(starts[0], toas)
     rng = np.random.default_rng(settings.seed)
@@ -79,20 +86,21 @@ def connect_toas(
         return NumberingSearch(data, starts, rng, settings.progress or (lambda *_: None))
 
     with stage("Correct clocks and barycentre") as log:
-        tables = [_prepared(each, starts[0], settings) for each in (toas, *toas.other_readings)]
-        log.found(f"{len(toas)} TOAs from {len(tables[0].instruments.names)} instruments")
+        variants = [_prepared(each, starts[0], settings) for each in (toas, *toas.other_readings)]
+        log.found(f"{len(toas)} TOAs from {len(variants[0].instruments.names)} instruments")
     with stage("Choose how to read the input") as log:
-        reading = best_reading(tables, starts, as_tcb, new_search)
-        log.found(f"{'TCB' if reading.is_tcb else 'TDB'}, harmonic {reading.harmonic:g}")
+        chosen = best_interpretation(variants, starts, tcb_start, new_search)
+        log.found(f"{'TCB' if chosen.is_tcb else 'TDB'}, harmonic {chosen.harmonic:g}")
     with stage("Count the rotations") as log:
-        searched = reading.search.finish()
-        if settings.evidence and reading.harmonic == 1:
-            searched = replace(searched, ranking=reweighed(searched.ranking, settings.evidence))
-        log.found(f"the best count has probability {percent(searched.ranking.best.probability)}")
+        counted = chosen.search.finish()
+        # The other data were folded at the start's F0, so they cannot judge a count at another.
+        if settings.evidence and chosen.harmonic == 1:
+            counted = replace(counted, ranking=reweighed(counted.ranking, settings.evidence))
+        log.found(f"the best count has probability {percent(counted.ranking.best.probability)}")
     with stage("Fit and check the solution") as log:
-        connection = concluded(reading.search, searched, new_search)
+        connection = fit_and_judge(chosen.search, counted, new_search)
         log.found(connection.status)
-    return _explained(connection, reading, searched, could_be_tcb=as_tcb is not None)
+    return _explained(connection, chosen, counted, could_be_tcb=tcb_start is not None)
 
 
 def _prepared(toas: TOAs, start: Ephemeris, settings: ConnectSettings) -> TimingData:
@@ -102,22 +110,22 @@ def _prepared(toas: TOAs, start: Ephemeris, settings: ConnectSettings) -> Timing
 
 
 def _explained(
-    connection: Connection, reading: Reading, searched: NumberingResult, could_be_tcb: bool
+    connection: Connection, chosen: Interpretation, counted: NumberingResult, could_be_tcb: bool
 ) -> Connection:
     """With its diagnoses, and with every warning that the input and the search gave rise to."""
-    start = reading.search.starts[0]
-    data = reading.search.data
+    start = chosen.search.starts[0]
+    data = chosen.search.data
     codes = []
     sentences = []
-    if reading.harmonic != 1:
+    if chosen.harmonic != 1:
         f0_hz = connection.best.ephemeris["F0"] if connection.best else start["F0"]
         codes.append("harmonic")
-        sentences.append(diagnoses.harmonic(reading.harmonic, f0_hz))
-    if searched.sinusoid:
+        sentences.append(diagnoses.harmonic(chosen.harmonic, f0_hz))
+    if counted.periodic_residual:
         codes.append("third_body")
-        sentences.append(diagnoses.third_body(searched.sinusoid, start))
+        sentences.append(diagnoses.third_body(counted.periodic_residual, start))
     if connection.best:
-        is_likely = connection.best.probability >= _LIKELY_COUNT
+        is_likely = connection.best.probability >= _LIKELY_PROBABILITY
         glitches = diagnoses.glitches(connection.best, start, data.toas, is_likely)
         sentences += glitches
         if glitches and is_likely:
@@ -125,7 +133,7 @@ def _explained(
     sentences += [*connection.warnings, *start.warnings]
     sentences += [*data.toas.warnings, *data.instruments.warnings]
     if could_be_tcb:
-        units = "TCB, which the TOAs favour" if reading.is_tcb else "TDB"
+        units = "TCB, which the TOAs favour" if chosen.is_tcb else "TDB"
         sentences.append(f"The start has no UNITS line, and was read as {units}.")
     sentences += diagnoses.missing_files(start, data)
     return replace(connection, diagnoses=tuple(codes), warnings=tuple(sentences))

@@ -41,11 +41,11 @@ _PERIODIC_LOG_ODDS = math.log(20)
 
 @dataclass(frozen=True)
 class NumberingResult:
-    """`leading` searched the likeliest start's ordinary model. `sinusoid` is None if none shows."""
+    """`leading` is the search of the likeliest start, with no glitch added."""
 
     ranking: Ranking
     leading: AssumptionSearch
-    sinusoid: Sinusoid | None
+    periodic_residual: Sinusoid | None
 
 
 class NumberingSearch:
@@ -91,10 +91,10 @@ class NumberingSearch:
         without_glitch = self.ranking()
         self._look_for_glitches()
         ranking = self.ranking()
-        sinusoid = self._look_for_a_third_body(without_glitch, ranking)
-        if sinusoid:
+        periodic_residual = self._look_for_a_third_body(without_glitch, ranking)
+        if periodic_residual:
             ranking = without_glitch
-        return NumberingResult(self._linearise_again(ranking), self.leading, sinusoid)
+        return NumberingResult(self._linearise_again(ranking), self.leading, periodic_residual)
 
     def _try_rival_orbits(self) -> None:
         """The likeliest orbit of `solve` may be an alias."""
@@ -198,11 +198,13 @@ class NumberingSearch:
                 found.append(third_body.sinusoid_for_count(search, best.assumed, count))
             if needs_count:
                 found.append(third_body.sinusoid_with_any_count(search, self._progress))
-            sinusoid = max(found, key=lambda each: each.log_posterior)
+            periodic_residual = max(found, key=lambda each: each.log_posterior)
             log_start = math.log(search.model.start.probability)
-            log_odds = sinusoid.log_posterior + log_start - ranking.log_total
-            log.found(f"a period of {sinusoid.period_d:.4g} d has log odds of {log_odds:.1f}")
-        return sinusoid if log_odds > _PERIODIC_LOG_ODDS else None
+            log_odds = periodic_residual.log_posterior + log_start - ranking.log_total
+            log.found(
+                f"a period of {periodic_residual.period_d:.4g} d has log odds of {log_odds:.1f}"
+            )
+        return periodic_residual if log_odds > _PERIODIC_LOG_ODDS else None
 
     def _linearise_again(self, ranking: Ranking) -> Ranking:
         """Room for an orbit's curvature lets false counts fit, so the true one is never sure."""

@@ -19,10 +19,10 @@ from orbsparse.text.notation import percent
 from orbsparse.timing import diagnoses
 from orbsparse.timing.curvature import linearised_about
 from orbsparse.timing.final_fit import Diverged, final_fit
+from orbsparse.timing.interpretations import NewSearch
 from orbsparse.timing.next_night import best_next_mjd
 from orbsparse.timing.numbering import NumberingResult, NumberingSearch
 from orbsparse.timing.ranking import CONNECTED_PROBABILITY, Numbering, Ranking
-from orbsparse.timing.readings import NewSearch
 from orbsparse.timing.result import Connection, Stretch, TimingSolution
 from orbsparse.timing.solution import timing_solution, why_refuted
 from orbsparse.timing.stretches import connected_stretches
@@ -63,15 +63,15 @@ def reweighed(ranking: Ranking, evidence: Evidence) -> Ranking:
     return again
 
 
-def concluded(
-    search: NumberingSearch, searched: NumberingResult, new_search: NewSearch
+def fit_and_judge(
+    search: NumberingSearch, counted: NumberingResult, new_search: NewSearch
 ) -> Connection:
     """The verdict of a finished search, with the solutions that passed their checks.
 
     `new_search` is for connecting stretches by themselves, if no count of all the nights will do.
     """
     data = search.data
-    ranking = searched.ranking
+    ranking = counted.ranking
     unconnected = Connection(
         name=search.starts[0].name,
         status="unconnected",
@@ -86,7 +86,7 @@ def concluded(
     except Refuted as reason:
         unconnected = replace(unconnected, warnings=(str(reason),))
         with stage("Connect stretches by themselves") as log:
-            in_part = _connected_in_part(unconnected, searched, new_search)
+            in_part = _connected_in_part(unconnected, counted, new_search)
             log.found(f"{len(in_part.stretches) if in_part else 0} connect")
         return in_part or unconnected
     is_sure = ranking.best.probability >= CONNECTED_PROBABILITY
@@ -164,13 +164,13 @@ def _longest_stretch(best: Numbering, stretches: list[Ints]) -> TimingSolution |
 
 
 def _connected_in_part(
-    whole: Connection, searched: NumberingResult, new_search: NewSearch
+    whole: Connection, counted: NumberingResult, new_search: NewSearch
 ) -> Connection | None:
     """An ambiguous answer that holds the longest stretch that connects by itself, if any."""
-    model = searched.leading.model
+    model = counted.leading.model
     toas = model.data.toas
     fits = []
-    for stretch in connected_stretches(searched.leading, _SURE_STRETCH):
+    for stretch in connected_stretches(counted.leading, _SURE_STRETCH):
         nights = model.nights[stretch.nights]
         search = new_search(model.data.only(np.isin(toas.night, nights)), [model.start])
         search.climb()

@@ -15,7 +15,7 @@ from orbsparse.astro.observatories import timing_site
 from orbsparse.astro.solar_system import find_solar_system, geometry_at
 from orbsparse.constants import C_MS
 from orbsparse.model import binary_forms
-from orbsparse.model.ephemeris import Ephemeris
+from orbsparse.model.ephemeris import Ephemeris, par_key
 from orbsparse.model.events import Events
 from orbsparse.model.named_values import NamedValues
 from orbsparse.model.par_text import par_text
@@ -119,27 +119,22 @@ def test_connect_keeps_every_term_and_plan_takes_its_answer(kind, text_file, pin
         assert orbsparse.plan(found, "gbt", 58500, 58502, count=1)
 
 
-STEPS = {"F0": 1e-9, "F1": 1e-16, "F2": 1e-23, "RAJ": 1e-5, "DECJ": 1e-5, "PMRA": 50, "PMDEC": 50}
-STEPS |= {"DM": 0.01, "DM1": 0.01}
-ORBIT_STEPS = {"PB": 1e-9, "A1": 1e-4, "TASC": 1e-6, "EPS1": 1e-5, "EPS2": 1e-5, "FB1": 1e-20}
+# Parameters that a timing fit may free though the .par file lacks them.
+ALSO_FITTED = ["F2", "PMRA", "PMDEC", "DM1"]
+ALSO_FITTED_IN_ORBITS = ["FB1", "XDOT"]
 
 
-@pytest.mark.parametrize(
-    ("kind", "more"),
-    [
-        ("FB", ORBIT_STEPS | {"FB2": 1e-27, "XDOT": 1e-12}),
-        ("DD", ORBIT_STEPS | {"OMDOT": 1e-3, "GAMMA": 1e-4}),
-        ("glitch", {"GLPH_2": 0.1, "GLF0_1": 1e-9, "GLF1_1": 1e-16, "GLF0D_1": 1e-8}),
-    ],
-)
-def test_every_column_matches_a_step_of_the_phase(kind, more):
+@pytest.mark.parametrize("kind", PARS)
+def test_every_column_matches_a_step_of_the_phase(kind):
     ephemeris = ephemeris_in(PARS[kind])
     events = events_at(MJD, FREQ_MHZ)
     design = ephemeris.design(events)
-    for name, step in (STEPS | more).items():
-        moved = ephemeris.with_values({name: ephemeris.get(name) + step})
-        change = (moved.turns(events) - design.turns).astype(float)
-        assert step * design[name] == pytest.approx(change, abs=2e-3 * abs(change).max()), name
+    stated = [name for name in ephemeris.values if par_key(name).is_fitted]
+    for name in [*stated, *ALSO_FITTED, *(ALSO_FITTED_IN_ORBITS if ephemeris.is_binary else [])]:
+        value = ephemeris.get(name)
+        moved = value + 0.003 / np.abs(design[name]).max()
+        change = (ephemeris.with_values({name: moved}).turns(events) - design.turns).astype(float)
+        assert (moved - value) * design[name] == pytest.approx(change, abs=6e-6), name
 
 
 def test_a_round_orbit_has_columns_for_its_eccentricity():
@@ -193,7 +188,7 @@ def test_in_ell1_omdot_leaves_the_node_where_it_was(text_file):
 @pytest.mark.parametrize(
     ("lines", "said", "values"),
     [
-        ("FD1 1e-5\nDMX_0001 0\nCLK TT(BIPM2019)\n", "are not used: FD1, CLK.", {}),
+        ("NEWTERM 1e-5\nDMX_0001 0\nCLK TT(BIPM2019)\n", "are not used: NEWTERM, CLK.", {}),
         ("BINARY DD\n" + OVAL + "TASC 57000\n", "TASC, since T0 is given", {"EPS2": -0.4247}),
         (ROUND + "PB 2\nFB0 1e-5\n", "PB, since FB0 is given", {"PB": 1.1574}),
         (ROUND + "PB 2\nM2 -0.05\nSINI 0.5\n", "M2, SINI, since a Shapiro", {}),

@@ -34,6 +34,7 @@ _ECLIPTIC_POLE = erfa.rx(math.radians(84381.406 / 3600), np.eye(3))[2]  # IERS 2
 class Astrometry(Component):
     """Position, proper motion and parallax."""
 
+    moves_periods = False
     keys = (
         ParKey("RAJ"),
         ParKey("DECJ"),

@@ -3,6 +3,9 @@
 A pulse is traced back from the observer to the pulsar, through the components in the order of
 `model.ephemeris.COMPONENTS`. Each adds its delay or its turns to the Trace. Periods and
 accelerations are derivatives of that same phase, so `predict`, `plan` and `survey` need no more.
+
+The *start* is the rough ephemeris from which `connect` begins. A *part* is one of the Gaussians of
+a Mixture.
 """
 
 import math
@@ -24,11 +27,14 @@ class ParKey(NamedTuple):
     Attributes:
         pattern: The name as a regular expression, such as `F\\d+`.
         unit: As shown beside the value. "MJD" marks an epoch.
-        time_power: The power of time in the unit, by which TCB is converted to TDB.
-        is_series: The number in the name is the order of a time derivative.
+        time_power: The power of time in the unit, by which TCB is converted to TDB: 1 for
+            seconds, -1 for Hz.
+        is_series: The number in the name is the order of a time derivative, as in F2, and each
+            order lowers `time_power` by 1. False for other numbered families.
         aliases: Other spellings.
         tempo_unit: tempo counts this rate in 1e-12, and tempo2 does if it exceeds 1e-7.
-        is_fitted: False for what `connect` does not fit with the start's error as its prior.
+        is_fitted: An error on this line makes `connect` fit it, so it needs a slope. False for
+            epochs and other constants, and for JUMPs, which are found afresh.
     """
 
     pattern: str
@@ -79,6 +85,12 @@ class Trace:
     def seconds_since(self, epoch_mjd: float) -> np.ndarray:
         """In extended precision, with the delays so far taken off."""
         return (self.events.geometry.tdb_mjd - epoch_mjd) * DAY_S - self.delay_s
+
+    @property
+    def barycentric_freq_mhz(self) -> Floats:
+        """Without the observer's Doppler shift. It is infinite when only periods are wanted."""
+        approach = np.sum(self.events.geometry.velocity_c * self.direction, axis=1)
+        return self.events.freq_mhz * (1 - approach)
 
     @property
     def turns_per_delay(self) -> Floats | float:
@@ -148,6 +160,7 @@ class Component:
     """One physical effect. `values` go by .par name and unit, but RAJ and DECJ are in degrees."""
 
     keys: tuple[ParKey, ...] = ()  # in the order in which they are written
+    moves_periods = True  # False for what barycentring and dedispersion take out
 
     def holds(self, name: str) -> bool:
         return any(key.matches(name) for key in self.keys)
@@ -180,11 +193,11 @@ class Component:
         raise KeyError(f"{name} cannot be fitted")
 
     def search_errors(self, start: NamedValues, coverage: Coverage) -> dict[str, float]:
-        """For a start that gives no errors: what a few searches of some minutes would leave."""
+        """1 sigma for the parameters that a search measures, if the start gives no errors."""
         return {}
 
     def priors(self, start: NamedValues, coverage: Coverage) -> list[Mixture]:
-        """For the parameters that a search does not measure."""
+        """For those that it does not. `connect` may fit these from zero, in every pulsar."""
         return []
 
     def unmeasurable(self, start: NamedValues, coverage: Coverage) -> list[str]:

@@ -31,6 +31,7 @@ _WIDEST_SEARCH_ERROR = 50.0
 class Dispersion(Component):
     """The dispersion measure, its Taylor series in years, and the solar wind."""
 
+    moves_periods = False
     keys = (
         ParKey("DM", "pc/cm^3"),
         ParKey(r"DM[1-9]", "pc/cm^3", is_series=True),
@@ -83,9 +84,7 @@ def _years(values: Values, trace: Trace) -> Floats:
 
 
 def _delay_per_dm_s(trace: Trace) -> Floats:
-    """The plasma sees the frequency without the observer's Doppler shift."""
-    approach = np.sum(trace.events.geometry.velocity_c * trace.direction, axis=1)
-    return DISPERSION_S / (trace.events.freq_mhz * (1 - approach)) ** 2
+    return DISPERSION_S / trace.barycentric_freq_mhz**2
 
 
 def _solar_wind_dm(trace: Trace) -> Floats:

@@ -10,6 +10,7 @@ from orbsparse.model.named_values import Values
 class Jumps(Component):
     """JUMPn is in seconds. `Ephemeris.jumps` holds the words that select its TOAs."""
 
+    moves_periods = False
     keys = (ParKey(r"JUMP\d+", "s", is_fitted=False),)
 
     def apply(self, values: Values, trace: Trace) -> Trace:

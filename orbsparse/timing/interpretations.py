@@ -1,7 +1,7 @@
-"""Letting the TOAs choose between readings of the input.
+"""Letting the TOAs choose between interpretations of the input.
 
 tempo and tempo2 read some .tim files differently, a .par file with no UNITS may be in TDB or in
-TCB, and a search may have reported a harmonic. Each reading gets a short search, and the usual one
+TCB, and a search may have reported a harmonic. Each gets a short search, and the usual one
 gives way only to clearly better evidence.
 """
 
@@ -21,7 +21,7 @@ from orbsparse.timing.start import MAX_F0_HZ, at_harmonic
 _OTHER_PROGRAM_ODDS = 0.3
 _HARMONIC_ODDS = 0.01
 _CLEARLY_BETTER = 2.0  # nats
-_WORTH_CLIMBING = 15.0  # nats behind the usual reading
+_WORTH_CLIMBING = 15.0  # nats behind the usual interpretation
 _MOST_OUTLIERS = 0.1
 _HIGHEST_HARMONIC = 8
 
@@ -29,13 +29,13 @@ NewSearch = Callable[[TimingData, Sequence[Ephemeris]], NumberingSearch]
 
 
 @dataclass(frozen=True)
-class Reading:
+class Interpretation:
     """A search that has been climbed, and how its input was read.
 
     Attributes:
         is_tcb: The start was read as TCB.
         harmonic: The F0 that was searched, over the start's.
-        log_prior: Against the usual reading.
+        log_prior: Against the usual interpretation.
     """
 
     search: NumberingSearch
@@ -49,22 +49,22 @@ class Reading:
         return self.log_prior + self.search.ranking().log_total
 
 
-def best_reading(
-    tables: Sequence[TimingData],
+def best_interpretation(
+    variants: Sequence[TimingData],
     starts: Sequence[Ephemeris],
-    as_tcb: Ephemeris | None,
+    tcb_start: Ephemeris | None,
     new_search: NewSearch,
-) -> Reading:
-    """`tables` are the readings of the TOAs, the usual one first."""
-    best = Reading(new_search(tables[0], starts))
+) -> Interpretation:
+    """`variants` are the TOAs as each program reads them, the usual way first."""
+    best = Interpretation(new_search(variants[0], starts))
     best.search.climb()
-    for data in tables[1:]:
-        other = Reading(new_search(data, starts), log_prior=math.log(_OTHER_PROGRAM_ODDS))
+    for data in variants[1:]:
+        other = Interpretation(new_search(data, starts), log_prior=math.log(_OTHER_PROGRAM_ODDS))
         best = _better(best, other)
-    if as_tcb and not _trusts_its_start(best.search):
-        search = new_search(best.search.data, [as_tcb])
+    if tcb_start and not _trusts_its_start(best.search):
+        search = new_search(best.search.data, [tcb_start])
         log_prior = best.log_prior + math.log(_OTHER_PROGRAM_ODDS)
-        best = _better(best, Reading(search, is_tcb=True, log_prior=log_prior))
+        best = _better(best, Interpretation(search, is_tcb=True, log_prior=log_prior))
     usual = best
     for ratio in _harmonics_to_try(usual.search):
         scaled = [at_harmonic(start, ratio) for start in usual.search.starts]
@@ -74,7 +74,7 @@ def best_reading(
     return best
 
 
-def _better(best: Reading, other: Reading) -> Reading:
+def _better(best: Interpretation, other: Interpretation) -> Interpretation:
     """`best`, unless `other` is clearly better and has a likely count of its own."""
     if (
         other.log_posterior < best.log_posterior - _WORTH_CLIMBING
