@@ -49,7 +49,6 @@ class Format(NamedTuple):
         rank: Where several files describe one signal, the lowest gives the values. Tables have
             0, accelsearch's text 1, folds 2, and lists with coarser errors 4.
         strong_snr: What noise never reaches, in this program's own measure of strength.
-        folded: The strength is that of a folded profile, and not of a spectrum.
     """
 
     name: str
@@ -57,7 +56,6 @@ class Format(NamedTuple):
     method: str = ""
     rank: int = 0
     strong_snr: float = math.inf
-    folded: bool = False
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from orbsparse.readers.text import blame, read_lines
 
 # Its S/N is a boxcar's, after a search in three dimensions. Some 1e5 trials, with the noise judged
 # from half of the profile's bins, take noise to 6; and under interference to about 9.
-FORMAT = Format("pulsarx", "search", method="pulsarx", rank=2, strong_snr=10.0, folded=True)
+FORMAT = Format("pulsarx", "search", method="pulsarx", rank=2, strong_snr=10.0)
 LEAST_SNR = 7.0
 
 WEAK_FOLDS = "Folds with no significant signal are no detections, and were left out of"

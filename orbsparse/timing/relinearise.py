@@ -42,6 +42,8 @@ def relinearised(ranking: Ranking, rng: np.random.Generator, progress: Progress)
                 trials = [_without(each, _among(each, best, counts)) for each in trials]
                 trials += [each for each in exact_trials if each]
             by_start.append(trials)
+        if not any(np.isfinite(trial.log_best) for trials in by_start for trial in trials):
+            break  # the only count leaves the possible orbits, as the verdict will find
         ranking = Ranking(by_start)
     return ranking
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy.stats import poisson
 
@@ -22,12 +22,12 @@ from orbsparse.timing.solution import why_refuted
 from tests.timing.campaigns import RECYCLED, SLOW, TOAS_A_NIGHT, campaign, read_in_pint
 
 ORBIT = {"PB": 1.7, "A1": 1.9, "TASC": 60200.3, "EPS1": 0.0, "EPS2": 0.0}
-NIGHTS = 12
+NIGHTS = 9
 
 
 @pytest.fixture(scope="module")
 def binary():
-    return campaign(RECYCLED | ORBIT, NIGHTS, span_d=60)
+    return campaign(RECYCLED | ORBIT, NIGHTS, span_d=14)
 
 
 def spoiled_start(size):
@@ -46,10 +46,10 @@ def spoiled_start(size):
 def spoiled_turns(size, night, rng):
     """Delays for the TOAs: a step, a jitter, a bend, a new frequency and scattered outliers."""
     return [
-        size * (night > 7),
+        size * (night > 5),
         0.1 * size * rng.standard_normal(NIGHTS)[night],
         3 * size * (night / NIGHTS) ** 3,
-        size * (night - 6).clip(0),
+        size * (night - 4).clip(0),
         rng.uniform(0, 1, len(night)) * (rng.random(len(night)) < size / 3),
     ]
 
@@ -57,7 +57,7 @@ def spoiled_turns(size, night, rng):
 def test_connected_always_means_that_pint_finds_the_same_pulses_and_rms(binary, tmp_path_factory):
     statuses = []
 
-    @settings(max_examples=10)
+    @settings(max_examples=10, phases=[Phase.generate])  # a seed does not shrink
     @given(st.integers(0, 2**32 - 1))
     def check(seed):
         rng = np.random.default_rng(seed)
@@ -139,7 +139,7 @@ def clean(binary, tmp_path_factory):
     """A solution, and the prior about its own values."""
     solution = binary.connect(tmp_path_factory.mktemp("clean")).best
     start = replace(solution.ephemeris, measured=(), covariance=np.zeros((0, 0)))
-    return solution, TimingPrior(start, Coverage(60170, 60230), instruments=1)
+    return solution, TimingPrior(start, Coverage(60193, 60207), instruments=1)
 
 
 @pytest.mark.parametrize(

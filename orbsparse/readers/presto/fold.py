@@ -12,7 +12,7 @@ from orbsparse.readers.request import Request
 from orbsparse.readers.spin import MeasuredSpin
 
 # Both outputs give a significance that no trials are taken from, so noise reaches 5.
-FOLD_FORMAT = Format("fold", "fold", method="fold", rank=2, strong_snr=7.0, folded=True)
+FOLD_FORMAT = Format("fold", "fold", method="fold", rank=2, strong_snr=7.0)
 NO_SIGNAL = "A fold with no significant signal is no detection, so no row was taken from"
 
 _CANDIDATE_SUFFIX = re.compile(
