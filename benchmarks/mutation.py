@@ -45,6 +45,7 @@ def map_tests(copy: Path, jobs: int) -> dict:
 
     measuring = "--cov=orbsparse", "--cov-context=test", "--cov-report=", "--durations=0"
     printed = whole_suite(copy, jobs, *measuring)
+    print(printed.splitlines()[-1], flush=True)
     seconds = defaultdict(float)
     for time, test in _DURATION.findall(printed):
         seconds[test] += float(time)

@@ -49,6 +49,7 @@ class TimingPrior:
         self.start = start
         self.glitch_gaps_d = glitch_gaps_d
         self._instruments = instruments
+        self._factors: dict[PriorParts, Floats] = {}
         self._search_errors: dict[str, float] = {}
         self.mixtures = [Mixture.of(WIDENING, [WIDENING], _WIDENINGS)]
         for component in COMPONENTS:
@@ -111,7 +112,12 @@ class TimingPrior:
         return np.column_stack([*named, *shapes, offsets])
 
     def factor(self, parts: PriorParts) -> Floats:
-        """S, for a prior covariance of S S^T about the start."""
+        """S, for a prior covariance of S S^T about the start. Do not change it: it is kept."""
+        if parts not in self._factors:
+            self._factors[parts] = self._new_factor(parts)
+        return self._factors[parts]
+
+    def _new_factor(self, parts: PriorParts) -> Floats:
         widths = [
             mixture.widths[part, len(mixture.names) :]
             for mixture, part in zip(self.mixtures, parts, strict=True)
