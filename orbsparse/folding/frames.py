@@ -19,6 +19,7 @@ from orbsparse.readers.presto.inf import Series
 _MOST_CHANNELS = 2**20
 _LONGEST_S = 10 * DAY_S
 _MOST_DM = 1e5
+_SAME_CHANNEL = 0.1  # of its width: old files give that to only six digits
 
 
 class NoAbsolutePhase(InputError):
@@ -81,6 +82,10 @@ def series_frame(
     if not 0 < setting.low_mhz <= setting.high_mhz:
         raise NoAbsolutePhase("its .inf gives no radio frequency", path)
     check_header(inf.start_mjd, inf.last_s, inf.dm, inf.channels, path)
+    top_mhz = setting.low_mhz + (inf.channels - 1) * inf.channel_mhz
+    if not abs(top_mhz - setting.high_mhz) <= _SAME_CHANNEL * inf.channel_mhz:
+        cause = "its .inf is cut short, or its channels do not add up to its bandwidth"
+        raise NoAbsolutePhase(cause, path)
 
     barycentring = None
     if setting.barycentric:

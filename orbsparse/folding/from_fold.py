@@ -276,6 +276,7 @@ def _stand_in_inf(pfd: Pfd, path: Path, similar: Series | None) -> Series:
         spans=((0, samples),),
         dm=pfd.best_dm,
         channels=similar.channels if similar else 1,
+        channel_mhz=pfd.channel_mhz,
     )
 
 

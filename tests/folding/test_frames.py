@@ -1,5 +1,6 @@
 """Undoing what PRESTO does to times and frequencies, against its own headers and plain sums."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from orbsparse.errors import InputError
 from orbsparse.folding.barycentring import Barycentring, presto_place, undo_barycentring
 from orbsparse.folding.channel_dm import channel_dm
 from orbsparse.folding.dedispersion import dedispersed_subbands
-from orbsparse.folding.frames import check_header
+from orbsparse.folding.frames import check_header, series_frame
 from orbsparse.folding.from_fold import GUESSED_DM, observation_from_fold
 from orbsparse.folding.predicted_phase import averaging_times_s
 from orbsparse.readers.presto.inf import read_inf
@@ -150,6 +151,17 @@ def test_the_mean_of_a_cubic_over_each_part_is_exact():
 def test_an_impossible_header_is_refused(values, cause):
     with pytest.raises(InputError, match=cause):
         check_header(*values, RAW_PATH)
+
+
+def test_a_cut_inf_never_moves_the_clock(text_file):
+    whole = (CAMPAIGN / "topocentric-series/obs_60000_topo.inf").read_text()
+    clocks = set()
+    for length in range(whole.index("Dispersion"), whole.index("Data analyzed")):
+        path = text_file(whole[:length], "cut.inf")
+        with suppress(InputError):
+            clock = series_frame(read_inf(path), path, find_solar_system("DE421"), (0, 60)).clock
+            clocks.add((clock.freq_mhz, clock.site_s(0.0)))
+    assert len(clocks) == 1
 
 
 def test_polycos_give_the_phase_and_frequency_of_tempos_formula(text_file):

@@ -47,6 +47,7 @@ class Series:
     spans: tuple[tuple[int, int], ...]
     dm: float
     channels: int
+    channel_mhz: float = 0.0
 
     @property
     def start_mjd(self) -> float:
@@ -149,6 +150,7 @@ def parse_inf(lines: list[str], path: Path, first_line: int = 1) -> Series:
         spans=spans,
         dm=number_of("dispersion", NAN),
         channels=int(number_of("number of chan")),
+        channel_mhz=number_of("channel bandw"),
     )
 
 
