@@ -26,7 +26,7 @@ from benchmarks.simulated_series import (
 )
 from orbsparse.folding.arrivals import toas_of
 from orbsparse.folding.campaign import fit_campaign, gives_weak_toa
-from orbsparse.pipeline.timing_inputs import find_data, fold_data
+from orbsparse.pipeline.timing_inputs import find_data, fold_data, no_progress
 from orbsparse.storage.sources import as_source
 
 TRUTH = Path(__file__).parent.parent / "fixtures/campaign/truth.par"
@@ -49,7 +49,7 @@ def known_orbit():
 
 
 def folded(folder, ephemeris):
-    return fold_data(find_data(folder, None, False), [ephemeris], lambda *_: None)[0]
+    return fold_data(find_data(folder, None, False), [ephemeris], no_progress)[0]
 
 
 def cpu_s(task, repeats=3):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,11 +43,13 @@ class DataExtent:
             start_mjd = float(topocentric_mjd(np.array([start_mjd]), setting.position)[0])
             if setting.high_mhz and dm > 0:
                 start_mjd += DISPERSION_S * dm / setting.high_mhz**2 / DAY_S
-        try:
-            name = timing_site(setting.telescope).name
-        except InputError:
-            name = setting.telescope.lower()
-        return cls(name, start_mjd, start_mjd + length_s / DAY_S, setting.low_mhz, setting.high_mhz)
+        return cls(
+            _site_name(setting.telescope),
+            start_mjd,
+            start_mjd + length_s / DAY_S,
+            setting.low_mhz,
+            setting.high_mhz,
+        )
 
     def holds(self, site: str, mjd: float, freq_mhz: float) -> bool:
         """Whether a TOA at this site, UTC and frequency can have come from these data."""
@@ -137,7 +140,19 @@ def _same_dish(first: str, second: str) -> bool:
 
 
 def _offset_arcmin(setting: Setting, position: Position | None) -> float:
-    return setting.position.separation_arcmin(position) if setting.position and position else 0.0
+    return _separation_arcmin(setting.position, position) if setting.position and position else 0.0
+
+
+# Hundreds of DM trials share each pointing and telescope.
+_separation_arcmin = lru_cache(maxsize=4096)(Position.separation_arcmin)
+
+
+@lru_cache(maxsize=64)
+def _site_name(telescope: str) -> str:
+    try:
+        return timing_site(telescope).name
+    except InputError:
+        return telescope.lower()
 
 
 def _sweep_s(setting: Setting) -> float:

@@ -52,6 +52,7 @@ _WIDEST_BAND = math.sqrt(2)  # top over bottom, for telling whether two files ho
 _MOST_SUBBANDS = 8  # more are merged, since no TOA is made from less than an eighth of the band
 _PARTLY_PADDED = 0.8  # of the typical variance: a part above this holds no padding
 _SAME_HEADER = 1e-4  # relative: a .inf has six digits or more
+_MOST_SNR = 1e12  # of one part: far above any signal, and far below an overflow
 _MOST_VELOCITY = 1e-3  # v/c; the Earth's is a tenth of it
 
 KnownBands = dict[tuple[str, float, float], Series]
@@ -79,7 +80,7 @@ def observation_from_fold(
         polycos = _polycos_of(pfd, path)
         fold_turns, absolute_turns = _folding_phase(pfd, path, polycos)
         parts = _harmonics(pfd)
-        if not (np.isfinite(fold_turns).all() and np.isfinite(parts.sums).all()):
+        if not (np.isfinite(fold_turns).all() and np.all(np.abs(parts.whitened()) < _MOST_SNR)):
             raise ValueError("the folded data are empty or corrupt")
         if pfd.channels > 1:
             placed = _placed_raw(pfd, path, parts, polycos, dm, solar_system)

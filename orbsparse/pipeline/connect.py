@@ -13,8 +13,9 @@ from orbsparse.folding.arrivals import toas_of
 from orbsparse.folding.campaign import SURE_LOG_ODDS, is_seen, is_sure
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.toas import TOAs
-from orbsparse.pipeline.measuring import measure, no_progress, untimed_warnings
+from orbsparse.pipeline.measuring import measure, untimed_warnings
 from orbsparse.pipeline.second_pass import FoldConnector
+from orbsparse.pipeline.timing_inputs import no_progress
 from orbsparse.runtime.workers import Progress
 from orbsparse.storage.sources import Solved, Source, as_source
 from orbsparse.timing.connect import ConnectSettings, connect_toas
@@ -68,7 +69,7 @@ def connect(
     arcmin = as_optional_number(position_error_arcmin, "arcmin", "the position's error")
     settings = ConnectSettings(arcmin, keep_jumps, seed, progress)
     source = start_source(solution, name, position, dm)
-    measured = measure(source, toas, template, keep_jumps, progress)
+    measured = measure(source, toas, template, keep_jumps, progress or no_progress)
     if not measured.fits:
         assert measured.given is not None
         connection = connect_source(source, measured.given, settings)
@@ -116,7 +117,7 @@ def toas(
     ('parkes', 16)
     """
     source = start_source(solution, None, position, dm)
-    measured = measure(source, data, template, False, progress)
+    measured = measure(source, data, template, False, progress or no_progress)
     sure = list(filter(is_sure, measured.fits))
     rest = [fit for fit in measured.fits if not is_sure(fit)]
     notes = measured.warnings + untimed_warnings(

@@ -42,18 +42,18 @@ def measure(
     data: Any,
     template_path: str | os.PathLike[str] | None,
     keep_phase: bool,
-    progress: Progress | None,
+    progress: Progress,
 ) -> FirstPass:
     """Raises InputError unless there are fits or TOAs. `keep_phase` applies PHASE lines."""
     template = _template(template_path)
     with stage("Sort the files") as log:
-        files = find_data(data, source.dm or None, keep_phase)
+        files = find_data(data, source.dm or None, keep_phase, progress)
         log.found(f"{len(files.pulses.folds)} folds and {len(files.pulses.series)} series")
         log.found(f"{len(files.given or ())} TOAs")
     rivals = list(source.rivals)
     fits = []
     if files.has_pulses:
-        observations, rivals = fold_data(files, rivals, progress or no_progress)
+        observations, rivals = fold_data(files, rivals, progress)
         fits = fit_campaign(observations, rivals[0], template) if observations else []
         files.unused.passed_over[REPEATS] += len(observations) - len(fits)
     if not fits and files.given is None:
@@ -89,7 +89,3 @@ def untimed_warnings(unseen: list[Path], doubtful: list[Path]) -> list[str]:
             f"{listing([path.name for path in doubtful])}."
         )
     return sentences
-
-
-def no_progress(label: str, done: int, total: int) -> None:
-    pass

@@ -5,7 +5,7 @@ Every file is used, counted or named in a warning, and a bad one costs only itse
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
@@ -91,7 +91,13 @@ class TimingInputs:
         return bool(self.pulses.series or self.pulses.folds)
 
 
-def find_data(data: Any, dm: float | None, keep_phase: bool) -> TimingInputs:
+def no_progress(label: str, done: int, total: int) -> None:
+    """For a caller that shows none."""
+
+
+def find_data(
+    data: Any, dm: float | None, keep_phase: bool, progress: Progress = no_progress
+) -> TimingInputs:
     """`data` holds files and folders, TOAs, or PINT's TOAs."""
     items = [data] if isinstance(data, TOAs) or is_pint_toas(data) else list(as_items(data))
     tables = [item for item in items if isinstance(item, TOAs)]
@@ -102,7 +108,7 @@ def find_data(data: Any, dm: float | None, keep_phase: bool) -> TimingInputs:
     if not all(isinstance(item, str | os.PathLike) for item in paths):
         raise InputError("toas must be a TOAs table, PINT's TOAs, or the paths of files or folders")
     files, inventory = find_files(paths)
-    found = sort_data_files(files, dm)
+    found = sort_data_files(_shown(files, progress), dm)
     unused = UnusedFiles([*inventory.refusals, *found.refusals])
 
     # Arrival times may have any name, but only when they are asked for by it.
@@ -117,6 +123,13 @@ def find_data(data: Any, dm: float | None, keep_phase: bool) -> TimingInputs:
     if given is None and not (found.series or found.folds):
         raise unused.nothing_usable()
     return TimingInputs(given, found, unused)
+
+
+def _shown(files: list[Path], progress: Progress) -> Iterator[Path]:
+    """A search's working folder may hold a hundred thousand."""
+    for done, path in enumerate(files, 1):
+        yield path
+        progress("Reading headers", done, len(files))
 
 
 def _readable_tims(paths: list[Path], named: set[Path], unused: UnusedFiles) -> list[Path]:
@@ -278,17 +291,16 @@ def _observations_of_series(
         chosen = choose_series(offered, best.position, best.get("DM"), 1 / best["F0"])
         chosen = [one for one in chosen if not _is_timed(extent_of(one), data.given, best)]
         waiting = [one for one in chosen if one.path not in folded]
-        if not waiting:
-            unused.passed_over[REPEATS] += len(offered) - len(chosen)
-            return [folded[one.path] for one in chosen]
-        for one, outcome in zip(
-            waiting, fold_each(waiting, rivals, solar_system, progress), strict=True
-        ):
+        outcomes = fold_each(waiting, rivals, solar_system, progress)
+        for one, outcome in zip(waiting, outcomes, strict=True):
             if isinstance(outcome, InputError):
                 unused.refusals.append(outcome)
                 offered.remove(one)
             else:
                 folded[one.path] = list(outcome)
+        if all(one.path in folded for one in chosen):
+            unused.passed_over[REPEATS] += len(offered) - len(chosen)
+            return [folded[one.path] for one in chosen]
 
 
 def fold_each(

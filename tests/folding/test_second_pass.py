@@ -10,8 +10,8 @@ from benchmarks.folding import folded
 from benchmarks.simulated_series import true_turns
 from orbsparse.folding.arrivals import toas_of
 from orbsparse.folding.campaign import fit_campaign, is_sure
-from orbsparse.pipeline.measuring import no_progress
 from orbsparse.pipeline.second_pass import FoldConnector
+from orbsparse.pipeline.timing_inputs import no_progress
 from orbsparse.timing.result import Connection
 from orbsparse.timing.start import at_harmonic
 from tests.folding.nights import COUNT, EXACT, ORBIT, SAMPLE_S, fits_of, misses, observe
