@@ -3,6 +3,7 @@
 python -m benchmarks.folding speed      # against reading the series and one rfft of each
 python -m benchmarks.folding memory     # 2^28 samples, as a .dat and a .fft; needs 3 GB of disk
 python -m benchmarks.folding accuracy   # pulls, false TOAs and slips, by S/N
+python -m benchmarks.folding presto     # PRESTO's own folds, and get_TOAs.py if it is installed
 """
 
 import argparse
@@ -130,10 +131,69 @@ def _campaign(folder, rng, ephemeris, peaks, snr):
     return len(timed), pulls[toas.night >= 4]
 
 
+def presto(folder: Path, campaign: Path) -> None:
+    """`campaign` holds truth.par, the lists in searches/, and a folder for each kind of fold."""
+    truth = as_source(campaign / "truth.par").rivals[0]
+    orbit = orbsparse.solve(orbsparse.read(campaign / "searches"))
+    for kind in sorted({path.parent for path in campaign.glob("*/*.pfd")}):
+        connection = orbsparse.connect(orbit, kind)
+        toas = connection.arrivals
+        print(f"{kind.name}: {connection.status}; {_scatter(toas, truth)}")
+        if connection.status == "connected":
+            turns = true_turns(truth, toas.day, toas.fraction, toas.freq_mhz)
+            is_true = np.ptp(turns - connection.best.pulse_number) < 0.5
+            dm = connection.best.parameters["DM"]
+            off = f"{(dm.value - truth['DM']) / dm.error:.1f} sigma off" if dm.error else "fixed"
+            print(f"  pulse numbers {'true' if is_true else 'WRONG'}; DM {off}")
+        if any(kind.glob("*.polycos")) and shutil.which("get_TOAs.py"):
+            orbsparse.write(connection, folder / kind.name, plots=False)
+            copies = shutil.copytree(kind, folder / f"{kind.name}-copies")
+            for fold in copies.glob("*.pfd"):  # get_TOAs.py needs the .bestprof
+                subprocess.check_output(["show_pfd", "-noxwin", fold.name], cwd=copies)
+            for split in ("-n 1 -s 1", "-n 4 -s 2"):
+                theirs = _get_toas(copies, folder / kind.name / "template.bestprof", split)
+                print(f"  get_TOAs.py {split}: {_scatter(theirs, truth)}")
+
+
+def _get_toas(folds, template, split):
+    command = ["get_TOAs.py", "-2", "-r", *split.split(), "-t", template]
+    lines = [
+        subprocess.check_output(
+            [*command, fold.name], cwd=folds, text=True, stderr=subprocess.DEVNULL
+        )
+        for fold in sorted(folds.glob("*.pfd"))
+    ]
+    tim = template.with_name("presto.tim")
+    tim.write_text("FORMAT 1\n" + "".join(lines))
+    return orbsparse.read_toas(tim)
+
+
+def _scatter(toas, truth):
+    """Against the truth and about the mean: the pulls, and the rms of TOAs and of nights."""
+    turns = true_turns(truth, toas.day, toas.fraction, toas.freq_mhz)
+    weights = (1e6 * toas.error_s) ** -2
+    off_us = 1e6 / truth["F0"] * ((turns - turns[weights.argmax()] + 0.5) % 1 - 0.5).astype(float)
+    off_us -= np.average(off_us, weights=weights)
+    totals = np.bincount(toas.night, weights)
+    means_us = np.bincount(toas.night, weights * off_us) / totals
+    return (
+        f"{len(toas)} TOAs on {len(totals)} nights, "
+        f"pulls {np.sqrt(np.mean(weights * off_us**2)):.2f}, "
+        f"rms {np.sqrt(np.average(off_us**2, weights=weights)):.1f} us, "
+        f"of nights {np.sqrt(np.average(means_us**2, weights=totals)):.1f} us "
+        f"({np.std(means_us):.1f} unweighted)"
+    )
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("job", choices=["speed", "memory", "accuracy"])
+    parser.add_argument("job", choices=["speed", "memory", "accuracy", "presto"])
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--campaign", type=Path, default=TRUTH.parent, help="for presto")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        {"speed": speed, "memory": memory, "accuracy": accuracy}[args.job](Path(scratch), args.seed)
+        if args.job == "presto":
+            presto(Path(scratch), args.campaign)
+        else:
+            job = {"speed": speed, "memory": memory, "accuracy": accuracy}[args.job]
+            job(Path(scratch), args.seed)

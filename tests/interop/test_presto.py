@@ -1,5 +1,6 @@
 """PRESTO's own programs on simulated raw data, and every command of theirs that we print."""
 
+import html
 import os
 import re
 import shutil
@@ -26,7 +27,9 @@ WIDTH = 0.1
 # Here the telescope moves across the line of sight, so barycentring leaves its largest sawtooth.
 STILL_MJD = 60090.6
 FOLD = "prepfold -noxwin -accelcand 1 -accelfile bary_ACCEL_30.cand"
-RAW_FOLD = f"{FOLD} -dm 21.5 -o x"
+RAW_FOLD = f"{FOLD} -dm 21.5 -o x -n 32 -npart 32"  # a search of more takes many seconds
+TIMING = "prepfold -noxwin -timing truth.par -o x"
+FROM_ZERO = f"{FOLD} -o x -nosearch -dmstep 8 -nsub 2"  # its trial DMs would start below zero
 
 
 def needs_polycos():
@@ -111,16 +114,28 @@ PRODUCTS = {
     "raw fold": (f"{RAW_FOLD} -nsub 16 raw.fil", "x*.pfd"),
     "raw fold, unsearched": (f"{RAW_FOLD} -nosearch -nsub 4 raw.fil", "x*.pfd"),
     "raw fold, one subband": (f"{RAW_FOLD} -nsub 1 raw.fil", "x*.pfd"),
-    "raw fold, 25 bins": (f"{RAW_FOLD} -nsub 2 -n 25 -npart 20 raw.fil", "x*.pfd"),
-    "raw fold, 256 bins": (f"{RAW_FOLD} -nsub 8 -n 256 -nosearch raw.fil", "x*.pfd"),
-    "raw fold, a stretch": (f"{RAW_FOLD} -nsub 8 -start 0.23 -end 0.9 -npart 16 raw.fil", "x*.pfd"),
+    "raw fold, 25 bins": (f"{FOLD} -dm 21.5 -o x -nsub 2 -n 25 -npart 20 raw.fil", "x*.pfd"),
+    "raw fold, 256 bins": (f"{FOLD} -dm 21.5 -o x -nsub 8 -n 256 -nosearch raw.fil", "x*.pfd"),
+    "raw fold, a stretch": (f"{RAW_FOLD} -nsub 8 -start 0.23 -end 0.9 raw.fil", "x*.pfd"),
     "raw fold, -topo": (f"{RAW_FOLD} -nsub 8 -topo raw.fil", "x*.pfd"),
     "raw fold, -coarse": (f"{RAW_FOLD} -nsub 8 -coarse -dmstep 8 -nodmsearch raw.fil", "x*.pfd"),
+    "raw fold, 15 bins": (f"{FOLD} -dm 21.5 -o x -nsub 4 -n 15 -nosearch raw.fil", "x*.pfd"),
+    "raw fold, no -dm": (f"{FOLD} -o x -nsub 8 -nosearch raw.fil", "x*.pfd"),
+    "raw fold, DMs from zero": (f"{FROM_ZERO} -dm 24 raw.fil", "x*.pfd"),
+    "raw fold, DMs from zero, -topo": (f"{FROM_ZERO} -dm 24 -topo raw.fil", "x*.pfd"),
+    "raw fold, -ignorechan": (f"{RAW_FOLD} -nsub 8 -ignorechan 0:3 -nosearch raw.fil", "x*.pfd"),
+    "subband files": (
+        f"prepsubband -sub -subdm 24 -nsub 4 -o s raw.fil; {RAW_FOLD} -nosearch s_*.sub[0-9]*",
+        "x*.pfd",
+    ),
+    "series fold, two parts": (f"{FOLD} -npart 2 -nosearch bary.dat", "bary*.pfd"),
     "series fold": (f"{FOLD} bary.dat", "bary*.pfd"),
     "series fold, a stretch": (f"{FOLD} -start 0.31 -end 0.8 -npart 16 bary.dat", "bary*.pfd"),
     "series fold, twice the period": (f"{FOLD} -pfact 2 -n 64 bary.dat", "bary*.pfd"),
     "topocentric fold": (f"{FOLD} -start 0.1 topo.dat", "topo*.pfd"),
-    "-timing": ("prepfold -noxwin -timing truth.par -nsub 8 -o x raw.fil", "x*.pfd"),
+    "-timing": (f"{TIMING} -nsub 8 raw.fil", "x*.pfd"),
+    "-timing, one subband": (f"{TIMING} -nsub 1 raw.fil", "x*.pfd"),
+    "-timing, -barypolycos": (f"{TIMING} -barypolycos bary.dat", "x*.pfd"),
     "-timing, a stretch": ("prepfold -noxwin -timing truth.par -start 0.4 topo.dat", "topo*.pfd"),
 }
 
@@ -136,7 +151,6 @@ def test_toas_mark_the_true_pulse(kind, work):
     truth = as_source(TRUTH).rivals[0]
     turns = true_turns(truth, toas.day, toas.fraction, toas.freq_mhz)
     off_s = ((turns + 0.5) % 1 - 0.5).astype(float) / truth["F0"]
-    print(kind, np.round(off_s * 1e6, 1), toas.error_s.mean() * 1e6)
     assert len({line.path for line in toas.lines}) == 1
     assert abs(np.average(off_s, weights=toas.error_s**-2)) < 4 / np.sqrt(np.sum(toas.error_s**-2))
     assert np.abs(off_s / toas.error_s).max() < 4
@@ -181,7 +195,10 @@ def test_the_commands_that_orbsparse_prints(work, cli, monkeypatch):
         cli("predict", "orbit", "bary.inf", "topo.inf"),
         cli("connect", "orbit", CAMPAIGN / "folds", "-o", "timing", "--no-plots"),
     ]
-    commands = printed_commands("\n".join(run.out for run in runs))
+    report = html.unescape((work / "orbit/report.html").read_text())
+    for command in re.findall(r"<pre>(prepfold .*?)</pre>", report):
+        shell(command.replace(" DATA", " ../raw.fil"), work / "orbit")
+    commands = printed_commands("\n".join(run.out + run.err for run in runs))
     assert sum("prepfold" in command for command in commands) >= 3
     for command in commands:
         shell(command.replace(" DATA", " raw.fil"), work)
