@@ -15,6 +15,7 @@ nav:
       - 47 Tuc S: tutorials/47tuc-s.md
       - To a timing solution: tutorials/timing-solution.md
       - An ambiguous orbit: tutorials/ambiguous.md
+      - From two detections: tutorials/recover.md
       - A cluster survey: tutorials/survey.md
       - In a notebook: tutorials/notebook.md
   - Understanding a result:
