@@ -121,7 +121,6 @@ class MapSearch:
     def quick(self) -> MapPosterior:
         """The stages that settle most pulsars."""
         self.constant_period()
-        self.detections_alone()
         self._scan(_QUICK_TRIALS, _TABLE_SIZES[:1])
         return self.result()
 
@@ -146,26 +145,6 @@ class MapSearch:
             fitted = self.problem.refit(starts.constant_periods(self.problem))
             self.isolated = with_extra_terms(self.problem, self._ranked([fitted]), self.log_null)
             self._report(log, self.isolated)
-
-    def detections_alone(self) -> None:
-        """Enough detections give orbits that hold even if the pulsar is in no other series.
-
-        The other segments of a detection's own series count with it.
-        """
-        table = self.problem.table
-        peaks = self._likeliest_of_each_map()
-        is_own = table.series_kinds[table.map_of_peak[peaks]] == DETECTED_SERIES
-        is_sure = (self.probability[peaks] > _SURE_PEAK) | (table.peaks.known[peaks] > 0)
-        peaks = np.sort(peaks[is_own & is_sure])
-        if len(peaks) < 3:
-            return
-        with stage("detections alone") as log:
-            self.solved.add(peaks.tobytes())
-            found = starts.solved(self.problem, peaks, np.ones(len(peaks)), self.threads)
-            self._fit(
-                log,
-                Modes.joined([found, starts.seen_only_in(self.problem, found, DETECTED_SERIES)]),
-            )
 
     def circular_orbits(self, trials: float) -> None:
         """Most orbits are round, and one detection with two faint peaks is enough to try one."""

@@ -9,6 +9,7 @@ import numpy as np
 import orbsparse
 from orbsparse.astro.sites import GEOCENTRE
 from orbsparse.recovery.bands import Bands, Passband
+from orbsparse.recovery.maps import LikelihoodMap, MapPeaks
 from orbsparse.recovery.peaks import Region
 from orbsparse.recovery.pulse import PulseShape
 from orbsparse.recovery.recover import recover_orbit
@@ -31,7 +32,7 @@ RANGE = SearchRange(HZ, REGION)
 class Pulsar(NamedTuple):
     """`mean_ms` is its velocity from HZ, and `node_d` the ascending node in days after START.
 
-    The node comes late by `wander_s` times a sine of 500 days.
+    `annual_ms` is the amplitude of the velocity that a wrong position adds.
     """
 
     pb_d: float = 1.3
@@ -40,27 +41,26 @@ class Pulsar(NamedTuple):
     mean_ms: float = 3000.0
     ecc: float = 0.0
     om_rad: float = 1.0
-    omdot_deg_yr: float = 0.0
-    wander_s: float = 0.0
+    annual_ms: float = 0.0
 
     def phase(self, days):
         return ((days - self.node_d) / self.pb_d) % 1
 
     def delay_s(self, days):
-        days = days - self.wander_s / 86400 * np.sin(2 * np.pi * days / 500)
         mean = 2 * np.pi * self.phase(days) - self.om_rad
         anomaly = mean + self.ecc * np.sin(mean)
         for _ in range(8 if self.ecc else 0):
             miss = anomaly - self.ecc * np.sin(anomaly) - mean
             anomaly = anomaly - miss / (1 - self.ecc * np.cos(anomaly))
-        om_rad = self.om_rad + np.radians(self.omdot_deg_yr) * days / 365.25
+        om_rad = self.om_rad
         along = np.sin(om_rad) * (np.cos(anomaly) - self.ecc)
         return self.a1_lts * (along + np.sqrt(1 - self.ecc**2) * np.cos(om_rad) * np.sin(anomaly))
 
     def lag_s(self, day, seconds):
         """How far the pulses lag those of HZ, at these seconds from this day."""
         days = day + seconds / 86400
-        return self.mean_ms / C_MS * seconds + self.delay_s(days - self.delay_s(days) / 86400)
+        mean_ms = self.mean_ms + self.annual_ms * np.sin(2 * np.pi * day / 365.25)
+        return mean_ms / C_MS * seconds + self.delay_s(days - self.delay_s(days) / 86400)
 
     def measured(self, day, duration_s=DURATION_S):
         """The velocity and the acceleration of a parabola through the lag."""
@@ -94,6 +94,14 @@ def segment(signals=(), seed=None, observation=0, site_velocity_ms=0.0):
     values = baseband(None if seed is None else np.random.default_rng(seed), lags)
     live = np.ones(len(values[0]))
     return Segment(observation, START + observation, DURATION_S, HZ, site_velocity_ms, values, live)
+
+
+def map_of(day, peaks, observation=None, known=False, snr=5.0, floor=0.5):
+    """`peaks` are (velocity, acceleration, log weight), with errors of 150 m/s and 1 m/s^2."""
+    rows = [(v, a, 150.0, 1.0, weight, snr, float(known)) for v, a, weight in sorted(peaks)]
+    columns = MapPeaks._make(np.array(rows, float).reshape(-1, 7).T.copy())
+    number = round(day) if observation is None else observation
+    return LikelihoodMap(number, START + day, DURATION_S, 900.0, floor, columns)
 
 
 def series(day, values, duration_s):

@@ -20,7 +20,6 @@ from orbsparse.recovery.map_table import (
     MapTable,
     mean_of_map,
 )
-from orbsparse.recovery.maps import LikelihoodMap, MapPeaks
 from orbsparse.recovery.null_hypotheses import OrbitPrior, weigh_null_hypotheses
 from orbsparse.recovery.rasters import LEVELS, affordable_blurs_ms, rasters_of
 from orbsparse.recovery.search import MapSearch
@@ -28,18 +27,10 @@ from orbsparse.recovery.triples import TripleScan
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver import hypotheses
 from orbsparse.solver.fit.modes import CIRCULAR, log_sum
-from tests.recovery.simulated import C_MS, DURATION_S, HZ, START, Pulsar, table
+from tests.recovery.simulated import C_MS, DURATION_S, HZ, START, Pulsar, map_of, table
 
 PULSAR = Pulsar()
 DAYS = [0.0, 3.3, 7.9, 12.2, 20.7, 26.1, 30.0]
-
-
-def map_of(day, peaks, observation=None, known=False, snr=5.0, floor=0.5):
-    """`peaks` are (velocity, acceleration, log weight), with errors of 150 m/s and 1 m/s^2."""
-    rows = [(v, a, 150.0, 1.0, weight, snr, float(known)) for v, a, weight in sorted(peaks)]
-    columns = MapPeaks._make(np.array(rows, float).reshape(-1, 7).T.copy())
-    number = round(day) if observation is None else observation
-    return LikelihoodMap(number, START + day, DURATION_S, 900.0, floor, columns)
 
 
 def problem_of(held=range(7), days=DAYS, **priors):

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,11 +10,23 @@ import pytest
 import orbsparse
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.recovery import search
+from orbsparse.recovery.fit import pose_maps
 from orbsparse.recovery.mapping import make_maps
 from orbsparse.recovery.neighbours import Neighbour
 from orbsparse.recovery.settings import RecoverSettings
+from orbsparse.recovery.verdict import judge
 from orbsparse.runtime.workers import Threads
-from tests.recovery.simulated import AMPLITUDES, C_MS, HZ, RANGE, START, Pulsar, campaign, table
+from tests.recovery.simulated import (
+    AMPLITUDES,
+    C_MS,
+    HZ,
+    RANGE,
+    START,
+    Pulsar,
+    campaign,
+    map_of,
+    table,
+)
 
 ONE_DETECTION = [5, 0, 6, 5.5, 12, 0, 5, 6, 2, 5.5, 6, 0, 5, 5.5]
 TWO_DETECTIONS = [5, 0, 11, 5.5, 6, 0, 5, 6, 2, 5.5, 12, 0, 5, 5.5]
@@ -31,7 +44,7 @@ def found(faint):
     return faint.recover()
 
 
-def test_circular_orbits_one_detection_and_faint_nights_give_the_orbit(faint, found):
+def test_one_detection_and_faint_nights_give_the_orbit(faint, found):
     assert found.status == "unique" and found.best.model == "circular"
     for name, truth in (("pb_d", 1.3), ("a1_lts", 1.1), ("p0_ms", 4 / (1 - 3000 / C_MS))):
         assert abs(getattr(found.best.orbit, name) - truth) < 3 * found.best.error(name)
@@ -100,11 +113,51 @@ def test_constant_period_finds_an_isolated_pulsar():
     assert result.best.orbit.p0_ms == pytest.approx(4 / (1 - 3000 / C_MS), rel=3e-7)
 
 
-def test_detections_alone_give_their_orbit_when_the_other_series_are_empty():
-    made = campaign(Pulsar(pb_d=4.0, a1_lts=5.0, ecc=0.5), [12] * 8 + [0] * 4, seed=1)
-    result = made._replace(reduced=made.reduced[8:]).recover()
-    assert result.status == "unique" and made.is_found_by(result)
-    assert not any(one.used for one in result.observations)
+def searched(maps):
+    """The verdict on maps that were made by hand."""
+    problem = pose_maps(maps, table(Pulsar(), [0.0]), HZ, orbsparse.Priors(pb_min_d=1))
+    stages = search.MapSearch(problem, Threads(1))
+    stages.quick()
+    return judge(problem, stages.deep())
+
+
+def test_circular_orbits_pick_the_pulsar_from_among_peaks_as_high_as_its_own():
+    rng = np.random.default_rng(1)
+    maps = []
+    for night, day in enumerate(np.sort(rng.uniform(0, 60, 14))):
+        peaks = [(*Pulsar().measured(day), 18.0 if night < 2 else 12.0)]
+        if night >= 2:
+            peaks += [(rng.uniform(-20e3, 25e3), rng.uniform(-1, 1), 12.0) for _ in range(6)]
+        maps.append(map_of(day, peaks, night, known=night < 2))
+    verdict = searched(maps)
+    assert verdict.status == "unique"
+    assert verdict.ranked[0].solution.orbit.pb_d == pytest.approx(1.3, abs=0.001)
+
+
+def test_enough_detections_give_their_orbit_though_the_other_series_hold_other_things():
+    rng = np.random.default_rng(0)
+    pulsar = Pulsar(pb_d=4.0, a1_lts=5.0, ecc=0.5)
+    days = np.sort(rng.uniform(0, 60, 32))
+    maps = [
+        map_of(day, [(*pulsar.measured(day), 19.0)], night, known=True)
+        if night % 4 == 0
+        else map_of(day, [(rng.uniform(-40e3, 40e3), 0.0, 11.0)], night, floor=0.1)
+        for night, day in enumerate(days)
+    ]
+    verdict = searched(maps)
+    assert verdict.status == "unique"
+    assert verdict.ranked[0].solution.orbit.pb_d == pytest.approx(4, abs=0.01)
+
+
+def test_empty_series_do_not_hide_the_orbit_of_a_pulsar_that_is_bright_or_gone():
+    days = np.sort(np.random.default_rng(0).uniform(0, 60, 70))
+    maps = [
+        map_of(day, [(*Pulsar().measured(day), 18.0)] * (night % 10 == 0), night, night == 0, 8.0)
+        for night, day in enumerate(days)
+    ]
+    verdict = searched(maps)
+    assert verdict.status == "unique"
+    assert verdict.ranked[0].solution.orbit.pb_d == pytest.approx(1.3, abs=0.001)
 
 
 def test_eccentricity_is_tried_on_the_circular_orbits(monkeypatch):
@@ -116,17 +169,27 @@ def test_eccentricity_is_tried_on_the_circular_orbits(monkeypatch):
 
 
 def test_likeliest_peaks_give_a_very_eccentric_orbit():
-    made = campaign(Pulsar(pb_d=4.0, a1_lts=5.0, ecc=0.65), [7, 8, 11, 7, 8, 0, 7, 12, 8, 7, 7, 8])
-    result = made.recover(pb_min_d=1)
-    assert result.status == "unique" and made.is_found_by(result)
-    assert result.best.orbit.ecc == pytest.approx(0.65, abs=0.02)
+    pulsar = Pulsar(pb_d=4.0, a1_lts=15.0, ecc=0.7)
+    days = np.sort(np.random.default_rng(1).uniform(0, 60, 9))
+    verdict = searched(
+        [
+            map_of(day, [(*pulsar.measured(day), 18.0)], night, known=night < 2, snr=8.0)
+            for night, day in enumerate(days)
+        ]
+    )
+    orbit = verdict.ranked[0].solution.orbit
+    assert verdict.status == "unique" and (orbit.pb_d, orbit.ecc) == pytest.approx(
+        (4, 0.7), abs=0.02
+    )
 
 
-def test_optional_terms_find_a_periastron_advance():
-    pulsar = Pulsar(pb_d=0.9, a1_lts=2.2, ecc=0.3, omdot_deg_yr=0.65)
-    made = campaign(pulsar, [40] * 12, span_d=3000)
-    result = made.recover(pb_min_d=0.8)
-    assert result.best.orbit.omdot_deg_yr == pytest.approx(0.65, abs=0.1)
+def test_optional_terms_take_up_the_annual_term_of_a_wrong_position(monkeypatch):
+    monkeypatch.setattr(search, "_TABLE_SIZES", ())
+    made = campaign(Pulsar(pb_d=2.1, annual_ms=150.0), [30] * 2 + [8.9] * 14, span_d=365)
+    pole = orbsparse.Position.parse("18:00:00", "66:33:39")  # of the ecliptic
+    result = made._replace(detections=replace(made.detections, position=pole)).recover(pb_min_d=2)
+    offset_arcmin = np.degrees(150 / 29.8e3) * 60
+    assert np.hypot(*result.best.slips["position"]) == pytest.approx(offset_arcmin, rel=0.3)
 
 
 def test_deep_search_finds_what_a_quick_one_cannot_afford(faint, monkeypatch):
@@ -149,7 +212,7 @@ def test_segments_follow_an_orbit_of_three_hours_through_series_of_two():
     assert result.detections.duration_s.max() < 1800
 
 
-def test_empty_series_do_not_choose_among_the_aliases_of_one_bright_night():
+def test_noise_does_not_choose_among_the_aliases_of_one_bright_night():
     result = long_campaign([0, 0, 45, 0, 0, 0], seed=1).recover(pb_min_d=0.1, segment_s=800)
     assert result.status != "unique"
     assert result.best.orbit.pb_d == pytest.approx(0.125, rel=0.03)
