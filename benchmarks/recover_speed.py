@@ -22,6 +22,11 @@ import orbsparse
 from benchmarks import simulated_campaign as simulated
 from benchmarks.cases import FIRST_MJD, POSITION, table_head
 from benchmarks.simulated_series import write_inf
+from orbsparse.constants import C_MS
+from orbsparse.pipeline.band_cache import BandCache
+from orbsparse.readers.presto.series import TimeSeries, open_series
+from orbsparse.recovery.bands import HARMONICS, Bands, Passband
+from orbsparse.recovery.search_range import SearchRange
 
 SAMPLES = 2**21
 SAMPLE_S = 4e-4
@@ -62,11 +67,12 @@ def print_table(rows: list[tuple[str, int, float]], cases: int) -> None:
         print(f"| {row[0]} | {row[1]} | {row[2]:.0f} | {times} |", flush=True)
 
 
-def memory(count: int, samples: int = 2**27) -> None:
+def memory(count: int, unread: int, samples: int = 2**27) -> None:
     """With no pulsar in them, so that every stage runs in full.
 
     To spare the disk they are links to one file of noise. Each states another sampling time, which
-    puts other Fourier bins of that noise in its bands.
+    puts other Fourier bins of that noise in its bands. Only `unread` of them are read; the cache
+    is given bands of noise for the rest, which saves most of the time.
     """
     rng = np.random.default_rng(0)
     nights = simulated.random_nights(rng, count, 700.0, samples, 64e-6)
@@ -85,8 +91,11 @@ def memory(count: int, samples: int = 2**27) -> None:
         table = simulated.write_detections(
             rng, Path(name), ROUND, searched, np.full(len(searched), 12.0)
         )
+        passband = SearchRange.around(table.period_ms, table.accel_ms2).passband(spare=True)
+        for path in paths[unread:]:
+            _cache_noise(rng, BandCache(Path(name)), open_series(path), passband)
         started = time.process_time()
-        result = orbsparse.recover([table, *paths], jobs=1)
+        result = orbsparse.recover([table, *paths], cache=name, jobs=1)
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     seconds = time.process_time() - started
     print(
@@ -94,14 +103,27 @@ def memory(count: int, samples: int = 2**27) -> None:
     )
 
 
+def _cache_noise(
+    rng: np.random.Generator, cache: BandCache, series: TimeSeries, passband: Passband
+) -> None:
+    step_s = C_MS / (2 * passband.centre_hz * passband.reach_ms)
+    steps = round(series.inf.last_s / step_s)
+    numbers = np.arange(1, HARMONICS + 1)
+    noise = (rng.standard_normal(2 * h * steps, np.float32) * np.float32(0.5**0.5) for h in numbers)
+    values = tuple(one.view(np.complex64) for one in noise)
+    cache.get(series, passband)  # which stamps the file
+    cache.put(series, Bands(passband, numbers * passband.centre_hz, step_s, values, np.ones(steps)))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["ratios", "growth", "memory"])
     parser.add_argument("--cases", type=int, default=3)
     parser.add_argument("--series", type=int, default=100, help="for memory")
+    parser.add_argument("--read", type=int, default=100, help="how many of those to really read")
     args = parser.parse_args()
     if args.what == "memory":
-        memory(args.series)
+        memory(args.series, args.read)
     elif args.what == "ratios":
         print_table([(kind, 24, 300.0) for kind in KINDS], args.cases)
     else:
