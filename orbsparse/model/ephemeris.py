@@ -20,10 +20,10 @@ from orbsparse.model.components.periastron_advance import PeriastronAdvance
 from orbsparse.model.components.spin import Spin, shows_spin_down
 from orbsparse.model.components.timing_noise import TimingNoise
 from orbsparse.model.events import Events
-from orbsparse.model.kepler import INSTANT_RAD, node_count
 from orbsparse.model.named_values import NamedValues
 from orbsparse.model.orbit import Observed, Orbit
 from orbsparse.model.parameters import KEPLERIAN, OMDOT, OPTIONAL, PDDOT
+from orbsparse.model.quadrature import INSTANT_RAD, node_count
 
 # In the order in which a pulse is traced back from the observer.
 COMPONENTS: tuple[Component, ...] = (

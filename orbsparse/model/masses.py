@@ -16,10 +16,13 @@ def mass_function_msun(pb_d: Value, a1_lts: Value) -> Value:
 
 
 def companion_msun(mass_function: Value, sin_inclination: float = 1.0) -> Value:
-    """For a pulsar of 1.4 solar masses. Each step removes at least a third of the error."""
-    mass = 0 * mass_function
-    for _ in range(80):
-        mass = (mass_function * (PULSAR_MASS_MSUN + mass) ** 2) ** (1 / 3) / sin_inclination
+    """For a pulsar of 1.4 solar masses, by Newton's method from above."""
+    scale = mass_function / sin_inclination**3
+    mass = scale + 2 * (scale * PULSAR_MASS_MSUN**2) ** (1 / 3)
+    for _ in range(5):
+        total = PULSAR_MASS_MSUN + mass
+        implied = (scale * total**2) ** (1 / 3)
+        mass = mass - (mass - implied) / (1 - 2 / 3 * implied / total)
     return mass
 
 

@@ -29,6 +29,16 @@ def kernel(function: Function) -> Function:
     return cast(Function, _LazyKernel(function, fastmath=False))
 
 
+def bare_kernel(function: Function) -> Function:
+    """A kernel that neither makes nor returns an array, and so counts no references to them.
+
+    Counting costs two atomic operations for each array in each call, which adds up in a small fit.
+    """
+    bare = _LazyKernel(function, fastmath=False)
+    bare.targetoptions["_nrt"] = False
+    return cast(Function, bare)
+
+
 def fused_kernel(function: Function) -> Function:
     """A kernel that may fuse multiplications with additions. No other kernel may call it."""
     return cast(Function, _LazyKernel(function, fastmath={"contract"}))

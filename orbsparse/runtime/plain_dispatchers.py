@@ -20,10 +20,15 @@ def entry_point(function: Callable[..., Any], options: dict[str, Any]) -> Callab
     users_choice = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder / f"{function.__name__}-{fingerprint(function)}")
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, **_public(options))(function)
     finally:
         numba.config.CACHE_DIR = users_choice
 
 
 def helper(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    return numba.njit(**options)(function)
+    return numba.njit(**_public(options))(function)
+
+
+def _public(options: dict[str, Any]) -> dict[str, Any]:
+    """Without those that numba keeps for itself. They only make a kernel faster."""
+    return {name: value for name, value in options.items() if not name.startswith("_")}
