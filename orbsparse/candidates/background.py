@@ -16,7 +16,8 @@ _SHORT_LIST = 3 * _NEIGHBOURS  # with fewer candidates, the density can show no 
 _NARROWEST = 2 * MAX_DOPPLER_RANGE
 # A prior, and not a fit: half of a pulsar's detections rank as noise does, so that no rank costs
 # more than a factor of 1.5. Of the other half, about 45% lie in the top tenth.
-_LIKE_NOISE, _STEEPNESS = 0.5, 0.35
+_LIKE_NOISE = 0.5
+_STEEPNESS = 0.35
 _STRONG_WEIGHT = 5.0  # about what the top 2% of a long list get from their rank
 _NIGHT_GAP_D = 0.4  # most sources are below the horizon for longer than this each day
 _LEAST_LOG_RANGE = 2.0  # of the periods searched; even a search for MSPs covers 2 to 15 ms
@@ -66,7 +67,9 @@ def _rank_weight(values: Floats) -> Floats:
 
 def _density(log_period: Floats) -> Floats:
     """The higher of those on either side, so that the edge of a searched range is no excess."""
-    count, place, sides = len(log_period), np.arange(len(log_period)), []
+    count = len(log_period)
+    place = np.arange(len(log_period))
+    sides = []
     narrowest = _NARROWEST if count >= _SHORT_LIST else 1.0
     for sign in (-1, 1):
         furthest = log_period[np.clip(place + sign * _NEIGHBOURS, 0, count - 1)]
@@ -87,8 +90,10 @@ def nights_of(candidates: Candidates, observation: Ints) -> Ints:
 def describe(candidates: Candidates, observation: Ints, chosen: Ints) -> Background:
     """The background formed by the chosen candidates."""
     chosen = chosen[np.argsort(candidates.rows[chosen, PERIOD], kind="stable")]
-    rows, count = candidates.rows[chosen], len(chosen)
-    weight, scale = np.ones(count), candidates.by_format("strong_snr")[chosen]
+    rows = candidates.rows[chosen]
+    count = len(chosen)
+    weight = np.ones(count)
+    scale = candidates.by_format("strong_snr")[chosen]
     for strong_snr in np.unique(scale):  # strengths compare only within one program
         same = scale == strong_snr
         drift = np.nan_to_num(np.abs(rows[same, ACCEL]) * candidates.bins_per_accel[chosen[same]])

@@ -30,6 +30,7 @@ def as_exclusions(exclude: Any) -> tuple[str, ...]:
 
 
 def _as_exclusion(item: Any) -> str:
+    """A number, a date or a Time as the text that a user would type for it."""
     if isinstance(item, Real):
         return repr(float(item)).removesuffix(".0")
     if isinstance(item, date | np.datetime64) or is_astropy(item):
@@ -44,7 +45,8 @@ def as_mjd_range(mjd_range: Any) -> tuple[float, float] | None:
     ends = as_items(mjd_range)
     if len(ends) != 2 or any(np.ndim(end) for end in ends):
         raise InputError("`mjd_range` needs two times, a start and an end")
-    start, end = _as_limit(ends[0], -math.inf), _as_limit(ends[1], math.inf)
+    start = _as_limit(ends[0], -math.inf)
+    end = _as_limit(ends[1], math.inf)
     if not start < end:
         raise InputError("`mjd_range` needs its start before its end")
     return start, end
@@ -62,6 +64,9 @@ def _as_limit(time: Any, none: float) -> float:
 def leave_out(
     fields: list[Candidates], exclude: Sequence[str | float], mjd_range: tuple[float, float] | None
 ) -> tuple[list[Candidates], list[str]]:
+    """Each field without the rows that are excluded or out of range, and a warning that counts
+    them.
+    """
     if not exclude and mjd_range is None:
         return fields, []
     start, end = as_mjd_range(mjd_range) or (-np.inf, np.inf)
@@ -79,6 +84,7 @@ def leave_out(
 
 
 def _matching(candidates: Candidates, item: str) -> Flags:
+    """The rows that one exclusion names, by their file, their source or their time."""
     if not len(candidates):
         return np.zeros(0, bool)
     if not _MJD.fullmatch(item):

@@ -86,6 +86,7 @@ def barycentre(
 
 
 def _frame_of(one: CandidateList, position: Position | None, site: Site | None) -> _Frame:
+    """Raises InputError for a topocentric list that lacks a site or a position."""
     setting = one.setting
     own_site = (known_site(setting.telescope) if setting.telescope else None) or site
     # A site declares topocentric a table that does not say.
@@ -108,7 +109,8 @@ def _doppler_by_window(
     rows: Floats, site: Site, position: Position, barycentred_for: Position | None
 ) -> Doppler:
     """Computed once for each window, to the second: an observation's DM trials all share it."""
-    seconds, duration_s = np.round(rows[:, MJD] * DAY_S), np.round(np.nan_to_num(rows[:, DURATION]))
+    seconds = np.round(rows[:, MJD] * DAY_S)
+    duration_s = np.round(np.nan_to_num(rows[:, DURATION]))
     windows, window_of = np.unique(seconds + 1j * duration_s, return_inverse=True)
     mjd = windows.real / DAY_S
     shifts = doppler(

@@ -19,9 +19,12 @@ _WIDTHS = MAX_DOPPLER_RANGE / 2 / 4.0 ** np.arange(6)
 _DM_SHARES = 4.0 ** -np.arange(6)  # of all candidates, down to one trial in a thousand
 _EXPECTED_DETECTIONS = (3.0, 12.0)  # the fewest that can stand out, and a step of 4 as above
 # These three bound the work of tightening a window, which grows as their product.
-_STRONG_EDGES, _QUANTILE_EDGES, _MOST_NEARBY = 12, 7, 1500
+_STRONG_EDGES = 12
+_QUANTILE_EDGES = 7
+_MOST_NEARBY = 1500
 _LOG_WIDTH_CHOICES = math.log(7)  # the prior on the width is log-uniform over the 7 e-folds above
-_RATES, _HIGHEST_RATE = 6, 0.95  # of detection in one observation; one miss must not be fatal
+_RATES = 6
+_HIGHEST_RATE = 0.95  # of detection in one observation; one miss must not be fatal
 # Two pulsars of like period that are each seen in half of the observations share a half of theirs.
 _SHARED_OBSERVATIONS = 0.25
 
@@ -54,7 +57,9 @@ def find_groups(background: Background, patience: int, least_log_odds: float) ->
     if len(background.index) < 2:
         return []
     score, width, dm_share = _score_windows(background)
-    seen, claimed, groups = np.zeros(len(score), bool), np.zeros(len(score), bool), []
+    seen = np.zeros(len(score), bool)
+    claimed = np.zeros(len(score), bool)
+    groups = []
     dm = (background.dm_low + background.dm_high) / 2
     promising = np.flatnonzero(score > least_log_odds)
     for anchor in promising[np.argsort(-score[promising], kind="stable")]:
@@ -83,7 +88,9 @@ def find_groups(background: Background, patience: int, least_log_odds: float) ->
 def _score_windows(background: Background) -> tuple[Floats, Floats, Floats]:
     """For each candidate, the best rough log odds of a window that starts at it, and its size."""
     count = len(background.index)
-    best, best_width, best_share = np.full(count, -np.inf), np.zeros(count), np.zeros(count)
+    best = np.full(count, -np.inf)
+    best_width = np.zeros(count)
+    best_share = np.zeros(count)
     dm = (background.dm_low + background.dm_high) / 2
     trial_share = np.median(background.dm_high - background.dm_low)
     for share in _DM_SHARES[trial_share / 2 < _DM_SHARES]:
@@ -94,7 +101,8 @@ def _score_windows(background: Background) -> tuple[Floats, Floats, Floats]:
             noise_per_width = np.bincount(band)[band[order]] * background.density[order]
             odds = background.weight[order] / noise_per_width
             resolution = background.resolution[order]
-            band_best, band_width = best[order], np.zeros(count)
+            band_best = best[order]
+            band_width = np.zeros(count)
             for width in _WIDTHS:
                 widths = width + resolution
                 ends = np.searchsorted(key, key + widths)
@@ -108,7 +116,8 @@ def _score_windows(background: Background) -> tuple[Floats, Floats, Floats]:
                     band_width[starts[better]] = widths[starts[better]]
             changed = band_width > 0
             best[order] = band_best
-            best_width[order[changed]], best_share[order[changed]] = band_width[changed], share
+            best_width[order[changed]] = band_width[changed]
+            best_share[order[changed]] = share
     return best, best_width, best_share
 
 
@@ -135,7 +144,9 @@ def _best_window(near: Background) -> tuple[Group, Flags]:
     rates = np.geomspace(lowest_rate, _HIGHEST_RATE, _RATES)[:, None, None]
 
     for axis in (0, 1, 0):
-        (low, high), (other_low, other_high), other = bounds[axis], bounds[1 - axis], box[1 - axis]
+        (low, high) = bounds[axis]
+        (other_low, other_high) = bounds[1 - axis]
+        other = box[1 - axis]
         allowed = (other_low >= other[0]) & (other_high <= other[1])
         starts, ends = _intervals(low[allowed], high[allowed], near.weight[allowed])
         inside = allowed & (low >= starts[:, None]) & (high <= ends[:, None])

@@ -18,7 +18,9 @@ _STRAYS = 0.2  # the share of a group that may be noise without deciding any rul
 _CLEAR_SIGMAS = 2.5  # passed by chance once in 80
 _LEAST_ERROR_BINS = 0.05  # that of accelsearch's grid, on PRESTO's output for simulated pulsars
 # Three values can be steady by chance only within their errors; six hardly can at all.
-_FEWEST_DAYS, _MANY_DAYS, _FEWEST_DMS = 3, 6, 4
+_FEWEST_DAYS = 3
+_MANY_DAYS = 6
+_FEWEST_DMS = 4
 
 
 def topocentric_hz(candidates: Candidates, members: Ints | slice) -> Floats:

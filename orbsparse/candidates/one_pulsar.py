@@ -36,7 +36,8 @@ def one_pulsar(candidates: Candidates, period_ms: float | None, unlisted: int = 
             )
         members = members[related]
 
-    ratios, doubts = np.ones(len(members)), candidates.rows[members, DOUBT]
+    ratios = np.ones(len(members))
+    doubts = candidates.rows[members, DOUBT]
     if not is_tabled.all():
         target_ms = period_ms
         if period_ms is None and len(members):
@@ -44,7 +45,8 @@ def one_pulsar(candidates: Candidates, period_ms: float | None, unlisted: int = 
         found = _from_lists(candidates, np.flatnonzero(~is_tabled), target_ms, unlisted)
         new = ~_covered(candidates.rows[found.members], candidates.rows[members])
         members = np.append(members, found.members[new])
-        ratios, doubts = np.append(ratios, found.ratios[new]), np.append(doubts, found.doubts[new])
+        ratios = np.append(ratios, found.ratios[new])
+        doubts = np.append(doubts, found.doubts[new])
         warnings += found.warnings
     if not len(members):
         raise InputError(
@@ -63,6 +65,7 @@ def one_pulsar(candidates: Candidates, period_ms: float | None, unlisted: int = 
 def _from_lists(
     candidates: Candidates, listed: Ints, period_ms: float | None, unlisted: int
 ) -> Choice:
+    """The pulsar among the `listed` candidates, as rows of the whole table, with the warnings."""
     searched = candidates.take(listed)
     folds = np.flatnonzero(searched.by_format("kind") == "fold")
     folded_ms = searched.rows[folds, PERIOD]
@@ -88,7 +91,8 @@ def _from_lists(
 
 def _distinct_table_rows(candidates: Candidates, tabled: Ints) -> tuple[Ints, list[str]]:
     """Where several files give one observation, the file with the smallest error speaks for it."""
-    file, rows = candidates.origin[tabled, 0], candidates.rows[tabled]
+    file = candidates.origin[tabled, 0]
+    rows = candidates.rows[tabled]
     if len(np.unique(file)) < 2:
         return tabled, []
     observation = observations(rows)

@@ -92,8 +92,10 @@ def read_if_any(
     dm = as_optional_number(dm, "pc / cm3", "dm")
     if dm is not None and not 0 <= dm < math.inf:
         raise InputError("`dm` must be zero or positive")
-    position, site = as_position(position), as_site(site)
-    exclude, mjd_range = as_exclusions(exclude), as_mjd_range(mjd_range)
+    position = as_position(position)
+    site = as_site(site)
+    exclude = as_exclusions(exclude)
+    mjd_range = as_mjd_range(mjd_range)
     site_name = site.name if site else ""
     duration_s = as_optional_number(duration_s, "s", "duration_s")
 
@@ -140,7 +142,8 @@ def load_candidates(
     inventory: Inventory, position: Position | None, site: Site | None
 ) -> tuple[Candidates, list[str]]:
     """Everything read, barycentred for one position; and what the user should know of that."""
-    lists, pointing = inventory.lists, commonest_position(inventory.lists)
+    lists = inventory.lists
+    pointing = commonest_position(lists)
     notes = _position_notes(lists, pointing, position) if pointing else []
     if site and all(one.setting.barycentric for one in lists):
         notes.append("`site` changed no value: every file says that it is barycentric.")
@@ -153,6 +156,7 @@ def load_candidates(
 def _position_notes(
     lists: list[CandidateList], pointing: Position, position: Position | None
 ) -> list[str]:
+    """Say where the position in use differs from the files'. Raises InputError for two targets."""
     paths = {one.setting.position: one.path for one in lists if one.setting.position}
     for own, path in paths.items():
         if own.separation_arcmin(pointing) > WIDEST_BEAM_ARCMIN:

@@ -46,14 +46,16 @@ def select_pulsar(
     if period_ms is None:
         chosen, warnings = only_pulsar(candidates, recurring.signals, observation, folded_ms)
     else:
-        chosen, warnings = nearest_signal(recurring.signals, period_ms), []
+        chosen = nearest_signal(recurring.signals, period_ms)
+        warnings = []
     free = _unclaimed(recurring, chosen, observation)
     trusted = candidates.strong | (candidates.by_format("kind") == "fold")
     eligible = trusted
     if chosen is None:
         if period_ms is None:
             strongest = int(np.where(free, candidates.strength, -np.inf).argmax())
-            period_ms, free[strongest] = float(candidates.rows[strongest, PERIOD]), True
+            period_ms = float(candidates.rows[strongest, PERIOD])
+            free[strongest] = True
             warnings += _notes_on_strongest(candidates, strongest)
         reach = range_of(candidates, np.flatnonzero(free & trusted), period_ms)
         chosen = RecurringSignal(np.empty(0, np.int64), np.empty(0), period_ms, reach, False)
@@ -82,6 +84,7 @@ def _unclaimed(recurring: Recurring, chosen: RecurringSignal | None, observation
 
 
 def _notes_on_strongest(candidates: Candidates, strongest: int) -> list[str]:
+    """The warnings for a pulsar that was chosen by its strength alone."""
     notes = []
     if len(candidates) > 1:
         notes.append(
@@ -106,7 +109,8 @@ def _in_other_observations(
         ratios = harmonic_ratio(rows[extra, PERIOD], chosen.period_ms)
         if len(chosen.members):
             ratios[~_is_likely_harmonic(candidates, chosen, extra, ratios) & (ratios != 1)] = NAN
-    extra, ratios = extra[np.isfinite(ratios)], ratios[np.isfinite(ratios)]
+    extra = extra[np.isfinite(ratios)]
+    ratios = ratios[np.isfinite(ratios)]
     best = best_of_each(observation[extra], ratios != 1, -candidates.strength[extra])
     return extra[best], ratios[best]
 

@@ -27,15 +27,20 @@ def observations(rows: Floats) -> Ints:
     windows, window_of = np.unique(
         np.round(rows[:, MJD] * DAY_S - half_s) + 2j * np.round(half_s), return_inverse=True
     )
-    numbers, number, end, length = np.empty(len(windows), np.int64), -1, -np.inf, 0.0
+    numbers = np.empty(len(windows), np.int64)
+    number = -1
+    end = -np.inf
+    length = 0.0
     for index, (start, own) in enumerate(
         zip(windows.real.tolist(), windows.imag.tolist(), strict=True)
     ):
         shorter = min(own, length)
         if end - start < (_SHARED_FRACTION * shorter if shorter else -SAME_TIME_S):
-            number, end = number + 1, -np.inf
+            number = number + 1
+            end = -np.inf
         if start + own > end:
-            end, length = start + own, own
+            end = start + own
+            length = own
         numbers[index] = number
     return numbers[window_of]
 
@@ -51,11 +56,14 @@ def _absorb(
     rank: Ints,
 ) -> Ints:
     """Rows are sorted by observation and period. Gives the row that speaks for each signal."""
-    taken, speakers, count = np.zeros(len(rows), np.bool_), np.empty(len(rows), np.int64), 0
+    taken = np.zeros(len(rows), np.bool_)
+    speakers = np.empty(len(rows), np.int64)
+    count = 0
     for head in by_strength:
         if taken[head]:
             continue
-        taken[head], speaker = True, head
+        taken[head] = True
+        speaker = head
         cycles = 1e3 * window_s[head] / rows[head, PERIOD]
         per_accel = cycles * window_s[head] / C_MS
         drift = 0.0 if np.isnan(rows[head, ACCEL]) else rows[head, ACCEL] * per_accel

@@ -63,7 +63,9 @@ def recurring_signals(
     candidates: Candidates, background: Background, period_ms: float | None
 ) -> Recurring:
     """A signal at `period_ms` is never passed over as interference."""
-    signals, hums, warnings = [], [], []
+    signals = []
+    hums = []
+    warnings = []
     for group in find_groups(background, _PATIENCE, _LEAST_LOG_ODDS):
         members = group.members
         median_ms = float(np.median(candidates.rows[members, PERIOD]))

@@ -93,6 +93,7 @@ class Candidates:
         return 0.5 * self.rows[:, PERIOD] / smearing_ms[self.origin[:, 0]]
 
     def source(self, index: int) -> str:
+        """Where a row came from: its table's own label, a fold's file, or FILE:NUMBER."""
         one = self.lists[self.origin[index, 0]]
         if one.sources:
             return one.sources[self.origin[index, 1]]
@@ -118,6 +119,7 @@ class Candidates:
         return tuple(one.instruments[row] if one.instruments else name(one) for one, row in origins)
 
     def typical_dm(self, members: Ints) -> float | None:
+        """The mean DM of the central members, weighted by S/N squared; None if none has a DM."""
         dm, snr = self.rows[members][np.isfinite(self.rows[members, DM])][:, [DM, SNR]].T
         if not len(dm):
             return None

@@ -18,7 +18,9 @@ def period_acceleration_curve(orbit: Orbit, points: int = 361) -> tuple[Floats, 
     4.200357 ms, 1.352 m/s^2
     """
     anomaly = np.linspace(0, TAU, points)
-    e, om, rate = orbit.ecc, math.radians(orbit.om_deg), TAU / (orbit.pb_d * DAY_S)
+    e = orbit.ecc
+    om = math.radians(orbit.om_deg)
+    rate = TAU / (orbit.pb_d * DAY_S)
     speed = rate * orbit.a1_lts / math.sqrt(1 - e * e)
     velocity = speed * (np.cos(om + anomaly) + e * math.cos(om))
     pull = rate**2 * orbit.a1_lts * C_MS * ((1 + e * np.cos(anomaly)) / (1 - e * e)) ** 2

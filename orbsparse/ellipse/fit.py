@@ -48,28 +48,27 @@ def fit_ellipse(
     """
     detections = as_detections(detections)
     rows = np.isfinite(detections.accel_ms2)
-    period, accel, errors = (
-        detections.period_ms[rows],
-        detections.accel_ms2[rows],
-        complete_errors(detections)[0][rows],
-    )
+    period = detections.period_ms[rows]
+    accel = detections.accel_ms2[rows]
+    errors = complete_errors(detections)[0][rows]
     if len(np.unique(period)) < 3:
         return None
     # As the paper's footnote says, raw periods are too alike to fit.
-    centre, unit = period.mean(), period.std()
-    scaled, scaled_err = (period - centre) / unit, errors[:, 0] * period / C_MS / unit
+    centre = period.mean()
+    unit = period.std()
+    scaled = (period - centre) / unit
+    scaled_err = errors[:, 0] * period / C_MS / unit
     left, singular, right = np.linalg.svd(np.vander(scaled, 3), full_matrices=False)
     if singular[-1] < 1e-9 * singular[0] or (right.T @ (left.T @ accel**2 / singular))[0] >= 0:
         return None
 
-    rng, chunk = np.random.default_rng(seed), max(_VALUES_AT_ONCE // len(period), 100)
+    rng = np.random.default_rng(seed)
+    chunk = max(_VALUES_AT_ONCE // len(period), 100)
     coefficients = []
     for start in range(0, sets, chunk):
         noise = rng.standard_normal((2, len(period), min(chunk, sets - start)))
-        periods, accels = (
-            scaled[:, None] + scaled_err[:, None] * noise[0],
-            accel[:, None] + errors[:, 1:2] * noise[1],
-        )
+        periods = scaled[:, None] + scaled_err[:, None] * noise[0]
+        accels = accel[:, None] + errors[:, 1:2] * noise[1]
         coefficients.append(_parabolas(periods, accels**2))
     a2, a1, a0 = np.concatenate(coefficients, axis=1)
     with np.errstate(all="ignore"):
@@ -146,6 +145,7 @@ def orbital_phases(detections: Detections, ellipse: Ellipse) -> tuple[Floats, Fl
 
 
 def _phases(detections: Detections, ellipse: Ellipse) -> tuple[Floats, Floats]:
+    """`orbital_phases`, in time order."""
     cos, sin, speed, accel = _unit_circle(detections, ellipse)
     errors = complete_errors(detections)[0]
     cos_err = np.hypot(errors[:, 0], C_MS * ellipse.p0_ms_err / ellipse.p0_ms) / speed

@@ -58,33 +58,36 @@ class _PhasedRows:
         detections = as_detections(detections)
         phases, errors = orbital_phases(detections, ellipse)
         known = np.isfinite(phases)
-        mjd, self.phases = detections.mjd[known], phases[known]
+        mjd = detections.mjd[known]
+        self.phases = phases[known]
         # The ellipse's error shifts all the phases together, so no row is as good as it claims.
         self.errors = np.hypot(errors[known], np.median(errors[known]))
-        self.zero_mjd, self.middle_mjd = mjd.mean(), (mjd[0] + mjd[-1]) / 2
-        self.days, self.span_d = mjd - self.zero_mjd, max(float(np.ptp(mjd)), 1e-6)
+        self.zero_mjd = mjd.mean()
+        self.middle_mjd = (mjd[0] + mjd[-1]) / 2
+        self.days = mjd - self.zero_mjd
+        self.span_d = max(float(np.ptp(mjd)), 1e-6)
         # The finite integration biases the ellipse by a few per cent, however small its errors.
         reach = 3 * ellipse.pb_d_err + 0.02 * ellipse.pb_d
-        lowest, highest = (
-            1 / (ellipse.pb_d + reach),
-            1 / max(ellipse.pb_d - reach, ellipse.pb_d / 3),
-        )
+        lowest = 1 / (ellipse.pb_d + reach)
+        highest = 1 / max(ellipse.pb_d - reach, ellipse.pb_d / 3)
         trials = min(
             math.ceil((highest - lowest) * self.span_d * _TRIALS_PER_ORBIT) + 2, _MOST_TRIALS
         )
         self.lines = fit_node_lines(self.days, self.phases, np.linspace(lowest, highest, trials))
 
     def node_fit(self, line: Floats, covariance: Floats) -> NodeFit:
+        """From a line (misfit, orbits per day, phase at `zero_mjd`), and the covariance of the last
+        two.
+        """
         _, frequency, phase = line.tolist()
         node = (round((self.middle_mjd - self.zero_mjd) * frequency + phase) - phase) / frequency
         slopes = np.array([node, 1.0]) / frequency
-        pb_err, node_err = (
-            math.sqrt(covariance[0, 0]) / frequency**2,
-            math.sqrt(slopes @ covariance @ slopes),
-        )
+        pb_err = math.sqrt(covariance[0, 0]) / frequency**2
+        node_err = math.sqrt(slopes @ covariance @ slopes)
         return NodeFit(1 / frequency, pb_err, float(self.zero_mjd + node), node_err)
 
     def by_nodes(self) -> NodeFit:
+        """The paper's first method: the line with the least sum of squares."""
         line = self.lines[self.lines[:, 0].argmin()]
         variance = max(line[0] / max(len(self.days) - 2, 1), np.mean(self.errors**2))
         return self.node_fit(
@@ -92,7 +95,11 @@ class _PhasedRows:
         )
 
     def by_simplex(self, seed: int) -> NodeFit:
-        count, weights = min(_SIMPLEX_STARTS, len(self.lines)), self.errors**-2
+        """The paper's second method: the best weighted fit from the best lines, with Monte Carlo
+        errors.
+        """
+        count = min(_SIMPLEX_STARTS, len(self.lines))
+        weights = self.errors**-2
         starts = self.lines[np.argpartition(self.lines[:, 0], count - 1)[:count], 1:].copy()
         fits = simplex_fits(
             self.days, np.tile(self.phases, (count, 1)), weights, starts, self.span_d
@@ -165,7 +172,8 @@ def fit_periods(detections: Detections, start: Orbit) -> PeriodFit | None:
         )
         if singular[-1] < 1e-9:
             return None
-        root, projected = right.T / singular / norms[:, None], left.T @ pulls
+        root = right.T / singular / norms[:, None]
+        projected = left.T @ pulls
         if projected @ projected < 1e-3:
             chi2 = float(pulls @ pulls)
             p0_err, pb_err, x_err, tasc_err = np.sqrt(
@@ -194,7 +202,8 @@ def refine(detections: Detections, ellipse: Ellipse, seed: int) -> Refinement | 
     ):
         return None
     rows = _PhasedRows(detections, ellipse)
-    nodes, phases = rows.by_nodes(), rows.by_simplex(seed)
+    nodes = rows.by_nodes()
+    phases = rows.by_simplex(seed)
     if not (nodes.pb_d > 0 and phases.pb_d > 0):
         return None
     agree = abs(1 / nodes.pb_d - 1 / phases.pb_d) * rows.span_d < SAME_COUNT

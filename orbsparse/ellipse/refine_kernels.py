@@ -15,7 +15,8 @@ def fit_node_lines(days: Floats, phases: Floats, frequencies: Floats) -> Floats:
     Days count from their mean, where that phase holds. The residual of row k is
     (T_asc,k - T_asc,1) / PB, wrapped.
     """
-    lines, moment = np.empty((len(frequencies), 3)), 0.0
+    lines = np.empty((len(frequencies), 3))
+    moment = 0.0
     for day in days:
         moment += day * day
     for trial in range(len(frequencies)):
@@ -24,11 +25,9 @@ def fit_node_lines(days: Floats, phases: Floats, frequencies: Floats) -> Floats:
         for row in range(len(days)):
             residual = frequencies[trial] * days[row] - phases[row] - first
             residual -= np.rint(residual)
-            total, tilt, square = (
-                total + residual,
-                tilt + residual * days[row],
-                square + residual * residual,
-            )
+            total = total + residual
+            tilt = tilt + residual * days[row]
+            square = square + residual * residual
         lines[trial, 0] = square - total**2 / len(days) - tilt**2 / moment
         lines[trial, 1] = frequencies[trial] - tilt / moment
         lines[trial, 2] = -first - total / len(days)
@@ -37,6 +36,7 @@ def fit_node_lines(days: Floats, phases: Floats, frequencies: Floats) -> Floats:
 
 @kernel
 def _misfit(days: Floats, phases: Floats, weights: Floats, point: complex) -> float:
+    """The weighted sum of squares of the wrapped residuals, for frequency + i phase."""
     total = 0.0
     for row in range(len(days)):
         residual = point.real * days[row] + point.imag - phases[row]
@@ -56,8 +56,10 @@ def simplex_fits(
     for index in range(len(starts)):
         own = phases[index]
         best = complex(starts[index, 0], starts[index, 1])
-        middle, worst = best + 0.05 / span_d, best + 0.05j
-        at_best, at_middle = _misfit(days, own, weights, best), _misfit(days, own, weights, middle)
+        middle = best + 0.05 / span_d
+        worst = best + 0.05j
+        at_best = _misfit(days, own, weights, best)
+        at_middle = _misfit(days, own, weights, middle)
         at_worst = _misfit(days, own, weights, worst)
         for _ in range(200):
             if at_worst < at_middle:
@@ -77,14 +79,17 @@ def simplex_fits(
                 other = 2 * trial - centre if at_trial < at_best else (centre + worst) / 2
                 at_other = _misfit(days, own, weights, other)
                 if at_other < at_trial:
-                    trial, at_trial = other, at_other
+                    trial = other
+                    at_trial = at_other
             if at_trial < at_worst:
-                worst, at_worst = trial, at_trial
+                worst = trial
+                at_worst = at_trial
             else:
-                middle, worst = (best + middle) / 2, (best + worst) / 2
-                at_middle, at_worst = (
-                    _misfit(days, own, weights, middle),
-                    _misfit(days, own, weights, worst),
-                )
-        fits[index, 0], fits[index, 1], fits[index, 2] = at_best, best.real, best.imag
+                middle = (best + middle) / 2
+                worst = (best + worst) / 2
+                at_middle = _misfit(days, own, weights, middle)
+                at_worst = _misfit(days, own, weights, worst)
+        fits[index, 0] = at_best
+        fits[index, 1] = best.real
+        fits[index, 2] = best.imag
     return fits

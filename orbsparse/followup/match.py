@@ -24,7 +24,8 @@ _HARMONIC_PENALTY = 4.0  # in chi-square: the fundamental is about 7 times likel
 _LEAST_ERROR_BINS = 0.02  # what S/N 30 gives; it stands in where a list has no errors
 _DM_TRIALS_OFF = 1.5  # noise can make the trial beyond the nearest one the strongest
 # Twice the swing holds a line that overlaps it. Two strays there may be chance, or the pulsar.
-_STRAY_SWINGS, _CHANCE_STRAYS = 2.0, 2
+_STRAY_SWINGS = 2.0
+_CHANCE_STRAYS = 2
 _SAMPLE_SIZE = 20_000  # candidates; enough to measure a share of 1% to a tenth of itself
 
 
@@ -62,7 +63,9 @@ def find_matches(
     near, ratio = _near_in_period(background, orbit)
     dm_share = _dm_share(candidates, sample, near.index, ratio, dm)
     at_dm = dm_share > 0
-    near, ratio, dm_share = near.take(at_dm), ratio[at_dm], dm_share[at_dm]
+    near = near.take(at_dm)
+    ratio = ratio[at_dm]
+    dm_share = dm_share[at_dm]
 
     scale = _WEAK_ERROR_MARGIN * max(error_scale, 1.0)
     chi2, period_sigma, accel, accel_sigma = _misfit(
@@ -74,7 +77,9 @@ def find_matches(
     total = max(len(background.index), 1)
     unmatched = ~np.isin(near.observation, near.observation[best])
     strays = _stray_density(near.take(unmatched), ratio[unmatched], orbit) / total
-    near, ratio, chi2 = near.take(best), ratio[best], chi2[best]
+    near = near.take(best)
+    ratio = ratio[best]
+    chi2 = chi2[best]
 
     # Any of the other ratios would have been accepted in place of a harmonic.
     tries = np.where(ratio == 1, 1, len(_RATIOS))
@@ -87,7 +92,8 @@ def find_matches(
 
     # Closer than 1 sigma is luck for the pulsar too, so it counts as 1 sigma.
     radius = np.sqrt(np.maximum(chi2, 1.0))
-    period_reach, accel_reach = radius * period_sigma[best], radius * accel_sigma[best]
+    period_reach = radius * period_sigma[best]
+    accel_reach = radius * accel_sigma[best]
     as_close = noise_within(period_reach, accel[best], accel_reach)
     swing = doppler_swing(orbit)
     usual_accel = C_MS * swing * TAU / (orbit.pb_d * DAY_S)

@@ -23,12 +23,17 @@ from orbsparse.storage.sources import Solved, Source, as_logged_source
 
 ECLIPSE_HALF_WIDTH = 0.15  # in orbits, around superior conjunction; most spiders' are shorter
 MAX_DAYS = 3660.0
-_USUAL_DURATION_S, _USUAL_ERROR_BINS = 1800.0, 0.05  # a half-hour search at S/N 12
+_USUAL_DURATION_S = 1800.0
+_USUAL_ERROR_BINS = 0.05  # a search at S/N 12
 _MINUTES_A_DAY = 1440
 # Starts are a third of a window apart, or 10 minutes, unless that would give too many to simulate.
-_STARTS_A_WINDOW, _LONGEST_STEP_MIN, _MOST_WINDOWS = 3, 10, 6000
+_STARTS_A_WINDOW = 3
+_LONGEST_STEP_MIN = 10
+_MOST_WINDOWS = 6000
 # 100 draws give each chance to 5%, enough to choose the shortlist; 1500 give it to 1%.
-_ROUGH_DRAWS, _SHORTLIST, _FINE_DRAWS = 100, 200, 1500
+_ROUGH_DRAWS = 100
+_SHORTLIST = 200
+_FINE_DRAWS = 1500
 _SETTLE_BONUS = 0.1  # being right comes first; among windows alike in that, being sure
 _ROUNDING_D = 1e-7  # of an MJD on a whole minute
 
@@ -110,11 +115,13 @@ def plan(
     >>> windows[0].pb_error_factor < 1
     True
     """
-    source, observatory = as_logged_source(solution), as_site(site)
+    source = as_logged_source(solution)
+    observatory = as_site(site)
     if source is not solution:
         for warning in misreading_warnings(source):
             _log.warning(warning)
-    place, best = source.located(as_position(position)), source.rivals[0]
+    place = source.located(as_position(position))
+    best = source.rivals[0]
     start_mjd = checked_mjd(as_mjd(start_mjd, "utc", "start_mjd"))
     end_mjd = checked_mjd(as_mjd(end_mjd, "utc", "end_mjd"))
     min_elevation_deg = as_number(min_elevation_deg, "deg", "min_elevation_deg")
@@ -190,7 +197,8 @@ def _best_slots(
     source: Source, slots: _Slots, duration_s: float, noise: Floats, count: int, seed: int
 ) -> tuple[_Slots, Floats, Floats]:
     """The best, in order, with the chances that each picks the true orbit and settles it."""
-    length_d, rng = duration_s / DAY_S, np.random.default_rng(seed)
+    length_d = duration_s / DAY_S
+    rng = np.random.default_rng(seed)
     if source.settled:
         _, information = _tightening(source.rivals[0], slots.barycentric_mjd, duration_s, noise)
         slots = slots.take(_spread_out(information, slots.start_mjd, length_d, count))
@@ -210,7 +218,8 @@ def _best_slots(
 
 def _expected_measurement(source: Source, duration_s: float | None) -> tuple[float, Floats]:
     """The length, and the errors of period and acceleration, of a detection like the past ones."""
-    period_ms, usual_s = 1e3 / source.rivals[0]["F0"], _USUAL_DURATION_S
+    period_ms = 1e3 / source.rivals[0]["F0"]
+    usual_s = _USUAL_DURATION_S
     velocity_err = _USUAL_ERROR_BINS * C_MS * period_ms / 1e3 / usual_s
     if source.result and source.result.best:
         past = source.result.detections.take(source.result.used)

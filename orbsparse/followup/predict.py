@@ -64,7 +64,8 @@ class Prediction:
     def prepfold(self) -> str:
         """The command that folds the data, with P and its derivatives at the first sample."""
         f0 = 1e3 / self.period_ms
-        f1, f2 = -f0 * self.accel_ms2 / C_MS, -f0 * self.jerk_ms3 / C_MS
+        f1 = -f0 * self.accel_ms2 / C_MS
+        f2 = -f0 * self.jerk_ms3 / C_MS
         # A parabola's frequency exceeds the cubic's at the middle by fdotdot T^2 / 40.
         middle = MeasuredSpin(f0 - f2 * self.duration_s**2 / 40, f1, f2)
         f, fd, fdd = middle.later(-self.duration_s / 2 - self.lead_s, 0.0)
@@ -109,7 +110,8 @@ def predict(
     """
     if isinstance(site, str):
         site = site or None
-    source, observatory = as_logged_source(solution), as_site(site)
+    source = as_logged_source(solution)
+    observatory = as_site(site)
     times = as_mjds(mjd, "utc" if observatory else "tdb", "mjd").ravel()
     duration_s = as_number(duration_s, "s", "duration_s")
     dm = source.dm if dm is None else as_optional_number(dm, "pc / cm3", "dm")
@@ -159,7 +161,8 @@ def _values(
 def predict_series(source: Source, inf: Path, site: str | None) -> list[Prediction]:
     """For the time series that a .inf file describes, in that series' own frame."""
     series = read_inf(inf)
-    setting, duration_s = series.setting, series.last_s - series.first_s
+    setting = series.setting
+    duration_s = series.last_s - series.first_s
     mjd = series.start_mjd + (series.first_s + duration_s / 2) / DAY_S
     if setting.barycentric:
         site = None
@@ -175,7 +178,8 @@ def predict_series(source: Source, inf: Path, site: str | None) -> list[Predicti
     if setting.barycentric and setting.position and position and setting.position != position:
         # Barycentring for the pointing leaves the Earth's motion across the offset in the series.
         window = np.array([mjd]), np.array([duration_s]), GEOCENTRE
-        at_pointing, at_source = doppler(*window, setting.position), doppler(*window, position)
+        at_pointing = doppler(*window, setting.position)
+        at_source = doppler(*window, position)
         factor = float(at_pointing.stretch[0] / at_source.stretch[0])
     # rfifind's .inf describes raw data, whose file it does not name.
     data_file = _ANY_DATA if inf.stem.endswith("_rfifind") else str(inf.with_suffix(".dat"))

@@ -73,7 +73,8 @@ class FollowUp:
 
 def follow_up_files(source: Source, inputs: Sequence[Path], how: ReadOptions) -> FollowUp:
     """Predict for each .inf file among the inputs, and search the candidate lists."""
-    inventory, site = read_files(inputs, how, allow_none=True), how.site or None
+    inventory = read_files(inputs, how, allow_none=True)
+    site = how.site or None
     if inputs and not (inventory.lists or inventory.inf_files):
         raise inventory.nothing_usable()
     predictions = []
@@ -102,7 +103,8 @@ def weak_detections(
     searched = max(int(is_new.sum()), 1)
 
     rank, matches = _match_rivals(source, signals, observation)
-    rows, new = signals.rows[matches.candidate], is_new[matches.observation]
+    rows = signals.rows[matches.candidate]
+    new = is_new[matches.observation]
     # Someone chose where to fold, so for a fold only its own significance rules noise out.
     chance = np.fmax(matches.chance, rows[:, DOUBT])
     overall = _in_any_of(searched, chance)
@@ -170,7 +172,8 @@ def _match_rivals(
     probability = np.nan_to_num([rival.probability for rival in likely], nan=1.0) + 1e-300
     shares = (probability / probability.sum() + 1 / len(likely)) / 2
 
-    ranks, found = [], []
+    ranks = []
+    found = []
     for rank, (rival, share) in enumerate(zip(likely, shares, strict=True), 1):
         rows = signals.rows.copy()
         rows[:, PERIOD] /= annual_stretch(source, rank, signals.position, rows[:, MJD])

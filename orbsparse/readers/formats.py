@@ -100,7 +100,8 @@ def _text_reader(head: str, request: Request, is_whole: bool) -> Reader | None:
         return None
     if not is_whole and sifted.has_late_header(request.path):
         return sifted.read_sifted
-    lines, columns = split_lines(head), request.options.columns
+    lines = split_lines(head)
+    columns = request.options.columns
     if find_header(lines):
         return table.read_table
     if per.is_per(head, "" if columns else request.path.name):

@@ -20,7 +20,8 @@ _SIGNS_OF_A_FIT = ("TRES", "NTOA", "CHI2R", "CHI2")
 
 
 def read_par(request: Request) -> list[CandidateList]:
-    path, par = request.path, ParFile(request.path)
+    path = request.path
+    par = ParFile(path)
     if par.text("BINARY", "A1"):
         raise InputError("it has a binary model, so its period is not an observed one", path)
     if not par.text("PEPOCH"):
@@ -32,10 +33,14 @@ def read_par(request: Request) -> list[CandidateList]:
     if par.is_held(*_PERIOD_NAMES) or (not fitted and par.text(*_SIGNS_OF_A_FIT)):
         return [CandidateList(path, FORMAT, setting, no_rows(), caveats=(HELD,))]
 
-    epoch, start, finish = par.epoch("PEPOCH"), par.epoch("START"), par.epoch("FINISH")
-    middle, duration_s = epoch, request.options.duration_s or NAN
+    epoch = par.epoch("PEPOCH")
+    start = par.epoch("START")
+    finish = par.epoch("FINISH")
+    middle = epoch
+    duration_s = request.options.duration_s or NAN
     if finish > start:
-        middle, duration_s = (start + finish) / 2, (finish - start) * DAY_S
+        middle = (start + finish) / 2
+        duration_s = (finish - start) * DAY_S
     shift_s = (middle - epoch) * DAY_S
     with blame(path):
         spin = spin.later(shift_s, duration_s)
@@ -46,7 +51,8 @@ def read_par(request: Request) -> list[CandidateList]:
         elif duration_s > 0 and errors.f1 > 0 and errors.f0 > 0:
             errors = errors._replace(f0=_error_in_the_middle(errors, shift_s, duration_s))
         row = spin_row(middle, duration_s, spin, errors, NAN, par.value("DM"), 1)
-    rows, caveats = checked_rows([row], path), () if fitted else (UNFLAGGED,)
+    rows = checked_rows([row], path)
+    caveats = () if fitted else (UNFLAGGED,)
     return [CandidateList(path, FORMAT, setting, rows, (path.name,), caveats=caveats)]
 
 

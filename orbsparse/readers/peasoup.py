@@ -53,7 +53,8 @@ def is_peasoup(head: str) -> bool:
 
 
 def read_peasoup(request: Request) -> list[CandidateList]:
-    path, root = request.path, _parse(request.path)
+    path = request.path
+    root = _parse(path)
     with blame(path):
         if _number(root, "header_parameters/pulsarcentric", 0):
             raise ValueError("its data are pulsarcentric, so its periods are not observed ones")
@@ -91,7 +92,8 @@ def _search(root: Element, setting: Setting) -> _SearchSetup:
     # Without a size, peasoup takes the largest power of two that the data fill.
     size = _number(root, "search_parameters/size", 0) or 2 ** math.floor(math.log2(samples))
     start_mjd = _number(root, "header_parameters/tstart") + first * sample_s / DAY_S
-    length_s, duration_s = size * sample_s, min(size, samples) * sample_s
+    length_s = size * sample_s
+    duration_s = min(size, samples) * sample_s
 
     # The resampling pivots on the middle of the FFT. Versions from 2022 to 2025 state an epoch
     # that is rounded to a 32-bit float, and that leaves out the segment's start.
@@ -124,8 +126,10 @@ def _row(search: _SearchSetup, candidate: Element, number: int) -> Row:
         raise ValueError(
             "it comes from a template-bank search, so its period is not an observed one"
         )
-    period_s, accel = _number(candidate, "period"), _number(candidate, "acc")
-    snr, dm = _number(candidate, "snr"), _number(candidate, "dm")
+    period_s = _number(candidate, "period")
+    accel = _number(candidate, "acc")
+    snr = _number(candidate, "snr")
+    dm = _number(candidate, "dm")
     harmonics = 2 ** min(_number(candidate, "nh"), _MOST_DOUBLINGS)
     noise = MeasuredSpin.errors_of_fit(_TURNS_AT_UNIT_SNR / max(snr, 1.0), search.duration_s)
     grid_hz = UNIFORM_RMS / (harmonics * search.length_s)

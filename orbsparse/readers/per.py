@@ -35,7 +35,9 @@ def is_per(head: str, name: str) -> bool:
 
 
 def read_per(request: Request) -> list[CandidateList]:
-    path, position, typed = request.path, None, False
+    path = request.path
+    position = None
+    typed = False
     rows: list[Row] = []
     unmeasured = []
     for number, line in enumerate(read_lines(path), 1):
@@ -74,7 +76,8 @@ def read_per(request: Request) -> list[CandidateList]:
 
 
 def _row(cells: list[str], number: int, duration_s: float) -> Row:
-    mjd, period_ms = parse_measurement(cells[0])[0], parse_measurement(cells[1])[0]
+    mjd = parse_measurement(cells[0])[0]
+    period_ms = parse_measurement(cells[1])[0]
     error_ms = parse_measurement(cells[2])[0] if cells[2:] else NAN
     row = Row(mjd, duration_s, period_ms, error_ms, number=number)
     if len(cells) >= 8:

@@ -35,7 +35,9 @@ _COLUMNS = re.compile(r"^#id\s+dm(_old)?\s", re.MULTILINE)
 _SAYS_BARYCENTRED = re.compile(r"(?<![a-z])bary", re.IGNORECASE)
 # PulsarX gives f0 and f1 the errors sqrt(12) e / T and sqrt(320) e / T^2. T is the length of the
 # whole file, and e, in turns, is the pulse's width over pi^(1/4) S/N.
-_F0_ERROR, _F1_ERROR, _WIDTH_PER_ERROR = math.sqrt(12), math.sqrt(320), math.pi**0.25
+_F0_ERROR = math.sqrt(12)
+_F1_ERROR = math.sqrt(320)
+_WIDTH_PER_ERROR = math.pi**0.25
 
 
 class Folded(NamedTuple):
@@ -54,7 +56,8 @@ def is_pulsarx(head: str) -> bool:
 
 
 def read_pulsarx(request: Request) -> list[CandidateList]:
-    path, lines = request.path, read_lines(request.path)
+    path = request.path
+    lines = read_lines(path)
     comments = (line[1:].split() for line in lines if line.startswith("#"))
     header = {words[0]: " ".join(words[1:]) for words in comments if words}
     if "id" not in header:
@@ -70,7 +73,8 @@ def read_pulsarx(request: Request) -> list[CandidateList]:
         raise InputError("it has no #Pepoch, so its frequencies refer to no known time", path)
 
     with blame(path, what="header"):
-        epoch, start = float(header["Pepoch"]), header.get("Date", "")
+        epoch = float(header["Pepoch"])
+        start = header.get("Date", "")
         setting = Setting(
             barycentric=folded_barycentred_data(request, header.get("Filename", "")),
             position=pointing(header.get("RA", ""), header.get("DEC", "")),
@@ -125,7 +129,8 @@ def _candidate(columns: list[str], cells: list[str]) -> Folded:
     )
     if given.f0 == 0:
         raise ValueError("it was folded with an ephemeris, and gives only offsets from that")
-    snr, dm = values.get("S/N_new", NAN), values.get("dm_new", NAN)
+    snr = values.get("S/N_new", NAN)
+    dm = values.get("dm_new", NAN)
     return Folded(int(values["id"]), given, found, errors, snr, dm)
 
 
@@ -133,7 +138,8 @@ def folded_list(
     path: Path, setting: Setting, epoch: float, candidates: list[Folded]
 ) -> CandidateList:
     """What PulsarX measured of these candidates, which were all folded from the same data."""
-    rows, caveats = [], set()
+    rows = []
+    caveats = set()
     for candidate in candidates:
         if candidate.snr < LEAST_SNR:
             caveats.add(WEAK_FOLDS)
@@ -166,7 +172,8 @@ def _row(epoch: float, candidate: Folded) -> tuple[Row, str]:
     if not found.f2 or found.f2 == given.f2:
         found = found._replace(f2=NAN)
     if found.f1 == given.f1 and (found.f0 != given.f0 or not found.f1):
-        found, caveat = MeasuredSpin(found.f0), UNSEARCHED_F1
+        found = MeasuredSpin(found.f0)
+        caveat = UNSEARCHED_F1
     if (found.f0, candidate.found.f1) == given[:2] and (length_s := _data_length_s(errors)):
         # The pulse cannot have drifted by more than its width, in either direction.
         width_turns = errors.f0 * length_s / _F0_ERROR * _WIDTH_PER_ERROR * snr

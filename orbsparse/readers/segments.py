@@ -49,7 +49,9 @@ _SAME_LENGTH = 0.2  # relative; TRAPUM's lists round the error of f1 to as littl
 _FFT_LENGTH_FACTOR = 2.0
 _TILE_SLACK = 0.02  # of a segment: pipelines round their boundaries to blocks of a few seconds
 # The list does not say how many bins the profile has, so PulsarX's defaults stand in.
-_BINS, _BINS_IF_SLOW, _SLOW_MS = 32, 128, 100.0
+_BINS = 32
+_BINS_IF_SLOW = 128
+_SLOW_MS = 100.0
 # Folds of one signal lie within this fraction of each other's period: 100 m/s^2 for 50 minutes.
 _ONE_SIGNAL = 1e-3
 _LIKE_STRENGTH = 0.6  # a fold of a sidelobe has less than this share of the peak's S/N
@@ -131,7 +133,8 @@ def _over(one: CandidateList, shift_s: float, length_s: float) -> CandidateList:
     if not length_s:
         return one
     rows = one.rows.copy()
-    accel, jerk = np.nan_to_num(rows[:, ACCEL]), np.nan_to_num(rows[:, JERK])
+    accel = np.nan_to_num(rows[:, ACCEL])
+    jerk = np.nan_to_num(rows[:, JERK])
     # The fold's polynomial is one of frequency, so that is what moves.
     speed_ms = accel * shift_s + jerk * (shift_s**2 + length_s**2 / 20) / 2
     if not (np.abs(speed_ms) < C_MS / 2).all():
@@ -143,7 +146,8 @@ def _over(one: CandidateList, shift_s: float, length_s: float) -> CandidateList:
 
     whole_s = max(one.setting.data_length_s, length_s)
     rows[:, [PERIOD_ERR, ACCEL_ERR, JERK_ERR]] *= (whole_s / length_s) ** np.arange(1, 4)
-    period_ms, grid = rows[:, PERIOD], fold_search_errors(1, length_s)
+    period_ms = rows[:, PERIOD]
+    grid = fold_search_errors(1, length_s)
     bin_s = period_ms / 1e3 / np.where(period_ms < _SLOW_MS, _BINS, _BINS_IF_SLOW)
     rows[:, PERIOD_ERR] = np.hypot(rows[:, PERIOD_ERR], grid.f0 * bin_s * period_ms)
     rows[:, ACCEL_ERR] = np.hypot(rows[:, ACCEL_ERR], grid.f1 * bin_s * C_MS)

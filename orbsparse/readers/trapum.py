@@ -74,7 +74,8 @@ def _is_header(line: str) -> bool:
 
 
 def read_trapum(request: Request) -> list[CandidateList]:
-    path, options = request.path, request.options
+    path = request.path
+    options = request.options
     lists = []
     by_data = _read_candidates(request)
     lost_f1 = _lost_f1([candidate for candidates in by_data.values() for candidate in candidates])
@@ -164,7 +165,8 @@ def _lost_f1(candidates: list[Folded]) -> bool:
 def _prepfold_list(
     request: Request, setting: Setting, candidates: list[Folded], lost_f1: bool
 ) -> CandidateList:
-    path, duration_s = request.path, request.options.duration_s
+    path = request.path
+    duration_s = request.options.duration_s
     caveats = [] if duration_s else [NO_LENGTH]
     if request.options.frame is None and lost_f1:
         setting = replace(setting, barycentric=True)

@@ -33,7 +33,9 @@ FORMAT = Format("accel", "search", method="search", rank=1, strong_snr=6.0)
 _LEAST_HARMONIC_SIGMA = 3.0  # weaker harmonics are as often a noise peak as the signal
 # A candidate near the threshold is listed because noise helped it, so its power overstates its
 # precision. Errors grow by this much for each sigma under 4.5, as on a simulated cluster's lists.
-_THRESHOLD_SIGMA, _WIDENING_PER_SIGMA, _MOST_WIDENING = 4.5, 0.2, 1.6
+_THRESHOLD_SIGMA = 4.5
+_WIDENING_PER_SIGMA = 0.2
+_MOST_WIDENING = 1.6
 _JERK_REFINEMENT = 0.25  # a jerk search optimises on a grid this much finer than its own
 # A harmonic has wandered off if it is further from the summary than half a grid step, plus the
 # half-width of its own peak, which is about this many bins in r and in z.
@@ -56,7 +58,8 @@ def is_accel(head: str) -> bool:
 
 
 def read_accel(request: Request) -> list[CandidateList]:
-    path, lines = request.path, read_lines(request.path)
+    path = request.path
+    lines = read_lines(path)
     starts = [index + 1 for index, line in enumerate(lines) if line.startswith("-----")]
     if len(starts) < 2:
         raise InputError("the file is cut short: it has no table of harmonics", path, len(lines))
@@ -97,7 +100,9 @@ def _row(
     grid: Bins,
     harmonics: dict[int, list[_Harmonic]],
 ) -> Row:
-    candidate, sigma, count = int(cells[0]), float(cells[1]), int(cells[4])
+    candidate = int(cells[0])
+    sigma = float(cells[1])
+    count = int(cells[4])
     if candidate not in harmonics:
         raise ValueError(f"the file is cut short: candidate {candidate} has no harmonics")
     optimised = _optimised(series, grid, harmonics[candidate])
@@ -164,14 +169,16 @@ def _read_harmonics(
 def _optimised(series: Series, grid: Bins, harmonics: list[_Harmonic]) -> tuple[Bins, Bins] | None:
     """The weighted mean of the harmonics, without those that wandered off to a noise peak."""
     padding = series.length_s / (series.last_s - series.first_s)
-    r_reach, z_reach = _PEAK_HALF_WIDTH.r * padding**2, _PEAK_HALF_WIDTH.z * padding**2
+    r_reach = _PEAK_HALF_WIDTH.r * padding**2
+    z_reach = _PEAK_HALF_WIDTH.z * padding**2
     r_weight = z_weight = r_sum = z_sum = w_sum = 0.0
     for k, r, z, w, r_err, z_err in harmonics:
         if (
             abs(r - grid.r) < R_STEP / 2 + r_reach / k
             and abs(z - grid.z) < Z_STEP / 2 + z_reach / k
         ):
-            on_r, on_z = r_err**-2, z_err**-2
+            on_r = r_err**-2
+            on_z = z_err**-2
             r_weight += on_r
             z_weight += on_z
             r_sum += on_r * r

@@ -64,7 +64,8 @@ _SIGMA = re.compile(r"~\s*([\d.]+) sigma")
 # A default search makes about 1000 independent trials, so noise passes this once in 3000 folds.
 LEAST_SIGMA = 5.0
 # The file has 15 digits. A searched value ends in this many zeros only once in 1000 or more.
-_TYPED_PERIOD_DIGITS, _TYPED_PDOT_DIGITS = 12, 10
+_TYPED_PERIOD_DIGITS = 12
+_TYPED_PDOT_DIGITS = 10
 _LEAST_DRIFT_BINS = 0.02  # of fdot T^2; the finest step of a search is 2 / 64
 # prepfold's chi-square sums the harmonics of noise as well, so it finds the peak less well than
 # the profile allows. Measured on its folds of simulated pulsars at 14 to 30 sigma.
@@ -99,7 +100,8 @@ def is_bestprof(head: str) -> bool:
 
 
 def read_bestprof(request: Request) -> list[CandidateList]:
-    path, result = request.path, parse_bestprof(request)
+    path = request.path
+    result = parse_bestprof(request)
     refuse_orbit(result.fold, request)
     warnings: tuple[str, ...] = ()
     if path.suffix == ".bestprof" and (twin := request.beside(path.stem)):
@@ -198,10 +200,12 @@ def _has_short_pdot(block: Periods) -> bool:
 
 
 def _row(result: Bestprof, pdot_moved: bool) -> tuple[Row, tuple[str, ...]]:
-    fold, real_s = result.fold, result.fold.real_s
+    fold = result.fold
+    real_s = fold.real_s
     if not real_s > 0:
         raise ValueError("no data were folded")
-    spin, errors = MeasuredSpin.from_period(*fold.periods), _errors(result)
+    spin = MeasuredSpin.from_period(*fold.periods)
+    errors = _errors(result)
     if fold.from_ephemeris and not fold.setting.barycentric:
         # The period is the polycos' at the first sample plus the search's offset there, and P' is
         # the offset alone.
@@ -274,7 +278,8 @@ def _error_of_profile(profile: list[float], noise: float) -> float:
 
 def parse_bestprof(request: Request, frames: tuple[str, ...] = ("bary", "topo")) -> Bestprof:
     """The fold in the first of the frames whose block is filled in."""
-    path, lines = request.path, read_lines(request.path)
+    path = request.path
+    lines = read_lines(path)
     fields = {}
     for number, line in enumerate(lines[:-1], 1):  # a last line with no line break may be cut
         if line.startswith("#") and "=" in line:
@@ -302,7 +307,8 @@ def parse_bestprof(request: Request, frames: tuple[str, ...] = ("bary", "topo"))
         cause = "neither block gives an epoch and a positive period"
         raise InputError(cause, path, fields["P_topo"][1])
 
-    folded_s, bins = value("Data Folded") * value("T_sample"), value("Profile Bins")
+    folded_s = value("Data Folded") * value("T_sample")
+    bins = value("Profile Bins")
     stated_sigma = _SIGMA.search("\n".join(lines[:40]))
     with blame(path):
         fold = Fold(

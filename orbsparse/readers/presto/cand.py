@@ -28,7 +28,9 @@ _MOST_HARMONICS = 32  # the largest -numharm
 
 def _plausible(records: np.ndarray) -> Flags:
     """The bounds lie far outside any search, and serve only to tell these files from others."""
-    r, r_err, power = records["r"], records["r_err"], records["power"]
+    r = records["r"]
+    r_err = records["r_err"]
+    power = records["power"]
     with np.errstate(all="ignore"):
         place = (r > 0.1) & (r < 1e11) & (abs(records["z"]) < 1e5) & (abs(records["w"]) < 1e6)
         errors = (r_err > 1e-4) & (r_err < 100) & (records["z_err"] > r_err)
@@ -62,7 +64,8 @@ def read_cand(request: Request) -> list[CandidateList]:
     for index, (r, _, z, _, w, *_) in enumerate(records.tolist()):
         with blame(path, what=f"candidate {index + 1}"):
             value = Bins(r, z, w if jerk else NAN)
-            power, count = float(summed[index]), int(harmonics[index])
+            power = float(summed[index])
+            count = int(harmonics[index])
             errors = grid_errors(series, searched, value, power, count)
             rows.append(fourier_row(series, value, errors, float(sigma[index]), index + 1))
     array = checked_rows(rows, path)
@@ -70,7 +73,8 @@ def read_cand(request: Request) -> list[CandidateList]:
 
 
 def _read_records(request: Request) -> np.ndarray:
-    path, data = request.path, read_bytes(request.path)
+    path = request.path
+    data = read_bytes(path)
     if len(data) % _RECORD.itemsize:
         raise InputError(
             f"the file is cut short: {len(data)} bytes is no whole number of 88-byte candidates",

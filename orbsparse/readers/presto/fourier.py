@@ -13,14 +13,19 @@ from orbsparse.model.candidate_list import NAN, Row
 from orbsparse.readers.presto.inf import Series
 from orbsparse.readers.spin import UNIFORM_RMS, MeasuredSpin, spin_row
 
-R_STEP, Z_STEP, W_STEP = 0.5, 2.0, 20.0  # the search grid at the highest harmonic summed
+# The search grid at the highest harmonic summed.
+R_STEP = 0.5
+Z_STEP = 2.0
+W_STEP = 20.0
 _LIMITS_IN_NAME = re.compile(r"_ACCEL_(\d+)(?:_JERK_(\d+))?")
 # The highest harmonics are often too weak to pick the nearest point, so the grid refines more
 # slowly than 1 / harmonics. Fitted to .cand files of simulated pulsars, with 1 to 8 harmonics.
-_GRID_SCALE, _GRID_POWER = 1.1, 0.65
+_GRID_SCALE = 1.1
+_GRID_POWER = 0.65
 # With no search in z, a signal that drifts by z bins peaks away from its mean frequency, by this
 # share of z. Both numbers are the rms on -zmax 0 searches of a simulated binary pulsar.
-SHIFT_PER_DRIFT, _UNSEARCHED_Z = 0.15, 1.7
+SHIFT_PER_DRIFT = 0.15
+_UNSEARCHED_Z = 1.7
 
 UNSEARCHED_Z = "No acceleration was searched (-zmax 0), so only periods were taken from"
 
@@ -78,7 +83,8 @@ def grid_errors(
     r, z, w = with_grid_errors(series, Bins(*noise), grid_step(harmonics))
     # The last trial stands for every value beyond it; with -zmax 0 it is the only one.
     if abs(value.z) * harmonics > searched.z - Z_STEP / 2:
-        r, z = math.hypot(r, SHIFT_PER_DRIFT * _UNSEARCHED_Z), NAN
+        r = math.hypot(r, SHIFT_PER_DRIFT * _UNSEARCHED_Z)
+        z = NAN
     if abs(value.w) * harmonics > searched.w - W_STEP / 2:
         w = NAN
     if math.isnan(value.w) and searched.w > 0:
@@ -91,7 +97,8 @@ def grid_errors(
 def fourier_row(series: Series, value: Bins, error: Bins, snr: float, number: int) -> Row:
     """The row at the middle of the real data, without the values whose error is NaN."""
     length_s = series.length_s
-    middle_s, duration_s = (series.first_s + series.last_s) / 2, series.last_s - series.first_s
+    middle_s = (series.first_s + series.last_s) / 2
+    duration_s = series.last_s - series.first_s
     # With a jerk the average frequency is not the midpoint's.
     r = value.r if math.isnan(value.w) else value.r - value.w / 24
     spin = MeasuredSpin(r / length_s, value.z / length_s**2, value.w / length_s**3)

@@ -45,7 +45,8 @@ def has_late_header(path: Path) -> bool:
 
 
 def read_sifted(request: Request) -> list[CandidateList]:
-    path, text = request.path, read_text(request.path)
+    path = request.path
+    text = read_text(path)
     header = _HEADER.search(text)
     titles = header[0].split()[1:] if header else []
     # An editor shows the progress report, which is redrawn with carriage returns, as one line.

@@ -27,9 +27,11 @@ MOST_HARMONICS = 32  # all that prepfold's usual 64 bins hold
 _FALSE_ALARM = 1e-4  # how often noise is taken for a signal
 # Half-widths of the grids, in turns of the linear and the quadratic term. The near one is about
 # prepfold's own default range. The far one, at most, is what 64 sub-integrations can follow.
-_NEAR, _FAR = (1.0, 0.75), (16.0, 4.0)
+_NEAR = (1.0, 0.75)
+_FAR = (16.0, 4.0)
 # A grid grows as the square of its harmonics. 8 hold most of a pulse 5% wide, and 4 of 10%.
-_NEAR_HARMONICS, _FAR_HARMONICS = 8, 4
+_NEAR_HARMONICS = 8
+_FAR_HARMONICS = 4
 # Steps at the highest harmonic: midway between points, a peak keeps 3/4 of its power.
 _STEPS = (0.25, 0.2)
 # Trials that a cell of that grid counts for, since several sums and both grids are tried. In 3000
@@ -38,7 +40,8 @@ _TRIALS_PER_CELL = 12.0
 _FEWEST_PARTS = 4  # a cubic and its phase
 _NEWTON_STEPS = 20  # a bound only: the climb starts within a grid step of the peak
 # Noise alone puts a power of 4 into one harmonic in 50; the H-test charges the same 2 for each.
-_LEAST_POWER, _POWER_PER_HARMONIC = 4.0, 2.0
+_LEAST_POWER = 4.0
+_POWER_PER_HARMONIC = 2.0
 _LUCKY_POWER = 3.0  # of a chosen harmonic; set on simulated folds at S/N 8 to 16
 _WEAK_SNR = 12.0  # simulated folds above this did not end on a rival peak
 _PULSE_WIDTHS = (0.05, 0.1, 0.2, 0.4)  # at half maximum, in turns: the range of millisecond pulsars
@@ -242,7 +245,8 @@ def _climb(signal: Complexes, basis: Floats, coefficients: Floats) -> tuple[Floa
     longest_step = 1 / rates[signal.any(axis=0)].max(initial=TAU)  # a radian of any harmonic
     for _ in range(_NEWTON_STEPS):
         aligned = _aligned(signal, basis, coefficients)
-        total, moments = aligned.sum(axis=0), basis.T @ aligned
+        total = aligned.sum(axis=0)
+        moments = basis.T @ aligned
         slope = 2 * (moments * total.conj()).imag @ rates
         along_total = (aligned * total.conj()).real @ rates**2
         curvature = 2 * (basis.T * along_total) @ basis

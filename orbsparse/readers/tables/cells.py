@@ -15,7 +15,9 @@ _UNIT_AFTER_NUMBER = re.compile(
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = f"(?P<month>{'|'.join(_MONTHS)})[a-z]*"
-_DAY, _YEAR, _REST = r"(?P<day>\d\d?)", r"(?P<year>\d{4})", r"(?P<rest>[ ,T].*)?"
+_DAY = r"(?P<day>\d\d?)"
+_YEAR = r"(?P<year>\d{4})"
+_REST = r"(?P<rest>[ ,T].*)?"
 _CLEAR_DATES = [
     re.compile(pattern + _REST, re.IGNORECASE)
     for pattern in (
@@ -76,7 +78,8 @@ def with_iso_date(text: str, day_first: bool | None) -> str:
             raise ValueError(f"{text!r} could have its day or its month first; write ISO dates")
         day, month = (date[1], date[2]) if day_first else (date[2], date[1])
     elif date := next(filter(None, (form.fullmatch(text) for form in _CLEAR_DATES)), None):
-        day, month = date["day"], date["month"]
+        day = date["day"]
+        month = date["month"]
     else:
         return text
     number = int(month) if month.isdigit() else _MONTHS.index(month.casefold()) + 1

@@ -75,7 +75,8 @@ def _plain(text: str) -> str:
 def identify(title: str) -> Column | None:
     """What a title means, in any order of name, unit and error word; None if it is unknown."""
     plain = _plain(title[:80])
-    topocentric, plain = "topo" in plain, _FRAME_WORDS.sub("", plain)
+    topocentric = "topo" in plain
+    plain = _FRAME_WORDS.sub("", plain)
     if plain in ("err", "error", "unc", "uncertainty", "pm"):
         return Column("", True, None)
     readings = [(plain, False)]
@@ -83,7 +84,8 @@ def identify(title: str) -> Column | None:
     readings += [(plain[1:], True) for word in _ERROR_WORDS[-2:] if plain.startswith(word)]
     for text, is_error in readings:
         for length in range(len(text), 0, -1):
-            quantity, unit = _QUANTITY.get(text[:length]), text[length:]
+            quantity = _QUANTITY.get(text[:length])
+            unit = text[length:]
             units = _UNITS.get(quantity or "", {"": 1.0})
             if text[:length] in ("t", "time") and unit in _UNITS["duration"]:
                 return Column("duration", is_error, _UNITS["duration"][unit])

@@ -79,12 +79,14 @@ def _is_data(line: str) -> bool:
 
 def find_header(lines: list[str]) -> tuple[int, list[str], str] | None:
     """The last line before the data that names a time and a period; one outside a comment wins."""
-    best, in_comment = None, True
+    best = None
+    in_comment = True
     for index, line in enumerate(lines[:_HEADER_SEARCH_LINES]):
         if best and _is_data(line):
             break
         if (header := _as_header(line)) and (in_comment or not _COMMENT.match(line)):
-            best, in_comment = (index, *header), bool(_COMMENT.match(line))
+            best = (index, *header)
+            in_comment = bool(_COMMENT.match(line))
     return best
 
 
@@ -111,9 +113,14 @@ def lay_out(lines: list[str], names: tuple[str, ...], path: Path) -> Layout:
                 f"it does not have the {len(names)} columns that `columns` names", path, start + 1
             )
         exact = [mark for mark in fitting if len(split_cells(first, mark)) == len(names)]
-        titles, delimiter, header_line = list(names), (exact or fitting)[0], None
+        titles = list(names)
+        delimiter = (exact or fitting)[0]
+        header_line = None
     elif header:
-        start, titles, delimiter, header_line = header[0] + 1, header[1], header[2], header[0] + 1
+        start = header[0] + 1
+        titles = header[1]
+        delimiter = header[2]
+        header_line = header[0] + 1
     else:
         raise InputError(
             "no line names both a time and a period column; add a header such as mjd,period_ms, "

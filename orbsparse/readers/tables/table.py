@@ -33,7 +33,8 @@ def read_table(request: Request) -> list[CandidateList]:
     if len(layout.rows) > MAX_ROWS:
         raise InputError(f"more than the limit of {MAX_ROWS} rows for one table", path)
     columns = _assign_columns(layout, path)
-    parser, rows = _row_parser(layout, columns, request), []
+    parser = _row_parser(layout, columns, request)
+    rows = []
     for number, cells in layout.rows:
         with blame(path, number):
             rows.append(parser.row(cells, number))
@@ -102,7 +103,8 @@ def _setting(layout: Layout, request: Request) -> Setting:
 
 def _assign_columns(layout: Layout, path: Path) -> Columns:
     found: dict[tuple[str, bool], list[tuple[int, Column]]] = {}
-    previous, ignored = "", []
+    previous = ""
+    ignored = []
     for index, title in enumerate(layout.titles):
         column = identify(title)
         if column is None and layout.header_line is None and title not in ("-", "_", "skip"):
