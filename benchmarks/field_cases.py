@@ -18,7 +18,12 @@ from orbsparse.constants import DAY_S, MASS_FUNCTION_MSUN, TAU, YEAR_D
 Case = tuple[Orbit, Detections]
 THREE_YEARS_D = 3 * YEAR_D
 # The diagnosis that each kind of mistake should get.
-MISTAKES = {"flipped": "accel_sign", "topocentric": "topocentric", "starts": "start_times"}
+MISTAKES = {
+    "flipped": "accel_sign",
+    "topocentric": "topocentric",
+    "starts": "start_times",
+    "twice": "topocentric",
+}
 
 
 def draw(group: str, rng: np.random.Generator) -> Case:
@@ -155,13 +160,19 @@ def starts(rng: np.random.Generator, count: int) -> Case:
     return orbit, replace(table, mjd=table.mjd - table.duration_s / 2 / DAY_S)
 
 
+def twice(rng: np.random.Generator, count: int) -> Case:
+    """Two slips at once: never barycentred, and with accelsearch's sign."""
+    orbit, table = topocentric(rng, count)
+    return orbit, replace(table, accel_ms2=-table.accel_ms2)
+
+
 def redback(rng: np.random.Generator, count: int) -> Case:
     return wandering(rng, count)[:2]
 
 
 _REAL = (redback, precessing, tails, mixed, decade, extreme, dirty, offset, torqued)
-KINDS = {kind.__name__: kind for kind in (*_REAL, flipped, topocentric, starts)}
+KINDS = {kind.__name__: kind for kind in (*_REAL, flipped, topocentric, starts, twice)}
 GROUPS = (
     "redback-10", "precessing-14", "tails-6", "mixed-8", "decade-9", "extreme-16", "dirty-12",
-    "offset-8", "torqued-20", "flipped-6", "topocentric-8", "starts-6",
+    "offset-8", "torqued-20", "flipped-6", "topocentric-8", "starts-6", "twice-8",
 )  # fmt: skip

@@ -9,6 +9,7 @@ Only the names in `__all__` are public. They load on first use, which keeps the 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from orbsparse.runtime.hooks import HOOKS
 from orbsparse.version import VERSION
 
 # For editors and type checkers; a test keeps it equal to _HOMES. The lazy_loader package would
@@ -78,6 +79,13 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'orbsparse' has no attribute {name!r}")
     return getattr(import_module(f"orbsparse.{_HOMES[name]}"), name)
+
+
+def _plot_result(*args: Any, **kwargs: Any) -> Any:
+    return import_module("orbsparse.report.plots").plot(*args, **kwargs)
+
+
+HOOKS["Result.plot"] = _plot_result
 
 
 def __dir__() -> list[str]:

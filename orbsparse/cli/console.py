@@ -50,6 +50,7 @@ def say(text: str) -> None:
 
 
 def warn(sentences: Iterable[str]) -> None:
+    """Print the first warnings, and count the rest."""
     end_progress()
     shown = list(sentences)
     for sentence in shown[:_MOST_WARNINGS]:
@@ -109,6 +110,7 @@ def end_progress() -> None:
 
 
 def _show_bar(label: str, done: int, total: int) -> None:
+    """Draw the bar of this step, in place of any other."""
     if _bars and _bars[0].tasks[0].description != label:
         end_progress()
     if not _bars:

@@ -127,7 +127,8 @@ def unpack_lists(path: Path, described: list[dict[str, Any]], data: bytes) -> li
         position = about["setting"]["position"] and Position(**about["setting"]["position"])
         fields["setting"] = Setting(**about["setting"] | {"position": position})
         fields["format"] = Format(*about["format"])
-        fields["rows"], remaining = remaining[: about["rows"]], remaining[about["rows"] :]
+        fields["rows"] = remaining[: about["rows"]]
+        remaining = remaining[about["rows"] :]
         fields["path"] = path
         lists.append(CandidateList(**fields))
     return lists

@@ -201,7 +201,8 @@ class Detections:
         )
 
     def _repr_html_(self) -> str:
-        names, end = self.column_names(), _ROWS_SHOWN_AT_EACH_END
+        names = self.column_names()
+        end = _ROWS_SHOWN_AT_EACH_END
         rows = [[_shown(name, self[name][row]) for name in names] for row in range(len(self))]
         if len(rows) > 2 * end:
             rows[end:-end] = [["..."] * len(names)]
@@ -275,18 +276,23 @@ def _number_column(name: str, given: Any, count: int) -> Floats:
         if column.ndim and not np.isnan(column).all():
             raise InputError(f"{name} has {column.size} values, but mjd has {count}")
         column = np.full(count, math.nan if column.ndim else column)
-    wrong, cause = np.isinf(column), "it must be finite"
+    wrong = np.isinf(column)
+    cause = "it must be finite"
     if name == "mjd":
-        wrong, cause = ~np.isfinite(column), "every detection needs a time"
+        wrong = ~np.isfinite(column)
+        cause = "every detection needs a time"
     elif name == "period_ms":
-        wrong, cause = wrong | ~(column > 0), "every detection needs a positive period"
+        wrong = wrong | ~(column > 0)
+        cause = "every detection needs a positive period"
     elif name == "recovered":
         wrong = ~(np.isnan(column) | (column == 0) | (column == 1))
         cause = "it must be 1 or 0"
     elif name in ("doubt", "probability_limit"):
-        wrong, cause = (column < 0) | (column > 1), "it is a probability, from 0 to 1"
+        wrong = (column < 0) | (column > 1)
+        cause = "it is a probability, from 0 to 1"
     elif name in _NEVER_NEGATIVE:
-        wrong, cause = wrong | (column < 0), "it cannot be infinite or negative"
+        wrong = wrong | (column < 0)
+        cause = "it cannot be infinite or negative"
     if wrong.any():
         row = wrong.argmax()
         raise InputError(f"{name}[{row}] is {column[row]:g}, but {cause}")

@@ -99,6 +99,7 @@ def rescale_harmonics(
 
 
 def _refuse_two_pulsars(detections: Detections, related: Flags) -> None:
+    """Raise InputError if the unrelated rows agree on a second period."""
     others = detections.period_ms[~related]
     if len(others) < 2:
         return

@@ -23,6 +23,7 @@ from orbsparse.constants import (
 )
 from orbsparse.model.detections import Detections
 
+# The odds below are judgements, checked on the simulated tables of benchmarks/recovery.py.
 # (odds against Gaussian errors, degrees of freedom). 4 is the usual choice for robust fits; 1.5
 # suits lists in which some values are ten times further off than the rest.
 TAILS = ((1.0, 0.0), (0.12, 4.0), (0.04, 1.5))

@@ -1,4 +1,8 @@
-"""What is believed before the data are seen. docs/method.md gives the reasons."""
+"""What is believed before the data are seen.
+
+Each default says where it comes from. "The catalogue" is the ATNF pulsar catalogue (Manchester et
+al. 2005), and "a judgement" is a round number that no paper or catalogue gives.
+"""
 
 import math
 from dataclasses import dataclass
@@ -33,16 +37,18 @@ class Priors:
     1.5
     """
 
-    pb_min_d: float = 45 / 1440
+    pb_min_d: float = 45 / 1440  # just below the shortest in the catalogue
     pb_max_d: float | None = None  # None: ten data spans, and at least 1000 days
-    ecc_max: float = 0.95  # 0 searches circular orbits only
-    eccentric_fraction: float = 0.25
-    min_periastron_minutes: float = 15.0  # of PB (1 - e)^1.5
+    ecc_max: float = 0.95  # about the largest in the catalogue; 0 searches circular orbits only
+    eccentric_fraction: float = 0.25  # rounded from the catalogue
+    min_periastron_minutes: float = 15.0  # a judgement: tighter orbits soon circularise
+    # These four are judgements, about a table that someone brings to an orbit solver.
     isolated_fraction: float = 0.2
     unrelated_fraction: float = 0.1
     outlier_fraction: float = 0.03
     honest_error_fraction: float = 0.75
-    pdot: float | None = None  # the width of the spin-down prior; None: typical of the period
+    pdot: float | None = None  # None: typical of the period, in the catalogue's P-Pdot diagram
+    # Rounded from the catalogue. The last part of each is a judgement, to shut out no companion.
     mass_function: MassMixture = ((0.62, -2.4, 0.8), (0.23, -5.2, 1.0), (0.15, -5.0, 5.0))
     eccentric_mass_function: MassMixture = ((0.8, -1.5, 1.0), (0.2, -4.0, 4.0))
 

@@ -36,11 +36,13 @@ def simulate(
         raise InputError("mjd must be one column of times, with none missing")
     duration = _for_each(times, duration_s, "s", "duration_s")
     strength = _for_each(times, snr, "", "snr")
-    true, rng = orbit.observe(times, duration), np.random.default_rng(seed)
+    true = orbit.observe(times, duration)
+    rng = np.random.default_rng(seed)
     relative_err = ERROR_BINS_AT_UNIT_SNR / strength * orbit.p0_ms / 1e3 / duration
     period_err = relative_err * orbit.p0_ms
     accel_err = DRIFT_PER_BIN_ERROR * C_MS * relative_err / duration
-    period, accel = rng.normal(true.period_ms, period_err), rng.normal(true.accel_ms2, accel_err)
+    period = rng.normal(true.period_ms, period_err)
+    accel = rng.normal(true.accel_ms2, accel_err)
     return Detections(
         times, period, period_err, accel, accel_err, duration, strength, name="simulated"
     )

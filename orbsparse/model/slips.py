@@ -1,7 +1,8 @@
 """Slips in making a table of detections, as parameters that compete like any other.
 
-Each name is the code that `diagnoses` gives. The odds are judgements: they say how often a typed
-table has the slip, and benchmarks/recovery.py shows that they seldom name one wrongly.
+Each name is the code that `diagnoses` gives. The odds say how often a typed table has the slip. No
+paper or catalogue counts that: they began as judgements, and were then tuned on simulated tables
+like those of benchmarks/recovery.py, so that a slip is often named and seldom named wrongly.
 """
 
 import math
@@ -21,12 +22,14 @@ from orbsparse.model.terms import Campaign, Effects, Option, Term, Trials
 _CONVERTED_SHARE = 0.02
 # Whoever copies numbers from accelsearch and from a file's header makes these two slips.
 _COPIED_ODDS = 0.25
+_UNBARYCENTRED_ODDS = 0.03
+_ONLY_TIMES_BARYCENTRED_ODDS = 0.01
 _ECLIPTIC_POLE = Position(270.0, 66.56)  # both annual phases are free there
 _ECLIPTIC_AXES = _ECLIPTIC_POLE.axes()[1:]
 _UNKNOWN_DIRECTION = 1 / math.sqrt(3)  # the rms of a direction cosine
 _SITE_SPEED_MS = 250.0  # the rms along one axis of the Earth's rotation, 465 m/s at the equator
 _SIDEREAL_RATE = TAU * 1.00273791 / DAY_S
-_FITTED_OFFSET_ARCMIN = 10.0
+_FITTED_OFFSET_ARCMIN = 10.0  # a judgement: about the beam of a large dish at 1.4 GHz
 
 
 def _odds(typed: float, campaign: Campaign) -> float:
@@ -50,10 +53,8 @@ def _start_effects(campaign: Campaign) -> Effects:
 def _start_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:
     """With equal lengths the slip only moves the time of the node, and nothing can show it."""
     visible = np.ptp(campaign.duration_s) > 0.01 * campaign.duration_s.max()
-    return [
-        Option(1.0),
-        Option(_odds(_COPIED_ODDS, campaign) * visible * (trials.a1_lts > 0), centre=1.0),
-    ]
+    odds = np.where(visible & (trials.a1_lts > 0), _odds(_COPIED_ODDS, campaign), 0.0)
+    return [Option(1.0), Option(odds, centre=1.0)]
 
 
 def _earth_effects(campaign: Campaign) -> Effects:
@@ -64,7 +65,9 @@ def _earth_effects(campaign: Campaign) -> Effects:
     distance = np.linalg.norm(position, axis=1, keepdims=True)
     accel = -SOLAR_MASS_S * C_MS**3 * position / distance**3
     angle = erfa.era00(MJD_ZERO_JD, campaign.mjd)
-    cos, sin, none = np.cos(angle), np.sin(angle), np.zeros_like(position)
+    cos = np.cos(angle)
+    sin = np.sin(angle)
+    none = np.zeros_like(position)
     return {
         SPIN: np.column_stack([-velocity, none, cos, sin]),
         SPIN_RATE: np.column_stack([-accel, none, -_SIDEREAL_RATE * sin, _SIDEREAL_RATE * cos]),
@@ -74,10 +77,13 @@ def _earth_effects(campaign: Campaign) -> Effects:
 
 def _earth_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:
     """Nothing was barycentred, or only the times were."""
-    direction, spread = np.zeros(2), np.full(2, _UNKNOWN_DIRECTION)
+    direction = np.zeros(2)
+    spread = np.full(2, _UNKNOWN_DIRECTION)
     if campaign.position:
-        direction, spread = _ECLIPTIC_AXES @ campaign.position.axes()[0], np.zeros(2)
-    none, site = np.zeros(2), np.full(2, _SITE_SPEED_MS)
+        direction = _ECLIPTIC_AXES @ campaign.position.axes()[0]
+        spread = np.zeros(2)
+    none = np.zeros(2)
+    site = np.full(2, _SITE_SPEED_MS)
 
     def values(*pairs: Floats) -> Floats:
         return np.concatenate(pairs)
@@ -85,9 +91,15 @@ def _earth_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Opt
     return [
         Option(1.0),
         Option(
-            _odds(0.03, campaign), values(direction, direction, none), values(spread, spread, site)
+            _odds(_UNBARYCENTRED_ODDS, campaign),
+            values(direction, direction, none),
+            values(spread, spread, site),
         ),
-        Option(_odds(0.01, campaign), values(direction, none, none), values(spread, none, site)),
+        Option(
+            _odds(_ONLY_TIMES_BARYCENTRED_ODDS, campaign),
+            values(direction, none, none),
+            values(spread, none, site),
+        ),
     ]
 
 

@@ -95,7 +95,9 @@ def windows_of(
 ) -> tuple[Windows, dict[str, slice]]:
     """The forward model's view of a campaign, and where each term lies in a parameter vector."""
     rows = len(campaign.mjd)
-    blocks, places, start = [np.zeros((rows, ELEMENTS, WAYS))], {}, ELEMENTS
+    blocks = [np.zeros((rows, ELEMENTS, WAYS))]
+    places = {}
+    start = ELEMENTS
     for term in terms:
         assert term.effects is not None
         effects = {way: np.column_stack([each]) for way, each in term.effects(campaign).items()}

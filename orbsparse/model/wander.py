@@ -12,10 +12,11 @@ import numpy as np
 
 from orbsparse.constants import Floats
 
-# Timed spiders' orbital periods swing back and forth over a few years.
+# A judgement, not a fit: timed spiders' orbital periods swing back and forth over a few years.
 MEMORY_D = 700.0
 # Between knots this close, or this many over 1000 days, under 3% of the rms is left out.
-_CLOSEST_KNOTS_D, _MOST_KNOTS = 20.0, 20
+_CLOSEST_KNOTS_D = 20.0
+_MOST_KNOTS = 20
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,9 @@ from orbsparse.errors import one_line
 from orbsparse.report.drawing import Drawing
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#777777"
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+GREY = "#777777"
 SIZE_IN = (5.4, 4.0)  # 11-point labels are 7 points in one column of a journal
 _DOTS_PER_INCH = 150
 _LONGEST_TITLE = 55
@@ -55,7 +57,8 @@ def drawn(
     size_in: tuple[float, float] = SIZE_IN,
 ) -> Drawing:
     """`draw` fills a figure. It may turn the automatic layout off, and set the margins itself."""
-    png, pdf = io.BytesIO(), io.BytesIO()
+    png = io.BytesIO()
+    pdf = io.BytesIO()
     with style():
         figure = Figure(figsize=size_in, dpi=_DOTS_PER_INCH, layout="constrained")
         add_title(figure, title)

@@ -45,6 +45,7 @@ def prediction_document(
     matches: list[WeakDetection] | None,
     warnings: list[str],
 ) -> dict[str, Any]:
+    """What `predict --json` prints."""
     described = [vars(one) | {"prepfold": one.prepfold} for one in predictions]
     for one in described:
         del one["lead_s"]
@@ -76,6 +77,7 @@ def _chance(probability: float) -> str:
 
 
 def _one_time_text(rivals: list[Prediction]) -> str:
+    """The table of the likely rivals at one time, and the prepfold command of each."""
     best = rivals[0]
     shown = [one for one in rivals if one.rank == 1 or one.probability > LEAST_PROBABILITY]
     title = f"MJD {best.mjd:.6f}, {best.frame}"
@@ -100,6 +102,7 @@ def _one_time_text(rivals: list[Prediction]) -> str:
 
 
 def _match_text(matches: list[WeakDetection], table: Path | None) -> str:
+    """The verdict on the candidate lists, then the table of matches."""
     if not matches:
         return "No candidate lies on the orbit."
     rows = [
@@ -125,6 +128,7 @@ def _match_text(matches: list[WeakDetection], table: Path | None) -> str:
 
 
 def _match_verdict(matches: list[WeakDetection], table: Path | None) -> str:
+    """What was adopted and what to do next, or why nothing was."""
     new = [one for one in matches if one.new]
     adopted = sum(one.adopted for one in matches)
     if not new:
@@ -146,6 +150,7 @@ def _match_verdict(matches: list[WeakDetection], table: Path | None) -> str:
 
 
 def plan_document(source: Source, site: str, windows: list[Window]) -> dict[str, Any]:
+    """What plan.json holds."""
     return {
         "format_version": FORMAT_VERSION,
         "name": source.name,
@@ -157,6 +162,7 @@ def plan_document(source: Source, site: str, windows: list[Window]) -> dict[str,
 
 
 def plan_text(source: Source, windows: list[Window], written: Path) -> str:
+    """The table of windows that `plan` prints. `written` is the file to mention."""
     goal = "tighten the orbit" if source.settled else "separate the rival orbits"
     title = (
         f"{source.name}: the best {windows[0].duration_s:.0f} s windows to {goal}, if the pulsar "

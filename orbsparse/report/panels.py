@@ -37,7 +37,8 @@ def ellipse(result: Result, axes: Axes) -> None:
 
 
 def phase(result: Result, axes: Axes) -> None:
-    points, (phases, curve) = plotted.folded_points(result), plotted.folded_curve(result)
+    points = plotted.folded_points(result)
+    (phases, curve) = plotted.folded_curve(result)
     axes.plot(phases, curve.period_ms, color="black", lw=1, label="best orbit")
     _detections(result, axes, _phases(result), points.period_ms, None, points.period_err_ms)
     axes.set_xlim(-0.02, 1.02)
@@ -45,9 +46,11 @@ def phase(result: Result, axes: Axes) -> None:
 
 
 def periods(result: Result, axes: Axes) -> None:
-    mjd, points = result.detections.mjd, plotted.measured_points(result)
+    mjd = result.detections.mjd
+    points = plotted.measured_points(result)
     if result.best:
-        orbit, times = result.best.orbit, np.linspace(mjd[0], mjd[-1], 3000)
+        orbit = result.best.orbit
+        times = np.linspace(mjd[0], mjd[-1], 3000)
         # Hundreds of orbits would ink the whole panel, so only their mean is drawn.
         if not result.solutions or result.detections.span_d < 30 * orbit.pb_d:
             model = orbit.observe(times, plotted.median_length_s(result)).period_ms
@@ -75,7 +78,8 @@ def residuals(result: Result, axes: Axes) -> None:
 
 
 def nodes(result: Result, axes: Axes) -> None:
-    mjd, (delay_s, error_s) = result.detections.mjd, plotted.node_delays_s(result)
+    mjd = result.detections.mjd
+    (delay_s, error_s) = plotted.node_delays_s(result)
     if wander := result.solutions[0].orbit.wander:
         times = np.linspace(mjd[0], mjd[-1], 300)
         axes.plot(times, wander.delay_s(times), color="black", lw=1, label="fitted wander")
@@ -109,7 +113,8 @@ def monte_carlo(result: Result, axes: Axes, name: str = "pb_d") -> None:
     """One parameter of the paper's ellipse, as fitted to synthetic copies of the data."""
     assert result.ellipse is not None
     label, column = _MONTE_CARLO[name]
-    mode, spread = getattr(result.ellipse, name), getattr(result.ellipse, f"{name}_err")
+    mode = getattr(result.ellipse, name)
+    spread = getattr(result.ellipse, f"{name}_err")
     reach = 4.5 * max(spread, 1e-12 * mode)
     shown = max(mode - reach, 0), mode + reach
     counts, edges = np.histogram(result.ellipse.samples[:, column], 45, shown)

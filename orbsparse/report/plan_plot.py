@@ -14,7 +14,8 @@ from orbsparse.report.figures import drawn
 from orbsparse.storage.sources import Source
 from orbsparse.text.notation import percent
 
-_RIVALS_DRAWN, _CLOSE_UPS = 5, 3
+_RIVALS_DRAWN = 5
+_CLOSE_UPS = 3
 _MARK = "#E6B800"
 
 
@@ -30,6 +31,7 @@ def _rank_labels(windows: list[Window], span_d: float) -> dict[float, str]:
 def plan_figure(
     source: Source, position: Position, windows: list[Window], start_mjd: float, end_mjd: float
 ) -> Drawing:
+    """The likeliest rivals' periods between these UTC dates, with close-ups of the best windows."""
     rivals = source.rivals[:_RIVALS_DRAWN]
 
     def curves(axes: Axes, mjd: Floats, x: Floats, width: float) -> None:
@@ -44,7 +46,8 @@ def plan_figure(
     def draw(figure: Figure) -> None:
         close_ups = windows[:_CLOSE_UPS]
         grid = figure.add_gridspec(2, len(close_ups))
-        whole, mjd = figure.add_subplot(grid[0, :]), np.linspace(start_mjd, end_mjd, 6000)
+        whole = figure.add_subplot(grid[0, :])
+        mjd = np.linspace(start_mjd, end_mjd, 6000)
         curves(whole, mjd, mjd, 0.7)
         for window in windows:
             whole.axvline(window.mjd, color=_MARK, lw=2, zorder=11)
@@ -53,7 +56,8 @@ def plan_figure(
         whole.set(xlabel="MJD (UTC); the planned windows are marked", xlim=(start_mjd, end_mjd))
         whole.xaxis.set_major_locator(MaxNLocator(7))
         for rank, window in enumerate(close_ups):
-            axes, half_h = figure.add_subplot(grid[1, rank], sharey=whole), window.duration_s / 7200
+            axes = figure.add_subplot(grid[1, rank], sharey=whole)
+            half_h = window.duration_s / 7200
             hours = np.linspace(-1, 1, 300) * max(min(6 * rivals[0]["PB"], 48), 3 * half_h)
             curves(axes, window.mjd + hours / 24, hours, 1.2)
             axes.axvspan(-half_h, half_h, color=_MARK, alpha=0.4, lw=0)

@@ -82,7 +82,8 @@ def _overview(result: Result) -> Figure:
     if not result.solutions:
         wanted = ["periods", "residuals" if result.best else "ellipse"]
     kinds = [kind for kind in wanted if _has(result, kind)]
-    rows, columns = 1 + (len(kinds) > 2), 1 + (len(kinds) > 1)
+    rows = 1 + (len(kinds) > 2)
+    columns = 1 + (len(kinds) > 1)
     with style():
         figure = _shown_figure((5.0 * columns, 3.5 * rows))
         add_title(figure, f"{result.name}: {result.status}")

@@ -46,7 +46,8 @@ def folded_points(result: Result) -> Points:
     points = measured_points(result)
     if not result.solutions:
         return points
-    table, steady = result.detections, steady_orbit(result)
+    table = result.detections
+    steady = steady_orbit(result)
     phase = result.solutions[0].orbit.phase(table.mjd)
     model = steady.observe(steady.tasc_mjd + steady.pb_d * phase, table.duration_s)
     period_residual, accel_residual = result.residuals()
@@ -59,7 +60,8 @@ def folded_points(result: Result) -> Points:
 
 def folded_curve(result: Result) -> tuple[Floats, Observed]:
     """Phases from 0 to 1, and what a search of the median length would report at each."""
-    steady, phase = steady_orbit(result), np.linspace(0, 1, 1000)
+    steady = steady_orbit(result)
+    phase = np.linspace(0, 1, 1000)
     return phase, steady.observe(steady.tasc_mjd + steady.pb_d * phase, median_length_s(result))
 
 
@@ -95,7 +97,9 @@ def alias_range_d(result: Result) -> tuple[float, float]:
 
 def node_delays_s(result: Result) -> tuple[Floats, Floats]:
     """How late each detection alone puts the ascending node, against a fixed period; and errors."""
-    table, orbit, points = result.detections, result.solutions[0].orbit, measured_points(result)
+    table = result.detections
+    orbit = result.solutions[0].orbit
+    points = measured_points(result)
     errors = np.column_stack([points.period_err_ms, points.accel_err_ms2])
     pulls = np.column_stack(result.residuals()) / errors
     slopes = orbit.linearise(table.mjd, table.duration_s)[1][..., orbit.parameters.index(TASC.name)]

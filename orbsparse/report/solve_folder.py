@@ -10,7 +10,9 @@ from orbsparse.text.names import safe_name
 
 
 def solve_files(result: Result, plots: bool, command: str) -> dict[str, str | bytes]:
-    name, figures = safe_name(result.name), {}
+    """The contents of each file, by its path in the output folder."""
+    name = safe_name(result.name)
+    figures = {}
     par = par_text(result, result.best) if result.best else ""
     files: dict[str, str | bytes] = {f"{name}.par": par} if par else {}
     if result.status == "ambiguous":

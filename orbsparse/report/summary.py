@@ -31,6 +31,7 @@ def aligned(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
 
 
 def verdict(result: Result) -> str:
+    """The status as one sentence."""
     span_d = result.detections.span_d
     count = f"{result.used.sum()} detections over {span_d:.{0 if span_d > 10 else 2}f} days"
     if result.best is None:
@@ -62,7 +63,9 @@ def _misreadings(result: Result) -> str:
 
 
 def parameter_rows(result: Result, solution: Solution) -> list[tuple[str, str]]:
-    orbit, rows = solution.orbit, solution.parameter_rows()
+    """(label, text) for each parameter, and for the masses, position and chi-square that follow."""
+    orbit = solution.orbit
+    rows = solution.parameter_rows()
     if orbit.wander:
         rows.append((WANDER.label, f"about {orbit.wander.rms_s:.0f} s rms"))
     if solution.model == "circular":
@@ -93,7 +96,7 @@ def paper_rows(result: Result) -> list[tuple[str, str]]:
     rows = []
     if ellipse := result.ellipse:
         failed = f"; {ellipse.failed_sets} of {ellipse.sets} sets gave none"
-        rows.append(("Ellipse", _paper_values(ellipse) + failed * bool(ellipse.failed_sets)))
+        rows.append(("Ellipse", _paper_values(ellipse) + (failed if ellipse.failed_sets else "")))
     if refined := result.refinement:
         methods = f"the two {'agree' if refined.agree else 'disagree'}"
         if dissent := _dissent(result):
@@ -108,6 +111,7 @@ def paper_rows(result: Result) -> list[tuple[str, str]]:
 
 
 def _paper_values(fit: object) -> str:
+    """Whichever of P0, PB, x and Tasc one of the paper's steps gives."""
     known = vars(fit)
     return ", ".join(
         text.format(with_error(known[key], known[f"{key}_err"]))
@@ -150,18 +154,22 @@ def next_step(result: Result, folder: Path, today_mjd: float | None = None) -> t
             f"Time it from your folds or time series with `{timing}`. To fold raw data first:",
             prepfold_timing(par),
         )
-    start, end = "START", "END"
+    start = "START"
+    end = "END"
     if today_mjd is not None:
         first = max(float(result.detections.mjd[-1]) + 1, today_mjd)
-        start, end = iso_date(first)[:10], iso_date(first + _PLANNED_DAYS)[:10]
+        start = iso_date(first)[:10]
+        end = iso_date(first + _PLANNED_DAYS)[:10]
     words = ["--site", result.detections.telescope or "TELESCOPE", "--start", start, "--end", end]
-    words += ["--ra", "RA", "--dec", "DEC"] * (result.position is None)
+    if result.position is None:
+        words += ["--ra", "RA", "--dec", "DEC"]
     return "Find when one more detection would settle it.", shell_command(
         "orbsparse", "plan", folder, *words
     )
 
 
 def summary_text(result: Result, folder: Path, today_mjd: float) -> str:
+    """All that `solve` prints."""
     lines = [one_line(f"{result.name}: {result.status}. {verdict(result)}")]
     if result.observations is not None:
         lines.append(recovery_count(result))
@@ -177,4 +185,6 @@ def summary_text(result: Result, folder: Path, today_mjd: float) -> str:
         one_line(f"Wrote {folder / 'report.html'} and the files beside it."),
         f"Next: {advice}",
     ]
-    return "\n".join(lines + [f"  {one_line(command)}"] * bool(command))
+    if command:
+        lines.append(f"  {one_line(command)}")
+    return "\n".join(lines)

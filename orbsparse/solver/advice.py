@@ -20,6 +20,7 @@ _INCLUDED = "the probabilities and quoted errors include that"
 def data_warnings(
     detections: Detections, problem: Problem, used: Flags, best: FittedSolution
 ) -> list[str]:
+    """About rows that were set aside, and errors that are missing, too small or heavy-tailed."""
     warnings = []
     if not used.all():
         rows = [detections.label(int(row)) for row in np.flatnonzero(~used)]
@@ -40,6 +41,7 @@ def data_warnings(
 def _error_warnings(
     detections: Detections, problem: Problem, best: FittedSolution, order: int
 ) -> list[str]:
+    """About the errors of the periods (order 0) or of the accelerations (order 1)."""
     kind = ("period", "acceleration")[order]
     given = (detections.period_err_ms, detections.accel_err_ms2)[order][problem.rows]
     measured = problem.data.weights[:, order] > 0
@@ -69,7 +71,8 @@ def range_advice(result: Result) -> list[str]:
     if result.pb_range_d is None:
         return []
     shortest, longest = result.pb_range_d
-    ellipse, failed = result.ellipse, NO_ORBIT in result.warnings
+    ellipse = result.ellipse
+    failed = NO_ORBIT in result.warnings
     if ellipse and is_informative(ellipse) and (failed or result.status == "ambiguous"):
         found = f"The period-acceleration ellipse gives a PB of {ellipse.pb_d:.3g} days, which is"
         if ellipse.pb_d > longest:

@@ -12,6 +12,7 @@ from orbsparse.solver.search import Posterior
 from orbsparse.solver.solution import Solution
 from orbsparse.text.notation import percent
 
+# These thresholds were tuned on the simulated tables of benchmarks/recovery.py.
 # A misreading is named when it wins. Accelerations of a few sigma lean the wrong way by chance in
 # one table of a hundred, so their sign needs 4 to 1. A wrong position is the likelier excuse for
 # any other misfit, and costs more to follow up, so it needs more.
@@ -34,17 +35,19 @@ def diagnose(
     problem: Problem, posterior: Posterior, best: Solution
 ) -> tuple[tuple[str, ...], list[str]]:
     """The codes of the slips that win, and a sentence for each that wins or that `best` assumes."""
-    codes, sentences = [], []
+    codes = []
+    sentences = []
     for slip, needed in _NAMED_ABOVE.items():
         probability = _probability(problem, posterior, slip)
         named = probability > needed
         if named:
             codes.append(slip.name)
         if slip is POSITION:
-            sentences += [_position_sentence(problem, best)] * named
+            if named:
+                sentences.append(_position_sentence(problem, best))
         elif named or slip.name in best.slips:
             opening = "The data show that" if named else "It may be that"
-            assumed = " The solution shown assumes it." * (slip.name in best.slips)
+            assumed = " The solution shown assumes it." if slip.name in best.slips else ""
             chance = f"(probability {percent(probability)})"
             sentences.append(f"{opening} {slip.label} {chance}.{assumed} {_REMEDIES[slip]}")
     return tuple(codes), sentences
@@ -62,7 +65,9 @@ def _probability(problem: Problem, posterior: Posterior, slip: Term) -> float:
 
 
 def _position_sentence(problem: Problem, best: Solution) -> str:
-    given, offset = problem.campaign.position, best.slips.get(POSITION.name)
+    """With the better position, if the best solution has one."""
+    given = problem.campaign.position
+    offset = best.slips.get(POSITION.name)
     found = ""
     if offset and given:
         position = given.shifted(*offset)

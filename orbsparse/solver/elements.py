@@ -24,47 +24,65 @@ from orbsparse.model.wander import Wander
 from orbsparse.solver.fit.modes import Modes
 from orbsparse.solver.problem import Problem
 
-_PB, _TASC = PARAMETERS.index(PB.name), PARAMETERS.index(TASC.name)
+_PB = PARAMETERS.index(PB.name)
+_TASC = PARAMETERS.index(TASC.name)
 
 
 class Estimates(NamedTuple):
-    """One row a mode, in the order of `Orbit.parameters`."""
+    """One row a mode. The first seven columns are those of `Orbit.parameters`."""
 
     values: Floats
     covariance: Floats
 
+    def take(self, modes: slice) -> "Estimates":
+        return Estimates(self.values[modes], self.covariance[modes])
+
+    def showing(self, problem: Problem, shown: list[Term]) -> "Estimates":
+        """With only these optional terms after the seven, as in an Orbit that has them."""
+        order = list(range(len(PARAMETERS)))
+        for term in shown:
+            order += range(problem.size)[problem.place(term)]
+        return Estimates(self.values[:, order], self.covariance[:, order][:, :, order])
+
     def offsets_from_first(self) -> Floats:
         """With every mode's node taken in the same orbit."""
-        offsets, pb_d = self.values - self.values[0], self.values[:, _PB]
+        offsets = self.values - self.values[0]
+        pb_d = self.values[:, _PB]
         offsets[:, _TASC] -= np.round(offsets[:, _TASC] / pb_d) * pb_d
         return offsets
 
 
-def estimates(problem: Problem, modes: Modes, covariances: Floats, shown: list[Term]) -> Estimates:
-    """`shown` are the optional terms that follow the usual seven."""
-    values, slopes = modes.theta.copy(), np.tile(np.eye(problem.size), (len(modes.theta), 1, 1))
+def estimates(problem: Problem, modes: Modes, covariances: Floats) -> Estimates:
+    """The spin and the orbit of each mode. The other terms keep their places in the vector."""
+    values = modes.theta.copy()
     values[:, problem.place(P0)] += problem.campaign.period_ms
-    values[:, :ELEMENTS], slopes[:, :ELEMENTS, :ELEMENTS] = _keplerian(
-        modes.theta, problem.campaign.orbit_epoch_mjd
-    )
-    spin, optional = ([problem.place(term) for term in terms] for terms in (SPIN_TERMS, shown))
-    order = np.r_[(*spin, slice(len(KEPLERIAN)), *optional)]
-    slopes = slopes[:, order]
-    return Estimates(values[:, order], slopes @ covariances @ slopes.transpose(0, 2, 1))
+    values[:, :ELEMENTS], slopes = _keplerian(modes.theta, problem.campaign.orbit_epoch_mjd)
+    covariance = covariances.copy()
+    covariance[:, :ELEMENTS] = slopes @ covariance[:, :ELEMENTS]
+    covariance[:, :, :ELEMENTS] = covariance[:, :, :ELEMENTS] @ slopes.transpose(0, 2, 1)
+    spin = [problem.place(term).start for term in SPIN_TERMS]
+    order = [*spin, *range(ELEMENTS), *range(len(PARAMETERS), problem.size)]
+    return Estimates(values[:, order], covariance[:, order][:, :, order])
 
 
 def _keplerian(theta: Floats, epoch_mjd: float) -> tuple[Floats, Floats]:
     """The values of KEPLERIAN, and their derivatives by the elements of kepler.py."""
     frequency, xc, xs, h, k = theta[:, :ELEMENTS].T
-    pb, x = 1 / np.where(frequency > 0, frequency, 1.0), np.hypot(xc, xs)
+    pb = 1 / np.where(frequency > 0, frequency, 1.0)
+    x = np.hypot(xc, xs)
     longitude = np.arctan2(xs, xc)
-    cos, sin = np.cos(longitude), np.sin(longitude)
-    tasc, eps1, eps2 = epoch_mjd - longitude * pb / TAU, h * cos + k * sin, k * cos - h * sin
+    cos = np.cos(longitude)
+    sin = np.sin(longitude)
+    tasc = epoch_mjd - longitude * pb / TAU
+    eps1 = h * cos + k * sin
+    eps2 = k * cos - h * sin
 
     of_pb, of_x, of_longitude, of_h, of_k = np.zeros((len(KEPLERIAN), ELEMENTS, len(theta)))
     of_pb[FREQUENCY] = -(pb**2)
-    of_x[XC], of_x[XS] = cos, sin
-    of_longitude[XC], of_longitude[XS] = -sin / np.maximum(x, 1e-30), cos / np.maximum(x, 1e-30)
+    of_x[XC] = cos
+    of_x[XS] = sin
+    of_longitude[XC] = -sin / np.maximum(x, 1e-30)
+    of_longitude[XS] = cos / np.maximum(x, 1e-30)
     of_h[ECC_H] = of_k[ECC_K] = 1.0
     of_tasc = -(pb * of_longitude + longitude * of_pb) / TAU
     of_eps1 = cos * of_h + sin * of_k + eps2 * of_longitude

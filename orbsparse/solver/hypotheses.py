@@ -16,11 +16,12 @@ ANY_BINARY = Trials(*np.array([1.0, 1.0, 0.0, 0.0]).reshape(4, 1, 1))
 
 
 def null_model(problem: Problem) -> Modes:
-    """One unfitted mode with no orbit, every row, and the default answer to every question."""
+    """One unfitted mode with no orbit, every row, and the first option of every mixture."""
     centre, width = np.zeros((2, 1, problem.size))
-    for question in problem.mixtures:
-        default = question.options(ANY_BINARY)[0]
-        centre[:, question.place], width[:, question.place] = default.centre, default.width
+    for mixture in problem.mixtures:
+        default = mixture.options(ANY_BINARY)[0]
+        centre[:, mixture.place] = default.centre
+        width[:, mixture.place] = default.width
     return Modes(
         theta=centre.copy(),
         centre=centre,
@@ -36,9 +37,10 @@ def null_model(problem: Problem) -> Modes:
 
 
 def log_kind_prior(problem: Problem, kind: int) -> float:
+    """The log of the prior that the pulsar is ISOLATED, CIRCULAR or ECCENTRIC."""
     priors = problem.priors
     binary = 1 - priors.isolated_fraction - priors.unrelated_fraction
-    eccentric = priors.eccentric_fraction * (priors.ecc_max > 0)
+    eccentric = priors.eccentric_fraction if priors.ecc_max > 0 else 0.0
     return math.log((priors.isolated_fraction, binary * (1 - eccentric), binary * eccentric)[kind])
 
 
@@ -53,6 +55,7 @@ def orbits_at(problem: Problem, base: Modes, kind: int, shapes: Floats, used: Fl
 
 
 def made_eccentric(problem: Problem, circular: Modes) -> Modes:
+    """Unfitted copies of these circular modes, with h and k set free."""
     log_odds = log_kind_prior(problem, ECCENTRIC) - log_kind_prior(problem, CIRCULAR)
     starts = circular.copy().reweighted(log_odds)
     starts.width[:, [ECC_H, ECC_K]] = math.inf
@@ -61,18 +64,20 @@ def made_eccentric(problem: Problem, circular: Modes) -> Modes:
 
 
 def trials_of(problem: Problem, modes: Modes) -> Trials:
+    """These modes, as the priors of the extra terms see them."""
     frequency, xc, xs, h, k = modes.theta[:, [FREQUENCY, XC, XS, ECC_H, ECC_K]].T[:, :, None]
     pb_d = 1 / np.where(frequency > 0, frequency, 1.0)
     return Trials(pb_d, np.hypot(xc, xs), np.hypot(h, k), modes.theta[:, problem.place(PDOT)])
 
 
 def choose(problem: Problem, modes: Modes, column: int, choice: int, option: Option) -> None:
-    """Give these modes another answer to one question, in place. Their odds are not changed."""
+    """Give these modes another option of one mixture, in place. Their odds are not changed."""
     place = problem.mixtures[column].place
     # A value that stays free keeps its fit, which is the better start.
     stays_free = (modes.width[:, place] > 0) & (np.asarray(option.width) > 0)
     modes.theta[:, place] = np.where(stays_free, modes.theta[:, place], option.centre)
-    modes.centre[:, place], modes.width[:, place] = option.centre, option.width
+    modes.centre[:, place] = option.centre
+    modes.width[:, place] = option.width
     modes.choices[:, column] = choice
 
 

@@ -11,9 +11,12 @@ from orbsparse.model.forward import Windows
 # Of the data's spread. The scan's half step of 1/48 orbit over the span leaves a misfit this large,
 # so more precise data would fall between its trials.
 SOFTENING = 0.05
+# The density of wrong rows, which the next four numbers set, was tuned on simulated tables with
+# such rows, like the groups impostors, dirty and unrelated of benchmarks/recovery.py.
 # A row lies far from the rest when it is 4 times as far out as two thirds of them, plus 5 errors.
 # No phase of an orbit with e below 0.8 does that in velocity.
-_FAR_FACTOR, _FAR_ERRORS = 4.0, 5.0
+_FAR_FACTOR = 4.0
+_FAR_ERRORS = 5.0
 _FAR_SHARE = 0.2  # of wrong rows that lie far out, when any row does
 _LOG_RANGE = 7.0  # e-folds over which the spread of unrelated rows is log-uniform
 
@@ -53,10 +56,13 @@ def soft_weights(values: Floats, weights: Floats, used: Flags) -> Floats:
 
 def background(values: Floats, weights: Floats) -> OutlierModel:
     """Its centre and widths are integrated out, as an orbit's parameters are."""
-    typical, log_density, log_occam = np.ones(len(values), bool), np.zeros(len(values)), 0.0
+    typical = np.ones(len(values), bool)
+    log_density = np.zeros(len(values))
+    log_occam = 0.0
     for order in np.flatnonzero(weights.any(axis=0)):
         rows = weights[:, order] > 0
-        value, error = values[rows, order], weights[rows, order] ** -0.5
+        value = values[rows, order]
+        error = weights[rows, order] ** -0.5
         distance = np.abs(value - np.median(value) if order == 0 else value)
         usual = np.sort(distance)[2 * len(distance) // 3]
         near = distance <= _FAR_FACTOR * usual + _FAR_ERRORS * error

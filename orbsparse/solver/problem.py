@@ -16,9 +16,9 @@ from orbsparse.model.priors import Priors
 from orbsparse.model.slips import SLIPS
 from orbsparse.model.terms import Campaign, Option, Term, Trials, windows_of
 from orbsparse.solver.fit.kernel_priors import KernelPriors, kernel_priors_of
-from orbsparse.solver.fit.modes import Modes
-from orbsparse.solver.fit.polish import CLOSE, ROUGH, TRIMMED, polish
-from orbsparse.solver.fit.state import empty_fit
+from orbsparse.solver.fit.modes import NEGLIGIBLE, Modes
+from orbsparse.solver.fit.polish import fit_close_starts, fit_scan_peaks, trim_rows
+from orbsparse.solver.fit.state import Fit, empty_fit
 from orbsparse.solver.independence import rows_to_fit
 from orbsparse.solver.measurements import (
     Measurements,
@@ -32,9 +32,9 @@ _MOST_DOUBT = 1 - 1e-6  # keeps the odds finite
 
 
 class MixturePrior(NamedTuple):
-    """Something that the data must decide, such as whether the orbit precesses.
+    """A prior that is a mixture of Gaussians, such as "no advance of periastron, or relativity's".
 
-    Each mode records its answer in one column of `Modes.choices`. The first option is the default.
+    Each mode records its option in one column of `Modes.choices`. The first is the default.
     """
 
     name: str
@@ -44,6 +44,12 @@ class MixturePrior(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
+    """One table, ready to be fitted.
+
+    A parameter vector holds the five elements of model/kepler.py, and then each term of `mixtures`.
+    `place` and `column` find a term there, so no caller needs to know its position.
+    """
+
     data: Measurements
     kernel_priors: KernelPriors
     campaign: Campaign
@@ -63,7 +69,7 @@ class Problem:
 
     @cached_property
     def _columns(self) -> dict[str, int]:
-        return {question.name: column for column, question in enumerate(self.mixtures)}
+        return {mixture.name: column for column, mixture in enumerate(self.mixtures)}
 
     def column(self, term: Term) -> int:
         """Where a mode's choice for this term lies."""
@@ -86,27 +92,48 @@ class Problem:
 
         `best_known` is the best log evidence known elsewhere. Modes far below it get a rough fit.
         """
-        return self._fit(starts, best_known, ROUGH, 0)[0]
+        modes = _unweighed(starts)
+        fit_scan_peaks(self.data, self.kernel_priors, modes, float(best_known), self._room())
+        return modes
 
     def trim(self, starts: Modes, best_known: float = -math.inf) -> Modes:
         """Fit from rough starts with as many rows set aside as may be, then take back what fits."""
-        return self._fit(starts, best_known, TRIMMED, 0)[0]
+        trimmed = starts.copy()
+        trim_rows(self.data, self.kernel_priors, trimmed, self._room())
+        return self._fit_close(trimmed, best_known, depth=2 * NEGLIGIBLE)[0]
 
     def refit(self, starts: Modes, best_known: float = -math.inf) -> Modes:
         """Fit from modes that are already close."""
-        return self._fit(starts, best_known, CLOSE, 0)[0]
+        return self._fit_close(starts, best_known)[0]
 
     def covariances(self, modes: Modes) -> Floats:
         """They are made on demand, since few of the many modes are ever reported."""
-        return self._fit(modes, -math.inf, CLOSE, len(modes.theta))[1]
+        return self._fit_close(modes, -math.inf, with_covariances=True)[1]
 
-    def _fit(self, starts: Modes, best_known: float, start: int, kept: int) -> tuple[Modes, Floats]:
-        modes = starts.copy()
-        modes.log_evidence[:] = -math.inf
-        covariances = np.zeros((kept, self.size, self.size))
-        fit = empty_fit(len(self.rows), self.size, modes.scales.shape[1])
-        polish(self.data, self.kernel_priors, modes, float(best_known), start, fit, covariances)
+    def _fit_close(
+        self,
+        starts: Modes,
+        best_known: float,
+        depth: float = math.inf,
+        with_covariances: bool = False,
+    ) -> tuple[Modes, Floats]:
+        """Gives the fitted copies, and their covariances or an empty array."""
+        modes = _unweighed(starts)
+        covariances = np.zeros((len(modes.theta) if with_covariances else 0, self.size, self.size))
+        limits = float(best_known), depth
+        fit_close_starts(self.data, self.kernel_priors, modes, *limits, self._room(), covariances)
         return modes, covariances
+
+    def _room(self) -> Fit:
+        """New for each call, since threads share the problem."""
+        return empty_fit(len(self.rows), self.size, self.kernel_priors.noise.guessed.shape[1])
+
+
+def _unweighed(starts: Modes) -> Modes:
+    """A copy, which any fit will improve on."""
+    modes = starts.copy()
+    modes.log_evidence[:] = -math.inf
+    return modes
 
 
 def pose(detections: Detections, related: Flags, priors: Priors, fit_position: bool) -> Problem:
@@ -137,14 +164,16 @@ def pose_rows(
     windows, places = windows_of(campaign, terms, campaign.orbit_epoch_mjd)
 
     ratio = campaign.period_ms / detections.period_ms[rows]
-    accel, jerk = detections.accel_ms2[rows] * ratio, detections.jerk_ms3[rows] * ratio
+    accel = detections.accel_ms2[rows] * ratio
+    jerk = detections.jerk_ms3[rows] * ratio
     values = np.column_stack([C_MS * (1 - ratio), accel, jerk])
     weights = np.isfinite(values) / errors[rows] ** 2
     values = np.nan_to_num(values)
     span_d = max(float(np.ptp(campaign.mjd)), float(campaign.duration_s.max()) / DAY_S, 1 / DAY_S)
 
     names, instrument = noise.instruments(detections)
-    instrument, doubt = instrument[rows], np.nan_to_num(detections.doubt[rows]).clip(0, _MOST_DOUBT)
+    instrument = instrument[rows]
+    doubt = np.nan_to_num(detections.doubt[rows]).clip(0, _MOST_DOUBT)
     has_accel = bool(weights[:, 1:].any())
     scales = noise.noise_of(instrument, has_accel, guessed, priors.honest_error_fraction)
     kernel_priors = kernel_priors_of(priors, scales, weights, int(np.count_nonzero(doubt)), span_d)
@@ -154,7 +183,7 @@ def pose_rows(
     data = Measurements(windows, values, weights, soft, log_wrong, doubt > 0, span_d)
 
     # The kernels read the first two choices, as modes.GROUPING and modes.TAILS.
-    questions = [
+    mixtures = [
         MixturePrior("grouping", slice(0), lambda _: [Option(odds) for odds in scales.odds]),
         MixturePrior("tails", slice(0), lambda _: [Option(odds) for odds, _ in noise.TAILS]),
         *(
@@ -163,7 +192,14 @@ def pose_rows(
         ),
     ]
     return Problem(
-        *(data, kernel_priors, campaign, priors, tuple(questions), unrelated, rows, guessed),
+        data=data,
+        kernel_priors=kernel_priors,
+        campaign=campaign,
+        priors=priors,
+        mixtures=tuple(mixtures),
+        background=unrelated,
+        rows=rows,
+        guessed=guessed,
         instruments=names,
         instrument=instrument,
         log_no_doubt=float(np.log1p(-doubt).sum()),
@@ -171,6 +207,7 @@ def pose_rows(
 
 
 def _campaign(detections: Detections, rows: Ints, errors: Floats, fit_position: bool) -> Campaign:
+    """The parameters count from the middle of the span, and from the median period."""
     mjd = detections.mjd[rows]
     middle_mjd = float(mjd[0] + mjd[-1]) / 2
     return Campaign(

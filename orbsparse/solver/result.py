@@ -17,6 +17,7 @@ from orbsparse.model.orbit import Orbit, tabulate
 from orbsparse.model.parameters import A1, ECC, OPTIONAL, PB, PERIASTRON, SPIN_TERMS, TASC
 from orbsparse.model.priors import Priors
 from orbsparse.model.slips import POSITION
+from orbsparse.runtime.hooks import HOOKS
 from orbsparse.solver.solution import PulsarLabel, Solution
 from orbsparse.text.html import html_table
 from orbsparse.text.notation import percent
@@ -130,10 +131,12 @@ class Result:
 
         The prediction includes the slips that the best solution assumes.
         """
-        table, best = self.detections, self.best
+        table = self.detections
+        best = self.best
         if best is None:
             return np.full(len(table), np.nan), np.full(len(table), np.nan)
-        slips, stretch = dict(best.slips), np.ones(len(table))
+        slips = dict(best.slips)
+        stretch = np.ones(len(table))
         if self.position_fit and table.position:  # exactly what the .par's position gives
             slips.pop(POSITION.name, None)
             offset = self.position_fit.position.axes()[0] - table.position.axes()[0]
@@ -177,9 +180,7 @@ class Result:
         The kinds are "ellipse", "phase", "periods", "residuals", "nodes", "probability", "aliases",
         "monte_carlo", "monte_carlo_p0" and "monte_carlo_a1". `ax` is the Axes to draw on.
         """
-        from orbsparse.report.plots import plot
-
-        return plot(self, kind, ax=ax)
+        return HOOKS["Result.plot"](self, kind, ax=ax)
 
     def _headline(self) -> str:
         counts = f"{np.count_nonzero(self.used)} of {len(self.used)} detections used"
@@ -208,7 +209,8 @@ def rival_rows(solutions: tuple[Solution, ...]) -> list[tuple[str, ...]]:
     ]
     for rank, one in enumerate(solutions, 1):
         values = (one.quoted(term.name) for term in (PB, A1, ECC))
-        fit, slips = f"{one.chi2:.1f}/{one.dof}", ", ".join(one.slips)
+        fit = f"{one.chi2:.1f}/{one.dof}"
+        slips = ", ".join(one.slips)
         rows.append((str(rank), percent(one.probability), *values, fit, slips))
     return rows if any(one.slips for one in solutions) else [row[:-1] for row in rows]
 

@@ -1,27 +1,34 @@
-"""The joint search: which scans are worth making, and the posterior that they give."""
+"""The joint search: a constant period, then the stages that look for orbits, then the extra terms.
+
+Each stage scans for orbits that the stages before it can miss, and fits the peaks. Cheap stages
+come first, and a costly one does nothing once an orbit has won. Every fit is weighed in the same
+way, so a stage can only add orbits to the posterior. tests/solver/test_stages.py has, for each
+stage, a table that fails without it.
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from orbsparse.constants import Flags
+from orbsparse.model.components.spin import ACCRETING_ABOVE_MS
+from orbsparse.model.kepler import FREQUENCY
+from orbsparse.runtime.stages import stage
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver import hypotheses, ridge
-from orbsparse.solver.collector import Collector
+from orbsparse.solver.corrections import Correction, also_mirrored, other_trends
 from orbsparse.solver.fit.kernel_priors import UNKNOWNS
 from orbsparse.solver.fit.modes import CIRCULAR, ISOLATED, Modes, log_sum
-from orbsparse.solver.measurements import background
-from orbsparse.solver.model_selection import fits_its_errors, with_extra_terms
-from orbsparse.solver.premises import Premise, noisy_instruments, other_trends, premises
+from orbsparse.solver.model_selection import with_extra_terms
 from orbsparse.solver.problem import Problem
+from orbsparse.solver.scanner import Scanner
+from orbsparse.solver.search_state import DECISIVE, SearchState
 
-# Log evidence over unrelated rows, which reach a Bayes factor K with a chance of at most 1 / K.
-_DECISIVE = 15.0
-_GROSS_SCALE = 10.0  # one table in twenty with wrong errors is out by this much
-_DENSE_NIGHTS = 24  # with more, an eccentric orbit shows in the circular scan too
+_SAMPLE_ROWS = 64  # ten times what fixes an orbit, so that its peak stands far above any other
 _TRIMMED_ROWS = 9  # with fewer, an eccentric orbit with a trend or two wrong rows fits anything
-_SPARSE_ROWS = 30  # with fewer, a wrong row or two can hide the true peak
+_LIKELIEST = 2  # corrections, since the true trend may lie between two that were tried
+_SPARSE_ROWS = range(5, 31)  # with so few, a wrong row or two can hide the true peak
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,7 @@ class Posterior:
         return log_sum(np.append(fitted, [self.log_unfitted, self.log_unrelated]))
 
     def probabilities(self) -> dict[str, float]:
+        """Those of "binary", "isolated" and "unrelated" rows."""
         logs = {
             "binary": log_sum(np.append(self.orbits.log_evidence, self.log_unfitted)),
             "isolated": log_sum(self.isolated.log_evidence),
@@ -48,111 +56,211 @@ class Posterior:
 
 
 def search(problem: Problem, threads: Threads, effort: int = 1) -> Posterior:
-    """`effort` multiplies the number of circular peaks that may be fitted."""
-    plain = hypotheses.null_model(problem)
+    """Weigh every explanation. `effort` multiplies the number of circular peaks that are fitted."""
     log_unrelated = hypotheses.unrelated_log_evidence(problem, problem.background)
-    constant = problem.fit_peaks(plain.reweighted(hypotheses.log_kind_prior(problem, ISOLATED)))
-    isolated = with_extra_terms(problem, constant, log_unrelated)
-    rival = float(isolated.log_evidence.max(initial=log_unrelated))
-    found = Collector(problem, rival, threads, effort)
-    if problem.count(plain.used[0]) > UNKNOWNS[CIRCULAR]:
-        _Strategy(problem, plain, isolated, found).run()
-    orbits = ridge.traced(problem, with_extra_terms(problem, found.modes(), found.rival))
-    return Posterior(orbits, isolated, found.log_unfitted(), log_unrelated)
+    with stage("constant period") as log:
+        isolated = _constant_period(problem, log_unrelated)
+        best_known = float(isolated.log_evidence.max(initial=log_unrelated))
+        log.found(_best_of(isolated, log_unrelated))
+
+    scanner = Scanner(problem, best_known, threads, effort)
+    if np.count_nonzero(problem.data.weights) > UNKNOWNS[CIRCULAR]:
+        state = SearchState(scanner, isolated)
+        for step in STAGES:
+            _run(step, state, log_unrelated)
+        if not state.is_steady():
+            for step in STAGES_FOR_A_CHANGING_PERIOD:
+                _run(step, state, log_unrelated)
+        scanner = state.scanner
+
+    with stage("extra terms") as log:
+        orbits = with_extra_terms(problem, scanner.modes(), scanner.best_known)
+        log.found(_best_of(orbits, log_unrelated))
+    with stage("long orbits") as log:
+        orbits = ridge.traced(problem, orbits)
+        log.found(_best_of(orbits, log_unrelated))
+    return Posterior(orbits, isolated, scanner.log_unfitted(), log_unrelated)
 
 
-class _Strategy:
-    """The cheap scans come first. The costly ones are made only while nothing has won."""
+def sample_of_rows(state: SearchState) -> None:
+    """A scan's cost grows with its rows, so a long table is scanned by a sample if it can."""
+    rows = len(state.every_row)
+    if rows <= 2 * _SAMPLE_ROWS or state.started_steady:
+        return
+    # The same draw every time. Evenly spaced rows would alias a regular cadence.
+    sample = np.random.default_rng(0).permutation(rows) < _SAMPLE_ROWS
+    whole = state.scanner
+    state.scanner = Scanner(state.problem, whole.best_known, whole.threads, whole.effort, sample)
+    state.scanner.circular(state.as_given, state.every_row)
+    if state.lead() * _SAMPLE_ROWS / rows < DECISIVE:
+        state.scanner = whole
 
-    def __init__(self, problem: Problem, plain: Modes, isolated: Modes, found: Collector) -> None:
-        self.problem, self.isolated, self.found = problem, isolated, found
-        self.everything: Flags = plain.used[0]
-        self.given = Premise(plain, problem.data)
-        self.others = premises(problem, plain)
-        self.noisy = noisy_instruments(problem, plain)
-        self.hiding = [premise for premise in self.others if premise.hides_orbit]
-        # Any orbit beats unrelated rows by removing a trend, so they may remove it too.
-        backgrounds = [background(one.data.values, one.data.weights) for one in self.hiding]
-        self.log_chance = max(
-            hypotheses.unrelated_log_evidence(problem, one)
-            for one in (problem.background, *backgrounds)
-        )
 
-    def run(self) -> None:
-        problem, found, everything = self.problem, self.found, self.everything
-        trusted = (problem.background.typical, ~problem.data.doubtful)
-        quiet = fits_its_errors(problem, self.isolated) and self._isolated_leads()
-        for premise in (self.given, *self.hiding):
-            found.circular(premise, everything, brief=quiet)
-        for used in trusted:
-            found.circular(self.given, used, brief=quiet)
-        if quiet and self._isolated_leads():
-            self._eccentric(self.given, everything, brief=True)
-            return
+def accretion_torques(state: SearchState) -> None:
+    """A slow pulsar may accrete, and its spin-up can rival its swing by any amount."""
+    if state.problem.campaign.period_ms > ACCRETING_ABOVE_MS and not state.started_steady:
+        _scan_likeliest(state, _trends(state))
 
-        for premise in self.noisy:
-            if not self._settled():
-                found.circular(premise, everything)
-        for premise in self.others:
-            if premise.mirrors:
-                found.circular(premise, everything, brief=self._settled())
-        first = self.given if self._leading().mirrors else self._leading()
-        self._eccentric(first, everything)
-        for used in (everything, *trusted):
-            if not self._settled() or problem.data.doubtful.any():
-                self._eccentric(self.given, used, brief=found.best_fits_its_errors())
-        if not self._explained():
-            if len(everything) >= _TRIMMED_ROWS and not found.best_fits_its_errors():
-                self.others += other_trends(problem, self.given.base)
-            for premise in self.others:
-                found.circular(premise, everything)
-        if not (self._explained() or found.best_fits_its_errors()):
-            # An eccentric orbit fits badly under every premise, but its own has the best peak.
-            for choice in (self.hiding, [self.given, *self.others]):
-                likeliest = max(choice, key=lambda one: found.scores[one], default=self.given)
-                self._eccentric(likeliest, everything, brief=not likeliest.hides_orbit)
-        if not self._settled() and 4 < len(everything) <= _SPARSE_ROWS:
-            found.subsets(self._leading())
-        misfit = not (self._settled() or found.best_fits_its_errors())
-        if misfit and len(everything) >= _TRIMMED_ROWS:
-            found.trimmed(first, everything)
-        self._eccentric(self._leading(), everything, brief=not misfit)
-        # The rivals of an orbit that sets rows aside show only in a scan without those rows.
-        for _ in range(2):
-            if self._best() > self.log_chance:
-                used = found.modes().used[0]
-                found.circular(self._leading(), used)
-                self._eccentric(self._leading(), used, brief=len(used) < _TRIMMED_ROWS)
 
-    def _eccentric(self, premise: Premise, used: Flags, brief: bool = False) -> None:
-        self.found.free_shapes(premise, used)
-        nights = len(np.unique(np.round(self.problem.data.windows.days[used])))
-        self.found.eccentric(premise, used, brief or nights > _DENSE_NIGHTS or self._settled())
+def circular_orbits(state: SearchState) -> None:
+    """Most orbits are round, and their scan is the cheapest."""
+    state.scanner.circular(state.as_given, state.every_row, brief=state.started_steady)
 
-    def _best(self) -> float:
-        return float(self.found.modes().log_evidence.max(initial=-math.inf))
 
-    def _settled(self) -> bool:
-        chance = self.isolated.log_evidence.max(initial=self.log_chance)
-        return bool(self._best() > chance + _DECISIVE)
+def trends_removed(state: SearchState) -> None:
+    """The Earth's orbit or a strong spin-up can be larger than the pulsar's swing, and hide it."""
+    for correction in state.hiding:
+        state.scanner.circular(correction, state.every_row, brief=state.started_steady)
 
-    def _explained(self) -> bool:
-        """A neighbouring count of orbits can mimic a missing term well enough to be settled."""
-        if not self._settled():
-            return False
-        return bool(self.problem.guessed[0] or self.found.modes().scales[0].max() < _GROSS_SCALE)
 
-    def _isolated_leads(self) -> bool:
-        return bool(self.isolated.log_evidence[0] > max(self._best(), self.log_chance))
+def trusted_rows(state: SearchState) -> None:
+    """One wild row, or many doubtful ones, would rule a scan of them all."""
+    for used in state.trusted_rows:
+        if not used.all():
+            state.scanner.circular(state.as_given, used, brief=state.started_steady)
 
-    def _leading(self) -> Premise:
-        """The premise of the best orbit yet."""
-        best = self.found.modes().take(slice(1))
-        premises = (*self.others, *self.noisy)
-        matches = [one for one in premises if np.array_equal(one.base.choices, best.choices)]
-        # Those of noisy instruments differ only in which scale is large.
-        return max(
-            matches,
-            key=lambda one: np.log(one.base.scales[0]) @ np.log(best.scales[0]),
-            default=self.given,
-        )
+
+def faint_eccentric_orbits(state: SearchState) -> None:
+    """A period that seems constant may still jump at periastron. If not, the search ends here."""
+    if state.is_steady():
+        state.scan_eccentric(state.as_given, state.every_row, brief=True)
+
+
+def noisy_instruments(state: SearchState) -> None:
+    """An instrument whose errors are far too small drowns the others' rows."""
+    for correction in state.noisy:
+        if not state.is_decisive():
+            state.scanner.circular(correction, state.every_row)
+
+
+def reversed_accelerations(state: SearchState) -> None:
+    """With accelsearch's sign the orbit seems to run backwards, and an alias can fit that well."""
+    state.corrections += also_mirrored(state.problem, state.hiding)
+    for correction in state.corrections:
+        if correction.mirrors:
+            state.scanner.circular(correction, state.every_row, brief=state.is_decisive())
+
+
+def eccentric_orbits(state: SearchState) -> None:
+    """The circular scan of a few rows does not show an eccentric orbit."""
+    leading = state.leading_correction()
+    state.scan_eccentric(state.as_given if leading.mirrors else leading, state.every_row)
+    for used in (state.every_row, *state.trusted_rows):
+        if not state.is_decisive() or state.problem.data.doubtful.any():
+            # The scan with a noisy instrument's errors enlarged has covered the same orbits.
+            is_covered = leading in state.noisy and state.lead() > DECISIVE / 2
+            brief = is_covered or state.scanner.best_fits_its_errors()
+            state.scan_eccentric(state.as_given, used, brief)
+
+
+def smaller_corrections(state: SearchState) -> None:
+    """A slip or a trend too small to hide the swing can still push the true peak down the list."""
+    if state.is_explained():
+        return
+    smaller = [one for one in state.corrections if not (one.mirrors or one.hides_orbit)]
+    for correction in smaller:
+        state.scanner.circular(correction, state.every_row)
+    if not (state.is_explained() or state.scanner.best_fits_its_errors()):
+        further = also_mirrored(state.problem, smaller)
+        if state.problem.campaign.period_ms <= ACCRETING_ABOVE_MS:
+            further += _trends(state)
+        _scan_likeliest(state, further)
+
+
+def corrected_eccentric_orbits(state: SearchState) -> None:
+    """An eccentric orbit fits badly under every correction, but has its best peak under its own."""
+    if state.is_explained() or state.scanner.best_fits_its_errors():
+        return
+    for choice in (state.hiding, [state.as_given, *state.corrections]):
+        for likeliest in state.scanner.likeliest(choice, 1):
+            state.scan_eccentric(likeliest, state.every_row, brief=not likeliest.hides_orbit)
+
+
+def subsets_of_rows(state: SearchState) -> None:
+    """In a short table, two wrong rows that do not stand out can hide a circular orbit."""
+    if not state.is_decisive() and len(state.every_row) in _SPARSE_ROWS:
+        state.scanner.subsets(state.leading_correction())
+
+
+def trimmed_fits(state: SearchState) -> None:
+    """An eccentric orbit bends to meet wrong rows, unless they are left out from the start."""
+    if _misfits(state) and len(state.every_row) >= _TRIMMED_ROWS:
+        leading = state.leading_correction()
+        state.scanner.trimmed(state.as_given if leading.mirrors else leading, state.every_row)
+
+
+def rivals_of_the_leader(state: SearchState) -> None:
+    """A leader that corrects the table or sets rows aside has rivals that do just the same."""
+    state.scan_eccentric(state.leading_correction(), state.every_row, brief=not _misfits(state))
+    for _ in range(2):  # the first round may find a new leader
+        if state.log_best() > state.log_chance:
+            used = state.scanner.modes().used[0]
+            state.scanner.circular(state.leading_correction(), used)
+            state.scan_eccentric(state.leading_correction(), used, brief=len(used) < _TRIMMED_ROWS)
+
+
+Stage = Callable[[SearchState], None]
+STAGES: tuple[Stage, ...] = (
+    sample_of_rows,
+    accretion_torques,
+    circular_orbits,
+    trends_removed,
+    trusted_rows,
+    faint_eccentric_orbits,
+)
+STAGES_FOR_A_CHANGING_PERIOD: tuple[Stage, ...] = (
+    noisy_instruments,
+    reversed_accelerations,
+    eccentric_orbits,
+    smaller_corrections,
+    corrected_eccentric_orbits,
+    subsets_of_rows,
+    trimmed_fits,
+    rivals_of_the_leader,
+)
+
+
+def _trends(state: SearchState) -> list[Correction]:
+    if len(state.every_row) < _TRIMMED_ROWS:
+        return []
+    return other_trends(state.problem, state.as_given.base)
+
+
+def _scan_likeliest(state: SearchState, corrections: list[Correction]) -> None:
+    """Take up the few of these corrections under which a circular orbit shows best."""
+    for correction in state.scanner.likeliest(corrections, _LIKELIEST):
+        state.corrections.append(correction)
+        state.scanner.circular(correction, state.every_row)
+
+
+def _misfits(state: SearchState) -> bool:
+    return not (state.is_decisive() or state.scanner.best_fits_its_errors())
+
+
+def _constant_period(problem: Problem, log_unrelated: float) -> Modes:
+    start = hypotheses.null_model(problem).reweighted(hypotheses.log_kind_prior(problem, ISOLATED))
+    return with_extra_terms(problem, problem.fit_peaks(start), log_unrelated)
+
+
+def _run(step: Stage, state: SearchState, log_unrelated: float) -> None:
+    """Run one stage, and log it under its function's name."""
+    scans = state.scanner.scans
+    fits = state.scanner.fits
+    with stage(step.__name__.replace("_", " ")) as log:
+        step(state)
+        scans = state.scanner.scans - scans
+        fits = state.scanner.fits - fits
+        if scans or fits:
+            log.found(f"{scans} scans and {fits} fits")
+            log.found(_best_of(state.scanner.modes(), log_unrelated))
+        else:
+            log.found("not needed")
+
+
+def _best_of(modes: Modes, log_unrelated: float) -> str:
+    """The best of these ranked modes, in words for the log."""
+    if not len(modes.theta):
+        return "no fit"
+    lead = f"log evidence {modes.log_evidence[0] - log_unrelated:+.1f} against unrelated rows"
+    frequency = modes.theta[0, FREQUENCY]
+    return f"best PB {1 / frequency:.6g} d, {lead}" if frequency else lead

@@ -118,6 +118,7 @@ class Solution:
 
     @cached_property
     def _periastron_form(self) -> NamedValues:
+        """ECC, OM and T0, with the errors that follow from those of the fitted elements."""
         values = {term.par: getattr(self.orbit, term.name) for term in KEPLERIAN}
         rows = [self.orbit.parameters.index(term.name) for term in KEPLERIAN]
         elements = NamedValues(values, tuple(values), self.covariance[np.ix_(rows, rows)])
@@ -144,6 +145,7 @@ class Solution:
         return rows
 
     def _widening_note(self, name: str) -> str:
+        """What follows a parameter's value if an unseen term widens its error, or nothing."""
         if name not in self.widened:
             return ""
         widening = self.widened[name]

@@ -1,4 +1,12 @@
-"""The main job: detections in, ranked orbits and a verdict out."""
+"""The main job: detections in, ranked orbits and a verdict out.
+
+harmonics          a search may list the pulsar at a multiple of its frequency
+independent rows   a row that repeats others must not count again
+search             search.py weighs every orbit, a constant period and unrelated rows
+ranking            many fits are one count of orbits, which is what an observer must choose
+verdict            the best orbit may be no good one, or may rest on a slip in the table
+cross-check        the method of Freire, Kramer & Lyne (2001) counts the orbits in another way
+"""
 
 from dataclasses import replace
 
@@ -13,6 +21,7 @@ from orbsparse.model.harmonics import rescale_harmonics
 from orbsparse.model.noise import complete_errors
 from orbsparse.model.priors import Priors
 from orbsparse.model.slips import POSITION
+from orbsparse.runtime.stages import stage
 from orbsparse.runtime.workers import Progress, Threads
 from orbsparse.solver import limits
 from orbsparse.solver.advice import data_warnings, range_advice
@@ -24,6 +33,7 @@ from orbsparse.solver.result import PositionFit, Result
 from orbsparse.solver.search import search
 from orbsparse.solver.solution import Solution
 from orbsparse.solver.verdict import judge
+from orbsparse.text.notation import percent
 
 MAX_DETECTIONS = 20_000
 _FEWEST_DETECTIONS = 3
@@ -60,11 +70,12 @@ def solve(
         raise InputError(f"the seed must not be negative, and is {seed}")
     threads = Threads(jobs, progress)
     table = as_detections(detections)
-    given = (priors or Priors(), fit_position, threads)
-    result = weigh_hypotheses(table, *given)
+    priors = priors or Priors()
+    result = weigh_hypotheses(table, priors, fit_position, threads)
     if limits.is_limited(table):
-        independent = limits.independent_rows(table)
-        alone = weigh_hypotheses(independent, *given) if limits.has_new_rows(table) else None
+        alone = None
+        if limits.has_new_rows(table):
+            alone = weigh_hypotheses(limits.independent_rows(table), priors, fit_position, threads)
         result = limits.limited(result, alone)
     return with_cross_checks(result, seed)
 
@@ -74,8 +85,10 @@ def with_cross_checks(result: Result, seed: int) -> Result:
     if result.status == "isolated" or len(result.detections) < _FEWEST_DETECTIONS:
         return result
     trusted = result.detections.take(result.used)
-    ellipse = fit_ellipse(trusted, seed=seed)
-    refinement = refine(trusted, ellipse, seed) if ellipse else None
+    with stage("cross-check") as log:
+        ellipse = fit_ellipse(trusted, seed=seed)
+        refinement = refine(trusted, ellipse, seed) if ellipse else None
+        log.found(f"PB {refinement.phases.pb_d:.6g} d" if refinement else "no count of orbits")
     result = replace(result, ellipse=ellipse, refinement=refinement)
     return replace(result, warnings=(*result.warnings, *range_advice(result)))
 
@@ -95,9 +108,13 @@ def weigh_hypotheses(
         )
     if len(detections) == 0:
         return _too_few(detections, np.ones(0, bool), 0)
-    detections, related = rescale_harmonics(detections)
-    fitted = rows_to_fit(detections, related)
-    rows = fitted.rows
+    with stage("harmonics") as log:
+        detections, related = rescale_harmonics(detections)
+        log.found(f"{related.sum()} of {len(related)} rows are at one period or a harmonic of it")
+    with stage("independent rows") as log:
+        fitted = rows_to_fit(detections, related)
+        rows = fitted.rows
+        log.found(f"{len(rows)} to fit")
     if len(rows) < _FEWEST_DETECTIONS:
         return _too_few(detections, related, len(rows))
 
@@ -113,9 +130,16 @@ def weigh_hypotheses(
 
 def _searched(result: Result, problem: Problem, threads: Threads) -> Result:
     """The unsolved result, with all that the search finds."""
-    posterior = search(problem, threads)
-    probabilities, ranked = posterior.probabilities(), rank_orbits(problem, posterior)
-    status, warnings = judge(problem, probabilities, ranked[0] if ranked else None)
+    with stage("search") as log:
+        posterior = search(problem, threads)
+        probabilities = posterior.probabilities()
+        log.found(", ".join(f"{name} {percent(one)}" for name, one in probabilities.items()))
+    with stage("ranking") as log:
+        ranked = rank_orbits(problem, posterior)
+        log.found(f"{len(ranked)} counts of orbits")
+    with stage("verdict") as log:
+        status, warnings = judge(problem, probabilities, ranked[0] if ranked else None)
+        log.found(status)
     pb_range_d = problem.priors.pb_range_d(problem.data.span_d)
     result = replace(result, status=status, probabilities=probabilities, pb_range_d=pb_range_d)
     if status == "unsolved":
@@ -156,7 +180,8 @@ def _too_few(detections: Detections, related: Flags, count: int) -> Result:
 
 def _used_rows(result: Result, problem: Problem, best: FittedSolution) -> Flags:
     """A row that repeats a fitted row's time counts as used when it agrees with the solution."""
-    used, table = result.used.copy(), result.detections
+    used = result.used.copy()
+    table = result.detections
     if np.count_nonzero(used) > len(problem.rows):
         errors = max(best.solution.error_scale[0], 1) * complete_errors(table)[0][:, 0]
         used &= np.abs(C_MS * result.residuals()[0] / table.period_ms) < _REPEAT_SIGMAS * errors
@@ -165,7 +190,9 @@ def _used_rows(result: Result, problem: Problem, best: FittedSolution) -> Flags:
 
 
 def _position_fit(problem: Problem, best: FittedSolution) -> PositionFit:
-    place, given = problem.place(POSITION), problem.campaign.position
+    """From the best mode's offset east and north, in arcminutes."""
+    place = problem.place(POSITION)
+    given = problem.campaign.position
     assert given is not None
     east, north = best.mode.theta[0, place].tolist()
     east_err, north_err = np.sqrt(np.diagonal(best.covariance)[place]).tolist()

@@ -18,6 +18,7 @@ from orbsparse.solver.solution import UNSEEN_TERMS, Widening
 
 _ERROR_SHARE = 0.97  # of a solution's probability that its errors cover: 2 sigma holds 95%
 _NOTABLE_WIDENING = 2.0
+_NOTED = [PARAMETERS.index(term.name) for term in (P0, PB, A1, TASC)]
 _LARGEST_ECC_LIMIT = 0.3  # beyond it the periods are far from linear in e
 
 
@@ -49,33 +50,26 @@ class Spread(NamedTuple):
 
 def widenings(problem: Problem, modes: Modes, spread: Spread) -> dict[str, Widening]:
     """For each parameter whose error is notably widened, the term that does the most of it."""
+    own = spread.own_variance[_NOTED]
+    excess = spread.weights[:, None] * (spread.moments[:, _NOTED, _NOTED] - own)
+    total = own + excess.sum(axis=0)
+    notable = np.flatnonzero((own > 0) & (total >= _NOTABLE_WIDENING**2 * own))
+    if not len(notable):
+        return {}
     extra_terms = _terms_beyond_the_first(problem, modes)
+    has = np.array(list(extra_terms.values()))[:, spread.members]
+    by_term = has @ excess
+    # A long ridge, or another choice of rows or errors, widens the modes with no extra term too.
+    plain = ~has.any(axis=0)
+    without_terms = own + excess[plain].sum(axis=0) / max(spread.weights[plain].sum(), 1e-300)
     found = {}
-    for parameter in (P0, PB, A1, TASC):
-        index = PARAMETERS.index(parameter.name)
-        own = spread.own_variance[index]
-        excess = spread.weights * (spread.moments[:, index, index] - own)
-        if not own or 1 + excess.sum() / own < _NOTABLE_WIDENING**2:
-            continue
-        shares = {name: excess @ has[spread.members] for name, has in extra_terms.items()}
-        cause = max(shares, key=shares.__getitem__)
-        # Otherwise the width is that of a long ridge, or of other choices of rows or errors.
-        if shares[cause] > excess.sum() / 2 and not _is_widened_without(
-            spread, excess, extra_terms, own
-        ):
-            found[parameter.name] = Widening(cause, math.sqrt(own))
+    for index in notable:
+        cause = by_term[:, index].argmax()
+        is_most = by_term[cause, index] > (total[index] - own[index]) / 2
+        if is_most and without_terms[index] < total[index] / 2:
+            name = PARAMETERS[_NOTED[index]]
+            found[name] = Widening(list(extra_terms)[cause], math.sqrt(own[index]))
     return found
-
-
-def _is_widened_without(
-    spread: Spread, excess: Floats, extra_terms: dict[str, Flags], own_variance: float
-) -> bool:
-    """Whether the modes with no extra term are, among themselves, nearly as wide as all."""
-    plain = ~np.any(list(extra_terms.values()), axis=0)[spread.members]
-    if not plain.any():
-        return False
-    without = own_variance + excess[plain].sum() / spread.weights[plain].sum()
-    return bool(without > (own_variance + excess.sum()) / 2)
 
 
 def _terms_beyond_the_first(problem: Problem, modes: Modes) -> dict[str, Flags]:
@@ -89,20 +83,26 @@ def _terms_beyond_the_first(problem: Problem, modes: Modes) -> dict[str, Flags]:
     return found
 
 
-def eccentricity_limit(problem: Problem, mode: Modes) -> float | None:
-    """The 95% upper limit on e of one circular mode, or None if the data set no useful one.
+def eccentricity_limits(problem: Problem, modes: Modes) -> list[float | None]:
+    """The 95% upper limit on e of each circular mode; None if the data set no useful one.
 
     The orbit is fitted again with e free. The limit is the fitted e plus twice the longer axis of
     the error ellipse of (e sin w, e cos w), so no prior on e enters it.
     """
-    can_be_fitted = problem.priors.ecc_max > 0 and problem.measured(mode) > UNKNOWNS[ECCENTRIC]
-    if mode.kinds()[0] != CIRCULAR or not can_be_fitted:
-        return None
-    freed = problem.refit(hypotheses.made_eccentric(problem, mode))
-    if not np.isfinite(freed.log_evidence[0]):
-        return None
-    shape = [ECC_H, ECC_K]
-    covariance = problem.covariances(freed)[0][np.ix_(shape, shape)]
-    longer_axis = math.sqrt(max(np.linalg.eigvalsh(covariance)[-1], 0.0))
-    limit = math.hypot(*freed.theta[0, shape]) + 2 * longer_axis
-    return limit if limit < min(_LARGEST_ECC_LIMIT, problem.priors.ecc_max) else None
+    limits: list[float | None] = [None] * len(modes.theta)
+    circular = [
+        index
+        for index in np.flatnonzero(modes.kinds() == CIRCULAR).tolist()
+        if problem.measured(modes.take(slice(index, index + 1))) > UNKNOWNS[ECCENTRIC]
+    ]
+    if not circular or problem.priors.ecc_max == 0:
+        return limits
+    freed = problem.refit(hypotheses.made_eccentric(problem, modes.take(circular)))
+    shape = slice(ECC_H, ECC_K + 1)
+    variances = np.linalg.eigvalsh(np.nan_to_num(problem.covariances(freed)[:, shape, shape]))
+    found = np.hypot(*freed.theta[:, shape].T) + 2 * np.sqrt(np.abs(variances[:, -1]))
+    found[~np.isfinite(freed.log_evidence)] = math.inf
+    for index, limit in zip(circular, found.tolist(), strict=True):
+        if limit < min(_LARGEST_ECC_LIMIT, problem.priors.ecc_max):
+            limits[index] = limit
+    return limits

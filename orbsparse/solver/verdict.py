@@ -4,7 +4,7 @@ import numpy as np
 
 from orbsparse.model.forward import predicted
 from orbsparse.model.kepler import XC, XS
-from orbsparse.model.slips import MISREADINGS
+from orbsparse.model.slips import misreadings_among
 from orbsparse.solver.problem import Problem
 from orbsparse.solver.ranking import FittedSolution, row_scales
 from orbsparse.solver.result import UNIQUE_PROBABILITY, Status
@@ -36,11 +36,9 @@ def judge(
     if doubts := doubts_of_period(solution):
         return "ambiguous", doubts
     # The user must correct a misread table and solve again before trusting its orbit.
-    misread = any(slip.name in solution.slips for slip in MISREADINGS)
-    return (
-        "unique" if solution.probability >= UNIQUE_PROBABILITY and not misread else "ambiguous",
-        [],
-    )
+    if solution.probability < UNIQUE_PROBABILITY or misreadings_among(solution.slips):
+        return "ambiguous", []
+    return "unique", []
 
 
 def doubts_of_period(solution: Solution) -> list[str]:
@@ -52,7 +50,9 @@ def doubts_of_period(solution: Solution) -> list[str]:
 
 
 def doubts_of_isolation(problem: Problem, probability: float) -> list[str]:
-    doubts, span_d = [], problem.data.span_d
+    """The warnings that go with a constant period of this probability."""
+    doubts = []
+    span_d = problem.data.span_d
     if probability < _CONVINCING_PROBABILITY:
         doubts.append(f"A constant period has a probability of only {percent(probability)}.")
     if span_d < _CONVINCING_SPAN_D:
@@ -66,7 +66,9 @@ def _is_excused_by_scale(problem: Problem, best: FittedSolution) -> bool:
     """Scaling the errors can excuse any misfit, so the scatter must be small beside the swing."""
     if not (problem.guessed[0] or best.solution.error_scale[0] > MISFIT_SCALE):
         return False
-    data, used, theta = problem.data, best.mode.used[0], best.mode.theta[0]
+    data = problem.data
+    used = best.mode.used[0]
+    theta = best.mode.theta[0]
     no_orbit = theta.copy()
     no_orbit[[XC, XS]] = 0.0
     weights = row_scales(problem, best.mode)[used, 0] ** -2.0

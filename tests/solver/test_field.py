@@ -124,22 +124,6 @@ def test_a_few_wide_misses_count_for_less():
     assert result.best.error("pb_d") < 1.6 * solve(sparse_table(30)).best.error("pb_d")
 
 
-@pytest.mark.parametrize(
-    ("group", "seed"),
-    [
-        ("dirty-12", 5),  # needs the trimmed fits
-        ("dirty-12", 6),
-        ("impostors-6", 0),  # needs the scans of subsets
-        ("torqued-10", 0),  # needs the scan without the trend
-    ],
-)
-def test_orbits_that_the_plain_scan_misses(group, seed):
-    truth, table = drawn(group, seed)
-    result = solve(table)
-    assert result.status == "unique" and is_right(result, truth)
-    assert np.count_nonzero(~result.used) == (0 if group == "torqued-10" else 2)
-
-
 def flip(table):
     return replace(table, accel_ms2=-table.accel_ms2)
 
@@ -228,15 +212,6 @@ def test_a_sign_that_cannot_be_seen_is_not_weighed():
     modes = search(problem, Threads(1)).orbits
     near = np.abs(modes.theta[:, 0] * 30 - 1) < 0.01
     assert near.any() and not modes.choices[near, problem.column(ACCEL_SIGN)].any()
-
-
-def test_dates_that_alias_the_orbit_into_a_slope():
-    truth = Orbit(2519.0, 11.2774, 110.9, 60203.624, 0.35, 110.0, -1.66e-10, 60200.0)
-    days = "6.81 38.86 52.72 129.45 155.4 165.27 166.39 173.52 194.35 204.39 "
-    days += "215.14 271.02 293.08 313.88 329.97 350.9 351.84 371.98 372.87 395.9"
-    times = 60000 + np.array(days.split(), float)
-    table = orbsparse.simulate(truth, times, duration_s=2e4, snr=140)
-    assert is_right(solve(replace(table, accel_ms2=NONE, accel_err_ms2=NONE)), truth)
 
 
 def test_heavy_tails_are_fitted_to_the_peak_of_students_t():

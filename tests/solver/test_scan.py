@@ -9,10 +9,10 @@ from scipy.special import spherical_jn
 from orbsparse import InputError, Orbit, Priors, solve
 from orbsparse.constants import C_MS
 from orbsparse.runtime.workers import Threads
-from orbsparse.solver.collector import Collector, covering_masks
+from orbsparse.solver.corrections import Correction, single_corrections
 from orbsparse.solver.hypotheses import null_model
-from orbsparse.solver.premises import Premise, premises
 from orbsparse.solver.problem import pose
+from orbsparse.solver.scan.grid import Grid
 from orbsparse.solver.scan.kernels import (
     PHASE_BINS,
     SHAPES,
@@ -21,7 +21,9 @@ from orbsparse.solver.scan.kernels import (
     scan_circular,
     scan_eccentric,
 )
-from orbsparse.solver.scan.peaks import ANOMALIES, ECCENTRICITIES, Grid, scan_rows, template_bank
+from orbsparse.solver.scan.peaks import scan_rows
+from orbsparse.solver.scan.templates import ANOMALIES, ECCENTRICITIES, template_bank
+from orbsparse.solver.scanner import Scanner, covering_masks
 from tests.samples import ECCENTRIC, sparse_table
 
 EVERY = np.ones(9, bool)
@@ -76,8 +78,8 @@ def test_local_minima(values):
 
 @pytest.mark.parametrize("band", [0, 1, 4])
 def test_eccentric_kernel(band):
-    frequencies = FREQUENCIES[::-5].copy()
-    chi2, packed = scan_eccentric(ROWS, frequencies, 1, template_bank(band))
+    frequencies = np.sort(FREQUENCIES[::-5])
+    chi2, packed = scan_eccentric(ROWS, frequencies, 0.0, template_bank(band))
     for frequency, least, shape in zip(frequencies, chi2, packed % SHAPES, strict=True):
         binned = np.rint(frequency * ROWS.days * PHASE_BINS) / PHASE_BINS
         shapes = zip(ECCENTRICITIES[band], ANOMALIES[band], strict=True)
@@ -103,18 +105,17 @@ def test_a_search_past_the_limit_names_the_option():
 
 def test_the_trials_around_a_frequency_cover_a_peak_either_side():
     grid = Grid(lowest=0.5, step=0.001, count=1000)
-    (low, high) = (grid.frequencies(chunk) for chunk in grid.around(np.array([0.7, 0.71, 1.499])))
-    assert low[0] <= 0.7 - 0.024 and low[-1] >= 0.71 + 0.024 and len(low) <= 4 * 24
-    assert high[0] <= 1.499 - 0.024 and high[-1] == pytest.approx(1.499)
+    trials = grid.around(np.array([0.7, 0.71, 1.499, 0.501]))
+    assert trials.tolist() == [*range(48), *range(168, 240), *range(960, 1000)]
 
 
-def test_a_hopeless_premise_costs_no_fits():
+def test_a_hopeless_correction_costs_no_fits():
     problem = pose(sparse_table(20), np.ones(20, bool), Priors(), False)
     plain, calls = null_model(problem), []
-    found = Collector(problem, -np.inf, Threads(1), 1)
-    found.circular(Premise(plain, problem.data), plain.used[0])
+    found = Scanner(problem, -np.inf, Threads(1), 1)
+    found.circular(Correction(plain, problem.data), plain.used[0])
     assert 1 / found.modes().theta[0, 0] == pytest.approx(1.37, rel=1e-4)
     found._fit = calls.append
-    (flipped,) = (premise for premise in premises(problem, plain) if premise.mirrors)
+    (flipped,) = (one for one in single_corrections(problem, plain) if one.mirrors)
     found.circular(flipped, plain.used[0])
     assert not calls

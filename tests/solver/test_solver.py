@@ -239,12 +239,13 @@ def test_repeating_rows_adds_no_certainty(ambiguous):
 
 
 def test_priors_are_adjustable():
-    table = sparse_table(10, orbit=ECCENTRIC)
-    assert all(one.model == "circular" for one in solve(table, Priors(ecc_max=0)).solutions)
-    assert all(
-        5 <= one.orbit.pb_d <= 50
-        for one in solve(sparse_table(4), Priors(pb_min_d=5, pb_max_d=50)).solutions
-    )
+    table = sparse_table(10, orbit=replace(ECCENTRIC, ecc=0.1))
+    assert solve(table).best.model == "eccentric"
+    assert {one.model for one in solve(table, Priors(ecc_max=0)).solutions} == {"circular"}
+    periods_d = [one.orbit.pb_d for one in solve(sparse_table(4)).solutions]
+    assert min(periods_d) < 1.2 or max(periods_d) > 1.5
+    periods_d = [one.orbit.pb_d for one in solve(sparse_table(4), Priors(1.2, 1.5)).solutions]
+    assert len(periods_d) > 1 and min(periods_d) >= 1.2 and max(periods_d) <= 1.5
     with pytest.raises(InputError, match="pb_max_d"):
         Priors(pb_min_d=2, pb_max_d=1)
 

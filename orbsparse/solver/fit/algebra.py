@@ -3,17 +3,17 @@
 import math
 
 from orbsparse.constants import Floats
-from orbsparse.runtime.compiled import kernel
+from orbsparse.runtime.compiled import bare_kernel
 
 
-@kernel
+@bare_kernel
 def copy_into(target: Floats, source: Floats) -> None:
     """target[:] = source, which takes numba seconds longer to compile."""
     for index in range(len(source)):
         target[index] = source[index]
 
 
-@kernel
+@bare_kernel
 def cholesky(matrix: Floats, extra: Floats, factor: Floats, size: int) -> None:
     """Factorise a lower triangle with `extra` added to its diagonal. An infinite one pins."""
     for i in range(size):
@@ -27,8 +27,9 @@ def cholesky(matrix: Floats, extra: Floats, factor: Floats, size: int) -> None:
                 factor[i, i] = math.sqrt(max(total + extra[i], 1e-14 * matrix[i, i], 1e-60))
 
 
-@kernel
+@bare_kernel
 def solve_factorised(factor: Floats, vector: Floats, size: int) -> None:
+    """Replace `vector` by the solution of L L^T x = vector, for the factor L of `cholesky`."""
     for i in range(size):
         for k in range(i):
             vector[i] -= factor[i, k] * vector[k]

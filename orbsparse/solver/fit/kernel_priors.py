@@ -9,10 +9,11 @@ from orbsparse.constants import MASS_FUNCTION_MSUN, TAU, Floats, Ints
 from orbsparse.model.kepler import ECC_H, ECC_K, FREQUENCY, XC, XS
 from orbsparse.model.noise import Noise
 from orbsparse.model.priors import MassMixture, Priors
-from orbsparse.runtime.compiled import kernel
+from orbsparse.runtime.compiled import bare_kernel
 
 UNKNOWNS = (1, 4, 6)  # what the data alone must fix for an isolated, circular or eccentric pulsar
 _FEWEST_ROWS = 3  # any one or two rows are "a constant period"
+# The rest are judgements, but for _ECCENTRIC_FROM, which is read from the ATNF catalogue.
 _CLEAN_ROWS = 6.0  # the Beta prior on the fraction of wrong rows is worth this many good ones
 _SMALLEST_ECC = 1e-3  # periods cannot tell less than this from zero
 _ECCENTRIC_FROM = 0.05  # catalogued orbits above this eccentricity have the heavier companions
@@ -27,6 +28,8 @@ class Bounds(NamedTuple):
 
 
 class KernelPriors(NamedTuple):
+    """Priors as arrays and numbers. A mass function has rows of (weight, mean, sigma) in log10."""
+
     bounds: Bounds
     mass_function: Floats
     eccentric_mass_function: Floats
@@ -40,7 +43,8 @@ def kernel_priors_of(
     priors: Priors, noise: Noise, weights: Floats, doubtful: int, span_d: float
 ) -> KernelPriors:
     """Besides the doubtful rows a third may go, if the rest still overdetermine the fit."""
-    rows, numbers = len(weights), np.count_nonzero(weights, axis=1)
+    rows = len(weights)
+    numbers = np.count_nonzero(weights, axis=1)
     left = numbers.sum() - np.cumsum(np.sort(numbers)[::-1])
     allowed = min(doubtful + (rows - doubtful) // 3, max(rows - _FEWEST_ROWS, 1))
     shortest, longest = priors.pb_range_d(span_d)
@@ -62,28 +66,33 @@ def _normalised(mixture: MassMixture) -> Floats:
 
 def _log_outlier_priors(rows: int, fraction: float) -> Floats:
     """Beta-binomial."""
-    bad, good = _CLEAN_ROWS * fraction / (1 - fraction), _CLEAN_ROWS
+    bad = _CLEAN_ROWS * fraction / (1 - fraction)
+    good = _CLEAN_ROWS
     k = np.arange(rows)
     none = np.log((k + good) / (k + good + bad)).sum()
     return none + np.append(0.0, np.cumsum(np.log((k + bad) / (rows - k - 1 + good))))
 
 
-@kernel
+@bare_kernel
 def _mixture_density(mixture: Floats, value: float) -> float:
+    """Of a sum of Gaussians, with rows of (weight, mean, sigma)."""
     total = 1e-300
     for part in range(len(mixture)):
-        weight, mean, sigma = mixture[part, 0], mixture[part, 1], mixture[part, 2]
+        weight = mixture[part, 0]
+        mean = mixture[part, 1]
+        sigma = mixture[part, 2]
         pull = (value - mean) / sigma
         total += weight / (sigma * math.sqrt(TAU)) * math.exp(-0.5 * pull * pull)
     return total
 
 
-@kernel
+@bare_kernel
 def log_orbit_prior(
     kernel_priors: KernelPriors, eccentric: bool, theta: Floats, variance: Floats
 ) -> float:
     """The density of the elements. It diverges at x = 0 and e = 0, so errors blur both."""
-    bounds, frequency = kernel_priors.bounds, theta[FREQUENCY]
+    bounds = kernel_priors.bounds
+    frequency = theta[FREQUENCY]
     x_square = theta[XC] * theta[XC] + theta[XS] * theta[XS] + 0.5 * (variance[XC] + variance[XS])
     log_mass = math.log10(MASS_FUNCTION_MSUN * x_square**1.5 * frequency * frequency)
     mass_density = _mixture_density(kernel_priors.mass_function, log_mass)

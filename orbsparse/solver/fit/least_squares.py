@@ -11,7 +11,7 @@ import numpy as np
 from orbsparse.constants import DAY_S, TAU, Floats, Ints
 from orbsparse.model.forward import Predicted, predict_into
 from orbsparse.model.kepler import ECC_H, ECC_K, FREQUENCY, XC, XS
-from orbsparse.runtime.compiled import kernel
+from orbsparse.runtime.compiled import bare_kernel
 from orbsparse.solver.fit.algebra import cholesky, copy_into, solve_factorised
 from orbsparse.solver.fit.kernel_priors import Bounds
 from orbsparse.solver.measurements import Measurements
@@ -21,7 +21,7 @@ _LINEAR_REACH = 0.4  # in orbits over the span, and in eccentricity
 _MOST_STEPS = 40
 
 
-class Model(NamedTuple):
+class FreeParameters(NamedTuple):
     """Which parameters are free, the Gaussian priors on them, and their bounds."""
 
     free: Ints
@@ -43,27 +43,34 @@ class Workspace(NamedTuple):
 
     @classmethod
     def empty(cls, rows: int, size: int) -> "Workspace":
-        tables, matrices = np.zeros((2, rows, 3)), np.zeros((3, size + 1, size))
+        tables = np.zeros((2, rows, 3))
+        matrices = np.zeros((3, size + 1, size))
         return cls._make([Predicted.empty(rows, size), *tables, *matrices, np.zeros((3, size))])
 
 
-@kernel
-def linearise(data: Measurements, model: Model, theta: Floats, work: Workspace) -> float:
+@bare_kernel
+def linearise(data: Measurements, model: FreeParameters, theta: Floats, work: Workspace) -> float:
     """Fill the workspace at theta, for its weights; gives chi-square plus the priors' penalties."""
-    free, design, normal, size = model.free, work.predicted.design, work.normal, len(model.free)
+    free = model.free
+    design = work.predicted.design
+    normal = work.normal
+    size = len(free)
     predict_into(theta, data.windows, free, work.predicted)
     cost = 0.0
     for i in range(size):
-        offset, stiffness = theta[free[i]] - model.centre[free[i]], 1 / model.width[free[i]]
+        offset = theta[free[i]] - model.centre[free[i]]
+        stiffness = 1 / model.width[free[i]]
         stiffness *= stiffness
         for j in range(i):
             normal[i, j] = 0.0
-        normal[i, i], normal[size, i] = stiffness, -stiffness * offset
+        normal[i, i] = stiffness
+        normal[size, i] = -stiffness * offset
         cost += stiffness * offset * offset
     for row in range(len(design)):
         for order in range(3):
             residual = data.values[row, order] - work.predicted.values[row, order]
-            work.residuals[row, order], weight = residual, work.weights[row, order]
+            work.residuals[row, order] = residual
+            weight = work.weights[row, order]
             if weight == 0:
                 continue
             cost += weight * residual * residual
@@ -75,7 +82,7 @@ def linearise(data: Measurements, model: Model, theta: Floats, work: Workspace) 
     return cost
 
 
-@kernel
+@bare_kernel
 def stiffness_of_reach(parameter: int, theta: Floats, span_d: float) -> float:
     """1 / reach^2, for how far a parameter can move while the model and its prior stay linear."""
     if parameter == FREQUENCY:
@@ -87,8 +94,9 @@ def stiffness_of_reach(parameter: int, theta: Floats, span_d: float) -> float:
     return 1 / (reach * reach)
 
 
-@kernel
+@bare_kernel
 def _keep_in_bounds(bounds: Bounds, theta: Floats) -> None:
+    """Bring the frequency, the orbital speed and the eccentricity back into range, in place."""
     if theta[XC] == 0 and theta[XS] == 0 and theta[FREQUENCY] == 0:
         return
     theta[FREQUENCY] = min(max(theta[FREQUENCY], bounds.lowest_frequency), bounds.highest_frequency)
@@ -96,14 +104,17 @@ def _keep_in_bounds(bounds: Bounds, theta: Floats) -> None:
     ecc = math.sqrt(theta[ECC_H] * theta[ECC_H] + theta[ECC_K] * theta[ECC_K])
     too_fast = max(TAU * theta[FREQUENCY] / DAY_S * x / _MAX_SPEED_C, 1.0)
     too_eccentric = max(ecc / max(bounds.ecc_max, 1e-30), 1.0)
-    theta[XC], theta[XS] = theta[XC] / too_fast, theta[XS] / too_fast
-    theta[ECC_H], theta[ECC_K] = theta[ECC_H] / too_eccentric, theta[ECC_K] / too_eccentric
+    theta[XC] /= too_fast
+    theta[XS] /= too_fast
+    theta[ECC_H] /= too_eccentric
+    theta[ECC_K] /= too_eccentric
 
 
-@kernel
-def _step(model: Model, normal: Floats, theta: Floats, work: Workspace) -> float:
+@bare_kernel
+def _step(model: FreeParameters, normal: Floats, theta: Floats, work: Workspace) -> float:
     """Move theta by the normal equations, damped by scratch[0]; gives the expected fall in cost."""
-    size, step = len(model.free), work.scratch[1]
+    size = len(model.free)
+    step = work.scratch[1]
     cholesky(normal, work.scratch[0], work.factor, size)
     copy_into(step, normal[size])
     solve_factorised(work.factor, step, size)
@@ -115,8 +126,8 @@ def _step(model: Model, normal: Floats, theta: Floats, work: Workspace) -> float
     return fall
 
 
-@kernel
-def solve_linear(model: Model, theta: Floats, work: Workspace) -> float:
+@bare_kernel
+def solve_linear(model: FreeParameters, theta: Floats, work: Workspace) -> float:
     """Move only the parameters in which the model is linear; gives the fall in cost."""
     for i in range(len(model.free)):
         curved = model.free[i] == FREQUENCY or ECC_H <= model.free[i] <= ECC_K
@@ -124,15 +135,18 @@ def solve_linear(model: Model, theta: Floats, work: Workspace) -> float:
     return _step(model, work.normal, theta, work)
 
 
-@kernel
+@bare_kernel
 def minimise(
-    data: Measurements, model: Model, theta: Floats, work: Workspace, tolerance: float
+    data: Measurements, model: FreeParameters, theta: Floats, work: Workspace, tolerance: float
 ) -> float:
     """Move theta to the nearest minimum, leaving the workspace filled there; gives the cost."""
-    size, rows, trial = len(model.free), len(data.values), work.scratch[2]
+    size = len(model.free)
+    rows = len(data.values)
+    trial = work.scratch[2]
     _keep_in_bounds(model.bounds, theta)
     cost = linearise(data, model, theta, work)
-    damping, fresh = max(1.0, cost / rows), True
+    damping = max(1.0, cost / rows)
+    fresh = True
     for _ in range(_MOST_STEPS):
         if fresh:
             for i in range(size + 1):
@@ -150,7 +164,8 @@ def minimise(
             trial_cost = linearise(data, model, trial, work)
         fresh = trial_cost < cost
         if fresh:
-            damping, cost = max(damping / 5, 0.1), trial_cost
+            damping = max(damping / 5, 0.1)
+            cost = trial_cost
             copy_into(theta, trial)
         else:
             damping = max(8 * damping, 4 * expected_fall)

@@ -23,7 +23,7 @@ class Modes(NamedTuple):
     theta: Floats
     centre: Floats
     width: Floats
-    choices: Ints  # the option taken for each of the problem's questions
+    choices: Ints  # the option taken for each of the problem's mixtures
     log_prior: Floats  # of the kind of orbit and of those choices
     used: Flags
     scales: Floats  # on the errors of each group of measurements
@@ -48,7 +48,7 @@ class Modes(NamedTuple):
 
     def kinds(self) -> Ints:
         """ISOLATED, CIRCULAR or ECCENTRIC."""
-        return np.count_nonzero(self.width[:, [FREQUENCY, ECC_H]], axis=1)
+        return (self.width[:, FREQUENCY] > 0).astype(np.int64) + (self.width[:, ECC_H] > 0)
 
 
 def log_sum(values: Floats) -> float:
@@ -59,7 +59,8 @@ def ranked(parts: Sequence[Modes], span_d: float, depth: float = 2 * NEGLIGIBLE)
     """Best first, without repeats, down to this far below the best of each kind."""
     modes = Modes.joined(parts)
     order = np.argsort(-modes.log_evidence, kind="stable")
-    best, kinds = np.full(ECCENTRIC + 1, -np.inf), modes.kinds()
+    best = np.full(ECCENTRIC + 1, -np.inf)
+    kinds = modes.kinds()
     np.maximum.at(best, kinds, modes.log_evidence)
     kept = (modes.log_evidence >= best[kinds] - depth) & np.isfinite(modes.log_evidence)
     order = order[kept[order]]
@@ -79,6 +80,7 @@ def distinct(modes: Modes, order: Ints, span_d: float) -> Flags:
 def _drop_repeats(
     shape: Floats, variance: Floats, labels: Ints, span_d: float, keep: Flags
 ) -> None:
+    """Clear `keep` where an earlier mode has the same labels, and f, h and k within its errors."""
     for later in range(len(shape)):
         for earlier in range(later):
             if not keep[earlier] or abs(shape[later, 0] - shape[earlier, 0]) * span_d > 0.5:

@@ -1,27 +1,135 @@
-"""From a start to a weighed orbit, setting rows aside where that raises the evidence."""
+"""Three ways from a start to a weighed orbit. Each works on many modes, in place.
 
-import math
+`fit_scan_peaks`    for a scan's rough peak: a soft fit, then outliers set aside one by one
+`trim_rows`         for a peak among many outliers: least trimmed squares, before the next
+`fit_close_starts`  for a mode that is already near its peak, as after one change of its terms
 
-from orbsparse.constants import Flags, Floats
-from orbsparse.model.kepler import XC, XS
-from orbsparse.runtime.compiled import kernel
+`best_known` is the highest log evidence known elsewhere. A mode far below it gets a rough fit.
+"""
+
+from orbsparse.constants import Floats
+from orbsparse.runtime.compiled import bare_kernel, kernel
 from orbsparse.solver.fit.algebra import copy_into
-from orbsparse.solver.fit.evidence import CHI2, INFLATION, LOG_EVIDENCE, weigh
-from orbsparse.solver.fit.kernel_priors import UNKNOWNS, KernelPriors
-from orbsparse.solver.fit.least_squares import linearise, minimise, solve_linear
+from orbsparse.solver.fit.evidence import CHI2, INFLATION, LOG_EVIDENCE, fit_and_weigh
+from orbsparse.solver.fit.kernel_priors import KernelPriors
 from orbsparse.solver.fit.modes import NEGLIGIBLE, Modes
+from orbsparse.solver.fit.outliers import best_gain, count_outliers, degrees_of_freedom, reclassify
+from orbsparse.solver.fit.soft_fit import drop_worst, soft_fit
 from orbsparse.solver.fit.state import Fit, Hypothesis, hypothesis_of
 from orbsparse.solver.measurements import Measurements
 
-_SOFT_TOLERANCE = 0.1  # in chi-square: the soft fit only has to reach the right basin
 _MOST_SWAPS = 10
-_TRIM_ROUNDS = 3  # the trimmed rows seldom change after the third fit without them
-
-# How a start is treated: as near its peak; as a scan's peak; as a scan's peak among wrong rows.
-CLOSE, ROUGH, TRIMMED = range(3)
+_HELD_ROUNDS = 2  # of trimming with the shape held, which would otherwise bend to meet an outlier
+_FREE_ROUNDS = 3  # the trimmed rows seldom change after the third fit without them
 
 
 @kernel
+def fit_scan_peaks(
+    data: Measurements, kernel_priors: KernelPriors, modes: Modes, best_known: float, fit: Fit
+) -> None:
+    """Each mode loses its worst rows for as long as that could matter, then may take some back."""
+    any_doubtful = count_outliers(data.doubtful) < len(fit.used)
+    for index in range(len(modes.theta)):
+        hypothesis = hypothesis_of(kernel_priors, modes, index, fit)
+        _load(modes, index, fit)
+        _shed_outliers(data, kernel_priors, hypothesis, modes, index, best_known, fit)
+        unsure = any_doubtful or count_outliers(modes.used[index]) > 0
+        if unsure and modes.log_evidence[index] > best_known - 2 * NEGLIGIBLE:
+            _load(modes, index, fit)
+            for _ in range(_MOST_SWAPS):
+                fit_and_weigh(data, kernel_priors, hypothesis, fit, best_known - NEGLIGIBLE)
+                _keep_if_better(fit, modes, index)
+                if not reclassify(data, kernel_priors, hypothesis.kind, fit):
+                    break
+        best_known = max(best_known, modes.log_evidence[index])
+
+
+@kernel
+def trim_rows(data: Measurements, kernel_priors: KernelPriors, modes: Modes, fit: Fit) -> None:
+    """Fit all but as many of the worst rows as may be outliers, and choose those again."""
+    for index in range(len(modes.theta)):
+        hypothesis = hypothesis_of(kernel_priors, modes, index, fit)
+        _load(modes, index, fit)
+        copy_into(fit.start, fit.theta)
+        for turn in range(_HELD_ROUNDS + _FREE_ROUNDS):
+            soft_fit(data, hypothesis, fit, turn < _HELD_ROUNDS)
+            for row in range(len(fit.used)):
+                fit.used[row] = True
+            drop_worst(fit.used, fit.soft_chi2, kernel_priors.most_outliers[hypothesis.kind])
+        copy_into(modes.theta[index], fit.start)
+        for row in range(len(fit.used)):
+            modes.used[index, row] = fit.used[row]
+
+
+@kernel
+def fit_close_starts(
+    data: Measurements,
+    kernel_priors: KernelPriors,
+    modes: Modes,
+    best_known: float,
+    depth: float,
+    fit: Fit,
+    covariances: Floats,
+) -> None:
+    """Fit, and swap rows in and out while the mode is within `depth` of the best.
+
+    `covariances` is filled unless it is empty. The rows then stay as they are.
+    """
+    for index in range(len(modes.theta)):
+        hypothesis = hypothesis_of(kernel_priors, modes, index, fit)
+        _load(modes, index, fit)
+        for _ in range(_MOST_SWAPS):
+            reached = fit_and_weigh(data, kernel_priors, hypothesis, fit, best_known - NEGLIGIBLE)
+            is_better = _keep_if_better(fit, modes, index)
+            best_known = max(best_known, reached)
+            if len(covariances):
+                if is_better:
+                    _store_covariance(hypothesis, fit, covariances[index])
+                break
+            if reached < best_known - depth:
+                break
+            if not reclassify(data, kernel_priors, hypothesis.kind, fit):
+                break
+
+
+@bare_kernel
+def _shed_outliers(
+    data: Measurements,
+    kernel_priors: KernelPriors,
+    hypothesis: Hypothesis,
+    modes: Modes,
+    index: int,
+    best_known: float,
+    fit: Fit,
+) -> None:
+    """Fit with ever fewer rows, and keep the best of those fits."""
+    most = kernel_priors.most_outliers[hypothesis.kind]
+    copy_into(fit.start, fit.theta)
+    copy_into(fit.first_scales, fit.scales)
+    while True:
+        copy_into(fit.scales, fit.first_scales)
+        soft_chi2 = soft_fit(data, hypothesis, fit, False)
+        copy_into(fit.theta, fit.start)
+        reached = fit_and_weigh(data, kernel_priors, hypothesis, fit, best_known - NEGLIGIBLE)
+        _keep_if_better(fit, modes, index)
+        best_known = max(best_known, reached)
+        outliers = count_outliers(fit.used)
+        if outliers >= most:
+            return
+        if hypothesis.guessed[0]:  # with no error scale to compare with, nothing is bounded
+            promising = reached > best_known - 3 * NEGLIGIBLE
+        else:
+            hoped = reached + best_gain(data, kernel_priors, hypothesis.kind, fit)
+            promising = hoped > max(best_known - NEGLIGIBLE / 2, modes.log_evidence[index])
+        if not promising:
+            return
+        # A gross outlier drags the exact fit towards itself, and shows better in the soft one.
+        is_gross = soft_chi2 > max(degrees_of_freedom(data.weights, fit.used, hypothesis.kind), 1)
+        at_once = min(max(1, outliers // 2, len(fit.used) // 50), most - outliers)
+        drop_worst(fit.used, fit.soft_chi2 if is_gross else fit.held_out_chi2, at_once)
+
+
+@bare_kernel
 def _load(modes: Modes, index: int, fit: Fit) -> None:
     copy_into(fit.theta, modes.theta[index])
     copy_into(fit.scales, modes.scales[index])
@@ -29,185 +137,24 @@ def _load(modes: Modes, index: int, fit: Fit) -> None:
         fit.used[row] = modes.used[index, row]
 
 
-@kernel
-def _keep_if_better(fit: Fit, size: int, modes: Modes, index: int, covariances: Floats) -> None:
+@bare_kernel
+def _keep_if_better(fit: Fit, modes: Modes, index: int) -> bool:
+    """Store the fit as this mode if its evidence is higher; gives whether it was."""
     if not fit.summary[LOG_EVIDENCE] > modes.log_evidence[index]:
-        return
+        return False
     copy_into(modes.theta[index], fit.theta)
     copy_into(modes.variance[index], fit.variance)
     copy_into(modes.scales[index], fit.scales)
     for row in range(len(fit.used)):
         modes.used[index, row] = fit.used[row]
-    modes.log_evidence[index], modes.chi2[index] = fit.summary[LOG_EVIDENCE], fit.summary[CHI2]
-    for i in range(size if len(covariances) else 0):
-        for j in range(size):
-            covariance = fit.inverse[i, j] * fit.summary[INFLATION]
-            covariances[index, fit.free[i], fit.free[j]] = covariance
+    modes.log_evidence[index] = fit.summary[LOG_EVIDENCE]
+    modes.chi2[index] = fit.summary[CHI2]
+    return True
 
 
-@kernel
-def _outliers(used: Flags) -> int:
-    count = 0
-    for row in range(len(used)):
-        count += not used[row]
-    return count
-
-
-@kernel
-def _spare(weights: Floats, used: Flags, kind: int) -> int:
-    """How many more numbers the used rows measure than the fit needs."""
-    count = -UNKNOWNS[kind]
-    for row in range(len(used)):
-        for order in range(3):
-            count += used[row] and weights[row, order] > 0
-    return count
-
-
-@kernel
-def _drop_worst(used: Flags, badness: Floats, count: int) -> None:
-    for _ in range(count):
-        worst = -1
-        for row in range(len(used)):
-            if used[row] and (worst < 0 or badness[row] > badness[worst]):
-                worst = row
-        used[worst] = False
-
-
-@kernel
-def _soft_fit(data: Measurements, hypothesis: Hypothesis, fit: Fit, curved: bool) -> float:
-    """Move `fit.start` with softened errors, whose basins are wide; gives chi-square.
-
-    Unless `curved`, the frequency and the shape stay as they are.
-    """
-    model, theta, work = hypothesis.model, fit.start, fit.work
-    for row in range(len(fit.used)):
-        for order in range(3):
-            work.weights[row, order] = fit.used[row] * _soft(data, hypothesis, fit, row, order)
-    if not curved or (theta[XC] == 0 and theta[XS] == 0):
-        linearise(data, model, theta, work)
-        solve_linear(model, theta, work)
-    cost = minimise(data, model, theta, work, _SOFT_TOLERANCE if curved else math.inf)
-    for row in range(len(fit.used)):
-        fit.badness[row] = 0.0
-        for order in range(3):
-            residual = work.residuals[row, order]
-            fit.badness[row] += _soft(data, hypothesis, fit, row, order) * residual * residual
-    return cost
-
-
-@kernel
-def _soft(data: Measurements, hypothesis: Hypothesis, fit: Fit, row: int, order: int) -> float:
-    """One softened weight, for errors that have the start's scales."""
-    soft, scale = data.soft_weights[row, order], fit.scales[hypothesis.group_of[row, order]]
-    return soft / (1 + (scale * scale - 1) * soft / max(data.weights[row, order], 1e-300))
-
-
-@kernel
-def _trim(data: Measurements, hypothesis: Hypothesis, most: int, fit: Fit) -> None:
-    """Least trimmed squares: fit all but the `most` worst rows, and choose those again.
-
-    The shape is held at first, or it would bend to meet a wrong row.
-    """
-    for turn in range(2 + _TRIM_ROUNDS):
-        _soft_fit(data, hypothesis, fit, turn >= 2)
-        for row in range(len(fit.used)):
-            fit.used[row] = True
-        _drop_worst(fit.used, fit.badness, most)
-    copy_into(fit.theta, fit.start)
-
-
-@kernel
-def _best_gain(data: Measurements, kernel_priors: KernelPriors, kind: int, fit: Fit) -> float:
-    """An optimistic estimate of the log evidence that setting more rows aside would win."""
-    spare, outliers = _spare(data.weights, fit.used, kind), _outliers(fit.used)
-    worst, cheapest, prior = 0.0, math.inf, kernel_priors.log_outliers
-    for row in range(len(fit.used)):
-        if fit.used[row]:
-            worst = max(worst, fit.surprise[row])
-            at_peak = fit.log_density[row] + 0.5 * fit.surprise[row]
-            at_peak += data.doubtful[row] * (prior[outliers + 1] - prior[outliers])
-            cheapest = min(cheapest, at_peak - data.log_wrong[row])
-    scale = max(fit.scales[0], 1.0)
-    chi2 = fit.summary[CHI2] / (scale * scale)
-    # The rest might fit as well as honest errors allow: 3 sigma below the expected chi-square.
-    least_chi2 = max(spare - 3 * math.sqrt(2.0 * max(spare, 0)), 0.0)
-    perfect = 0.5 * (chi2 - least_chi2) + (spare + 1) * math.log(scale)
-    # For one row there is the linear prediction, with a factor of 4 for the model's curvature.
-    predicted = 0.5 * worst - 0.5 * spare * math.log(max(1 - worst / (chi2 + 1e-9), 1e-30) / 4)
-    gain = min(predicted, perfect) - cheapest + prior[outliers + 1] - prior[outliers]
-    if outliers + 2 <= kernel_priors.most_outliers[kind]:
-        gain = max(gain, perfect - 2 * cheapest + prior[outliers + 2] - prior[outliers])
-    return gain
-
-
-@kernel
-def _reclassify(data: Measurements, kernel_priors: KernelPriors, most: int, fit: Fit) -> bool:
-    """Let each row go to the side that explains it better; gives whether any moved."""
-    outliers, moved, unforeseen = _outliers(fit.used), False, 0
-    for row in range(len(fit.used)):
-        unforeseen += not (fit.used[row] or data.doubtful[row])
-    k = max(min(unforeseen, most - 1), 0)
-    for row in range(len(fit.used)):
-        log_odds = kernel_priors.log_outliers[k + 1] - kernel_priors.log_outliers[k]
-        belongs = fit.log_density[row] > data.log_wrong[row] + log_odds * (not data.doubtful[row])
-        if belongs != fit.used[row] and (belongs or outliers < most):
-            fit.used[row], moved = belongs, True
-            outliers += -1 if belongs else 1
-    return moved
-
-
-@kernel
-def polish(
-    data: Measurements,
-    kernel_priors: KernelPriors,
-    modes: Modes,
-    rival: float,
-    start: int,
-    fit: Fit,
-    covariances: Floats,
-) -> None:
-    """Fit every mode in place, and fill `covariances` unless it is empty.
-
-    A ROUGH start first loses its worst rows one by one, for as long as that could matter.
-    """
-    rows, any_doubt = len(fit.used), _outliers(data.doubtful) < len(fit.used)
-    for index in range(len(modes.theta)):
-        hypothesis = hypothesis_of(kernel_priors, modes, index, fit)
-        size, most = len(hypothesis.model.free), kernel_priors.most_outliers[hypothesis.kind]
-        _load(modes, index, fit)
-        copy_into(fit.start, fit.theta)
-        copy_into(fit.first_scales, fit.scales)
-        if start == TRIMMED:
-            _trim(data, hypothesis, most, fit)
-        while start == ROUGH:
-            copy_into(fit.scales, fit.first_scales)
-            soft_chi2 = _soft_fit(data, hypothesis, fit, True)
-            copy_into(fit.theta, fit.start)
-            reached = weigh(data, kernel_priors, hypothesis, fit, rival - NEGLIGIBLE)
-            _keep_if_better(fit, size, modes, index, covariances)
-            rival, outliers = max(rival, reached), _outliers(fit.used)
-            if outliers >= most:
-                break
-            if hypothesis.guessed[0]:  # with no error scale to compare with, nothing is bounded
-                promising = reached > rival - 3 * NEGLIGIBLE
-            else:
-                hoped = reached + _best_gain(data, kernel_priors, hypothesis.kind, fit)
-                promising = hoped > max(rival - NEGLIGIBLE / 2, modes.log_evidence[index])
-            if not promising:
-                break
-            gross = soft_chi2 > max(_spare(data.weights, fit.used, hypothesis.kind), 1)
-            batch = min(max(1, outliers // 2, rows // 50), most - outliers)
-            _drop_worst(fit.used, fit.badness if gross else fit.surprise, batch)
-
-        if start == ROUGH:
-            unsure = any_doubt or _outliers(modes.used[index]) > 0
-            if not (unsure and modes.log_evidence[index] > rival - 2 * NEGLIGIBLE):
-                continue
-            _load(modes, index, fit)
-        for _ in range(_MOST_SWAPS):
-            reached = weigh(data, kernel_priors, hypothesis, fit, rival - NEGLIGIBLE)
-            _keep_if_better(fit, size, modes, index, covariances)
-            rival = max(rival, reached)
-            lost = start == TRIMMED and reached < rival - 2 * NEGLIGIBLE
-            if lost or len(covariances) or not _reclassify(data, kernel_priors, most, fit):
-                break
+@bare_kernel
+def _store_covariance(hypothesis: Hypothesis, fit: Fit, covariance: Floats) -> None:
+    free = hypothesis.model.free
+    for i in range(len(free)):
+        for j in range(len(free)):
+            covariance[free[i], free[j]] = fit.inverse[i, j] * fit.summary[INFLATION]

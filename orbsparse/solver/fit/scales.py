@@ -3,16 +3,16 @@
 import math
 
 from orbsparse.constants import TAU
-from orbsparse.runtime.compiled import kernel
+from orbsparse.runtime.compiled import bare_kernel
 
-# The mean log of the factor by which errors are too small, when they are: a factor of about 2 is
-# usual in timing (EFAC), and one table in twenty is out by 10.
+# Two judgements. The first is the mean log of the factor by which errors are too small, when they
+# are: a factor of about 2 is usual in timing (EFAC), and one table in twenty is then out by 10.
 _EXCESS_LOG_SCALE = 0.8
 _GUESSED_LOG_SCALE = 2.0  # the spread of the log of the true error about a guessed one
 _NODES = 16
 
 
-@kernel
+@bare_kernel
 def scale_evidence(
     chi2: float, dof: float, guessed: bool, honest_fraction: float, max_log_scale: float
 ) -> tuple[float, float, float]:
@@ -25,13 +25,16 @@ def scale_evidence(
     width = min(1 / math.sqrt(2 * dof + 1e-9), _GUESSED_LOG_SCALE)
     floor = -3 * _GUESSED_LOG_SCALE if guessed else 0.0
     peak = min(max(peak, floor), max_log_scale)
-    low, high = max(peak - min(4 * width, 1.5), floor), peak + 6 * width
+    low = max(peak - min(4 * width, 1.5), floor)
+    high = peak + 6 * width
     if guessed and dof < 2:
         high = max(high, 1.5 * _GUESSED_LOG_SCALE)
     step = (min(high, max_log_scale) - low) / _NODES
     top = -dof * peak - 0.5 * chi2 * math.exp(-2 * peak)
 
-    total, first, second = 1e-300, 0.0, 0.0
+    total = 1e-300
+    first = 0.0
+    second = 0.0
     if not guessed:
         total += honest_fraction * math.exp(min(-0.5 * chi2 - top, 50.0))
     for node in range(_NODES):
@@ -51,7 +54,7 @@ def scale_evidence(
     return top + math.log(total), mean, max(second / total - mean * mean, 0.0)
 
 
-@kernel
+@bare_kernel
 def log_shape(square: float, tail: float) -> float:
     """The log density of a squared pull, times sqrt(2 pi). `tail` is Student's nu, or 0."""
     if tail == 0:
@@ -60,14 +63,14 @@ def log_shape(square: float, tail: float) -> float:
     return norm - 0.5 * (tail + 1) * math.log1p(square / tail)
 
 
-@kernel
-def trust_in(square: float, tail: float) -> float:
+@bare_kernel
+def tail_weight_of(square: float, tail: float) -> float:
     """The factor on the weight of a measurement with this expected squared pull."""
     return (tail + 1) / (tail + square) if tail else 1.0
 
 
-@kernel
-def log_tail_factor(trust: float, tail: float) -> float:
+@bare_kernel
+def log_tail_factor(tail_weight: float, tail: float) -> float:
     """What lifts a Gaussian of weight `trust` to touch Student's t from below."""
-    square = (tail + 1) / trust - tail
-    return log_shape(square, tail) + 0.5 * trust * square - 0.5 * math.log(trust)
+    square = (tail + 1) / tail_weight - tail
+    return log_shape(square, tail) + 0.5 * tail_weight * square - 0.5 * math.log(tail_weight)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orbsparse.constants import DAY_S, TAU, Floats, Ints
-from orbsparse.runtime.compiled import fused_kernel, kernel
+from orbsparse.runtime.compiled import bare_kernel, fused_kernel, kernel
 
 Singles = NDArray[np.float32]
 F32 = np.float32
@@ -45,11 +45,12 @@ def shrinkage(u: float) -> tuple[float, float]:
     """
     if u < 0.3:
         return 1 - u * u / 10 + u**4 / 280, 1 - u * u / 14 + u**4 / 504
-    sin, cos = math.sin(u), math.cos(u)
+    sin = math.sin(u)
+    cos = math.cos(u)
     return 3 * (sin - u * cos) / u**3, 15 * ((3 - u * u) * sin - 3 * u * cos) / u**5
 
 
-@kernel
+@bare_kernel
 def _factors(rows: ScanRows, frequency: float, out: Singles) -> None:
     """What multiplies each row's templates. The acceleration's still lack the angular frequency."""
     for row in range(len(rows.days)):
@@ -61,13 +62,19 @@ def _factors(rows: ScanRows, frequency: float, out: Singles) -> None:
         out[row, 4] = rows.accel_weight[row] * of_accel * rows.accel[row]
 
 
-@kernel
+@bare_kernel
 def _chi2(
     sums: Singles, count: int, total_weight: float, total_chi2: float, ridge: float, out: Singles
 ) -> None:
-    per_weight, total, prior = F32(1 / total_weight), F32(total_chi2), F32(ridge)
+    """Of the best mean and two amplitudes for each trial, from the seven sums over rows."""
+    per_weight = F32(1 / total_weight)
+    total = F32(total_chi2)
+    prior = F32(ridge)
     for j in range(count):
-        c, s, yc, ys = sums[_C + j], sums[_S + j], sums[_YC + j], sums[_YS + j]
+        c = sums[_C + j]
+        s = sums[_S + j]
+        yc = sums[_YC + j]
+        ys = sums[_YS + j]
         # The factor just above 1 covers rounding.
         cc = sums[_CC + j] * F32(1.000002) - c * c * per_weight + prior
         ss = sums[_SS + j] * F32(1.000002) - s * s * per_weight + prior
@@ -83,9 +90,11 @@ def _rotations(days: Floats, step: float, block: int) -> Singles:
     table = np.empty((len(days), 2, block), F32)
     for row in range(len(days)):
         angle = TAU * step * days[row]
-        rotation, turn = 1 + 0j, complex(math.cos(angle), math.sin(angle))
+        rotation = 1 + 0j
+        turn = complex(math.cos(angle), math.sin(angle))
         for j in range(block):
-            table[row, 0, j], table[row, 1, j] = rotation.real, rotation.imag
+            table[row, 0, j] = rotation.real
+            table[row, 1, j] = rotation.imag
             rotation *= turn
     return table
 
@@ -93,11 +102,14 @@ def _rotations(days: Floats, step: float, block: int) -> Singles:
 @fused_kernel
 def scan_circular(rows: ScanRows, lowest: float, step: float, trials: int, block: int) -> Singles:
     """At evenly spaced frequencies. `block` neighbours, at most WIDTH, share one shrinkage."""
-    chi2, rotations = np.empty(trials, F32), _rotations(rows.days, step, min(block, trials))
-    sums, rates = np.empty(7 * WIDTH, F32), np.empty(WIDTH, F32)
+    chi2 = np.empty(trials, F32)
+    rotations = _rotations(rows.days, step, min(block, trials))
+    sums = np.empty(7 * WIDTH, F32)
+    rates = np.empty(WIDTH, F32)
     factors = np.empty((len(rows.days), 5), F32)
     for start in range(0, trials, block):
-        first, count = lowest + step * start, min(trials - start, block, WIDTH)
+        first = lowest + step * start
+        count = min(trials - start, block, WIDTH)
         _factors(rows, first + step * (count // 2), factors)
         sums[:] = 0
         for j in range(count):
@@ -105,14 +117,19 @@ def scan_circular(rows: ScanRows, lowest: float, step: float, trials: int, block
         for row in range(len(rows.days)):
             turns = first * rows.days[row]
             angle = F32(TAU * (turns - np.rint(turns)))
-            first_cos, first_sin = np.cos(angle), np.sin(angle)
-            w1, w2, wy = factors[row, 0], factors[row, 1], factors[row, 2]
-            a2, ay = factors[row, 3], factors[row, 4]
+            first_cos = np.cos(angle)
+            first_sin = np.sin(angle)
+            w1 = factors[row, 0]
+            w2 = factors[row, 1]
+            wy = factors[row, 2]
+            a2 = factors[row, 3]
+            ay = factors[row, 4]
             for j in range(count):
                 cos = first_cos * rotations[row, 0, j] - first_sin * rotations[row, 1, j]
                 sin = first_sin * rotations[row, 0, j] + first_cos * rotations[row, 1, j]
                 # velocity goes as (cos, sin), so acceleration as (-sin, cos)
-                a_square, a_data = a2 * rates[j] * rates[j], ay * rates[j]
+                a_square = a2 * rates[j] * rates[j]
+                a_data = ay * rates[j]
                 sums[_C + j] += w1 * cos
                 sums[_S + j] += w1 * sin
                 sums[_CC + j] += w2 * cos * cos + a_square * sin * sin
@@ -128,56 +145,68 @@ def scan_circular(rows: ScanRows, lowest: float, step: float, trials: int, block
 
 @fused_kernel
 def scan_eccentric(
-    rows: ScanRows, frequencies: Floats, block: int, bank: Singles
+    rows: ScanRows, frequencies: Floats, shared_width: float, bank: Singles
 ) -> tuple[Singles, NDArray[np.int32]]:
     """The least chi-square among a band's shapes at each frequency, and which has it (mod SHAPES).
 
     bank[phase bin] holds two velocity and two acceleration templates, each over SHAPES shapes.
+    The frequencies rise, and those within `shared_width` share one shrinkage.
     One band is small enough to stay in the processor's cache, which sets the speed.
     """
     packed = np.empty(len(frequencies), np.int32)
-    sums, chi2 = np.empty(7 * WIDTH, F32), np.empty(SHAPES, F32)
+    sums = np.empty(7 * WIDTH, F32)
+    chi2 = np.empty(SHAPES, F32)
     factors = np.empty((len(rows.days), 5), F32)
-    bits, days = chi2.view(np.int32), rows.days
-    for start in range(0, len(frequencies), block):
-        stop = min(start + block, len(frequencies))
-        _factors(rows, frequencies[(start + stop) // 2], factors)
-        for trial in range(start, stop):
-            rate = F32(frequencies[trial] * (TAU / DAY_S))
+    bits = chi2.view(np.int32)
+    days = rows.days
+    shared_until = -1.0
+    for trial in range(len(frequencies)):
+        if frequencies[trial] >= shared_until:
+            shared_until = frequencies[trial] + shared_width
+            _factors(rows, frequencies[trial] + shared_width / 2, factors)
+        rate = F32(frequencies[trial] * (TAU / DAY_S))
+        for j in range(SHAPES):
+            sums[_C + j] = sums[_S + j] = sums[_CC + j] = sums[_SS + j] = F32(0)
+            sums[_CS + j] = sums[_YC + j] = sums[_YS + j] = F32(0)
+        for row in range(len(days)):
+            bins = int(np.rint(frequencies[trial] * days[row] * PHASE_BINS))
+            phase = np.uint64(bins & (PHASE_BINS - 1))
+            w1 = factors[row, 0]
+            w2 = factors[row, 1]
+            wy = factors[row, 2]
+            a2 = factors[row, 3] * rate * rate
+            ay = factors[row, 4] * rate
             for j in range(SHAPES):
-                sums[_C + j] = sums[_S + j] = sums[_CC + j] = sums[_SS + j] = F32(0)
-                sums[_CS + j] = sums[_YC + j] = sums[_YS + j] = F32(0)
-            for row in range(len(days)):
-                phase = np.uint64(
-                    int(np.rint(frequencies[trial] * days[row] * PHASE_BINS)) & (PHASE_BINS - 1)
-                )
-                w1, w2, wy = factors[row, 0], factors[row, 1], factors[row, 2]
-                a2, ay = factors[row, 3] * rate * rate, factors[row, 4] * rate
-                for j in range(SHAPES):
-                    c, s = bank[phase, j], bank[phase, SHAPES + j]
-                    ac, as_ = bank[phase, 2 * SHAPES + j], bank[phase, 3 * SHAPES + j]
-                    sums[_C + j] += w1 * c
-                    sums[_S + j] += w1 * s
-                    sums[_CC + j] += w2 * c * c + a2 * ac * ac
-                    sums[_SS + j] += w2 * s * s + a2 * as_ * as_
-                    sums[_CS + j] += w2 * c * s + a2 * ac * as_
-                    sums[_YC + j] += wy * c + ay * ac
-                    sums[_YS + j] += wy * s + ay * as_
-            _chi2(sums, SHAPES, rows.total_weight, rows.total_chi2, rows.ridge, chi2)
-            # Positive floats order as their bits do, so the lowest bits can carry the shape.
-            least = np.int32(2**31 - 1)
-            for j in range(SHAPES):
-                least = min(least, np.int32((bits[j] & -SHAPES) | j))
-            packed[trial] = least
+                c = bank[phase, j]
+                s = bank[phase, SHAPES + j]
+                ac = bank[phase, 2 * SHAPES + j]
+                as_ = bank[phase, 3 * SHAPES + j]
+                # Each sum starts from its old value, so that every product is fused into it.
+                sums[_C + j] += w1 * c
+                sums[_S + j] += w1 * s
+                sums[_CC + j] = sums[_CC + j] + w2 * c * c + a2 * ac * ac
+                sums[_SS + j] = sums[_SS + j] + w2 * s * s + a2 * as_ * as_
+                sums[_CS + j] = sums[_CS + j] + w2 * c * s + a2 * ac * as_
+                sums[_YC + j] = sums[_YC + j] + wy * c + ay * ac
+                sums[_YS + j] = sums[_YS + j] + wy * s + ay * as_
+        _chi2(sums, SHAPES, rows.total_weight, rows.total_chi2, rows.ridge, chi2)
+        # Positive floats order as their bits do, so the lowest bits can carry the shape.
+        least = np.int32(2**31 - 1)
+        for j in range(SHAPES):
+            least = min(least, np.int32((bits[j] & -SHAPES) | j))
+        packed[trial] = least
     return packed.view(F32), packed
 
 
 @kernel
 def local_minima(chi2: Singles) -> Ints:
     """Indices of the troughs; an end counts when it is lower than its neighbour."""
-    found, count, fell = np.empty(len(chi2) // 2 + 1, np.int64), 0, True
+    found = np.empty(len(chi2) // 2 + 1, np.int64)
+    count = 0
+    fell = True
     for j in range(len(chi2) - 1):  # with no branch, since troughs come at random
-        found[count], falls = j, chi2[j + 1] < chi2[j]
+        found[count] = j
+        falls = chi2[j + 1] < chi2[j]
         count += fell & (not falls)
         fell = falls
     found[count] = len(chi2) - 1

@@ -1,58 +1,44 @@
-"""The blind scan over orbital frequency, which gives the fits their starting points."""
+"""From a scan's chi-squares to its best peaks, which are the starting points of the fits.
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
-from typing import NamedTuple
+The circular scan visits every trial. An eccentric trial costs 320 times as much, so that scan goes
+from coarse to fine: it takes strides of several trials, and then visits the neighbours of the best.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from orbsparse.constants import DAY_S, TAU, Flags, Floats, Ints
-from orbsparse.errors import InputError
+from orbsparse.constants import Flags, Floats, Ints
 from orbsparse.model.priors import Priors
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver.measurements import Measurements, soft_weights
+from orbsparse.solver.scan.grid import CHUNK, Grid, accel_limit, smearing_limit
 from orbsparse.solver.scan.kernels import (
-    PHASE_BINS,
     SHAPES,
-    WIDTH,
     ScanRows,
     Singles,
     local_minima,
     scan_circular,
     scan_eccentric,
 )
+from orbsparse.solver.scan.templates import ECCENTRICITIES, SHAPE_H, SHAPE_K, template_bank
 
-# A peak is one orbit over the span wide. The periastron passage at e = 0.9 needs this many trials.
-STEPS_PER_PEAK = 24
-MAX_TRIALS, MAX_ROW_TRIALS = 2e8, 2e11  # 500 and 50,000 times a table of ten rows over 500 days
-_CHUNK = 2**15  # trials to a task: their chi-squares fit in the processor's cache
+Chunk = TypeVar("Chunk")
+
 _KEPT_PEAKS = 3000  # twice the most that are ever fitted
-# At four random phases, |sin| stays below a fifth with a chance of (2 asin(0.2) / pi)^4 = 1 / 3700.
-_ACCEL_MARGIN = 5.0
-_COARSE_ABOVE = 6.0  # orbits per day; the one eccentric pulsar known beyond it has e = 0.06
-_LONGEST_SCANNED_SPANS = 50.0  # longer orbits all look alike, and are reached by fitting
-_FEWEST_TRIALS = 32
-_SHARED_PHASE_RAD = 0.02  # across the trials of a block; their shrinkage then agrees to 1%
 _AMPLITUDE_SPREADS = 6.0  # the width of the prior on amplitudes, which only keeps them finite
 _SHORTEST_SCALE_S = 600.0  # PB / 2 pi of the tightest orbits: it turns accelerations into speeds
-
-# (eccentricity, periastron phases), in bands of SHAPES; each band gives its own peaks. The steps
-# shrink with the length of the periastron passage, which goes as (1 - e)^1.5.
-_BANDS = (
-    ((0.13, 6), (0.26, 10), (0.38, 18), (0.5, 30)),
-    ((0.6, 28), (0.68, 36)),
-    ((0.76, 64),),
-    ((0.83, 64),),
-    ((0.89, 64),),
-)
-ECCENTRICITIES = np.array([[ecc for ecc, count in band for _ in range(count)] for band in _BANDS])
-ANOMALIES = np.array(
-    [[TAU * k / count for _, count in band for k in range(count)] for band in _BANDS]
-)
-_ECC_VECTORS = ECCENTRICITIES * np.exp(1j * ANOMALIES)  # k - ih of the forward model
+# In orbits per day. The ATNF catalogue has only three eccentric pulsars beyond it, so the
+# eccentric scan takes longer strides there.
+_TIGHT_ABOVE = 6.0
+# A stride between coarse trials, and the offsets of the fine ones from the best of those. They
+# and the share were tuned on simulated tables of catalogued orbits, to find as many as every trial.
+_SHARP_STEPS = (4, (-2, -1, 1, 2))
+_SMOOTH_STEPS = (6, (-2, 2))  # for the band up to e = 0.5
+_TIGHT_STEPS = (8, (-3, 3))
+_REFINED_SHARE = 0.12
+_FEWEST_REFINED = 200
 
 
 class ScanPeaks(NamedTuple):
@@ -69,71 +55,18 @@ class ScanPeaks(NamedTuple):
 _NO_PEAKS = ScanPeaks(np.empty(0), np.empty((0, 3)))
 
 
-@dataclass(frozen=True)
-class Grid:
-    """Trial frequencies in orbits per day, evenly spaced and made a chunk at a time."""
-
-    lowest: float
-    step: float
-    count: int
-
-    @classmethod
-    def covering(cls, data: Measurements, priors: Priors) -> "Grid":
-        shortest, longest = priors.pb_range_d(data.span_d)
-        lowest = 1 / min(longest, max(_LONGEST_SCANNED_SPANS * data.span_d, 2 * shortest))
-        steps = max((1 / shortest - lowest) * data.span_d * STEPS_PER_PEAK, _FEWEST_TRIALS)
-        allowed = min(MAX_TRIALS, MAX_ROW_TRIALS / len(data.values))
-        if steps > allowed:
-            raise InputError(
-                f"the search is too large: {steps:.2g} trial orbits for "
-                f"{len(data.values)} detections over "
-                f"{data.span_d:.0f} days (the limit is {allowed:.2g}); raise `pb_min_d` to "
-                f"{1.1 * data.span_d * STEPS_PER_PEAK / allowed:.2g} days, or narrow `mjd_range`"
-            )
-        return cls(lowest, (1 / shortest - lowest) / math.ceil(steps), math.ceil(steps) + 1)
-
-    def quick(self, rows: ScanRows) -> "Grid":
-        """Every third trial, as far as the accelerations of these rows allow."""
-        allowed = max((_accel_limit(rows) - self.lowest) / (3 * self.step), _FEWEST_TRIALS)
-        count = min((self.count + 2) // 3, allowed)
-        return Grid(self.lowest, 3 * self.step, int(count))
-
-    def chunks(self) -> list[range]:
-        return [
-            range(start, min(start + _CHUNK, self.count)) for start in range(0, self.count, _CHUNK)
-        ]
-
-    def around(self, frequencies: Floats) -> list[range]:
-        """One peak's width of trials either side of each frequency."""
-        cells = np.unique(
-            ((frequencies - self.lowest) / self.step // STEPS_PER_PEAK)[:, None] + [-1, 0, 1]
-        ).astype(int)
-        cells = cells[(cells >= 0) & (cells * STEPS_PER_PEAK < self.count)]
-        runs = np.split(cells, np.flatnonzero(np.diff(cells) > 1) + 1)
-        return [
-            range(r[0] * STEPS_PER_PEAK, min((r[-1] + 1) * STEPS_PER_PEAK, self.count))
-            for r in runs
-            if len(r)
-        ]
-
-    def frequencies(self, chunk: range) -> Floats:
-        return self.lowest + self.step * np.arange(chunk.start, chunk.stop, dtype=float)
-
-    def block(self, rows: ScanRows) -> int:
-        """How many neighbouring trials can share one finite-integration factor."""
-        phase_per_trial = math.pi * self.step * rows.duration_s.max() / DAY_S
-        most = int(min(max(_SHARED_PHASE_RAD / max(phase_per_trial, 1e-9), 1), WIDTH))
-        return most - most % 8 or most  # whole vectors, where there is room
-
-
 def scan_rows(data: Measurements, used: Flags) -> ScanRows:
-    weights, values = soft_weights(data.values, data.weights, used)[used], data.values[used]
+    """The used rows with softened errors, in the units that the kernels take."""
+    weights = soft_weights(data.values, data.weights, used)[used]
+    values = data.values[used]
     velocity = values[:, 0] - values[:, 0] @ weights[:, 0] / weights[:, 0].sum()
     # Accelerations set the unit when the periods hardly differ, as within one observation.
     from_accel = _SHORTEST_SCALE_S * np.abs(values[:, 1]).mean()
     unit = max(velocity.std(), weights[:, 0].max() ** -0.5, from_accel)
-    velocity, accel = velocity / unit, values[:, 1] / unit
-    velocity_weight, accel_weight = weights[:, 0] * unit**2, weights[:, 1] * unit**2
+    velocity = velocity / unit
+    accel = values[:, 1] / unit
+    velocity_weight = weights[:, 0] * unit**2
+    accel_weight = weights[:, 1] * unit**2
     return ScanRows(
         data.windows.days[used],
         data.windows.duration_s[used],
@@ -147,116 +80,109 @@ def scan_rows(data: Measurements, used: Flags) -> ScanRows:
     )
 
 
-@cache
-def template_bank(band: int) -> Singles:
-    """Velocity and acceleration along both axes of a band's shapes, at every binned phase."""
-    ecc = ECCENTRICITIES[band]
-    mean = (TAU * np.arange(PHASE_BINS)[:, None] / PHASE_BINS + ANOMALIES[band]) % TAU
-    samples = np.linspace(0, TAU, 4096)
-    eccentric = np.column_stack(
-        [
-            np.interp(column, samples - e * np.sin(samples), samples)
-            for e, column in zip(ecc, mean.T, strict=True)
-        ]
-    )
-    sin, cos, minor = np.sin(eccentric), np.cos(eccentric), np.sqrt(1 - ecc**2)
-    radius = 1 - ecc * cos
-    templates = [
-        -sin / radius,
-        minor * cos / radius,
-        (ecc - cos) / radius**3,
-        -minor * sin / radius**3,
-    ]
-    return np.hstack(templates).astype(np.float32)
-
-
 def circular_peaks(
     rows: ScanRows, grid: Grid, threads: Threads, most: int = _KEPT_PEAKS
 ) -> ScanPeaks:
+    """The `most` best peaks of a scan over the whole grid."""
     block = grid.block(rows)
 
     def scan(chunk: range) -> ScanPeaks:
         lowest = grid.lowest + grid.step * chunk.start
         chi2 = scan_circular(rows, lowest, grid.step, len(chunk), block)
         troughs = local_minima(chi2)
-        return _peaks(rows, lowest + grid.step * troughs, chi2[troughs], most)
+        shapes = np.zeros((len(troughs), 3))
+        shapes[:, 0] = lowest + grid.step * troughs
+        return ScanPeaks(_score(rows, shapes[:, 0], chi2[troughs]), shapes)
 
     return _gather(scan, grid.chunks(), threads, "Scanning circular orbits", most)
 
 
 def eccentric_peaks(
-    rows: ScanRows, grid: Grid, chunks: list[range], priors: Priors, threads: Threads
+    rows: ScanRows, grid: Grid, near: Floats | None, priors: Priors, threads: Threads
 ) -> ScanPeaks:
-    block, mildest = grid.block(rows), ECCENTRICITIES[:, 0]
+    """The best peaks of every band of shapes: near these frequencies, or with None anywhere."""
+    mildest = ECCENTRICITIES[:, 0]
     by_periastron = 1440 * (1 - mildest) ** 1.5 / max(priors.min_periastron_minutes, 1e-9)
-    highest = np.minimum(by_periastron, min(_accel_limit(rows), smearing_limit(rows.duration_s)))
-    bands = [band for band, ecc in enumerate(mildest) if ecc <= priors.ecc_max]
+    highest = np.minimum(by_periastron, min(accel_limit(rows), smearing_limit(rows.duration_s)))
+    trial_limits = (highest - grid.lowest) / grid.step
+    bands = np.flatnonzero(mildest <= priors.ecc_max).tolist()
 
-    def scan(chunk: range) -> ScanPeaks:
-        found, trials = [_NO_PEAKS], grid.frequencies(chunk)
-        for band in bands:
-            # Half the trials do for smooth shapes, and for orbits too short to be very eccentric.
-            stride = 2 if band == 0 or trials[0] > _COARSE_ABOVE else 1
-            frequencies = trials[: np.searchsorted(trials, highest[band]) : stride].copy()
-            chi2, packed = scan_eccentric(
-                rows, frequencies, max(block // stride, 1), template_bank(band)
-            )
-            troughs = local_minima(chi2)
-            shapes = _ECC_VECTORS[band, packed[troughs] % SHAPES]
-            found.append(_peaks(rows, frequencies[troughs], chi2[troughs], _KEPT_PEAKS, shapes))
-        return _merge(found, _KEPT_PEAKS)
+    def scan(chunk: range | Ints) -> ScanPeaks:
+        trials = np.arange(chunk.start, chunk.stop) if isinstance(chunk, range) else chunk
+        allowed = {band: trials[: np.searchsorted(trials, trial_limits[band])] for band in bands}
+        found = [_band_peaks(rows, grid, band, own) for band, own in allowed.items() if len(own)]
+        return _joined([_NO_PEAKS, *found])
 
+    chunks: Sequence[range | Ints] = [one for one in grid.chunks() if one.start < trial_limits[0]]
+    if near is not None:
+        around = grid.around(near)
+        chunks = [around[start : start + CHUNK] for start in range(0, len(around), CHUNK)]
     return _gather(scan, chunks, threads, "Scanning eccentric orbits", _KEPT_PEAKS)
 
 
-def smearing_limit(duration_s: Floats) -> float:
-    """The frequency at which even the shortest observation averages an orbit's shape away."""
-    return DAY_S / max(2 * duration_s.min(), 1e-9)
+def _band_peaks(rows: ScanRows, grid: Grid, band: int, trials: Ints) -> ScanPeaks:
+    """One band's peaks among these trials, from coarse to fine."""
+    shared_width = grid.block(rows) * grid.step
+    chi2 = np.empty(len(trials), np.float32)
+    shape = np.empty(len(trials), np.int32)
+
+    def visit(places: Ints) -> Floats:
+        frequencies = grid.frequencies(trials[places])
+        chi2[places], packed = scan_eccentric(rows, frequencies, shared_width, template_bank(band))
+        shape[places] = packed % SHAPES
+        return frequencies
+
+    stride, offsets = _SHARP_STEPS if band else _SMOOTH_STEPS
+    if grid.frequencies(trials[:1])[0] > _TIGHT_ABOVE:
+        stride, offsets = _TIGHT_STEPS
+    coarse = np.arange(0, len(trials), stride)
+    score = _score(rows, visit(coarse), chi2[coarse])
+    best = coarse[_highest(score, max(int(_REFINED_SHARE * len(coarse)), _FEWEST_REFINED))]
+    wanted = np.zeros(len(trials), bool)
+    wanted[np.clip(best[:, None] + offsets, 0, len(trials) - 1)] = True
+    visit(np.flatnonzero(wanted))
+
+    wanted[coarse] = True
+    visited = np.flatnonzero(wanted)
+    troughs = visited[local_minima(chi2[visited])]
+    frequencies = grid.frequencies(trials[troughs])
+    shapes = [frequencies, SHAPE_H[band, shape[troughs]], SHAPE_K[band, shape[troughs]]]
+    return ScanPeaks(_score(rows, frequencies, chi2[troughs]), np.column_stack(shapes))
 
 
-def _accel_limit(rows: ScanRows) -> float:
-    """The frequency beyond which these velocities would need larger accelerations than any seen."""
-    known = rows.accel_weight > 0
-    if len(set(rows.days[known].round(1).tolist())) < 4:
-        return math.inf
-    largest = (np.abs(rows.accel[known]) + 2 / np.sqrt(rows.accel_weight[known])).max()
-    return _ACCEL_MARGIN * largest / max(rows.velocity[known].std(), 1e-30) * DAY_S / TAU
+def _score(rows: ScanRows, frequencies: Floats, chi2: Singles) -> Floats:
+    """Student's t, since errors may be too small or rows wrong, and a log-uniform prior on PB."""
+    count = len(rows.days) + int(np.count_nonzero(rows.accel_weight))
+    score = -count / 2 * np.log(1 + chi2 / count) - np.log(frequencies, dtype=np.float32)
+    return score.astype(float)
 
 
 def _gather(
-    scan: Callable[[range], ScanPeaks], chunks: list[range], threads: Threads, label: str, most: int
+    scan: Callable[[Chunk], ScanPeaks],
+    chunks: Sequence[Chunk],
+    threads: Threads,
+    label: str,
+    most: int,
 ) -> ScanPeaks:
+    """The best of all the chunks' peaks, in order. Memory stays bounded however many there are."""
     found = [_NO_PEAKS]
     for peaks in threads.map(scan, chunks, label):
-        found = [*found, peaks] if len(found) < 32 else [_merge([*found, peaks], most)]
-    return _merge(found, most)
+        found.append(peaks)
+        if len(found) > 32:
+            found = [_best(_joined(found), most)]
+    return _best(_joined(found), most)
 
 
-def _peaks(
-    rows: ScanRows,
-    frequencies: Floats,
-    chi2: Singles,
-    most: int,
-    ecc_vectors: NDArray[np.complex128] | None = None,
-) -> ScanPeaks:
-    count = len(rows.days) + int(np.count_nonzero(rows.accel_weight))
-    # Student's t, since errors may be too small or rows wrong. The prior on PB is log-uniform.
-    score = -count / 2 * np.log(1 + chi2 / count) - np.log(frequencies, dtype=np.float32)
-    best = _highest(score, most)
-    shapes = np.zeros((len(best), 3))
-    shapes[:, 0] = frequencies[best]
-    if ecc_vectors is not None:
-        shapes[:, 1], shapes[:, 2] = -ecc_vectors[best].imag, ecc_vectors[best].real
-    return ScanPeaks(score[best].astype(float), shapes)
+def _joined(parts: list[ScanPeaks]) -> ScanPeaks:
+    return ScanPeaks._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _best(peaks: ScanPeaks, most: int) -> ScanPeaks:
+    best = _highest(peaks.score, most)
+    best = best[np.argsort(-peaks.score[best])]
+    return ScanPeaks(peaks.score[best], peaks.shapes[best])
 
 
 def _highest(score: Floats, most: int) -> Ints:
     """Where the highest scores are, in no order."""
     return np.argpartition(-score, most)[:most] if len(score) > most else np.arange(len(score))
-
-
-def _merge(parts: list[ScanPeaks], most: int) -> ScanPeaks:
-    score = np.concatenate([part.score for part in parts])
-    best = _highest(score, most)
-    best = best[np.argsort(-score[best])]
-    return ScanPeaks(score[best], np.concatenate([part.shapes for part in parts])[best])
