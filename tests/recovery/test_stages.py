@@ -104,7 +104,8 @@ def test_the_stages_are_logged_by_name(faint, caplog):
     with caplog.at_level(logging.DEBUG, "orbsparse.stages"):
         faint.recover()
     outermost = [line.split(":")[0] for line in caplog.messages if not line.startswith(" ")]
-    assert outermost == ["maps", "quick search", "deep search", "control", "detections"]
+    assert outermost[:5] == ["maps", "quick search", "deep search", "control", "detections"]
+    assert outermost[5:] == ["cross-check"]
 
 
 def test_constant_period_finds_an_isolated_pulsar():
