@@ -2,7 +2,7 @@
 
 python -m benchmarks.folding speed      # against reading the series and one rfft of each
 python -m benchmarks.folding memory     # 2^28 samples, as a .dat and a .fft; needs 3 GB of disk
-python -m benchmarks.folding accuracy   # pulls, false TOAs and slips, by S/N
+python -m benchmarks.folding accuracy   # pulls, and false TOAs, by S/N
 python -m benchmarks.folding presto     # PRESTO's own folds, and get_TOAs.py if it is installed
 """
 
@@ -106,12 +106,12 @@ def accuracy(folder: Path, seed: int) -> None:
     print("pulse           S/N  nights  with TOAs  TOAs over 5 errors off  rms pull of the rest")
     for label, peaks in SHAPES.items():
         for snr in (0, 3, 4, 5, 7, 10, 30):
-            outcomes = [_campaign(folder / "case", rng, ephemeris, peaks, snr) for _ in range(5)]
+            outcomes = [_campaign(folder / "case", rng, ephemeris, peaks, snr) for _ in range(3)]
             timed = sum(count for count, _ in outcomes)
             pulls = np.concatenate([each for _, each in outcomes])
             near = pulls[np.abs(pulls) < 5]
             rms = np.sqrt(np.mean(near**2)) if snr and len(near) else np.nan
-            print(f"{label:15}{snr:4}{200:8}{timed:11}{len(pulls) - len(near):24}{rms:22.2f}")
+            print(f"{label:15}{snr:4}{120:8}{timed:11}{len(pulls) - len(near):24}{rms:22.2f}")
 
 
 def _campaign(folder, rng, ephemeris, peaks, snr):

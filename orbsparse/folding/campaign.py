@@ -31,8 +31,8 @@ from orbsparse.runtime.stages import stage
 SURE_LOG_ODDS = math.log(100)
 WEAK_LOG_ODDS = math.log(8)
 _PLAIN_LOG_ODDS = math.log(1000)  # for the first template, which would confirm a noise peak
-SURE_SLIP = 0.005  # the chance of being on the interpulse: one TOA in some 30 campaigns
-WEAK_SLIP = 0.05  # phase connection expects about this share of bad nights
+SURE_INTERPULSE = 0.005  # the chance of being on the interpulse: one TOA in some 30 campaigns
+WEAK_INTERPULSE = 0.05  # phase connection expects about this share of bad nights
 
 _FEWEST_PLAIN = 3  # with fewer, or under a tenth of the nights, the ephemeris may be far off
 _LEAST_PLAIN_SHARE = 0.1
@@ -103,12 +103,12 @@ def refit_campaign(
 
 def is_sure(fit: NightFit) -> bool:
     """Whether the pulsar is there beyond doubt, and its main pulse is known from its interpulse."""
-    return is_seen(fit, SURE_LOG_ODDS) and fit.slip_probability < SURE_SLIP
+    return is_seen(fit, SURE_LOG_ODDS) and fit.interpulse_probability < SURE_INTERPULSE
 
 
 def gives_weak_toa(fit: NightFit) -> bool:
     """Whether the night is worth a TOA in a count that can set a few bad ones aside."""
-    return is_seen(fit) and fit.slip_probability < WEAK_SLIP
+    return is_seen(fit) and fit.interpulse_probability < WEAK_INTERPULSE
 
 
 def is_seen(fit: NightFit, log_odds: float = WEAK_LOG_ODDS) -> bool:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbsparse.constants import TAU, Floats
-from orbsparse.folding.observation import MOST_SLIP_TURNS
+from orbsparse.folding.observation import MOST_SMEAR_TURNS
 from orbsparse.folding.predicted_phase import DRIFT_TERMS, PredictedPhase
 from orbsparse.folding.profiles import (
     Profile,
@@ -90,7 +90,7 @@ class _DriftGrid:
 
     def __init__(self, basis: Floats, prior: DriftPrior, step: float) -> None:
         # The quadratic term is three times as steep at the ends as the linear one.
-        most = MOST_SLIP_TURNS * (len(basis) - 1) / np.array([2, 6])
+        most = MOST_SMEAR_TURNS * (len(basis) - 1) / np.array([2, 6])
         reach = np.minimum(_REACH_SIGMAS * prior.errors[:, :2].max(axis=0), most)
         self.basis = basis
         self.prior = prior

@@ -81,7 +81,7 @@ class NightFit:
         return self.profile.delayed(self.best.lead_turns)
 
     @property
-    def slip_probability(self) -> float:
+    def interpulse_probability(self) -> float:
         """The chance that `best` has taken an interpulse for the main pulse."""
         gaps = [(max(fit.snr, 0) ** 2 - self.best.snr**2) / 2 for fit in self.other_peaks]
         return 1 - 1 / (1 + float(np.exp(np.minimum(gaps, 50)).sum()))

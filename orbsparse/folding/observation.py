@@ -13,7 +13,7 @@ from orbsparse.folding.predicted_phase import DataClock, PredictedPhase
 from orbsparse.folding.profiles import Profile
 from orbsparse.readers.presto.series import TimeSeries
 
-MOST_SLIP_TURNS = 0.25  # within one part: the fundamental then keeps 0.9 of its amplitude
+MOST_SMEAR_TURNS = 0.25  # within one part: the fundamental then keeps 0.9 of its amplitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class FoldedObservation:
     def duration_s(self) -> float:
         return float(self.clock.knots_s[-1] - self.clock.knots_s[0])
 
-    def slip_turns(self, prediction: PredictedPhase) -> Floats:
+    def smear_turns(self, prediction: PredictedPhase) -> Floats:
         """How far the predicted pulse moves through the fold within each part."""
         return np.gradient(prediction.part_turns(self.times_s) - self.fold_turns)
 
@@ -75,7 +75,7 @@ class FoldedObservation:
             bins=self.bins // multiple if self.bins and self.bins % multiple == 0 else None,
             absolute_turns=multiple * self.absolute_turns,
         )
-        is_near = np.median(np.abs(unwound.slip_turns(prediction))) < MOST_SLIP_TURNS
+        is_near = np.median(np.abs(unwound.smear_turns(prediction))) < MOST_SMEAR_TURNS
         return unwound if is_near else None
 
     def aligned(self, prediction: PredictedPhase) -> Profile:
@@ -88,7 +88,7 @@ class FoldedObservation:
         ahead_turns = prediction.turns(times_s) + (curvature_turns - self.fold_turns)[:, None]
         turned = self.parts.delayed(ahead_turns)
         numbers = np.arange(1, turned.sums.shape[-1] + 1)
-        smearing = np.sinc(np.outer(self.slip_turns(prediction), numbers))[:, None]
+        smearing = np.sinc(np.outer(self.smear_turns(prediction), numbers))[:, None]
         return Profile(turned.sums * smearing, turned.weights * smearing**2)
 
     def with_absolute_phase(self) -> "FoldedObservation":

@@ -21,7 +21,7 @@ from orbsparse.errors import InputError
 from orbsparse.folding.arrivals import toas_of
 from orbsparse.folding.campaign import (
     SURE_LOG_ODDS,
-    WEAK_SLIP,
+    WEAK_INTERPULSE,
     gives_weak_toa,
     is_seen,
     is_sure,
@@ -51,7 +51,7 @@ from orbsparse.timing.start import at_harmonic
 from orbsparse.timing.verdict import Evidence
 
 _FEWEST_NIGHTS = 3  # two fit any count
-_HARMLESS_SLIP = 0.1  # turns of the rms harmonic within a part: it costs 1.6% of the S/N
+_HARMLESS_SMEAR = 0.1  # turns of the rms harmonic within a part: it costs 1.6% of the S/N
 _CONTRADICTION = -math.log(100)  # evidence that would undo the 99% of `connected`
 _HALF_TURN_TOLERANCE = 0.05  # a judgement: about the width of a millisecond pulse
 _HALF_TURNS = (
@@ -338,10 +338,10 @@ def _chosen(items: Sequence[Item], flags: Sequence[bool]) -> list[Item]:
 def _is_smeared(fit: NightFit, ephemeris: Ephemeris) -> bool:
     """Whether this ephemeris has the pulse move too far within one part of the fold."""
     observation = fit.observation
-    slip_turns = observation.slip_turns(predict_phase(observation.clock, ephemeris))
-    return bool(np.abs(slip_turns).max() * rms_harmonic(fit.parts, fit.template) > _HARMLESS_SLIP)
+    smear_turns = observation.smear_turns(predict_phase(observation.clock, ephemeris))
+    return bool(np.abs(smear_turns).max() * rms_harmonic(fit.parts, fit.template) > _HARMLESS_SMEAR)
 
 
 def _may_be_half_a_turn_off(fit: NightFit) -> bool:
     is_opposite = np.abs(fit.template.other_peak_turns() - 0.5) < _HALF_TURN_TOLERANCE
-    return fit.slip_probability > WEAK_SLIP and bool(is_opposite.any())
+    return fit.interpulse_probability > WEAK_INTERPULSE and bool(is_opposite.any())

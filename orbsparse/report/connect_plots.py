@@ -33,7 +33,7 @@ def connect_figures(connection: Connection, best: TimingSolution) -> dict[str, D
         figures[file] = drawn(
             partial(_draw_toas, connection, best, along, label), connection.name, caption
         )
-    caption = "The weighted mean of each night's residuals."
+    caption = "The weighted mean of each night. A weak one beyond the scale is drawn at its edge."
     figures["residuals_nightly"] = drawn(
         partial(_draw_nights, connection, best), connection.name, caption
     )

@@ -28,7 +28,7 @@ RAW_PATH = CAMPAIGN / "folds/obs_60000_ACCEL_Cand_1.pfd"  # made with -dm 21.5
 RAW = parse_pfd(RAW_PATH)
 TIMING = parse_pfd(CAMPAIGN / "timing/obs_60000_PSR_1537-49.pfd")
 POLYCOS = CAMPAIGN / "timing/obs_60000_PSR_1537-49.pfd.polycos"  # for a DM of 21.500077
-BLOCK = """\
+ONE_SET = """\
 1537-49  23-Feb-23  80000.00  60000.5  21.5 -0.881 -6.869
   -2015850214.25  100.0  pks  60  3  1400.000
   0.125D+00  2.000e-01  1.000e-12
@@ -165,7 +165,7 @@ def test_a_cut_inf_never_moves_the_clock(text_file):
 
 
 def test_polycos_give_the_phase_and_frequency_of_tempos_formula(text_file):
-    path = text_file(BLOCK, "polycos")
+    path = text_file(ONE_SET, "polycos")
     seconds = np.array([0.0, 120.0])
     assert polyco_turns(path, 60000.5, seconds) == pytest.approx([-0.125, 12000.275], abs=1e-9)
     assert polyco_frequencies(path, 60000.5, seconds) == pytest.approx([100 + 0.2 / 60] * 2)
@@ -178,10 +178,10 @@ def test_polycos_give_the_phase_and_frequency_of_tempos_formula(text_file):
     ("text", "cause"),
     [
         ("\n", "holds no polycos"),
-        (BLOCK[:-2], "line 3: it is cut short"),
-        (BLOCK + BLOCK[:110], "line 4: it is cut short"),
-        (BLOCK.replace("2.000e-01", "nan"), "not a number"),
-        (BLOCK.replace("  3  ", "  2  "), "has 3 coefficients, and says 2"),
+        (ONE_SET[:-2], "line 3: it is cut short"),
+        (ONE_SET + ONE_SET[:110], "line 4: it is cut short"),
+        (ONE_SET.replace("2.000e-01", "nan"), "not a number"),
+        (ONE_SET.replace("  3  ", "  2  "), "has 3 coefficients, and says 2"),
     ],
 )
 def test_damaged_polycos_are_refused(text_file, text, cause):

@@ -157,13 +157,13 @@ def test_too_few_bins_widen_the_errors(night):
     assert toas.error_s * ORBIT["F0"] == pytest.approx([expected] * 4, rel=0.01)
 
 
-def test_the_chance_of_a_slip_follows_from_the_two_peaks(night):
+def test_the_chance_of_the_interpulse_follows_from_the_two_peaks(night):
     fit = night(pulses(9, np.zeros(PARTS)) + noise(0, PARTS, HARMONICS))
-    assert fit.slip_probability == 0
+    assert fit.interpulse_probability == 0
     doubtful = replace(
         fit, best=TemplateFit(0, 0.01, 5.0), other_peaks=(TemplateFit(0.5, 0.01, 4),)
     )
-    assert doubtful.slip_probability == pytest.approx(1 / (1 + math.exp(4.5)))
+    assert doubtful.interpulse_probability == pytest.approx(1 / (1 + math.exp(4.5)))
 
 
 def test_a_profile_with_no_odd_harmonic_repeats_twice(night):
