@@ -78,6 +78,7 @@ def _plain(title: Any) -> str:
 
 
 def _titles(table: Any) -> list[Any]:
+    """The column titles of any kind of table. Raises InputError for what is no table."""
     if isinstance(table, Mapping):
         return list(table)
     if isinstance(table, np.ndarray) and table.dtype.names:
@@ -91,6 +92,7 @@ def _titles(table: Any) -> list[Any]:
 
 
 def _match_titles(titles: list[Any], chosen: Mapping[str, str]) -> dict[str, Any]:
+    """The table's title for each of our columns. `chosen` holds those that the user named."""
     present = listing([str(title) for title in titles], most=20)
     for name, title in chosen.items():
         if name not in _NAMES.values():

@@ -109,6 +109,7 @@ class Detections:
             object.__setattr__(self, name, value)
 
     def _description(self) -> dict[str, Any]:
+        """The fields that describe the whole table, checked and converted."""
         dm = as_optional_number(self.dm, DM_UNIT, "dm")
         warnings = as_texts(self.warnings)
         if is_astropy(self.mjd, "Time") and getattr(self.mjd, "scale", "") == "utc":
@@ -300,6 +301,7 @@ def _number_column(name: str, given: Any, count: int) -> Floats:
 
 
 def _text_column(name: str, given: Any, order: Ints) -> tuple[str, ...]:
+    """One text for each row, put in this order."""
     texts = as_texts(given)
     if not any(texts):
         return ("",) * len(order)

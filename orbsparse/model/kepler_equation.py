@@ -2,8 +2,8 @@
 
 In the eccentric longitude F it reads F + p cos F + q sin F = L, where L is the mean longitude and
 (p, q) is as long as the eccentricity. The unknown here is d = F - L, which never exceeds 1, so its
-sine and cosine are plain series. The first guess is starter S9 of Odell & Gooding (1986, Celestial
-Mechanics 38, 307), and Halley's method does the rest.
+sine and cosine are plain series. The first guess, e sin M / sqrt(1 - 2 e cos M + e^2) for the mean
+anomaly M, is good at any eccentricity, and Halley's method does the rest.
 
 Every loop runs along one flat array with no branch, so that the processor takes four times at once.
 Each quantity has BATCH places in that array, starting at the offset that bears its name.
@@ -20,7 +20,7 @@ BATCH = 136  # not a power of two, or all the quantities would compete for one l
 SIZE = 7 * BATCH
 # Given: L in turns, p and q. Found: cos F and sin F. The rest are working space.
 TURNS, P, Q, COS, SIN, _OFFSET, _IS_MOVING = range(0, SIZE, BATCH)
-_MOST_STEPS = 20  # e = 0.999 needs six
+_MOST_STEPS = 20  # most need one or two
 _LAST_STEP = 1e-5  # Halley's method cubes the error, so the next step would be lost in rounding
 
 

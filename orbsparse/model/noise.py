@@ -119,7 +119,7 @@ def _fill(column: Floats, fallback: Floats | float) -> None:
 def _epoch_rounding_ms(detections: Detections) -> Floats:
     """The velocity error of times printed to three or four decimals. Rounder ones are exact."""
     for decimals in (2, 3, 4):
-        if np.allclose(detections.mjd, np.round(detections.mjd, decimals), rtol=0, atol=1e-9):
+        if (np.abs(detections.mjd - np.round(detections.mjd, decimals)) <= 1e-9).all():
             step_s = 0.0 if decimals == 2 else DAY_S / 10**decimals
             return np.abs(detections.accel_ms2) * step_s / math.sqrt(12)
     return np.zeros(len(detections))

@@ -37,7 +37,7 @@ class Priors:
     1.5
     """
 
-    pb_min_d: float = 45 / 1440  # just below the shortest in the catalogue
+    pb_min_d: float = 45 / 1440  # just below the shortest in the catalogue, 53 minutes
     pb_max_d: float | None = None  # None: ten data spans, and at least 1000 days
     ecc_max: float = 0.95  # about the largest in the catalogue; 0 searches circular orbits only
     eccentric_fraction: float = 0.25  # rounded from the catalogue

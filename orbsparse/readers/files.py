@@ -89,6 +89,7 @@ class Inventory:
 
 
 def as_paths(inputs: Paths) -> list[Path]:
+    """One path or several, as a list. Raises InputError for anything else."""
     items = as_items(inputs)
     for item in items:
         if not isinstance(item, str | bytes | os.PathLike):
@@ -200,6 +201,7 @@ def _spares(files: list[Path]) -> dict[Path, Path]:
 def _read_all(
     paths: list[Path], options: ReadOptions, workers: Workers, cache: ContentsCache | None
 ) -> dict[Path, FileContents]:
+    """From the cache where it has them, and otherwise in batches on the workers."""
     key = options.key
     contents = {path: known for path in paths if cache and (known := cache.get(path, key))}
     wanted = [path for path in paths if path not in contents]
@@ -213,6 +215,7 @@ def _read_all(
 
 
 def _read_batch(paths: Sequence[Path], options: ReadOptions) -> list[FileContents]:
+    """A file's InputError is kept as its contents, so that it does not stop the others."""
     contents = []
     for path in paths:
         request = Request(path, options)

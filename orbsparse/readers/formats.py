@@ -93,6 +93,7 @@ def read_file(request: Request) -> list[CandidateList]:
 
 
 def _text_reader(head: str, request: Request, is_whole: bool) -> Reader | None:
+    """The reader for a text file that starts with `head`, if there is one."""
     for matches, read in _TEXT_READERS:
         if matches(head):
             return read
@@ -111,6 +112,7 @@ def _text_reader(head: str, request: Request, is_whole: bool) -> Reader | None:
 
 
 def _unknown(path: Path, head: bytes, text: str | None) -> InputError:
+    """The error for a file of no known format: NoDetections, unless its name promises a result."""
     if head.startswith(_ARCHIVE_MARKS):
         cause = "it is a spreadsheet or an archive; export it as CSV, or unpack it"
     elif text is None:

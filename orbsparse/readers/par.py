@@ -20,6 +20,7 @@ _SIGNS_OF_A_FIT = ("TRES", "NTOA", "CHI2R", "CHI2")
 
 
 def read_par(request: Request) -> list[CandidateList]:
+    """The spin in a .par file, as one detection."""
     path = request.path
     par = ParFile(path)
     if par.text("BINARY", "A1"):

@@ -31,6 +31,8 @@ _MOST_DOUBLINGS = 5  # of the number of harmonics summed
 
 
 class _SearchSetup(NamedTuple):
+    """The stretch of data that peasoup searched, and its grid."""
+
     middle_mjd: float  # of the real data
     epoch_mjd: float  # to which the periods refer
     duration_s: float
@@ -53,6 +55,7 @@ def is_peasoup(head: str) -> bool:
 
 
 def read_peasoup(request: Request) -> list[CandidateList]:
+    """Every candidate of an overview.xml."""
     path = request.path
     root = _parse(path)
     with blame(path):
@@ -72,6 +75,7 @@ def read_peasoup(request: Request) -> list[CandidateList]:
 
 
 def _parse(path: Path) -> Element:
+    """The root element. A DTD is refused, since its entities can fill the memory."""
     try:
         return ElementTree.fromstring((decode(read_bytes(path)) or "").lstrip(), forbid_dtd=True)
     except DefusedXmlException:
@@ -83,6 +87,7 @@ def _parse(path: Path) -> Element:
 
 
 def _search(root: Element, setting: Setting) -> _SearchSetup:
+    """From the file's header and its search parameters."""
     sample_s = _number(root, "header_parameters/tsamp")
     first = _number(root, "segment_parameters/segment_start_sample", 0)
     remaining = _number(root, "header_parameters/nsamples") - first
@@ -122,6 +127,7 @@ def _search(root: Element, setting: Setting) -> _SearchSetup:
 
 
 def _row(search: _SearchSetup, candidate: Element, number: int) -> Row:
+    """One candidate. Raises ValueError for one of a template-bank search."""
     if _number(candidate, "a1", 0):
         raise ValueError(
             "it comes from a template-bank search, so its period is not an observed one"
@@ -153,6 +159,8 @@ def _number(parent: Element, tag: str, default: float | None = None) -> float:
 
 
 def _setting(root: Element) -> Setting:
+    """The frame, the pointing and the rest of what the header says of the observation."""
+
     def header(tag: str) -> float:
         return _number(root, f"header_parameters/{tag}", 0)
 

@@ -35,6 +35,7 @@ def is_per(head: str, name: str) -> bool:
 
 
 def read_per(request: Request) -> list[CandidateList]:
+    """Every row of a .per file of pdmp or fitorbit. They are barycentric."""
     path = request.path
     position = None
     typed = False
@@ -76,6 +77,7 @@ def read_per(request: Request) -> list[CandidateList]:
 
 
 def _row(cells: list[str], number: int, duration_s: float) -> Row:
+    """One line, whose first cells are the MJD, the period in ms and its error."""
     mjd = parse_measurement(cells[0])[0]
     period_ms = parse_measurement(cells[1])[0]
     error_ms = parse_measurement(cells[2])[0] if cells[2:] else NAN

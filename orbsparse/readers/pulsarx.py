@@ -56,6 +56,7 @@ def is_pulsarx(head: str) -> bool:
 
 
 def read_pulsarx(request: Request) -> list[CandidateList]:
+    """Every folded candidate of a .cands file."""
     path = request.path
     lines = read_lines(path)
     comments = (line[1:].split() for line in lines if line.startswith("#"))
@@ -119,6 +120,7 @@ def folded_barycentred_data(request: Request, data_file: str) -> bool:
 
 
 def _candidate(columns: list[str], cells: list[str]) -> Folded:
+    """One line, by the names in the file's header."""
     if len(cells) != len(columns):
         raise ValueError(f"{len(cells)} values for {len(columns)} columns")
     values = dict(zip(columns, map(float, cells), strict=True))

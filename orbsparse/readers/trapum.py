@@ -74,6 +74,7 @@ def _is_header(line: str) -> bool:
 
 
 def read_trapum(request: Request) -> list[CandidateList]:
+    """The folded candidates of a TRAPUM table, in as many lists as it describes."""
     path = request.path
     options = request.options
     lists = []
@@ -144,6 +145,8 @@ def _read_candidates(request: Request) -> dict[_Data, list[Folded]]:
 
 
 def _candidate(cells: dict[str, str], number: int) -> Folded:
+    """One line, by its column names."""
+
     def value(title: str) -> float:
         return float(cells.get(title) or NAN)
 
@@ -165,6 +168,7 @@ def _lost_f1(candidates: list[Folded]) -> bool:
 def _prepfold_list(
     request: Request, setting: Setting, candidates: list[Folded], lost_f1: bool
 ) -> CandidateList:
+    """For candidates that prepfold folded, whose values hold at the start of the data."""
     path = request.path
     duration_s = request.options.duration_s
     caveats = [] if duration_s else [NO_LENGTH]
@@ -195,6 +199,7 @@ def _prepfold_list(
 
 
 def _prepfold_row(candidate: Folded, start_mjd: float, duration_s: float | None) -> Row:
+    """Moved to the middle of the data, if their length is known."""
     number, _, found, _, sigma, dm = candidate
     if not duration_s:
         return spin_row(

@@ -24,6 +24,7 @@ _MONTE_CARLO = {
 
 
 def ellipse(result: Result, axes: Axes) -> None:
+    """Acceleration against period."""
     points = plotted.folded_points(result)
     if result.solutions:
         curve = plotted.folded_curve(result)[1]
@@ -37,6 +38,7 @@ def ellipse(result: Result, axes: Axes) -> None:
 
 
 def phase(result: Result, axes: Axes) -> None:
+    """Period against orbital phase."""
     points = plotted.folded_points(result)
     (phases, curve) = plotted.folded_curve(result)
     axes.plot(phases, curve.period_ms, color="black", lw=1, label="best orbit")
@@ -46,6 +48,7 @@ def phase(result: Result, axes: Axes) -> None:
 
 
 def periods(result: Result, axes: Axes) -> None:
+    """Period against time."""
     mjd = result.detections.mjd
     points = plotted.measured_points(result)
     if result.best:
@@ -78,6 +81,7 @@ def residuals(result: Result, axes: Axes) -> None:
 
 
 def nodes(result: Result, axes: Axes) -> None:
+    """How late the ascending node is at each detection."""
     mjd = result.detections.mjd
     (delay_s, error_s) = plotted.node_delays_s(result)
     if wander := result.solutions[0].orbit.wander:
@@ -134,6 +138,7 @@ def _marker(colour: str, shape: str) -> dict:
 def _detections(
     result: Result, axes: Axes, x: Floats, y: Floats, x_err: Floats | None, y_err: Floats
 ) -> None:
+    """Points with error bars, those that were set aside in a marker of their own."""
     for rows, marker, label in (
         (result.used, _marker(BLUE, "o"), "detections"),
         (plotted.rows_set_aside(result), _marker(ORANGE, "x"), "set aside"),
@@ -144,6 +149,7 @@ def _detections(
 
 
 def _stems(result: Result, axes: Axes) -> None:
+    """Each rival's probability at its orbital period."""
     for model, colour, shape in (("circular", BLUE, "o"), ("eccentric", ORANGE, "s")):
         rivals = [one for one in result.solutions if one.model == model]
         if rivals:

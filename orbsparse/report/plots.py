@@ -77,6 +77,7 @@ def _shown_figure(size_in: tuple[float, float]) -> Figure:
 
 
 def _overview(result: Result) -> Figure:
+    """The main panels that apply to this result, in one figure."""
     first = "ellipse" if _has(result, "ellipse") else "periods"
     wanted = [first, "phase", "probability", "residuals"]
     if not result.solutions:

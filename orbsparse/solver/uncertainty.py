@@ -33,9 +33,11 @@ class Spread(NamedTuple):
     @classmethod
     def of(cls, estimates: Estimates, weights: Floats) -> "Spread":
         """Without the few modes that lie furthest out."""
+        own = np.diagonal(estimates.covariance[0])
+        if len(weights) == 1:
+            return cls(np.zeros(1, np.int64), np.ones(1), estimates.covariance, own)
         offsets = estimates.offsets_from_first()
         moments = estimates.covariance + offsets[:, :, None] * offsets[:, None, :]
-        own = np.diagonal(estimates.covariance[0])
         variances = np.diagonal(moments, axis1=1, axis2=2)
         reach = (variances[:, own > 0] / own[own > 0]).max(axis=1)
         order = np.argsort(reach, kind="stable")

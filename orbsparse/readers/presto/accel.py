@@ -58,6 +58,7 @@ def is_accel(head: str) -> bool:
 
 
 def read_accel(request: Request) -> list[CandidateList]:
+    """Every candidate of accelsearch's text file."""
     path = request.path
     lines = read_lines(path)
     starts = [index + 1 for index, line in enumerate(lines) if line.startswith("-----")]
@@ -100,6 +101,7 @@ def _row(
     grid: Bins,
     harmonics: dict[int, list[_Harmonic]],
 ) -> Row:
+    """One line of the summary table, refined by its harmonics."""
     candidate = int(cells[0])
     sigma = float(cells[1])
     count = int(cells[4])

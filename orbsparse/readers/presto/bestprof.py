@@ -100,6 +100,7 @@ def is_bestprof(head: str) -> bool:
 
 
 def read_bestprof(request: Request) -> list[CandidateList]:
+    """One fold, as at most one row."""
     path = request.path
     result = parse_bestprof(request)
     refuse_orbit(result.fold, request)
@@ -192,6 +193,7 @@ def _drifts(block: Periods, folded_s: float) -> bool:
 
 
 def _has_short_pdot(block: Periods) -> bool:
+    """Whether P' or F1 has so few digits that it may have been typed."""
     f1 = MeasuredSpin.from_period(*block).f1
     # prepfold turns f1 into P' with the period that it was given, which the search may then move
     # by up to a few turns; so a typed f1 shows only in its first few digits.
@@ -200,6 +202,7 @@ def _has_short_pdot(block: Periods) -> bool:
 
 
 def _row(result: Bestprof, pdot_moved: bool) -> tuple[Row, tuple[str, ...]]:
+    """The fold's detection, and its caveats. `pdot_moved` says that the search changed P'."""
     fold = result.fold
     real_s = fold.real_s
     if not real_s > 0:

@@ -51,6 +51,7 @@ def is_cand(head: bytes) -> bool:
 
 
 def read_cand(request: Request) -> list[CandidateList]:
+    """Every candidate of accelsearch's binary file."""
     path = request.path
     records = _read_records(request)
     series = series_of_search(request, path.name)
@@ -73,6 +74,7 @@ def read_cand(request: Request) -> list[CandidateList]:
 
 
 def _read_records(request: Request) -> np.ndarray:
+    """The file as an array of PRESTO's `fourierprops` records."""
     path = request.path
     data = read_bytes(path)
     if len(data) % _RECORD.itemsize:

@@ -89,6 +89,7 @@ def is_inf(head: str) -> bool:
 
 
 def parse_inf(lines: list[str], path: Path, first_line: int = 1) -> Series:
+    """From the lines of a .inf, or of the copy that ends a list. Errors count from `first_line`."""
     fields: dict[str, tuple[str, int]] = {}
     pairs: list[tuple[str, int]] = []
     for number, line in enumerate(lines, first_line):

@@ -45,6 +45,7 @@ def has_late_header(path: Path) -> bool:
 
 
 def read_sifted(request: Request) -> list[CandidateList]:
+    """An ACCEL_sift list, as one list for each search that it names."""
     path = request.path
     text = read_text(path)
     header = _HEADER.search(text)
@@ -83,6 +84,7 @@ def read_sifted(request: Request) -> list[CandidateList]:
 
 
 def _row(search: _SiftedSearch, cells: dict[str, str], candidate: int, name: str) -> Row:
+    """One line. Raises an error if its period and its Fourier bin disagree."""
     dm, sigma, harmonics, power, period_ms, r, z = (float(cells[title]) for title in _COLUMNS)
     # r is printed to 0.01 bins and the period to 1e-6 ms.
     if abs(1e3 * search.series.length_s / r - period_ms) > 1e-4 * period_ms + 1e-6:

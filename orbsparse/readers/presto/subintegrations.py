@@ -126,6 +126,7 @@ def _refined(signal: Complexes, basis: Floats, coefficients: Floats) -> Floats:
 def _grouped(
     harmonics: Complexes, variances: Floats, times: Floats
 ) -> tuple[Complexes, Floats, Floats]:
+    """With neighbours summed, so that at most _MOST_PARTS remain."""
     starts = np.arange(0, len(times), math.ceil(len(times) / _MOST_PARTS))
     sizes = np.diff(starts, append=len(times))
     return (

@@ -31,6 +31,8 @@ _HEADER_SEARCH_LINES = 200
 
 @dataclass(frozen=True)
 class Layout:
+    """A table's text, split into titles and rows of cells, before any number is read."""
+
     titles: list[str]
     header_line: int | None
     rows: list[tuple[int, list[str]]]  # line number and cells
@@ -39,6 +41,7 @@ class Layout:
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, without their quotation marks."""
     if delimiter == " ":
         return [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
     try:
@@ -51,6 +54,7 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 
 
 def _as_header(line: str) -> tuple[list[str], str] | None:
+    """The titles and their delimiter, if this line is a header."""
     text = (
         _COMMENT.sub("", line, count=1)
         if _COMMENT.match(line) and not line.lstrip().startswith('"')
@@ -158,6 +162,7 @@ def _is_clear(titles: list[str]) -> bool:
 
 
 def _add_row(layout: Layout, cells: list[str], number: int, path: Path) -> None:
+    """Unless the line is only a rule, or repeats the header."""
     if not any(cell.strip("-=:_ ") for cell in cells) or cells == layout.titles:
         return
     if not layout.rows and len(cells) == len(layout.titles) and all(map(is_unit, cells)):
@@ -202,6 +207,7 @@ def _with_unit(title: str, unit: str, number: int, path: Path) -> str:
 
 
 def _check_widths(layout: Layout, delimiter: str, last_line: int, path: Path) -> None:
+    """Pad short rows with empty cells, or raise InputError where the width shows a fault."""
     width = len(layout.titles)
     for number, cells in layout.rows:
         counts = f"{len(cells)} cells for {width} columns"

@@ -56,6 +56,7 @@ class RowParser:
         )
 
     def _cell(self, cells: list[str], quantity: str, is_error: bool = False) -> Measurement:
+        """The value and error in one column, in our units."""
         index, factor = self.columns.get((quantity, is_error), (None, 1.0))
         if index is None or is_empty(cells[index]):
             return _NOT_MEASURED
@@ -84,6 +85,7 @@ class RowParser:
         return _NOT_MEASURED
 
     def _period(self, cells: list[str]) -> Measurement:
+        """In ms, from the column of periods or else from that of frequencies."""
         quantity = "period" if ("period", False) in self.columns else "frequency"
         value, error = self._measured(cells, quantity)
         if math.isnan(value):
@@ -93,6 +95,7 @@ class RowParser:
         return (value, error) if quantity == "period" else (1e3 / value, 1e3 * error / value**2)
 
     def _mjd(self, cells: list[str]) -> float:
+        """From a number or a date."""
         index = self.columns["mjd", False][0]
         time = with_iso_date(cells[index], self.day_first)
         if "date" in self.titles[index].lower() and re.match(r"4\d{4}\b", time):

@@ -26,6 +26,7 @@ _SAMPLE_ROWS = 200  # enough to show the decimal mark
 
 
 def read_table(request: Request) -> list[CandidateList]:
+    """Every row of a table of detections."""
     path = request.path
     layout = lay_out(read_lines(path), request.options.columns, path)
     if not layout.rows:
@@ -58,6 +59,7 @@ def read_table(request: Request) -> list[CandidateList]:
 
 
 def _row_parser(layout: Layout, columns: Columns, request: Request) -> RowParser:
+    """With the decimal mark, the order of dates and the defaults that hold for the whole table."""
     dm = NAN
     if "dm" in layout.metadata:
         text, line = layout.metadata["dm"]
@@ -83,6 +85,7 @@ def _unescaped(text: str) -> str:
 
 
 def _setting(layout: Layout, request: Request) -> Setting:
+    """The frame, the position and the name, from the table's comment lines."""
     path = request.path
     text = {key: value for key, (value, _) in layout.metadata.items()}
     position = None
@@ -102,6 +105,7 @@ def _setting(layout: Layout, request: Request) -> Setting:
 
 
 def _assign_columns(layout: Layout, path: Path) -> Columns:
+    """Which column holds each quantity or its error, and the factor to our units."""
     found: dict[tuple[str, bool], list[tuple[int, Column]]] = {}
     previous = ""
     ignored = []

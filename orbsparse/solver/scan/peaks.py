@@ -29,14 +29,15 @@ Chunk = TypeVar("Chunk")
 _KEPT_PEAKS = 3000  # twice the most that are ever fitted
 _AMPLITUDE_SPREADS = 6.0  # the width of the prior on amplitudes, which only keeps them finite
 _SHORTEST_SCALE_S = 600.0  # PB / 2 pi of the tightest orbits: it turns accelerations into speeds
-# In orbits per day. The ATNF catalogue has only three eccentric pulsars beyond it, so the
-# eccentric scan takes longer strides there.
+# In orbits per day. The three eccentric binaries beyond it in the ATNF catalogue all have e below
+# 0.1, so the eccentric scan takes long strides there.
 _TIGHT_ABOVE = 6.0
 # A stride between coarse trials, and the offsets of the fine ones from the best of those. They
 # and the share were tuned on simulated tables of catalogued orbits, to find as many as every trial.
 _SHARP_STEPS = (4, (-2, -1, 1, 2))
 _SMOOTH_STEPS = (6, (-2, 2))  # for the band up to e = 0.5
-_TIGHT_STEPS = (8, (-3, 3))
+_LONG_STEPS = (8, (-3, 3))
+_FEW_ROWS = 4  # with no more, a change of shape makes up for a step in frequency, so peaks are wide
 _REFINED_SHARE = 0.12
 _FEWEST_REFINED = 200
 
@@ -133,8 +134,8 @@ def _band_peaks(rows: ScanRows, grid: Grid, band: int, trials: Ints) -> ScanPeak
         return frequencies
 
     stride, offsets = _SHARP_STEPS if band else _SMOOTH_STEPS
-    if grid.frequencies(trials[:1])[0] > _TIGHT_ABOVE:
-        stride, offsets = _TIGHT_STEPS
+    if grid.frequencies(trials[:1])[0] > _TIGHT_ABOVE or len(rows.days) <= _FEW_ROWS:
+        stride, offsets = _LONG_STEPS
     coarse = np.arange(0, len(trials), stride)
     score = _score(rows, visit(coarse), chi2[coarse])
     best = coarse[_highest(score, max(int(_REFINED_SHARE * len(coarse)), _FEWEST_REFINED))]
