@@ -26,7 +26,7 @@ from orbsparse.constants import C_MS
 from orbsparse.pipeline.band_cache import BandCache
 from orbsparse.readers.presto.series import TimeSeries, open_series
 from orbsparse.recovery.bands import HARMONICS, Bands, Passband
-from orbsparse.recovery.search_range import SearchRange
+from orbsparse.recovery.doppler_range import DopplerRange
 
 SAMPLES = 2**21
 SAMPLE_S = 4e-4
@@ -91,7 +91,7 @@ def memory(count: int, unread: int, samples: int = 2**27) -> None:
         table = simulated.write_detections(
             rng, Path(name), ROUND, searched, np.full(len(searched), 12.0)
         )
-        passband = SearchRange.around(table.period_ms, table.accel_ms2).passband(spare=True)
+        passband = DopplerRange.around(table.period_ms, table.accel_ms2).passband(spare=True)
         for path in paths[unread:]:
             _cache_noise(rng, BandCache(Path(name)), open_series(path), passband)
         started = time.process_time()

@@ -26,7 +26,7 @@ def run(args: Namespace) -> int:
 
     written = run_job(args)
     status = show_result(written, args)
-    if written.found.status in ("ambiguous", "unsolved") and (places := holds_series(args.inputs)):
+    if written.found.status != "unique" and (places := holds_series(args.inputs)):
         _suggest_recover(written.folder, places, args.json)
     return status
 

@@ -25,6 +25,7 @@ class BandCache:
         self._keys: dict[Path, str] = {}
 
     def get(self, series: TimeSeries, wanted: Passband) -> Bands | None:
+        """The stored bands, if the file is unchanged and they cover `wanted`."""
         # Stamped before it is read, so that a file still being written is read again next time.
         about = VERSION, _LAYOUT, stamp(series.path), series.inf.spans, series.inf.sample_s
         self._keys[series.path] = repr(about)
@@ -40,6 +41,7 @@ class BandCache:
         return None
 
     def put(self, series: TimeSeries, bands: Bands) -> None:
+        """Store the bands of a series that `get` was asked for."""
         if not self._folder:
             return
         arrays = {f"harmonic{h}": values for h, values in enumerate(bands.values, 1)}

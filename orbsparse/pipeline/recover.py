@@ -25,11 +25,11 @@ from orbsparse.pipeline.band_cache import BandCache
 from orbsparse.pipeline.recover_inputs import Inputs, described, gather
 from orbsparse.readers.presto.series import TimeSeries
 from orbsparse.recovery.bands import Bands, Passband, cut_bands
-from orbsparse.recovery.known_orbit import follow_orbit, search_range_of
+from orbsparse.recovery.doppler_range import DopplerRange
+from orbsparse.recovery.known_orbit import doppler_range_of, follow_orbit
 from orbsparse.recovery.neighbours import Neighbour
 from orbsparse.recovery.recover import recover_orbit
 from orbsparse.recovery.screening import screen_candidates
-from orbsparse.recovery.search_range import SearchRange
 from orbsparse.recovery.segments import ReducedSeries, site_of
 from orbsparse.recovery.settings import RecoverSettings
 from orbsparse.recovery.starting_rows import missed_row, starting_rows
@@ -183,25 +183,25 @@ def recover_inputs(
     """`workers` reduce the series, and the folder `cache` keeps their bands."""
     detections = starting_rows(given.detections, given.series, given.period_ms)
     if given.ephemeris:
-        search_range = search_range_of(given.ephemeris, given.series[0].inf.start_mjd)
+        doppler_range = doppler_range_of(given.ephemeris, given.series[0].inf.start_mjd)
     else:
-        search_range = SearchRange.around(detections.period_ms, detections.accel_ms2)
+        doppler_range = DopplerRange.around(detections.period_ms, detections.accel_ms2)
 
     # A series is a hundred times larger than the part of its spectrum that can hold the pulsar.
     with stage("bands") as log:
         store = BandCache(None if cache is None else Path(cache))
-        reduced, notes = _reduce(given, site, search_range, workers, store)
+        reduced, notes = _reduce(given, site, doppler_range, workers, store)
         detections = detections.warn(*notes)
         log.found(f"{len(reduced)} series")
 
     if given.ephemeris:
-        return follow_orbit(given.ephemeris, detections, reduced, search_range, settings)
-    result = recover_orbit(detections, reduced, search_range, settings)
+        return follow_orbit(given.ephemeris, detections, reduced, doppler_range, settings)
+    result = recover_orbit(detections, reduced, doppler_range, settings)
     if len(detections) > 1 and (named := missed_row(result, given.period_ms)) is not None:
         named = named.warn(*detections.warnings, _ANOTHER_PULSAR)
-        result = recover_orbit(named, reduced, search_range, settings)
+        result = recover_orbit(named, reduced, doppler_range, settings)
     if result.status == "unsolved" and given.solved:
-        return follow_orbit(given.solved, detections, reduced, search_range, settings)
+        return follow_orbit(given.solved, detections, reduced, doppler_range, settings)
     return result
 
 
@@ -220,11 +220,15 @@ def known_pulsars(known: Any) -> tuple[Neighbour, ...]:
 
 
 def _reduce(
-    given: Inputs, site: Site | None, search_range: SearchRange, workers: Workers, cache: BandCache
+    given: Inputs,
+    site: Site | None,
+    doppler_range: DopplerRange,
+    workers: Workers,
+    cache: BandCache,
 ) -> tuple[list[ReducedSeries], list[str]]:
     """One series for each observation, in time order; and a note of those that were left out."""
     about = given.detections
-    chosen = choose_series(given.series, about.position, about.dm, 1 / search_range.reference_hz)
+    chosen = choose_series(given.series, about.position, about.dm, 1 / doppler_range.reference_hz)
     if not chosen:
         raise InputError("every time series points far from the pulsar's position")
     notes = []
@@ -233,7 +237,7 @@ def _reduce(
             f"Took one series for each observation, and passed over {spare} other copies, DMs or "
             "beams."
         )
-    reduced, refusals = _reduced(chosen, about, site, search_range, workers, cache)
+    reduced, refusals = _reduced(chosen, about, site, doppler_range, workers, cache)
     for refusal in refusals:
         if refusal.path in given.named or not reduced:
             raise refusal
@@ -244,7 +248,7 @@ def _reduced(
     series: Sequence[TimeSeries],
     detections: Detections,
     site: Site | None,
-    search_range: SearchRange,
+    doppler_range: DopplerRange,
     workers: Workers,
     cache: BandCache,
 ) -> tuple[list[ReducedSeries], list[InputError]]:
@@ -253,18 +257,18 @@ def _reduced(
     sites = {}
     for one in series:
         try:
-            _check_sampling(one, 1 / search_range.reference_hz)
+            _check_sampling(one, 1 / doppler_range.reference_hz)
             sites[one.path] = site_of(one, detections.position, site)
         except InputError as error:
             refusals.append(error)
     usable = [one for one in series if one.path in sites]
-    bands = {one.path: cache.get(one, search_range.passband()) for one in usable}
+    bands = {one.path: cache.get(one, doppler_range.passband()) for one in usable}
     unread = [one for one in usable if bands[one.path] is None]
     _announce(usable, unread, workers.jobs)
     # Workers may run in another folder.
     tasks = [replace(one, path=one.path.absolute()) for one in unread]
     outcomes = workers.map(
-        partial(_cut, passband=search_range.passband(spare=True)), tasks, "Reading series"
+        partial(_cut, passband=doppler_range.passband(spare=True)), tasks, "Reading series"
     )
     for outcome, one in zip(outcomes, unread, strict=True):
         if isinstance(outcome, str):
@@ -280,6 +284,7 @@ def _reduced(
 
 
 def _check_sampling(series: TimeSeries, period_s: float) -> None:
+    """Raises InputError if the series is too coarse or too short for this period."""
     inf = series.inf
     if period_s < _LEAST_SAMPLES * inf.sample_s:
         raise InputError("its samples are too long to show this period", series.path)
@@ -296,6 +301,7 @@ def _cut(series: TimeSeries, passband: Passband) -> Bands | str:
 
 
 def _announce(series: Sequence[TimeSeries], unread: Sequence[TimeSeries], jobs: int) -> None:
+    """Say so if the search of these series, some still unread, should take over a minute."""
     if not series:
         return
     samples = sum(one.inf.samples for one in unread)

@@ -131,6 +131,7 @@ def _is_solution(path: Path) -> bool:
 
 
 def _opened(path: Path) -> Result | Ephemeris:
+    """A result of `solve` or `recover`, or else an ephemeris."""
     if path.is_dir() and (path / solution_json.FILE_NAME).is_file():
         note_inputs([path / solution_json.FILE_NAME])
         return solution_json.load(path)
@@ -147,6 +148,7 @@ def _rows_of(given: Result | Detections) -> Detections:
 
 
 def _no_rows(ephemeris: Ephemeris) -> Detections:
+    """An empty table that carries the name, position and DM of the ephemeris."""
     return Detections(
         np.empty(0),
         np.empty(0),

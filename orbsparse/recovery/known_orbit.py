@@ -16,12 +16,12 @@ from orbsparse.model.detections import Detections
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.parameters import PARAMETERS, PB, TASC
 from orbsparse.recovery.detections import PeaksOnOrbit, measure_detections
+from orbsparse.recovery.doppler_range import DopplerRange
 from orbsparse.recovery.fit import ABSENT_ODDS
 from orbsparse.recovery.map_table import MapTable, mean_of_map
 from orbsparse.recovery.mapping import make_maps
 from orbsparse.recovery.neighbours import apparent_spin
 from orbsparse.recovery.recover import with_observations
-from orbsparse.recovery.search_range import SearchRange
 from orbsparse.recovery.segment_length import steady_length_s
 from orbsparse.recovery.segments import ReducedSeries
 from orbsparse.recovery.settings import RecoverSettings
@@ -41,18 +41,18 @@ _GIVEN = (
 _NOT_SEEN = "The pulsar is in none of these series, at the periods that the ephemeris predicts."
 
 
-def search_range_of(ephemeris: Ephemeris, mjd: float) -> SearchRange:
+def doppler_range_of(ephemeris: Ephemeris, mjd: float) -> DopplerRange:
     """For the whole of its orbit, about this time."""
     times = mjd + ephemeris.get("PB", 1.0) * np.arange(_SAMPLED_PHASES) / _SAMPLED_PHASES
     observed, _ = ephemeris.observe(times, np.zeros(len(times)))
-    return SearchRange.around(observed.period_ms, observed.accel_ms2)
+    return DopplerRange.around(observed.period_ms, observed.accel_ms2)
 
 
 def follow_orbit(
     ephemeris: Ephemeris,
     detections: Detections,
     reduced: Sequence[ReducedSeries],
-    search_range: SearchRange,
+    doppler_range: DopplerRange,
     settings: RecoverSettings,
 ) -> Result:
     """`detections`, which may have no rows, give the pulse shape."""
@@ -60,14 +60,14 @@ def follow_orbit(
     expected = apparent_spin(ephemeris, middles, np.zeros(len(middles)))
     if settings.segment_s is None:
         largest_ms2 = float(np.abs(expected.accel_ms2).max())
-        length_s = steady_length_s(largest_ms2, search_range.reference_hz)
+        length_s = steady_length_s(largest_ms2, doppler_range.reference_hz)
         settings = replace(settings, segment_s=length_s)
     with stage("maps"):
-        mapped = make_maps(detections, reduced, search_range, settings, expected.period_ms)
+        mapped = make_maps(detections, reduced, doppler_range, settings, expected.period_ms)
     with stage("detections on the known orbit") as log:
         table = MapTable.of(mapped.maps)
         mjd, duration_s = np.array([(one.mjd, one.duration_s) for one in mapped.maps]).T
-        on_orbit, absent = _peaks_on_orbit(ephemeris, table, mjd, duration_s, search_range)
+        on_orbit, absent = _peaks_on_orbit(ephemeris, table, mjd, duration_s, doppler_range)
         recovered = measure_detections(detections, reduced, mapped, table, on_orbit)
         log.found(f"{recovered.used.sum()} used")
 
@@ -92,11 +92,11 @@ def _peaks_on_orbit(
     table: MapTable,
     mjd: Floats,
     duration_s: Floats,
-    search_range: SearchRange,
+    doppler_range: DopplerRange,
 ) -> tuple[PeaksOnOrbit, float]:
     """For the likeliest error of the node. Also gives the chance that the pulsar is absent."""
     expected = apparent_spin(ephemeris, mjd, duration_s)
-    velocity_ms = search_range.velocity_ms(expected.period_ms)
+    velocity_ms = doppler_range.velocity_ms(expected.period_ms)
     rate = TAU / DAY_S / ephemeris.get("PB", math.inf)
     log_evidence = []
     trials = []
@@ -142,6 +142,7 @@ def _solution(ephemeris: Ephemeris, mjd: float) -> Solution:
 
 
 def _with_chi2(result: Result) -> Result:
+    """With the chi-square of the used rows about an orbit that was not fitted to them."""
     table = result.detections
     assert result.best is not None
     period_ms, accel_ms2 = result.residuals()

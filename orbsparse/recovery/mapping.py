@@ -10,6 +10,7 @@ import numpy as np
 from orbsparse.constants import C_MS, Floats
 from orbsparse.errors import InputError, listing
 from orbsparse.model.detections import Detections
+from orbsparse.recovery.doppler_range import DopplerRange
 from orbsparse.recovery.maps import LikelihoodMap, SnrPrior, likelihood_map, thinned
 from orbsparse.recovery.neighbours import Neighbour, apparent_spin, without_neighbours
 from orbsparse.recovery.pulse import PulseShape
@@ -21,7 +22,6 @@ from orbsparse.recovery.redetection import (
     map_of_row,
     segments_of_row,
 )
-from orbsparse.recovery.search_range import SearchRange
 from orbsparse.recovery.segment_length import segment_length_s
 from orbsparse.recovery.segments import ReducedSeries, Segment
 from orbsparse.recovery.settings import RecoverSettings
@@ -60,15 +60,15 @@ class _MapWithSource(NamedTuple):
 def make_maps(
     detections: Detections,
     reduced: Sequence[ReducedSeries],
-    search_range: SearchRange,
+    doppler_range: DopplerRange,
     settings: RecoverSettings,
     expected_ms: Floats | None = None,
 ) -> SeriesMaps:
     """`expected_ms` are periods that an ephemeris gives the pulsar, which must not be taken out."""
     # A map has one acceleration, which a long observation of a short orbit does not.
     with stage("segments") as log:
-        length_s = settings.segment_s or segment_length_s(detections, reduced, search_range)
-        segments = _segments(reduced, search_range, length_s)
+        length_s = settings.segment_s or segment_length_s(detections, reduced, doppler_range)
+        segments = _segments(reduced, doppler_range, length_s)
         log.found(f"{len(segments)} of about {length_s:.0f} s")
 
     # A brighter pulsar's peaks would draw the search to its orbit.
@@ -79,36 +79,36 @@ def make_maps(
     # Interference and isolated neighbours offer a false peak, at one velocity, on every night.
     with stage("steady signals") as log:
         periods_ms = np.append(detections.period_ms, [] if expected_ms is None else expected_ms)
-        own_ms = search_range.velocity_ms(periods_ms)
-        steady = find_steady_signals(segments, search_range.region, own_ms)
+        own_ms = doppler_range.velocity_ms(periods_ms)
+        steady = find_steady_signals(segments, doppler_range.region, own_ms)
         segments = [without_steady_signals(segment, steady) for segment in segments]
-        false_rows = _false_rows(detections, segments, steady, settings.neighbours, search_range)
+        false_rows = _false_rows(detections, segments, steady, settings.neighbours, doppler_range)
         log.found(f"{len(steady)} subtracted")
 
     # Harmonics that are added with their known phases show a fainter pulsar than their powers do.
     with stage("pulse shape") as log:
-        redetections, shape = find_again(detections, segments, search_range.region)
+        redetections, shape = find_again(detections, segments, doppler_range.region)
         redetections = [one for one in redetections if one.row not in false_rows]
         log.found(f"{len(redetections)} detections seen again; {shape.harmonics} harmonics")
 
     with stage("likelihood maps") as log:
         doubts = np.fmax(detections.doubt, settings.priors.outlier_fraction)
         doubts = doubts.clip(_LEAST_DOUBT, 1 - _LEAST_DOUBT)
-        made = _maps_of_redetections(redetections, shape, search_range, doubts)
+        made = _maps_of_redetections(redetections, shape, doppler_range, doubts)
         unseen = set(range(len(detections))) - {one.row for one in redetections} - set(false_rows)
         missing = [row for row in sorted(unseen) if segments_of_row(detections, row, segments)]
         doubts[missing] = np.maximum(doubts[missing], UNSEEN_DOUBT)
         for row in sorted(unseen):
             # A negative number is the observation of no series.
-            one = map_of_row(detections, row, -1 - row, *search_range, doubts[row])
+            one = map_of_row(detections, row, -1 - row, *doppler_range, doubts[row])
             made.append(_MapWithSource(one, None, row))
         rest = [one for one in segments if not any(one is seen.segment for seen in redetections)]
         rate = _snr_per_root_second(detections, reduced)
-        made += _maps_of_segments(rest, rate, shape, search_range, settings)
+        made += _maps_of_segments(rest, rate, shape, doppler_range, settings)
         made.sort(key=lambda one: one.map.mjd)
         log.found(f"{sum(len(one.map.peaks.snr) for one in made)} peaks")
 
-    warnings = _steady_warnings(steady, search_range) + list(false_rows.values())
+    warnings = _steady_warnings(steady, doppler_range) + list(false_rows.values())
     warnings += _redetection_warnings(detections, missing, bool(redetections))
     return SeriesMaps(
         maps=[one.map for one in made],
@@ -120,12 +120,12 @@ def make_maps(
 
 
 def _segments(
-    reduced: Sequence[ReducedSeries], search_range: SearchRange, length_s: float
+    reduced: Sequence[ReducedSeries], doppler_range: DopplerRange, length_s: float
 ) -> list[Segment]:
     segments = [
         segment
         for number, one in enumerate(reduced)
-        for segment in one.segments(number, search_range.reference_hz, length_s)
+        for segment in one.segments(number, doppler_range.reference_hz, length_s)
     ]
     if not segments:
         raise InputError("the time series are almost all gaps")
@@ -137,13 +137,13 @@ def _false_rows(
     segments: Sequence[Segment],
     steady: Sequence[SteadySignal],
     neighbours: Sequence[Neighbour],
-    search_range: SearchRange,
+    doppler_range: DopplerRange,
 ) -> dict[int, str]:
     """The user's rows that are interference or a known neighbour, each with its warning."""
     found = {}
-    velocities_ms = search_range.velocity_ms(detections.period_ms)
+    velocities_ms = doppler_range.velocity_ms(detections.period_ms)
     duration_s = np.where(detections.duration_s > 0, detections.duration_s, segments[0].duration_s)
-    half_bin_ms = C_MS / search_range.reference_hz / duration_s / 2
+    half_bin_ms = C_MS / doppler_range.reference_hz / duration_s / 2
     for row in range(len(detections)):
         for segment in segments_of_row(detections, row, segments)[:1]:
             lines_ms = [one.velocity_in(segment) for one in steady if one.topocentric]
@@ -162,14 +162,14 @@ def _false_rows(
 def _maps_of_redetections(
     redetections: Sequence[Redetection],
     shape: PulseShape,
-    search_range: SearchRange,
+    doppler_range: DopplerRange,
     doubts: Floats,
 ) -> list[_MapWithSource]:
     """Of several rows in one segment, the first stands."""
     by_segment = {id(one.segment): one for one in reversed(redetections)}
     return [
         _MapWithSource(
-            map_of_redetection(one, shape, search_range.region, doubts[one.row]),
+            map_of_redetection(one, shape, doppler_range.region, doubts[one.row]),
             one.segment,
             one.row,
         )
@@ -181,12 +181,14 @@ def _maps_of_segments(
     segments: Sequence[Segment],
     snr_per_root_second: float,
     shape: PulseShape,
-    search_range: SearchRange,
+    doppler_range: DopplerRange,
     settings: RecoverSettings,
 ) -> list[_MapWithSource]:
+    """Searched in full, for a pulsar whose mean S/N grows as the root of a segment's length."""
+
     def map_of(segment: Segment) -> _MapWithSource:
         snr_prior = SnrPrior(snr_per_root_second * math.sqrt(segment.duration_s), shape)
-        region = search_range.region_for(segment)
+        region = doppler_range.region_for(segment)
         one = likelihood_map(segment, snr_prior, region)
         return _MapWithSource(thinned(one, _MOST_PEAKS // len(segments), region), segment, None)
 
@@ -205,14 +207,14 @@ def _snr_per_root_second(detections: Detections, reduced: Sequence[ReducedSeries
     return _BLIND_SNR / -math.log(share) / math.sqrt(searched_s)
 
 
-def _steady_warnings(steady: Sequence[SteadySignal], search_range: SearchRange) -> list[str]:
+def _steady_warnings(steady: Sequence[SteadySignal], doppler_range: DopplerRange) -> list[str]:
     warnings = []
     for topocentric, what in (
         (True, "interference that keeps its frequency at the telescope"),
         (False, "other pulsars or lines that keep their frequency at the barycentre"),
     ):
         named = [
-            f"{one.frequency_hz(search_range.reference_hz):.5f} Hz in {one.nights} series"
+            f"{one.frequency_hz(doppler_range.reference_hz):.5f} Hz in {one.nights} series"
             for one in steady
             if one.topocentric == topocentric
         ]

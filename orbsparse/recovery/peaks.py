@@ -131,6 +131,7 @@ def _real_filters(shape: PulseShape, phases: int) -> np.ndarray:
 
 
 def _local_maxima(snr: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """The row and column of each cell that is above `least`, and above its eight neighbours."""
     row, column = np.nonzero(snr[1:-1, 1:-1] > least)
     row += 1
     column += 1

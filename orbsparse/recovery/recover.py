@@ -14,11 +14,11 @@ from orbsparse.model.forward import predicted
 from orbsparse.model.priors import Priors
 from orbsparse.recovery.binary_neighbour import find_binary_neighbour
 from orbsparse.recovery.detections import PeaksOnOrbit, RecoveredTable, measure_detections
+from orbsparse.recovery.doppler_range import DopplerRange
 from orbsparse.recovery.fit import MapProblem, pose_maps
 from orbsparse.recovery.map_table import NONE, MapTable
 from orbsparse.recovery.mapping import SeriesMaps, make_maps
 from orbsparse.recovery.search import MapPosterior, MapSearch, search_control
-from orbsparse.recovery.search_range import SearchRange
 from orbsparse.recovery.segments import ReducedSeries
 from orbsparse.recovery.settings import RecoverSettings
 from orbsparse.recovery.verdict import Verdict, judge
@@ -36,7 +36,7 @@ _NOT_THE_PULSAR = "No detection is left to start from."
 def recover_orbit(
     detections: Detections,
     reduced: Sequence[ReducedSeries],
-    search_range: SearchRange,
+    doppler_range: DopplerRange,
     settings: RecoverSettings,
 ) -> Result:
     """`detections` must be independent of any orbit, and `reduced` in time order."""
@@ -44,13 +44,15 @@ def recover_orbit(
     while True:
         # A map says how well each velocity and acceleration explains one segment.
         with stage("maps"):
-            mapped = make_maps(detections, reduced, search_range, settings)
+            mapped = make_maps(detections, reduced, doppler_range, settings)
         if not mapped.rows:
             return _without_a_start(detections, reduced, mapped, settings.priors)
 
         # Peaks that are too faint to believe alone add up along the true orbit.
         with stage("quick search") as log:
-            problem = pose_maps(mapped.maps, detections, search_range.reference_hz, settings.priors)
+            problem = pose_maps(
+                mapped.maps, detections, doppler_range.reference_hz, settings.priors
+            )
             search = MapSearch(problem, settings.threads)
             verdict = judge(problem, search.quick())
             log.found(verdict.status)

@@ -133,6 +133,7 @@ class MapSearch:
         return self.result()
 
     def _scan(self, trials: float, table_sizes: tuple[int, ...]) -> None:
+        """The three searches for an orbit, as far as they are needed."""
         if not self.is_decided():
             self.circular_orbits(trials)
             self.other_shapes()
@@ -273,6 +274,7 @@ class MapSearch:
         return ranked(parts, self.problem.data.span_d, NEGLIGIBLE)
 
     def _report(self, log: StageLog, modes: Modes) -> None:
+        """Log how far the first of these modes leads."""
         if not len(modes.theta):
             log.found("nothing")
             return

@@ -6,9 +6,9 @@ import numpy as np
 
 from orbsparse.constants import C_MS, TAU
 from orbsparse.model.detections import Detections
+from orbsparse.recovery.doppler_range import DopplerRange
 from orbsparse.recovery.pulse import PulseShape
 from orbsparse.recovery.redetection import USUAL_SEGMENT_S, segments_of_row, signal_near
-from orbsparse.recovery.search_range import SearchRange
 from orbsparse.recovery.segments import ReducedSeries
 
 SHORTEST_SEGMENT_S = 300.0
@@ -24,7 +24,7 @@ _ENOUGH_POWER = 0.85  # of the most that any length gathers: a judgement, in fav
 
 
 def segment_length_s(
-    detections: Detections, reduced: Sequence[ReducedSeries], search_range: SearchRange
+    detections: Detections, reduced: Sequence[ReducedSeries], doppler_range: DopplerRange
 ) -> float:
     """The longest over which the orbit should keep a constant acceleration.
 
@@ -39,13 +39,13 @@ def segment_length_s(
     for one in reduced:
         first, last = one.window()
         for row in np.flatnonzero((first < detections.mjd) & (detections.mjd < last))[:1]:
-            length_s, accel_ms2 = _best_length(detections, int(row), one, search_range)
+            length_s, accel_ms2 = _best_length(detections, int(row), one, doppler_range)
             if length_s < min(one.duration_s, LONGEST_SEGMENT_S):
                 lengths_s.append(length_s)
             accels_ms2.append(accel_ms2)
     if not accels_ms2:
         return USUAL_SEGMENT_S
-    return min(*lengths_s, steady_length_s(max(accels_ms2), search_range.reference_hz))
+    return min(*lengths_s, steady_length_s(max(accels_ms2), doppler_range.reference_hz))
 
 
 def steady_length_s(accel_ms2: float, reference_hz: float) -> float:
@@ -56,17 +56,17 @@ def steady_length_s(accel_ms2: float, reference_hz: float) -> float:
 
 
 def _best_length(
-    detections: Detections, row: int, reduced: ReducedSeries, search_range: SearchRange
+    detections: Detections, row: int, reduced: ReducedSeries, doppler_range: DopplerRange
 ) -> tuple[float, float]:
     """The length that gathers the most power, and the largest acceleration seen with it."""
     shape = PulseShape.typical()
     trials: list[tuple[float, float, float]] = []
     length_s = min(reduced.duration_s, LONGEST_SEGMENT_S)
     while length_s >= SHORTEST_SEGMENT_S or not trials:
-        parts = reduced.segments(0, search_range.reference_hz, length_s)
+        parts = reduced.segments(0, doppler_range.reference_hz, length_s)
         segments = segments_of_row(detections, row, parts)
         signals = [
-            signal_near(detections, row, one, shape, search_range.region_for(one))
+            signal_near(detections, row, one, shape, doppler_range.region_for(one))
             for one in segments
         ]
         seen = [signal for signal in signals if signal and signal.snr**2 > _POWER_OF_A_FIT]

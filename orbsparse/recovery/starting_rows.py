@@ -9,7 +9,7 @@ from orbsparse.constants import C_MS, DAY_S, Flags, Floats
 from orbsparse.errors import listing
 from orbsparse.model.detections import Detections
 from orbsparse.readers.presto.series import TimeSeries
-from orbsparse.recovery.search_range import REACH_MS
+from orbsparse.recovery.doppler_range import REACH_MS
 from orbsparse.solver.limits import independent_rows
 from orbsparse.solver.result import Result
 

@@ -118,6 +118,7 @@ def _commonest(
 def _may_be_the_pulsar(
     signal: SteadySignal, lines: _SpectralLines, free: Flags, nights: int, detected_ms: Floats
 ) -> bool:
+    """Whether it lies at a detection, or looks like the end of a binary's swing."""
     if signal.topocentric:
         return False
     bin_ms = float(np.median(lines.bin_ms))

@@ -143,7 +143,9 @@ def list_steps(
     found: Steps,
 ) -> int:
     """Fill `found` with this triple's steps that promise more than `least`; gives their number."""
-    a, b, c = triples.row[triple, 0], triples.row[triple, 1], triples.row[triple, 2]
+    a = triples.row[triple, 0]
+    b = triples.row[triple, 1]
+    c = triples.row[triple, 2]
     swing_ms = 0.0
     largest_ms2 = 0.0
     for peak in range(3):
@@ -252,11 +254,15 @@ def try_steps(
             turn *= grid.fine_turns[number & (2**TABLE_BITS - 1), row]
             turn *= _small_turn(TAU * start * grid.days[row])
             advance = _small_turn(TAU * spacing * grid.days[row])
-            scratch[_COS, row], scratch[_SIN, row] = turn.real, turn.imag
-            scratch[_ADVANCE_COS, row], scratch[_ADVANCE_SIN, row] = advance.real, advance.imag
+            scratch[_COS, row] = turn.real
+            scratch[_SIN, row] = turn.imag
+            scratch[_ADVANCE_COS, row] = advance.real
+            scratch[_ADVANCE_SIN, row] = advance.imag
             scratch[_ACCEL_PER_MS, row] = on_accel / on_velocity
             scratch[_COUNTS, row] = 1.0
-        a, b, c = triples.row[triple, 0], triples.row[triple, 1], triples.row[triple, 2]
+        a = triples.row[triple, 0]
+        b = triples.row[triple, 1]
+        c = triples.row[triple, 2]
         scratch[_COUNTS, a] = scratch[_COUNTS, b] = scratch[_COUNTS, c] = 0.0
 
         best = -math.inf

@@ -41,6 +41,7 @@ def recover_figures(result: Result) -> dict[str, Drawing]:
 
 
 def _snr_figure(result: Result, figure: Figure) -> None:
+    """Against time and, if there is an orbit, against orbital phase."""
     assert result.observations is not None
     mjd = np.array([one.mjd for one in result.observations])
     against_time, *against_phase = figure.subplots(2 if result.solutions else 1, squeeze=False)[
@@ -64,6 +65,7 @@ def _snr_figure(result: Result, figure: Figure) -> None:
 
 
 def _snr_panel(result: Result, axes: Axes, places: Floats, label: str) -> None:
+    """`places` holds each observation's position along the horizontal axis."""
     observations = result.observations or ()
     snr, limit = np.array([(one.snr, one.snr_limit) for one in observations]).T
     used = np.array([one.used for one in observations])

@@ -9,11 +9,11 @@ import numpy as np
 import orbsparse
 from orbsparse.astro.sites import GEOCENTRE
 from orbsparse.recovery.bands import Bands, Passband
+from orbsparse.recovery.doppler_range import DopplerRange
 from orbsparse.recovery.maps import LikelihoodMap, MapPeaks
 from orbsparse.recovery.peaks import Region
 from orbsparse.recovery.pulse import PulseShape
 from orbsparse.recovery.recover import recover_orbit
-from orbsparse.recovery.search_range import SearchRange
 from orbsparse.recovery.segments import ReducedSeries, Segment
 from orbsparse.recovery.settings import RecoverSettings
 from orbsparse.runtime.workers import Threads
@@ -26,7 +26,7 @@ STEP_S = 6.25
 AMPLITUDES = np.array([0.8, 0.48j, -0.36, 0, 0, 0, 0, 0])
 SHAPE = PulseShape(AMPLITUDES)
 REGION = Region(-80e3, 80e3, -20.0, 20.0)
-RANGE = SearchRange(HZ, REGION)
+RANGE = DopplerRange(HZ, REGION)
 
 
 class Pulsar(NamedTuple):
@@ -131,10 +131,10 @@ class Campaign(NamedTuple):
     detections: orbsparse.Detections
     reduced: list
 
-    def recover(self, search_range=RANGE, pb_min_d=0.3, **settings):
+    def recover(self, doppler_range=RANGE, pb_min_d=0.3, **settings):
         priors = orbsparse.Priors(pb_min_d=pb_min_d)
         given = RecoverSettings(priors, **{"threads": Threads(1)} | settings)
-        return recover_orbit(self.detections, self.reduced, search_range, given)
+        return recover_orbit(self.detections, self.reduced, doppler_range, given)
 
     def is_found_by(self, result):
         if not result.solutions:

@@ -201,3 +201,29 @@ def test_a_pipeline_starts_from_the_folder_of_another_target(campaign, cli, text
         targets = cli("run", pipeline, "-o", "out", "--json", "--no-plots").json["targets"]
         done = {one["name"]: (one["status"], one["up_to_date"]) for one in targets}
         assert done == {"few": ("unsolved", up_to_date), "A": ("unique", up_to_date)}
+
+
+def test_the_series_may_be_read_on_dask(campaign, recovered, reads):
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        result = orbsparse.recover(campaign, scheduler=cluster.scheduler_address)
+        assert cluster.scheduler.n_tasks == len(reads) == 12
+    assert result.best.orbit == orbsparse.load(recovered).best.orbit
+
+
+def test_plan_gives_the_next_observation_when_the_series_leave_rivals(campaign, cli):
+    run = cli("recover", campaign, "--mjd-range", *few_nights(campaign), "-o", "few", "--no-plots")
+    assert run.out.startswith("Ter5zz: ambiguous.") and "orbsparse plan few --site GBT" in run.out
+    rivals = orbsparse.load("few").solutions
+    assert any(abs(one.orbit.pb_d - 0.9) < 0.005 for one in rivals)
+    plan = cli("plan", "few", "--site", "gbt", "--start", 60041, "--end", 60044, "--json")
+    assert plan.status == 0 and len(plan.json["windows"]) > 0
+
+
+def few_nights(campaign):
+    """The first and last MJD of the third to the sixth, of which only the first is a detection."""
+    starts = sorted(float(path.name.split("_")[1]) for path in campaign.glob("series/*.dat"))
+    return starts[2] - 0.1, starts[5] + 0.1

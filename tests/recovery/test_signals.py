@@ -12,10 +12,10 @@ from benchmarks.simulated_series import write_series
 from orbsparse.astro.sites import GEOCENTRE
 from orbsparse.readers.presto.series import open_series
 from orbsparse.recovery.bands import Passband, cut_bands
+from orbsparse.recovery.doppler_range import DopplerRange
 from orbsparse.recovery.maps import SnrPrior, likelihood_map, log_background, thinned
 from orbsparse.recovery.peaks import Region, find_peaks, strongest_peak
 from orbsparse.recovery.pulse import NUMBERS, PulseShape, measure, profile
-from orbsparse.recovery.search_range import SearchRange
 from orbsparse.recovery.segment_length import steady_length_s
 from orbsparse.recovery.segments import ReducedSeries
 from orbsparse.recovery.steady import find_steady_signals, without_steady_signals
@@ -212,7 +212,7 @@ def test_a_signal_at_a_detection_or_on_few_nights_is_left_in():
 def test_the_range_grows_with_the_period_and_holds_every_detection(
     periods_ms, accel_ms2, reach_ms, largest_ms2
 ):
-    found = SearchRange.around(np.array(periods_ms), np.array([accel_ms2]))
+    found = DopplerRange.around(np.array(periods_ms), np.array([accel_ms2]))
     assert found.reference_hz == pytest.approx(1e3 / np.mean(periods_ms))
     assert found.region == pytest.approx((-reach_ms, reach_ms, -largest_ms2, largest_ms2))
     assert found.passband().reach_ms == pytest.approx(reach_ms + 31e3)
@@ -220,9 +220,9 @@ def test_the_range_grows_with_the_period_and_holds_every_detection(
 
 
 def test_the_map_of_a_segment_covers_a_limited_number_of_bins():
-    wide = SearchRange(HZ, Region(-1e6, 1e6, -400, 400))
+    wide = DopplerRange(HZ, Region(-1e6, 1e6, -400, 400))
     assert wide.region_for(segment()) == pytest.approx((-749481, 749481, -187.37, 187.37), rel=1e-4)
-    assert SearchRange(HZ, REGION).region_for(segment()) == REGION
+    assert DopplerRange(HZ, REGION).region_for(segment()) == REGION
 
 
 def test_a_segment_is_as_long_as_the_jerk_allows():

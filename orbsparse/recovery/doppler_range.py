@@ -27,14 +27,14 @@ _MOST_BINS = 500.0
 _MOST_DRIFTS = 100.0
 
 
-class SearchRange(NamedTuple):
+class DopplerRange(NamedTuple):
     """`region` holds velocities from the spin frequency `reference_hz`."""
 
     reference_hz: float
     region: Region
 
     @classmethod
-    def around(cls, periods_ms: Floats, accels_ms2: Floats) -> "SearchRange":
+    def around(cls, periods_ms: Floats, accels_ms2: Floats) -> "DopplerRange":
         """For a pulsar seen at these periods and accelerations, of which the second may be NaN."""
         period_ms = float(periods_ms.min() + periods_ms.max()) / 2
         growth = period_ms / _MILLISECOND_MS
