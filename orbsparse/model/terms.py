@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +36,13 @@ class Campaign:
     @cached_property
     def earth(self) -> tuple[Floats, Floats]:
         """The Earth's position (m) and velocity (m/s)."""
-        return earth_state(self.mjd)
+        return _earth_at(np.asarray(self.mjd, float).tobytes())
+
+
+@lru_cache(maxsize=2)
+def _earth_at(mjd_bytes: bytes) -> tuple[Floats, Floats]:
+    """Kept, since `plan` asks for the same thousand times for each of its rivals."""
+    return earth_state(np.frombuffer(mjd_bytes))
 
 
 class Trials(NamedTuple):
