@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +101,7 @@ def make_maps(
         for row in sorted(unseen):
             # A negative number is the observation of no series.
             one = map_of_row(detections, row, -1 - row, *doppler_range, doubts[row])
-            made.append(_MapWithSource(one, None, row))
+            made.append(_MapWithSource(replace(one, is_refuted=row in missing), None, row))
         rest = [one for one in segments if not any(one is seen.segment for seen in redetections)]
         rate = _snr_per_root_second(detections, reduced)
         made += _maps_of_segments(rest, rate, shape, doppler_range, settings)

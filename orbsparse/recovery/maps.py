@@ -67,7 +67,8 @@ class MapPeaks(NamedTuple):
 class LikelihoodMap:
     """`peaks` are in order of velocity. `observation` numbers the series, or a row without one.
 
-    `resolution_ms` is the velocity of one Fourier bin of the pulse's rms harmonic.
+    `resolution_ms` is the velocity of one Fourier bin of the pulse's rms harmonic. `is_refuted`
+    marks a row of the user's that its own series does not show.
     """
 
     observation: int
@@ -76,6 +77,7 @@ class LikelihoodMap:
     resolution_ms: float
     floor: float
     peaks: MapPeaks
+    is_refuted: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -123,13 +123,17 @@ def _log_neighbour(problem: MapProblem, searched: MapPosterior) -> float:
     is_known = problem.table.is_detection
     if matches.fitted[0].any() and is_known[matches.fitted[0]].all():
         return -math.inf
-    shares = matches.share[0, matches.fitted[0] & is_known].clip(1e-9, 1 - 1e-15)
+    rows = np.flatnonzero(matches.fitted[0] & is_known)
+    if all(problem.maps[row].is_refuted for row in rows):
+        # The series that show this pulsar would have shown its detection too, so that proves
+        # nothing.
+        return posterior.log_total
+    shares = matches.share[0, rows].clip(1e-9, 1 - 1e-15)
     log_without = best.log_evidence[0] - np.log(shares / (1 - shares)).sum()
     log_odds = -math.log(_NEIGHBOUR_SPACING_MS)
     if _outshines_detections(problem, matches.peak[0]):
         # A detection blends with a brighter signal within its resolution, and is then measured
         # there.
-        rows = np.flatnonzero(matches.fitted[0] & is_known)
         widths_ms = math.sqrt(TAU) * problem.table.peaks.velocity_err_ms[matches.peak[0, rows]]
         blends = np.array([problem.maps[row].resolution_ms for row in rows]) / widths_ms
         log_odds += math.log(_UNLISTED_ODDS) + np.log(np.maximum(blends, 1)).sum()

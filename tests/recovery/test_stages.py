@@ -264,6 +264,15 @@ def test_a_neighbour_that_passes_the_one_detection_is_not_returned_as_the_pulsar
     assert result.status != "unique"
 
 
+def test_a_detection_that_its_own_series_lacks_cannot_make_an_orbit_unique(faint):
+    made = campaign(Pulsar(), [10, 8, 8, 8, 0, *[8] * 9])._replace(detections=faint.detections)
+    result = made.recover(pb_min_d=1)
+    assert made.is_found_by(result) and result.best.probability == pytest.approx(0.5, abs=0.02)
+    assert "does not show the detection made in it" in result.warnings[0]
+    without_it = made._replace(reduced=made.reduced[:4] + made.reduced[5:])
+    assert without_it.recover(pb_min_d=1).status == "unique"
+
+
 def test_pulse_shape_is_that_of_the_detections(faint):
     shape = make_maps(faint.detections, faint.reduced, RANGE, RecoverSettings()).shape
     assert shape.match(AMPLITUDES)[0] > 0.97 > 0.95 > shape.typical().match(AMPLITUDES)[0]
