@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from itertools import chain
-from itertools import count as count_from
 from typing import NamedTuple
 
 import numpy as np
@@ -78,11 +76,10 @@ def toas_of(fits: Sequence[NightFit], beside: TOAs | None = None) -> TOAs:
 
 
 def _new_group(beside: TOAs | None) -> str:
-    """ "orbsparse", with a number if an earlier run has used that."""
-    taken = (
-        {flags.get("group", "").removesuffix("_dat") for flags in beside.flags} if beside else ()
-    )
-    names = chain(["orbsparse"], (f"orbsparse{number}" for number in count_from(2)))
+    """The name of the program, with a number if an earlier run has used it."""
+    flags = beside.flags if beside else []
+    taken = {row.get("group", "").removesuffix("_dat") for row in flags}
+    names = ["orbsparse", *(f"orbsparse{number + 2}" for number in range(len(taken)))]
     return next(name for name in names if name not in taken)
 
 
