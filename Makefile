@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test interop docs tutorials
+.PHONY: install demo test quick interop docs tutorials
 
 install: .venv/installed
 
