@@ -24,7 +24,8 @@ from benchmarks.mutants import Mutant, draw, places
 ROOT = Path(__file__).parents[1]
 _FAILED = re.compile(r"^(?:FAILED|ERROR) (tests/[^\s\[]+)", re.MULTILINE)
 _DURATION = re.compile(r"^([\d.]+)s (?:call|setup) +(tests/[^\s\[]+)", re.MULTILINE)
-_HUNG_S = 900
+_MEASURING = "--cov=orbsparse", "--cov-context=test", "--cov-report=", "--durations=0"
+_HUNG_S = 300
 
 
 def pytest(copy: Path, *words: str, timeout_s: float | None = None) -> subprocess.CompletedProcess:
@@ -39,13 +40,13 @@ def whole_suite(copy: Path, jobs: int, *words: str) -> str:
     return pytest(copy, f"--numprocesses={jobs}", "--dist=loadfile", *words).stdout
 
 
-def map_tests(copy: Path, jobs: int) -> dict:
-    """`reach` has the tests of each "path:function", and `seconds` the time of each test."""
+def map_tests(copy: Path, printed: str) -> dict:
+    """From a run with _MEASURING, which printed this.
+
+    `reach` has the tests of each "path:function", and `seconds` the time of each test.
+    """
     from coverage import CoverageData
 
-    measuring = "--cov=orbsparse", "--cov-context=test", "--cov-report=", "--durations=0"
-    printed = whole_suite(copy, jobs, *measuring)
-    print(printed.splitlines()[-1], flush=True)
     seconds = defaultdict(float)
     for time, test in _DURATION.findall(printed):
         seconds[test] += float(time)
@@ -53,6 +54,8 @@ def map_tests(copy: Path, jobs: int) -> dict:
     data.read()
     reach = defaultdict(set)
     for path in map(Path, data.measured_files()):
+        if path.suffix != ".py":  # a template of the reports
+            continue
         nodes = places(ast.parse(path.read_text()))
         function_at = {node.lineno: name for name, node in nodes if isinstance(node, ast.stmt)}
         for line, contexts in data.contexts_by_lineno(str(path)).items():
@@ -124,7 +127,7 @@ def main() -> None:
         if args.map and args.map.exists():
             tests = json.loads(args.map.read_text())
         else:
-            tests = map_tests(copy, args.jobs)
+            tests = map_tests(copy, whole_suite(copy, args.jobs, *_MEASURING))
             if args.map:
                 args.map.write_text(json.dumps(tests))
         for test in tests["failing"]:
