@@ -16,8 +16,12 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from importlib.util import cache_from_source
+from itertools import compress
 from pathlib import Path
+from queue import SimpleQueue
 
 from benchmarks.mutants import Mutant, draw, places
 
@@ -30,7 +34,7 @@ _HUNG_S = 300
 
 def pytest(copy: Path, *words: str, timeout_s: float | None = None) -> subprocess.CompletedProcess:
     environment = os.environ | {"PYTHONPATH": str(copy), "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-B", "-m", "pytest", "-q", "--tb=no", "-rfE", *words]
+    command = [sys.executable, "-m", "pytest", "-q", "--tb=no", "-rfE", *words]
     return subprocess.run(
         command, cwd=copy, env=environment, capture_output=True, text=True, timeout=timeout_s
     )
@@ -92,12 +96,18 @@ def broken(copy: Path, mutants: list[Mutant]):
     sources = {mutant.path: (copy / mutant.path).read_text() for mutant in mutants}
     for mutant in sorted(mutants, key=lambda one: (-one.node.lineno, -one.node.col_offset)):
         path = copy / mutant.path
-        path.write_text(mutant.applied_to(path.read_text()))
+        _rewrite(path, mutant.applied_to(path.read_text()))
     try:
         yield
     finally:
         for path, source in sources.items():
-            (copy / path).write_text(source)
+            _rewrite(copy / path, source)
+
+
+def _rewrite(path: Path, source: str) -> None:
+    """Python would miss a change of the same length within one second."""
+    path.write_text(source)
+    Path(cache_from_source(str(path))).unlink(missing_ok=True)
 
 
 def is_caught(copy: Path, mutant: Mutant, tests: list[str]) -> bool:
@@ -111,19 +121,37 @@ def is_caught(copy: Path, mutant: Mutant, tests: list[str]) -> bool:
             return True
 
 
+def first_pass(copies: list[Path], mutants: list[Mutant], tests: dict, budget_s: float) -> list:
+    """The breakages that their quickest tests miss. Each copy takes one at a time."""
+    idle = SimpleQueue()
+    for copy in copies:
+        idle.put(copy)
+
+    def is_left(mutant: Mutant) -> bool:
+        copy = idle.get()
+        caught = is_caught(copy, mutant, quickest_tests(copy, mutant, tests, budget_s))
+        idle.put(copy)
+        print("caught" if caught else "left  ", mutant, flush=True)
+        return not caught
+
+    with ThreadPoolExecutor(len(copies)) as pool:
+        return list(compress(mutants, pool.map(is_left, mutants)))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--count", type=int, default=50)
-    parser.add_argument("--jobs", type=int, default=2, help="for the runs of the whole suite")
+    parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--map", type=Path, help="a JSON file, which is made if it is not there")
     parser.add_argument("--budget", type=float, default=30, help="seconds of tests for each")
     parser.add_argument("--first-pass", action="store_true", help="stop before the whole suite")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "checkout").resolve()
+        copies = [Path(folder, str(job)).resolve() for job in range(args.jobs)]
         ignored = shutil.ignore_patterns(".venv", ".git", "site", "results", "__pycache__")
-        shutil.copytree(ROOT, copy, ignore=ignored)
+        for copy in copies:
+            shutil.copytree(ROOT, copy, ignore=ignored)
         if args.map and args.map.exists():
             tests = json.loads(args.map.read_text())
         else:
@@ -133,12 +161,7 @@ def main() -> None:
         for test in tests["failing"]:
             print(f"fails unbroken, and is left out: {test}")
 
-        left = []
-        for mutant in draw(copy, args.count, args.seed):
-            caught = is_caught(copy, mutant, quickest_tests(copy, mutant, tests, args.budget))
-            print("caught" if caught else "left  ", mutant, flush=True)
-            if not caught:
-                left.append(mutant)
+        left = first_pass(copies, draw(copy, args.count, args.seed), tests, args.budget)
         if left and not args.first_pass:
             with broken(copy, left):
                 failed = set(_FAILED.findall(whole_suite(copy, args.jobs)))

@@ -57,7 +57,9 @@ def decode(data: bytes, partial: bool = False) -> str | None:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:200]:
         # In UTF-16 with no mark, every other byte of plain letters is zero.
-        even, odd, quarter = data[0:200:2].count(0), data[1:200:2].count(0), len(data[:200]) / 4
+        even = data[0:200:2].count(0)
+        odd = data[1:200:2].count(0)
+        quarter = len(data[:200]) / 4
         if (even > quarter) == (odd > quarter):
             return None
         encoding = "utf-16-be" if even > odd else "utf-16-le"

@@ -44,7 +44,8 @@ def _detection_rows(result: Result) -> Sequence[Sequence[str]]:
     def number(value: float, form: str) -> str:
         return "" if math.isnan(value) else format(value, form)
 
-    table, (period_residual, accel_residual) = result.detections, result.residuals()
+    table = result.detections
+    (period_residual, accel_residual) = result.residuals()
     titles = (
         "MJD",
         "Period (ms)",

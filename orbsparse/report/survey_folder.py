@@ -19,7 +19,8 @@ _COLUMNS = (
     *("probability", "pb_d", "pb_d_err", "a1_lts", "a1_lts_err", "ecc", "tasc_mjd"),
     *("ra", "dec", "beams"),
 )
-_TERMINAL_ROWS, _PAGE_ROWS = 10, 500
+_TERMINAL_ROWS = 10
+_PAGE_ROWS = 500
 _LEAST_CHANCE = 1e-30  # no model of the noise is good further than this
 
 Document = dict[str, Any]
@@ -74,7 +75,8 @@ def _pulsar_rows(document: Document) -> Rows:
         dm = "" if pulsar["dm"] is None else f"{pulsar['dm']:.2f}"
         chance = pulsar["false_alarm_probability"]
         alarm = f"{chance:.1e}" if chance > _LEAST_CHANCE else f"<{_LEAST_CHANCE:g}"
-        period, count = f"{pulsar['p0_ms']:.7f}", str(pulsar["detections"])
+        period = f"{pulsar['p0_ms']:.7f}"
+        count = str(pulsar["detections"])
         rows.append((pulsar["name"], period, dm, count, alarm, pulsar["status"], *orbit))
     return rows
 

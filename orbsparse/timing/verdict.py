@@ -170,8 +170,8 @@ def _connected_in_part(
     model = counted.leading.model
     toas = model.data.toas
     fits = []
-    for stretch in connected_stretches(counted.leading, _SURE_STRETCH):
-        nights = model.nights[stretch.nights]
+    for candidate in connected_stretches(counted.leading, _SURE_STRETCH):
+        nights = model.nights[candidate.nights]
         search = new_search(model.data.only(np.isin(toas.night, nights)), [model.start])
         search.climb()
         best = search.ranking().best

@@ -23,5 +23,5 @@ def test_the_first_run_equals_the_next(tmp_path):
         subprocess.check_output([sys.executable, "-c", SOLVE], cwd=ROOT, env=environment)
         for _ in range(2)
     )
-    assert list(tmp_path.rglob("polish-*")) and b"Orbit(" in first
+    assert list(tmp_path.rglob("*.numba")) and b"Orbit(" in first
     assert first == second
