@@ -23,7 +23,11 @@ from orbsparse.text.notation import percent
 
 _LEAST_PROBABILITY = 0.01  # a less likely orbit is not worth an observation
 _LEAST_IF_ABSENT = 0.1  # the same, when the other series are probably empty
-_ISOLATED_OVER_NULL = 100.0  # the odds that `unique` asks of an orbit
+# The odds that `isolated` needs against there being no such pulsar are those that `unique` asks.
+# Unlinked peaks that stay this near one period are mostly a very wide orbit's, so count for less:
+# that number was tuned on 20 simulated isolated pulsars.
+_ISOLATED_OVER_FALSE = 100.0
+_ISOLATED_OVER_UNLINKED = 20.0
 _NOTABLE = 0.005  # a smaller probability cannot decide whether an orbit is unique
 # A judgement: a rich cluster holds one other pulsar in about this range of velocity about any spin
 # period.
@@ -79,7 +83,8 @@ def judge(
         )
 
     isolated = probabilities["isolated"]
-    if isolated > max(ISOLATED_PROBABILITY, _ISOLATED_OVER_NULL * no_orbit):
+    false = absent + of_control + math.exp(log_neighbour - posterior.log_total)
+    if is_isolated(isolated, false, no_orbit - false):
         constant = [summarise(problem, posterior.isolated, isolated)]
         warnings += doubts_of_isolation(problem, isolated)
         return Verdict("isolated", constant, probabilities, posterior, warnings)
@@ -100,6 +105,12 @@ def judge(
     doubts = doubts_of_period(ranked[0].solution) or _doubts_of_count(problem, ranked[0].solution)
     status: Status = "unique" if best >= UNIQUE_PROBABILITY and not doubts else "ambiguous"
     return Verdict(status, ranked, probabilities, posterior, warnings + doubts)
+
+
+def is_isolated(constant: float, false: float, unlinked: float) -> bool:
+    """From the probabilities of a constant period, of no such pulsar, and of unlinked peaks."""
+    least = max(_ISOLATED_OVER_FALSE * false, _ISOLATED_OVER_UNLINKED * unlinked)
+    return constant > max(ISOLATED_PROBABILITY, least)
 
 
 def _doubts_of_count(problem: MapProblem, solution: Solution) -> list[str]:

@@ -24,6 +24,7 @@ from orbsparse.recovery.null_hypotheses import OrbitPrior, weigh_null_hypotheses
 from orbsparse.recovery.rasters import LEVELS, affordable_blurs_ms, rasters_of
 from orbsparse.recovery.search import MapSearch
 from orbsparse.recovery.triples import TripleScan
+from orbsparse.recovery.verdict import is_isolated
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver import hypotheses
 from orbsparse.solver.fit.modes import CIRCULAR, log_sum
@@ -215,3 +216,10 @@ def test_a_spider_gains_from_its_empty_nights_at_conjunction():
 
     gain = log_evidence(0.25) - log_evidence(0.75)
     assert gain == pytest.approx(math.log(0.5 + 0.5 * 1.95**4), abs=0.02)
+
+
+def test_isolated_needs_high_odds_against_there_being_no_pulsar():
+    assert is_isolated(0.81, 0.008, 0.04)
+    assert not is_isolated(0.79, 0.0, 0.0)
+    assert not is_isolated(0.81, 0.0082, 0.0)
+    assert not is_isolated(0.81, 0.0, 0.041)
