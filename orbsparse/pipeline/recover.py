@@ -48,7 +48,7 @@ _LEAST_ROTATIONS = 100  # in a series
 _LEAST_SAMPLES = 2.0  # in a rotation
 # Seconds of one core, from benchmarks/recover_speed.py: for each sample that is read, each hour of
 # data that is searched, and each day of the span.
-_COST_S = (3e-8, 0.6, 0.005)
+_COST_S = (3e-8, 0.6, 0.009)
 _LONG_S = 60.0
 
 
