@@ -73,4 +73,4 @@ def test_the_python_page_runs_as_written(tmp_path, monkeypatch, capsys):
     exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
     printed = capsys.readouterr().out
     assert printed.startswith("unique 1.2017") and "\nconnected " in printed
-    assert [name for name in orbsparse.__all__ if not re.search(f"`{name}[`(]", page)] == []
+    assert orbsparse.load("results/early").status == printed.split()[-1]
