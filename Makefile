@@ -16,6 +16,21 @@ test: .venv/installed-test
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
 
+# The unit tests of each folder. They leave out whole searches, figures and other processes.
+QUICK := tests/text tests/astro/test_{clocks,quantities,sites}.py tests/candidates/test_{parts,read}.py \
+	tests/model/test_{detections,harmonics,kepler_equation,timing_priors,toas}.py \
+	tests/readers/test_{cells,parfile,series,tables,tim,trapum,unsearched}.py \
+	tests/folding/test_{cleaning,frames,night_fit,templates}.py tests/ellipse \
+	tests/solver/test_{evidence,fit_parts,measurements,verdict}.py \
+	tests/recovery/test_{evidence,starting_rows}.py tests/followup/test_{assumptions,parts}.py \
+	tests/timing/test_{blocks,instruments,lattice,linear_model,regression,start}.py \
+	tests/pipeline/test_options.py tests/cli/test_console.py
+
+quick: SHELL := bash
+quick: .venv/installed-test
+	$(BIN)/ruff check .
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q $(QUICK)
+
 # Checks the written files with those of the other programs that are installed, and lists the rest.
 interop: .venv/installed-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rfEs tests/interop

@@ -20,6 +20,7 @@ from orbsparse.timing.priors import JITTER
 from orbsparse.timing.ranking import Ranking
 from orbsparse.timing.relinearise import _only, _without
 from orbsparse.timing.search import AssumptionSearch
+from orbsparse.timing.verdict import reweighed
 from tests.timing.campaigns import SLOW, TOAS_A_NIGHT, campaign
 
 NIGHTS = 7
@@ -164,3 +165,15 @@ def test_a_glitch_goes_in_the_middle_of_its_gap_and_pays_for_its_rate(model):
 def test_a_break_gives_the_later_nights_a_phase_of_their_own(model):
     assumed = Assumptions(model.prior.narrowest, 0, outlier_nights=frozenset([1]))
     assert replace(model, breaks=(4,)).references(assumed).tolist() == [0, 1, 0, 0, 4, 4, 4]
+
+
+def test_other_data_reweigh_rival_counts_by_their_bayes_factor(model, search, monkeypatch):
+    ranking = Ranking([[search.solve(Assumptions(model.prior.up_to(1), 3))]])
+    first, second = ranking.numberings[:2]
+    ranking.something_fits = True  # seven nights alone cannot show that
+    assert 0.001 < second.probability < first.probability < 0.99
+    monkeypatch.setattr("orbsparse.timing.verdict._checked_solution", lambda count, *_, **__: count)
+    again = reweighed(ranking, lambda count: math.log(1e4) * (count is second))
+    assert again.best.fit is second.fit
+    odds = 1e4 * second.probability / (1 - second.probability)
+    assert again.best.probability == pytest.approx(odds / (1 + odds))

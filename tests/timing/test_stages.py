@@ -54,8 +54,8 @@ def test_a_wrong_first_orbit_gives_way_to_its_rival(unique, stages):
 
 
 def test_nights_of_noise_are_left_out(stages, tmp_path):
-    noisy = campaign(RECYCLED, 20, seed=1)
-    late_turns = 0.37 * (noisy.night == 6) + 0.61 * (noisy.night == 13)
+    noisy = campaign(RECYCLED, 15)
+    late_turns = 0.37 * (noisy.night == 4) + 0.61 * (noisy.night == 9)
     found = noisy.connect(tmp_path, late_turns=late_turns)
     assert found.status == "connected" and "Leave nights out" in stages()
     assert found.best.used.tolist() == (late_turns == 0).tolist()
@@ -113,7 +113,7 @@ def wide_case(monkeypatch, kind, nights, seed, **orbit):
 
 
 def test_a_wide_orbit_is_linearised_again(stages, tmp_path, monkeypatch):
-    case = wide_case(monkeypatch, "field", 32, 5, p0_ms=25.0, pb_d=200.0, a1_lts=90.0, ecc=3e-4)
+    case = wide_case(monkeypatch, "field", 18, 5, p0_ms=25.0, pb_d=200.0, a1_lts=90.0, ecc=3e-4)
     found = orbsparse.connect(*case.write(tmp_path))
     assert "Linearise about the best counts" in stages()
     assert found.status == "connected" and case.is_right(found.best.pulse_number)
