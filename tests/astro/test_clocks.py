@@ -67,10 +67,11 @@ def test_an_empty_clock_file_is_named(text_file):
 
 def test_sites_from_the_users_own_lists(text_file, monkeypatch):
     text_file("4000000 1000000 4900000 MYDISH mine\n", "observatory/local.dat")
+    text_file("\nunlisted other\nmine dish2  # ours\n", "observatory/aliases")
     text_file("  382615.409    795009.613       880.87           OLD DISH   -  OD\n", "obsys.dat")
     override = {"roof": {"itrf_xyz": [1e6, 4e6, 4.9e6], "aliases": ["rf"]}}
     monkeypatch.setenv("PINT_OBS_OVERRIDE", str(text_file(json.dumps(override), "sites.json")))
-    assert timing_site("MyDish") == timing_site("mine")
+    assert timing_site("MyDish") == timing_site("mine") == timing_site("dish2")
     assert timing_site("mine").itrf_m == (4e6, 1e6, 4.9e6)
     assert timing_site("od").itrf_m == pytest.approx(timing_site("gb140").itrf_m, abs=100)
     assert timing_site("RF").name == "roof"

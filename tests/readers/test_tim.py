@@ -303,3 +303,10 @@ def test_a_damaged_line_is_read_or_refused_with_its_place(tmp_path_factory, at, 
         assert "a.tim, line 4" in str(error) or "a.tim, line 5" in str(error)
     else:
         assert len(toas) == 4 or toas.warnings or damage == "C"
+
+
+def test_a_toa_may_have_a_hundred_flags_and_no_more(read):
+    flags = [f"-k{number} v" for number in range(101)]
+    assert len(read(" ".join([toa(3, 1400.5, 2.5, "mk"), *flags[:100]])).flags[0]) == 100
+    with pytest.raises(InputError, match="limit of 100 flags"):
+        read(" ".join([toa(3, 1400.5, 2.5, "mk"), *flags]))

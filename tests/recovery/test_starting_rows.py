@@ -87,3 +87,8 @@ def test_an_answer_that_misses_the_row_at_the_given_period_is_of_another_pulsar(
     assert missed(4.0 + 1.1 * BIN_MS, [False, True, True]) is None
     assert missed(4.0, [True, True, False]) is None
     assert missed(None, [False, True, True]) is None
+
+
+def test_weak_candidates_beside_the_period_are_not_taken_for_several_signals():
+    rows = [(0, 4.0 + 3 * BIN_MS, 3), (0, 4.0 - 9 * BIN_MS, 3), (1, 4.0 + 5 * BIN_MS, 3)]
+    assert kept(rows, period_ms=4.0) == [period_ms for _, period_ms, _ in rows]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import orbsparse
+from benchmarks import timing_cases
 from benchmarks.timing_cases import draw_case
 from tests.samples import FIXTURES
 from tests.timing.campaigns import RECYCLED, SLOW, campaign, pulls
@@ -35,6 +36,13 @@ def test_a_clean_campaign_needs_only_the_first_stages(stages, tmp_path):
     found = clean.connect(tmp_path)
     assert found.status == "connected" and clean.is_counted_by(found.best)
     assert found.diagnoses == ()
+    assert [warning for warning in found.warnings if "clock files" not in warning] == []
+    span = float(clean.mjd.min()), float(clean.mjd.max())
+    assert [(one.first_mjd, one.last_mjd) for one in found.stretches] == [
+        pytest.approx(span, abs=1e-6)
+    ]
+    written = found.best.ephemeris["START"], found.best.ephemeris["FINISH"]
+    assert np.subtract(written, span) == pytest.approx([-0.001, 0.001], abs=1e-4)
     assert stages()[-5:] == [
         "Correct clocks and barycentre",
         "Count from the start",
@@ -60,6 +68,9 @@ def test_nights_of_noise_are_left_out(stages, tmp_path):
     assert found.status == "connected" and "Leave nights out" in stages()
     assert found.best.used.tolist() == (late_turns == 0).tolist()
     assert noisy.is_counted_by(found.best, found.best.used)
+    dates = [f"{noisy.mjd[noisy.night == night][0]:.1f}" for night in (4, 9)]
+    assert all(date in found.warnings[0] for date in dates)
+    assert "disagree" not in " ".join(found.warnings)
 
 
 def test_a_glitch_is_found_dated_and_measured(stages, tmp_path):
@@ -105,15 +116,14 @@ def test_a_start_at_a_harmonic_is_corrected(ratio, slow, tmp_path):
     assert "F0 = 3.3123456" in found.warnings[0]
 
 
-def wide_case(monkeypatch, kind, nights, seed, **orbit):
-    monkeypatch.setattr(
-        "benchmarks.timing_cases.orbits_for", lambda kind: [orbsparse.Orbit(**orbit)]
-    )
-    return draw_case(kind, nights, np.random.default_rng(seed))
+def wide_case(monkeypatch, kind, nights, seed, orbit, **options):
+    monkeypatch.setattr("benchmarks.timing_cases.orbits_for", lambda kind: [orbit])
+    return draw_case(kind, nights, np.random.default_rng(seed), **options)
 
 
 def test_a_wide_orbit_is_linearised_again(stages, tmp_path, monkeypatch):
-    case = wide_case(monkeypatch, "field", 18, 5, p0_ms=25.0, pb_d=200.0, a1_lts=90.0, ecc=3e-4)
+    orbit = orbsparse.Orbit(p0_ms=25.0, pb_d=200.0, a1_lts=90.0, ecc=3e-4)
+    case = wide_case(monkeypatch, "field", 18, 5, orbit)
     found = orbsparse.connect(*case.write(tmp_path))
     assert "Linearise about the best counts" in stages()
     assert found.status == "connected" and case.is_right(found.best.pulse_number)
@@ -122,7 +132,18 @@ def test_a_wide_orbit_is_linearised_again(stages, tmp_path, monkeypatch):
 
 
 def test_a_wide_eccentric_orbit_is_narrowed(stages, tmp_path, monkeypatch):
-    case = wide_case(monkeypatch, "eccentric", 40, 1, p0_ms=280, pb_d=350, a1_lts=200, ecc=0.8)
+    def vaguer_start(truth, *more):
+        values, errors = usual_start(truth, *more)
+        for name in ("A1", "PB", "T0", "ECC", "OM"):
+            values[name] = truth[name] + 4 * (values[name] - truth[name])
+            errors[name] *= 4
+        del values["OMDOT"], errors["OMDOT"]
+        return values, errors
+
+    usual_start = timing_cases._start
+    monkeypatch.setattr(timing_cases, "_start", vaguer_start)
+    orbit = orbsparse.Orbit(p0_ms=280, pb_d=350, a1_lts=200, ecc=0.8)
+    case = wide_case(monkeypatch, "eccentric", 40, 0, orbit, span_d=1000, toas_a_night=2)
     found = orbsparse.connect(*case.write(tmp_path))
     assert "Narrow the orbit" in stages()
     assert found.status == "connected" and case.is_right(found.best.pulse_number)
