@@ -96,6 +96,8 @@ def test_the_nodes_follow_the_injected_wander(redback):
     off = delay_s - WANDER.delay_s(mjd)
     off -= np.polyval(np.polyfit(mjd - 6e4, off, 1, w=1 / error_bars(axes)), mjd - 6e4)
     assert np.ptp(delay_s) > 50 and 0.4 < np.std(off / error_bars(axes)) < 2
+    (curve,) = (line for line in axes.lines if line.get_label() == "fitted wander")
+    assert np.median(np.abs(np.interp(mjd, *curve.get_data()) - delay_s) / error_bars(axes)) < 2
 
 
 def test_a_late_detection_shows_as_a_late_node(unique):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.special import logsumexp
-from scipy.stats import betabinom, multivariate_normal
+from scipy.stats import betabinom, multivariate_normal, norm
 
 import orbsparse
 from orbsparse.astro.solar_system import find_solar_system
@@ -170,10 +170,18 @@ def test_a_break_gives_the_later_nights_a_phase_of_their_own(model):
 def test_other_data_reweigh_rival_counts_by_their_bayes_factor(model, search, monkeypatch):
     ranking = Ranking([[search.solve(Assumptions(model.prior.up_to(1), 3))]])
     first, second = ranking.numberings[:2]
-    ranking.something_fits = True  # seven nights alone cannot show that
-    assert 0.001 < second.probability < first.probability < 0.99
+    ranking.numberings = [replace(first, probability=0.6), replace(second, probability=0.1)]
+    ranking.something_fits = True
     monkeypatch.setattr("orbsparse.timing.verdict._checked_solution", lambda count, *_, **__: count)
-    again = reweighed(ranking, lambda count: math.log(1e4) * (count is second))
+    again = reweighed(ranking, lambda count: math.log(21) * (count.fit is second.fit))
     assert again.best.fit is second.fit
-    odds = 1e4 * second.probability / (1 - second.probability)
-    assert again.best.probability == pytest.approx(odds / (1 + odds))
+    assert [count.probability for count in again.numberings] == pytest.approx([0.7, 0.2])
+
+
+def test_a_well_predicted_night_is_judged_by_its_gaussian(model):
+    model = measured_start(model)
+    search = AssumptionSearch(model, np.random.default_rng(0), lambda *_: None)
+    trial = search.solve(Assumptions(model.prior.narrowest, 1))
+    fit = model.fit(trial.assumed, trial.counts.vectors[0])
+    expected = norm(0, fit.offset_error).logpdf(fit.offset)
+    assert search._log_fit_of_nights(trial)[0] == pytest.approx(expected)
