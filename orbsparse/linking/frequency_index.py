@@ -21,6 +21,7 @@ from orbsparse.candidates.interference import (
 )
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import DAY_S, Flags, Floats, Ints
+from orbsparse.grouping import joined_rows
 from orbsparse.linking.fields import Field, Places
 from orbsparse.linking.pool import ECHO_BINS, WIDEST_SWING
 from orbsparse.model.candidate_list import DM, MJD, SNR
@@ -113,7 +114,7 @@ class FrequencyIndex:
             _Entries.of(one.signals, np.arange(len(one.signals)), index)
             for index, one in enumerate(fields)
         )
-        entries = _Entries(*map(np.concatenate, zip(*each, strict=True)))
+        entries = joined_rows(_Entries, each)
         self._entries = entries.take(np.argsort(entries.log_hz, kind="stable"))
 
     def near(self, field: int) -> Flags:

@@ -23,6 +23,7 @@ from orbsparse.model.detections import Detections
 from orbsparse.model.priors import Priors
 from orbsparse.pipeline.band_cache import BandCache
 from orbsparse.pipeline.recover_inputs import Inputs, described, gather
+from orbsparse.readers.files import par_files
 from orbsparse.readers.presto.series import TimeSeries
 from orbsparse.recovery.bands import Bands, Passband, cut_bands
 from orbsparse.recovery.doppler_range import DopplerRange
@@ -210,7 +211,7 @@ def known_pulsars(known: Any) -> tuple[Neighbour, ...]:
     sources: list[Source] = []
     for item in [known] if isinstance(known, Result) else as_items(known):
         if isinstance(item, str | os.PathLike) and Path(item).is_dir():
-            pars = sorted(Path(item).glob("*.par"))
+            pars = par_files(Path(item))
             if not pars:
                 raise InputError("it holds no .par file of a known pulsar", Path(item))
             sources += map(as_source, pars)

@@ -14,7 +14,7 @@ from orbsparse.pipeline.cache import stamp
 from orbsparse.pipeline.config import Target
 from orbsparse.pipeline.job import Destination, driver_of
 from orbsparse.pipeline.options import Options, in_flags
-from orbsparse.readers.files import find_files
+from orbsparse.readers.files import find_files, par_files
 from orbsparse.runtime.inputs import guarding_inputs
 from orbsparse.runtime.manifest import owned_folders, read_manifest
 from orbsparse.runtime.workers import Workers
@@ -104,7 +104,7 @@ def _search_files(options: Options) -> list[Path]:
     for folder in sorted({path.parent for path in inventory.named}):
         files += sorted(path for pattern in _BESIDE for path in folder.glob(pattern))
     for known in options.known:
-        files += sorted(known.glob("*.par")) if known.is_dir() else [known]
+        files += par_files(known)
     return files
 
 

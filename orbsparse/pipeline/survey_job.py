@@ -19,7 +19,7 @@ from orbsparse.model.priors import Priors
 from orbsparse.pipeline.cache import ReadCache
 from orbsparse.pipeline.job import Destination, Written, naming_flags
 from orbsparse.pipeline.options import Options
-from orbsparse.readers.files import ContentsCache, Paths, as_paths, read_files
+from orbsparse.readers.files import ContentsCache, Paths, as_paths, par_files, read_files
 from orbsparse.readers.request import ReadOptions
 from orbsparse.report.solve_folder import solve_files
 from orbsparse.report.survey_folder import Document, survey_document, write_survey
@@ -87,7 +87,7 @@ def search_survey(
     site = as_site(site)
     known = [known] if isinstance(known, Result) else as_items(known)
     known_paths = as_paths([one for one in known if not isinstance(one, Result)])
-    pars = [par for path in known_paths for par in _par_files(path)]
+    pars = [par for path in known_paths for par in par_files(path)]
     from_results = [as_source(one) for one in known if isinstance(one, Result)]
     from_pars = [as_source(par) for par in pars]
     settings = SurveySettings(
@@ -111,13 +111,9 @@ def search_survey(
     survey = find_pulsars(inventory, settings, workers)
     survey.warnings += [warning for source in from_pars for warning in source.warnings]
     survey.warnings += inventory.passed_over_note()
-    empty = [path for path in known_paths if not _par_files(path)]
+    empty = [path for path in known_paths if not par_files(path)]
     survey.warnings += [f"{path} holds no .par file." for path in empty]
     return survey
-
-
-def _par_files(path: Path) -> list[Path]:
-    return sorted(path.glob("*.par")) if path.is_dir() else [path]
 
 
 def solve_and_write(

@@ -224,3 +224,8 @@ def _read_batch(paths: Sequence[Path], options: ReadOptions) -> list[FileContent
         except InputError as error:
             contents.append(FileContents([], error.with_traceback(None), request.consulted))
     return contents
+
+
+def par_files(path: Path) -> list[Path]:
+    """Those in a folder of known pulsars, or the one file that was named."""
+    return sorted(path.glob("*.par")) if path.is_dir() else [path]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbsparse.constants import TAU, Flags, Floats, Ints
+from orbsparse.grouping import joined_rows
 from orbsparse.recovery.maps import BRIGHT_SNR, LikelihoodMap, MapPeaks
 from orbsparse.runtime.compiled import kernel
 
@@ -37,7 +38,7 @@ class MapTable(NamedTuple):
         kinds[np.isin(observation, observation[is_bright])] = BRIGHT_SERIES
         kinds[np.isin(observation, observation[is_detection])] = DETECTED_SERIES
         return cls(
-            peaks=MapPeaks.joined([one.peaks for one in maps]),
+            peaks=joined_rows(MapPeaks, [one.peaks for one in maps]),
             starts=np.cumsum([0, *(len(one.peaks.snr) for one in maps)]),
             floors=np.array([one.floor for one in maps]),
             blurs_ms=np.array([_BLUR * one.resolution_ms for one in maps]),

@@ -58,10 +58,6 @@ class MapPeaks(NamedTuple):
     def take(self, rows: np.ndarray | slice) -> "MapPeaks":
         return MapPeaks._make(column[rows] for column in self)
 
-    @classmethod
-    def joined(cls, parts: list["MapPeaks"]) -> "MapPeaks":
-        return cls._make(np.concatenate(column) for column in zip(*parts, strict=True))
-
 
 @dataclass(frozen=True, eq=False)
 class LikelihoodMap:

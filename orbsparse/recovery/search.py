@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from orbsparse.constants import C_MS, DAY_S, SAME_COUNT, TAU, Floats, Ints
-from orbsparse.grouping import best_of_each
+from orbsparse.grouping import best_of_each, joined_rows
 from orbsparse.model.kepler import FREQUENCY, XC, XS
 from orbsparse.recovery import starts
 from orbsparse.recovery.fit import ABSENT_ODDS, MapProblem
@@ -165,7 +165,7 @@ class MapSearch:
             others = [starts.wandering(self.problem, leading)]
             if self.problem.priors.ecc_max:
                 others.append(hypotheses.made_eccentric(self.problem, leading))
-            self._fit(log, Modes.joined(others))
+            self._fit(log, joined_rows(Modes, others))
 
     def likeliest_peaks(self, sizes: tuple[int, ...]) -> None:
         """A very eccentric orbit is near no circular one, but the solver finds it from a table."""
@@ -189,7 +189,7 @@ class MapSearch:
             others = [starts.seen_only_in(self.problem, leading, DETECTED_SERIES)]
             if (kinds == BRIGHT_SERIES).any():
                 others.append(starts.seen_only_in(self.problem, leading, BRIGHT_SERIES))
-            self._fit(log, Modes.joined(others))
+            self._fit(log, joined_rows(Modes, others))
 
     def optional_terms(self) -> None:
         """A term that is left out makes the errors too small. They multiply the fits."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from orbsparse.constants import C_MS, Floats, Ints
+from orbsparse.grouping import joined_rows
 from orbsparse.model.detections import Detections
 from orbsparse.model.kepler import ECC_H, ECC_K, ELEMENTS, FREQUENCY, XC, XS
 from orbsparse.model.parameters import P0, TERMS, WANDER
@@ -96,7 +97,7 @@ def _carried_over(problem: MapProblem, found: Modes) -> Modes:
             starts.choices[:, column] = modes.choices[:, column]
             starts.log_prior[:] += _log_odds(problem, starts, column)
         parts.append(starts)
-    return Modes.joined(parts)
+    return joined_rows(Modes, parts)
 
 
 def _log_odds(problem: MapProblem, modes: Modes, column: int) -> Floats:
@@ -118,4 +119,4 @@ def wandering(problem: MapProblem, modes: Modes) -> Modes:
         starts = modes.take(chosen).reweighted(np.log(odds[chosen, choice - 1]))
         hypotheses.choose(problem, starts, column, choice, option.of(chosen))
         parts.append(starts)
-    return Modes.joined(parts)
+    return joined_rows(Modes, parts)

@@ -1,7 +1,6 @@
 """The inner loops of the scan in triples.py, and the tables that they fill."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,10 +62,6 @@ class Steps(NamedTuple):
 
     def take(self, rows: np.ndarray | slice) -> "Steps":
         return Steps._make(column[rows] for column in self)
-
-    @classmethod
-    def joined(cls, parts: Sequence["Steps"]) -> "Steps":
-        return cls._make(np.concatenate(column) for column in zip(*parts, strict=True))
 
 
 class Proposals(NamedTuple):

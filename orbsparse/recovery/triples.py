@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from orbsparse.constants import DAY_S, TAU, Floats, Ints
+from orbsparse.grouping import joined_rows
 from orbsparse.recovery.fit import MapProblem
 from orbsparse.recovery.null_hypotheses import NullEvidence, OrbitPrior
 from orbsparse.recovery.rasters import Rasters, affordable_blurs_ms, rasters_of
@@ -159,7 +160,9 @@ class TripleScan:
         most = min(len(log_needed), effort * _TRIPLES_PER_TRIAL)
         while first < most:
             batch = range(first, min(first + max(_FIRST_BATCH, first // 2), len(log_needed)))
-            kept = Steps.joined([kept, *Threads(self.threads.jobs).map(coarse_pass, batch, "")])
+            kept = joined_rows(
+                Steps, [kept, *Threads(self.threads.jobs).map(coarse_pass, batch, "")]
+            )
             least = max(least, _least_promise(kept, effort))
             kept = kept.take(np.flatnonzero(kept.promise > least))
             # Later triples seldom earn a trial, so the pass ends with a batch that earns few.

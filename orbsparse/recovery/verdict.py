@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbsparse.constants import SAME_COUNT, TAU, Ints
+from orbsparse.grouping import joined_rows
 from orbsparse.model.kepler import FREQUENCY
 from orbsparse.recovery.fit import MapProblem
 from orbsparse.recovery.map_table import DETECTED_SERIES, NONE
@@ -126,7 +127,9 @@ def _doubts_of_count(problem: MapProblem, solution: Solution) -> list[str]:
 def _log_neighbour(problem: MapProblem, searched: MapPosterior) -> float:
     """The evidence that the best answer is a neighbour, and the detections are something else."""
     posterior = searched.posterior
-    leaders = Modes.joined([posterior.orbits.take(slice(1)), posterior.isolated.take(slice(1))])
+    leaders = joined_rows(
+        Modes, [posterior.orbits.take(slice(1)), posterior.isolated.take(slice(1))]
+    )
     if not len(leaders.theta):
         return -math.inf
     best = leaders.take([int(leaders.log_evidence.argmax())])

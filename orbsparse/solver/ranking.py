@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbsparse.constants import SAME_COUNT, Flags, Floats, Ints
+from orbsparse.grouping import joined_rows
 from orbsparse.model.kepler import FREQUENCY
 from orbsparse.model.parameters import OMDOT, OPTIONAL, WANDER
 from orbsparse.model.slips import MISREADINGS, POSITION, SLIPS
@@ -100,7 +101,7 @@ def _summarise_each(problem: Problem, groups: list[tuple[Modes, float]]) -> list
         return []
     members = [_members(problem, modes) for modes, _ in groups]
     starts = np.cumsum([0, *(len(one.weights) for one in members)])
-    every = Modes.joined([one.modes for one in members])
+    every = joined_rows(Modes, [one.modes for one in members])
     covariances = problem.covariances(every)
     estimates = elements.estimates(problem, every, covariances)
     ecc_limits = eccentricity_limits(problem, every.take(starts[:-1]))

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from orbsparse.constants import TAU, Flags
+from orbsparse.grouping import joined_rows
 from orbsparse.model.kepler import FREQUENCY, XC, XS
 from orbsparse.solver.fit.modes import NEGLIGIBLE, Modes, log_sum
 from orbsparse.solver.problem import Problem
@@ -47,7 +48,7 @@ def traced(problem: Problem, modes: Modes) -> Modes:
         log_ratio = log_sum(modes.log_evidence[family]) - log_sum(modes.log_evidence[alike])
         profiles.append(profile.reweighted(log_ratio))
         kept &= ~family
-    joined = Modes.joined([modes.take(kept), *profiles])
+    joined = joined_rows(Modes, [modes.take(kept), *profiles])
     return joined.take(np.argsort(-joined.log_evidence, kind="stable"))
 
 
@@ -75,4 +76,4 @@ def _profile(problem: Problem, start: Modes, step: float, best_known: float) -> 
             best = max(best, point.log_evidence[0])
             if point.log_evidence[0] < best - NEGLIGIBLE / 2:
                 break
-    return Modes.joined(points)
+    return joined_rows(Modes, points)

@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from orbsparse.constants import Flags, Floats
+from orbsparse.grouping import joined_rows
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver import hypotheses
 from orbsparse.solver.corrections import Correction
@@ -201,7 +202,7 @@ class Scanner:
         starts = hypotheses.orbits_at(self.problem, correction.base, kind, shapes, used)
         modes = self._fit(starts.take(slice(_FIRST_FITS)))
         if count > _FIRST_FITS and not self._rest_is_negligible(modes, peaks):
-            modes = Modes.joined([modes, self._fit(starts.take(slice(_FIRST_FITS, None)))])
+            modes = joined_rows(Modes, [modes, self._fit(starts.take(slice(_FIRST_FITS, None)))])
         if len(modes.theta) == most or len(modes.theta) < count:
             known = self._log_unfitted.get((kind, correction), -math.inf)
             self._log_unfitted[kind, correction] = max(known, self._log_rest(modes, peaks))
@@ -250,7 +251,7 @@ class Scanner:
         first = fit(slice(_FEWEST_FITS))
         self.best_known = float(first.log_evidence.max(initial=self.best_known))
         batches = [slice(at, at + _BATCH) for at in range(_FEWEST_FITS, len(starts.theta), _BATCH)]
-        modes = Modes.joined([first, *self.threads.map(fit, batches, "Fitting peaks")])
+        modes = joined_rows(Modes, [first, *self.threads.map(fit, batches, "Fitting peaks")])
         self.best_known = float(modes.log_evidence.max(initial=self.best_known))
         self._found.append(modes)
         self.fits += len(modes.theta)

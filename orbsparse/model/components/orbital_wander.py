@@ -207,10 +207,9 @@ def _series_orbits(values: Values) -> Polynomial:
     return Polynomial(coefficients)
 
 
-def _size_odds(pb_d: Floats, a1_lts: Floats, period_ms: float) -> list[tuple[float, Floats]]:
-    """Each rms in seconds, with its odds against none, for round orbits."""
+def _size_odds(pb_d: Floats, a1_lts: Floats) -> list[tuple[float, Floats]]:
+    """Each rms in seconds, with its odds against none, for a recycled pulsar's round orbit."""
     share = np.where(pb_d < _SPIDER_BELOW_D, 1.0, _HUNTSMAN_SHARE * (pb_d < _HUNTSMAN_BELOW_D))
-    share = share * (period_ms < RECYCLED_BELOW_MS)
     widow = masses.mass_function_msun(pb_d, a1_lts) < _BLACK_WIDOW_BELOW_MSUN
     return [(rms_s, share * np.where(widow, light, heavy)) for rms_s, light, heavy in _SIZES]
 
@@ -224,7 +223,7 @@ def _timing_parts(start: NamedValues) -> list[tuple[float, float]]:
     is_recycled = 1e3 / start["F0"] < RECYCLED_BELOW_MS
     is_tight = start["PB"] < _SPIDER_BELOW_D
     share = 1.0 if is_recycled else _SLOW_SHARE * is_tight
-    sizes = _size_odds(np.array(start["PB"]), np.array(start["A1"]), period_ms=0.0)
+    sizes = _size_odds(np.array(start["PB"]), np.array(start["A1"]))
     parts = [(rms_s, share * float(odds)) for rms_s, odds in sizes if share * odds]
     quiet_s = _QUIET_RMS_S if is_tight and is_recycled else 0.0
     return [(quiet_s, 1.0), *parts] if parts else []
@@ -251,7 +250,8 @@ def _wander_effects(campaign: Campaign) -> Effects:
 def _wander_prior(trials: Trials, campaign: Campaign, priors: Priors) -> list[Option]:
     """For round orbits, seen for longer than the gap between knots."""
     possible = (trials.a1_lts > 0) & (trials.ecc == 0) & (len(campaign.knots_mjd) > 1)
-    sizes = _size_odds(trials.pb_d, trials.a1_lts, campaign.period_ms)
+    possible = possible & (campaign.period_ms < RECYCLED_BELOW_MS)
+    sizes = _size_odds(trials.pb_d, trials.a1_lts)
     return [Option(1.0), *(Option(odds * possible, width=rms_s) for rms_s, odds in sizes)]
 
 

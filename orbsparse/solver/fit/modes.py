@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbsparse.constants import Flags, Floats, Ints
+from orbsparse.grouping import joined_rows
 from orbsparse.model.kepler import ECC_H, ECC_K, FREQUENCY
 from orbsparse.runtime.compiled import kernel
 
@@ -31,10 +32,6 @@ class Modes(NamedTuple):
     log_evidence: Floats
     chi2: Floats  # for the errors as given
 
-    @classmethod
-    def joined(cls, parts: Sequence["Modes"]) -> "Modes":
-        return cls._make(np.concatenate(column) for column in zip(*parts, strict=True))
-
     def take(self, rows: Flags | Ints | slice | list[int]) -> "Modes":
         return Modes._make([column[rows] for column in self])
 
@@ -57,7 +54,7 @@ def log_sum(values: Floats) -> float:
 
 def ranked(parts: Sequence[Modes], span_d: float, depth: float = 2 * NEGLIGIBLE) -> Modes:
     """Best first, without repeats, down to this far below the best of each kind."""
-    modes = Modes.joined(parts)
+    modes = joined_rows(Modes, parts)
     order = np.argsort(-modes.log_evidence, kind="stable")
     best = np.full(ECCENTRIC + 1, -np.inf)
     kinds = modes.kinds()

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from orbsparse.constants import Flags, Floats, Ints
+from orbsparse.grouping import joined_rows
 from orbsparse.model.priors import Priors
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver.measurements import Measurements, soft_weights
@@ -175,7 +176,7 @@ def _gather(
 
 
 def _joined(parts: list[ScanPeaks]) -> ScanPeaks:
-    return ScanPeaks._make(map(np.concatenate, zip(*parts, strict=True)))
+    return joined_rows(ScanPeaks, parts)
 
 
 def _best(peaks: ScanPeaks, most: int) -> ScanPeaks:
