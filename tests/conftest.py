@@ -8,6 +8,7 @@ from hypothesis import settings
 
 import orbsparse
 from orbsparse.cli.main import main
+from orbsparse.runtime.compiled import _LazyKernel
 from tests.samples import FIXTURES, sparse_table
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -38,6 +39,12 @@ def no_installed_clocks(request):
             for variable in ("TEMPO", "TEMPO2", "PINT_CLOCK_OVERRIDE"):
                 patch.delenv(variable, raising=False)
         yield
+
+
+@pytest.fixture
+def interpreted(monkeypatch):
+    """Kernels run as plain Python. A small case takes far less time than its compilation would."""
+    monkeypatch.setattr(_LazyKernel, "__call__", property(lambda kernel: kernel.py_func))
 
 
 class Run(NamedTuple):
