@@ -157,6 +157,7 @@ def lay_out(lines: list[str], names: tuple[str, ...], path: Path) -> Layout:
 
 
 def _is_clear(titles: list[str]) -> bool:
+    """Whether every known column of values has a known unit."""
     columns = [column for column in map(identify, titles) if column and not column.is_error]
     return all(column.factor is not None for column in columns)
 
@@ -209,6 +210,8 @@ def _with_unit(title: str, unit: str, number: int, path: Path) -> str:
 def _check_widths(layout: Layout, delimiter: str, last_line: int, path: Path) -> None:
     """Pad short rows with empty cells, or raise InputError where the width shows a fault."""
     width = len(layout.titles)
+    # A last line with no line break may leave out empty cells, but no more than other rows do.
+    shortest = min([width, *(len(cells) for _, cells in layout.rows[:-1])])
     for number, cells in layout.rows:
         counts = f"{len(cells)} cells for {width} columns"
         if any(cells[width:]):
@@ -227,10 +230,6 @@ def _check_widths(layout: Layout, delimiter: str, last_line: int, path: Path) ->
                 path,
                 number,
             )
-        if (
-            len(cells) < width
-            and number == last_line
-            and all(len(row) >= width for _, row in layout.rows[:-1])
-        ):
+        if number == last_line and len(cells) < shortest:
             raise InputError(f"the file is cut short: {counts}", path, number)
         cells += [""] * (width - len(cells))
