@@ -148,10 +148,12 @@ def _search_blindly(
 
 
 def _is_plain(search: BlindSearch) -> bool:
+    """Whether the pulse is clear enough, with no template, to go into the first one."""
     return search.log_odds > _PLAIN_LOG_ODDS
 
 
 def _too_few_are_plain(searches: Sequence[BlindSearch]) -> bool:
+    """Whether so few files show the pulse that the ephemeris may be far off."""
     expected = max(min(_FEWEST_PLAIN, len(searches)), _LEAST_PLAIN_SHARE * len(searches))
     return sum(map(_is_plain, searches)) < expected
 

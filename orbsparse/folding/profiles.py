@@ -73,6 +73,7 @@ class Template:
         return harmonics
 
     def delayed(self, turns: float) -> "Template":
+        """With the pulse this many turns later."""
         return Template(self.harmonics * rotations(turns, len(self.harmonics)))
 
     def aligned_with(self, other: "Template") -> "Template":

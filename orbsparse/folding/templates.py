@@ -124,4 +124,5 @@ def _padded(profile: Profile, count: int) -> Profile:
 
 
 def _power(profile: Profile) -> float:
+    """The power above the noise in the best run of harmonics from the first, as in the H-test."""
     return float(np.cumsum(np.abs(profile.whitened()) ** 2 - _POWER_PER_HARMONIC).max())

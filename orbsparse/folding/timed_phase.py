@@ -32,6 +32,7 @@ class PhaseForecast(NamedTuple):
         return profile_as_predicted(fit.observation, self.prediction).delayed(self.lead_turns)
 
     def miss_turns(self, fit: NightFit, peak: TemplateFit) -> float:
+        """By how much one of the night's peaks leads the forecast, from -0.5 to 0.5."""
         return math.remainder(_lead(fit, peak, self.prediction) - self.lead_turns, 1)
 
 

@@ -187,6 +187,7 @@ def _match_rivals(
 
 
 def _in_any_of(tries: float, chance: Floats) -> Floats:
+    """The chance of at least one success in this many tries, with all its digits if it is tiny."""
     with np.errstate(divide="ignore"):
         return -np.expm1(tries * np.log1p(-chance))
 

@@ -343,5 +343,6 @@ def _is_smeared(fit: NightFit, ephemeris: Ephemeris) -> bool:
 
 
 def _may_be_half_a_turn_off(fit: NightFit) -> bool:
+    """Whether the night's best peak could be an interpulse that lies opposite the main pulse."""
     is_opposite = np.abs(fit.template.other_peak_turns() - 0.5) < _HALF_TURN_TOLERANCE
     return fit.interpulse_probability > WEAK_INTERPULSE and bool(is_opposite.any())

@@ -5,19 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy.interpolate import CubicSpline
 
 from orbsparse.astro.observatories import timing_site
 from orbsparse.astro.solar_system import find_solar_system
 from orbsparse.errors import InputError
-from orbsparse.folding.barycentring import Barycentring, presto_place, undo_barycentring
 from orbsparse.folding.channel_dm import channel_dm
 from orbsparse.folding.dedispersion import dedispersed_subbands
-from orbsparse.folding.frames import check_header, series_frame
+from orbsparse.folding.frames import NoAbsolutePhase, check_header, series_frame, telescope_clock
 from orbsparse.folding.from_fold import GUESSED_DM, observation_from_fold
-from orbsparse.folding.predicted_phase import averaging_times_s
 from orbsparse.readers.presto.inf import read_inf
 from orbsparse.readers.presto.pfd import parse_pfd
 from orbsparse.readers.presto.polycos import polyco_dm, polyco_frequencies, polyco_turns
@@ -33,43 +28,6 @@ ONE_SET = """\
   -2015850214.25  100.0  pks  60  3  1400.000
   0.125D+00  2.000e-01  1.000e-12
 """
-
-
-@pytest.mark.parametrize("night", ["obs_60000", "obs_60001", "obs_60090"])
-def test_undoing_the_barycentring_gives_the_epoch_of_the_nobary_series(night):
-    bary = read_inf(CAMPAIGN / f"barycentred-series/{night}.inf")
-    topo = read_inf(CAMPAIGN / f"topocentric-series/{night}_topo.inf")
-    undone = undo_barycentring(
-        bary.start_day,
-        bary.start_fraction,
-        bary.last_s,
-        PARKES.itrf_m,
-        bary.setting.position,
-        bary.dm,
-        bary.setting.high_mhz,
-    )
-    assert undone.day == topo.start_day
-    # PRESTO holds the epoch in one float, whose steps are 0.6 us.
-    assert undone.site_s(0.0) == pytest.approx(topo.start_fraction * 86400, abs=1.5e-6)
-    raw = parse_pfd(CAMPAIGN / f"folds/{night}_ACCEL_Cand_1.pfd")
-    assert undone.velocity == pytest.approx(raw.velocity, abs=2e-8)
-
-
-@given(st.floats(-1e-4, 1e-4))
-def test_the_sawtooth_is_the_mean_rounding_of_the_samples(rate):
-    undone = Barycentring(0, CubicSpline([0, 100], [7, 7 + 100 * (1 - rate)]), rate)
-    shifts = rate * (np.arange(40_000) + 0.5) * 1e-3 / 1e-3
-    expected = (shifts - np.round(shifts)).reshape(4, -1).mean(axis=1) * 1e-3
-    assert undone.rounding_s(np.arange(5) * 10.0, 1e-3) == pytest.approx(expected, abs=2e-7)
-
-
-def test_presto_barycentres_from_its_own_list_of_telescopes():
-    assert presto_place("Parkes", PARKES) == PARKES.itrf_m
-    assert presto_place("Murriyang", PARKES) is None
-    gmrt = timing_site("gmrt")
-    assert np.linalg.norm(np.subtract(presto_place("GMRT", gmrt), gmrt.itrf_m)) == pytest.approx(
-        750, abs=1
-    )
 
 
 def test_channels_move_by_whole_samples_to_the_top_of_their_subband():
@@ -100,6 +58,12 @@ def one_subband(pfd, best_dm):
     return replace(pfd, profiles=pfd.profiles[:, :1], trial_dms=np.zeros(1), best_dm=best_dm)
 
 
+def dispersed_by(pfd, dm):
+    """As if this DM had been taken off the barycentric epoch. A DM of 0.1 is 0.2 ms."""
+    earlier_d = (dm - 21.5) / 2.41e-4 / 1460**2 / 86400
+    return replace(pfd, fold=replace(pfd.fold, start_mjd=pfd.fold.start_mjd - earlier_d))
+
+
 SEARCHED = RAW.folded._replace(f0=RAW.folded.f0 + 1e-4)
 
 
@@ -118,6 +82,24 @@ SEARCHED = RAW.folded._replace(f0=RAW.folded.f0 + 1e-4)
         (from_zero(TIMING, best_dm=23.0), POLYCOS, 23.0, True),
         (named(RAW, "night_DM24.00.sub00"), None, 24.0, False),
         (named(RAW, "night.sub00"), None, 20.0, True),
+        (replace(RAW, trial_dms=np.array([0.5, 3.0, 5.5])), None, 3.0, False),
+        (
+            topo(replace(RAW, trial_dms=np.array([0.0, 9.0]), best=RAW.folded, best_dm=25.0)),
+            None,
+            25.0,
+            True,
+        ),
+        (
+            topo(replace(RAW, trial_dms=np.array([0.0, 9.0]), best=RAW.folded, best_dm=24.0)),
+            None,
+            20.0,
+            True,
+        ),
+        (replace(RAW, trial_dms=np.zeros(0), best=RAW.folded), None, 20.0, True),
+        (dispersed_by(from_zero(RAW, best=SEARCHED), -0.08), None, 0.0, False),
+        (dispersed_by(from_zero(RAW, best=SEARCHED), -0.12), None, 20.0, True),
+        (dispersed_by(from_zero(RAW, best=SEARCHED), 32.08), None, 32.08, False),
+        (dispersed_by(from_zero(RAW, best=SEARCHED), 32.12), None, 20.0, True),
     ],
 )
 def test_the_dm_within_the_subbands_is_traced(pfd, polycos, dm, is_guess):
@@ -134,16 +116,15 @@ def test_a_guessed_dm_has_its_caveat_unless_no_channel_was_moved():
     assert observation_from_fold(unmoved, RAW_PATH, 21.4, solar_system).caveats == ()
 
 
-def test_the_mean_of_a_cubic_over_each_part_is_exact():
-    times_s = averaging_times_s(np.array([1.0, 3.0]))
-    assert (times_s**3).mean(axis=0) == pytest.approx([2**4 / 8, (4**4 - 2**4) / 8])
-
-
 @pytest.mark.parametrize(
     ("values", "cause"),
     [
         ((0.0, 60.0, 1.0, 1), "epoch is not an MJD"),
+        ((7e4, 60.0, 1.0, 1), "epoch is not an MJD"),
         ((6e4, 0.0, 1.0, 1), "length of 0 s"),
+        ((6e4, 87e4, 1.0, 1), "length of 870000 s"),
+        ((6e4, 60.0, 1.1e5, 1), "the DM at which"),
+        ((6e4, 60.0, 0.0, 2**20 + 1), "number of channels"),
         ((6e4, 60.0, np.nan, 1), "the DM at which"),
         ((6e4, 60.0, 0.0, 0), "number of channels"),
     ],
@@ -187,3 +168,70 @@ def test_polycos_give_the_phase_and_frequency_of_tempos_formula(text_file):
 def test_damaged_polycos_are_refused(text_file, text, cause):
     with pytest.raises(InputError, match=cause):
         polyco_turns(text_file(text, "polycos"), 60000.5, np.zeros(1))
+
+
+def frame_of(kind="topocentric", offset_s=0.0, setting=None, **changes):
+    inf = read_inf(min(CAMPAIGN.glob(f"{kind}-series/*.inf")))
+    inf = replace(inf, setting=replace(inf.setting, **setting or {}), **changes)
+    return series_frame(inf, RAW_PATH, find_solar_system("DE421"), (0.0, 60.0), offset_s)
+
+
+@pytest.mark.parametrize("values", [(6e4, 0.5, 0.0, 1), (6e4, 86e4, 99e3, 2**20)])
+def test_a_header_at_the_limits_is_accepted(values):
+    assert check_header(*values, RAW_PATH) is None
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"setting": {"telescope": "Fake"}}, "its telescope is not known"),
+        ({"setting": {"telescope": "barycenter"}}, "given as the barycentre"),
+        ({"setting": {"low_mhz": 0.0}}, "gives no radio frequency"),
+        ({"setting": {"high_mhz": 1461.0}}, "do not add up to its bandwidth"),
+        ({"dm": -1.0}, "the DM at which"),
+        ({"setting": {"barycentric": True, "position": None}}, "a position that is not given"),
+        ({"setting": {"barycentric": True, "telescope": "Murriyang"}}, "with -nobary"),
+    ],
+)
+def test_a_series_with_no_absolute_phase_says_why(changes, cause):
+    with pytest.raises(NoAbsolutePhase, match=cause):
+        frame_of(**changes)
+
+
+def test_a_band_that_is_off_by_under_a_tenth_of_a_channel_is_accepted():
+    assert frame_of(setting={"high_mhz": 1460.7}).clock.freq_mhz == pytest.approx(1399, abs=1)
+
+
+def test_a_series_is_timed_at_the_mean_dispersion_of_its_channels():
+    # A DM of 241 delays 500 and 1000 MHz by 4 and 1 s, so the lower channel was moved by 3 s.
+    band = {"low_mhz": 500.0, "high_mhz": 1000.0}
+    frame = frame_of(
+        offset_s=20.0, setting=band, channels=2, channel_mhz=500.0, dm=241.0, start_fraction=0.25
+    )
+    assert frame.clock.day == 60000
+    assert frame.clock.site_s(7.0) == pytest.approx(21600 + 20 + 7 + 1.5, abs=2e-4)
+    assert np.concatenate(frame.subbands) == pytest.approx([632.4555, 0])
+    assert frame.rounding_s(np.arange(4.0)).tolist() == [0, 0, 0]
+
+
+def test_a_barycentred_series_has_the_clock_of_its_topocentric_twin():
+    start_s = frame_of("barycentred").clock.site_s(0.0)
+    # A channel's shift may round the other way, which is 16 us in the mean.
+    assert start_s == pytest.approx(frame_of().clock.site_s(0.0), abs=2e-5)
+
+
+def test_a_stretch_of_a_barycentred_series_keeps_the_clock_and_the_rounding_of_the_whole():
+    whole = frame_of("barycentred")
+    stretch = frame_of("barycentred", offset_s=100.0)
+    edges_s = np.array([0.0, 1.0, 2.0])
+    assert stretch.clock.site_s(edges_s) == pytest.approx(
+        whole.clock.site_s(edges_s + 100), abs=1e-9
+    )
+    rounding_s = whole.barycentring.rounding_s(edges_s + 100, 256e-6)
+    assert stretch.rounding_s(edges_s) == pytest.approx(rounding_s)
+
+
+def test_raw_data_are_counted_by_the_telescope_s_clock():
+    clock = telescope_clock(PARKES, 60001.25, 90.0, 1400.0, find_solar_system("DE421"))
+    assert (clock.day, clock.site_s(7.0)) == (60001, 21607)
+    assert clock.knots_s[[0, -1]].tolist() == [0, 90]

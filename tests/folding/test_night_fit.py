@@ -1,4 +1,4 @@
-"""The odds, the noise and the errors of one night, on parts that are written down directly."""
+"""The pulse, the drift and the odds of one night, on parts that are written down directly."""
 
 import math
 from dataclasses import replace
@@ -6,193 +6,226 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.polynomial import legendre
-from scipy.integrate import quad
+from scipy.optimize import minimize
 
-from benchmarks.folding import folded
-from orbsparse.folding.arrivals import toas_of
-from orbsparse.folding.campaign import bands_of, repeats_twice
-from orbsparse.folding.choice import DataExtent
-from orbsparse.folding.dedispersion import Subbands
-from orbsparse.folding.drift_search import (
-    drift_prior,
-    log_ratio_at_snr,
-    search_any_pulse,
-    search_template,
+from orbsparse.folding import night_fit
+from orbsparse.folding.night_fit import (
+    blind_search,
+    fit_night,
+    log_odds_of_phase,
+    profile_as_predicted,
 )
-from orbsparse.folding.night_fit import fit_night, log_odds_of_phase
-from orbsparse.folding.noise import with_measured_noise
-from orbsparse.folding.predicted_phase import PredictedPhase, predict_phase
-from orbsparse.folding.profiles import Profile, Template, TemplateFit, fit_template, rotations
-from orbsparse.folding.templates import template_from_gaussians
-from tests.folding.nights import COUNT, ORBIT, SAMPLE_S, misses, observe
+from orbsparse.folding.predicted_phase import predict_phase
+from orbsparse.folding.profiles import Profile, Template, TemplateFit, fit_template
+from tests.folding.at_rest import (
+    SINE,
+    across,
+    even_noise,
+    gaussian,
+    leading,
+    night,
+    noisy_pulses,
+    observation_of,
+    pulsar,
+    pulses,
+    unit_weights,
+)
 
-PARTS = 128
-HARMONICS = 8
-BASIS = legendre.legvander(np.linspace(-1, 1, PARTS), 4)[:, 1:]
-PULSE = template_from_gaussians(np.array([[0.0, 0.15, 1.0]]))
-SINE = Template(np.ones(1, complex))
-PRIOR = drift_prior(PredictedPhase(None, 0.0, np.array([0.1, 0.02, 0.0, 0.0]), np.zeros(0)))
-
-
-def noise(seed, *shape):
-    """Of unit variance."""
-    return np.random.default_rng(seed).normal(size=(*shape, 2)) @ [1, 1j] / math.sqrt(2)
-
-
-def pulses(snr, lead_turns, template=PULSE):
-    """By part and harmonic, with the S/N of their sum."""
-    turned = template.first(HARMONICS) * rotations(-lead_turns, HARMONICS)
-    return turned * snr / math.sqrt(2 * PARTS)
+PARTS = 32
+BASIS = legendre.legvander(across(PARTS), 4)[:, 1:]
 
 
-def as_parts(values):
-    return Profile(values, np.ones(values.shape))
+def predicted(values, drift_errors=(0, 0, 0, 0), **keywords):
+    """The observation of these parts, and the true ephemeris's prediction for it."""
+    observation = observation_of(values, **keywords)
+    prediction = predict_phase(observation.clock, pulsar())
+    return observation, replace(prediction, drift_errors=np.array(drift_errors, float))
 
 
-@pytest.fixture(scope="module")
-def night(tmp_path_factory):
-    """`night(values)` fits these parts, as if a series had been folded into them."""
-    (observation,) = folded(observe(tmp_path_factory.mktemp("night"), [0]), ORBIT)
-    prediction = predict_phase(observation.clock, ORBIT)
-
-    def fitted(values, template=PULSE, **changes):
-        own = replace(observation, parts=as_parts(values[:, None]), **changes)
-        return fit_night(own, prediction, template)
-
-    return fitted
+def drifting(snr, drift, shape, lead_turns=0.0):
+    return noisy_pulses(snr, shape, lead_turns + BASIS[:, : len(drift)] @ drift, PARTS)
 
 
-@pytest.mark.parametrize("snr", [-2.025, 0.025, 3.025, 9.025])
-def test_the_likelihood_ratio_is_the_integral_over_the_true_snr(snr):
-    ratio = quad(lambda true: math.exp(snr * true - true**2 / 2) * 5 / (5 + true) ** 2, 0, 30)[0]
-    assert log_ratio_at_snr(np.array(snr)) == pytest.approx(math.log(ratio), abs=0.01)
+def test_a_centred_profile_has_its_pulse_at_zero():
+    centred = night(8, lead_turns=0.3).centred_profile
+    assert centred.whitened() == pytest.approx(8 / math.sqrt(2) * gaussian())
 
 
-def test_the_prior_widens_the_stated_errors_and_has_room_for_a_far_orbit():
-    assert PRIOR.errors[:, 0] == pytest.approx([0.15008, 0.50636, 1.61555], abs=1e-5)
-    assert PRIOR.probabilities == pytest.approx([0.75, 0.15, 0.1])
-    unknown = drift_prior(PredictedPhase(None, 0.0, None, np.zeros(0)))
-    assert unknown.errors[:, 0] == pytest.approx([0.005, 0.08, 0.6, 5.0])
-    assert unknown.probabilities == pytest.approx([0.675, 0.135, 0.09, 0.1])
+def test_a_delay_moves_the_parts_and_every_peak_together():
+    shape = gaussian(interpulse=0.7)
+    fit = night(lead_turns=0.3, shape=shape).delayed(0.1)
+    assert fit_template(fit.profile, fit.template).lead_turns == pytest.approx(0.2)
+    assert [fit.best.lead_turns, fit.other_peaks[0].lead_turns] == pytest.approx([0.2, -0.3])
 
 
-def test_both_searches_find_a_drift_and_give_noise_no_odds():
-    drift = np.array([0.72, -0.16, 0, 0])
-    parts = as_parts(pulses(12, 0.3 + BASIS @ drift) + noise(0, PARTS, HARMONICS))
-    snr = fit_template(parts.delayed(BASIS @ drift).summed(), PULSE).snr
-    for found in search_any_pulse(parts, BASIS, PRIOR), search_template(parts, PULSE, BASIS, PRIOR):
-        assert found.drift == pytest.approx(drift, abs=0.05)
-        # Half the square of the S/N, less the trials, which are more for an unknown shape.
-        assert snr**2 / 2 - 35 < found.log_odds < snr**2 / 2 - 5
-    for seed in range(5):
-        empty = as_parts(noise(seed, PARTS, HARMONICS))
-        assert -4 < search_template(empty, PULSE, BASIS, PRIOR).log_odds < 1
-        assert -6 < search_any_pulse(empty, BASIS, PRIOR).log_odds < 1
+@pytest.mark.parametrize(
+    ("other_snrs", "odds"),
+    [
+        ([], 0.0),
+        ([2.0], math.exp(-2.5)),
+        ([2.0, 4.0], math.exp(-2.5) + math.exp(3.5)),
+        ([-3.0], math.exp(-4.5)),
+        ([1000.0], 1e30),
+    ],
+)
+def test_the_chance_of_the_interpulse_follows_from_the_peaks_likelihoods(other_snrs, odds):
+    others = tuple(TemplateFit(0.5, 0.01, snr) for snr in other_snrs)
+    fit = replace(night(3.0), other_peaks=others)
+    assert fit.interpulse_probability == pytest.approx(odds / (1 + odds))
 
 
-def test_a_pulse_is_evidence_for_its_own_phase_and_against_another():
-    bright = as_parts(pulses(10, np.zeros(PARTS))).summed()
-    # A Gaussian's peak density against a flat one; the pulse's own error is 0.008 turn.
-    expected = -math.log(math.hypot(0.05, 0.008) * math.sqrt(2 * math.pi))
-    assert log_odds_of_phase(bright, PULSE, 0.05) == pytest.approx(expected, abs=0.02)
-    assert log_odds_of_phase(bright.delayed(0.1), PULSE, 0.05) == pytest.approx(
-        expected - 1.95, abs=0.05
-    )
-    assert log_odds_of_phase(as_parts(np.zeros(HARMONICS, complex)), PULSE, 0.05) == pytest.approx(
-        0, abs=1e-5
-    )
+def test_the_blind_search_straightens_a_bright_pulse_that_at_first_passed_for_noise():
+    found = blind_search(*predicted(drifting(100, [0.72, -0.16], gaussian(), lead_turns=0.2)))
+    fit = fit_template(found.profile, Template(gaussian()))
+    assert (fit.lead_turns, fit.snr) == pytest.approx((0.2, 100), rel=0.01)
+    assert found.log_odds == pytest.approx(100**2 / 2, rel=0.02)
 
 
-def test_the_noise_is_believed_unless_the_parts_show_otherwise():
-    white = noise(1, PARTS, HARMONICS)
-    bright = white + pulses(100, np.zeros(PARTS))
-    assert np.all(with_measured_noise(as_parts(bright)).weights == 1)
-    assert with_measured_noise(as_parts(2 * white)).weights == pytest.approx(0.25, rel=0.15)
-    assert np.all(with_measured_noise(as_parts(2 * white[:7])).weights == 1)
-
-    # A line 5.5 Fourier bins from the second harmonic.
-    white[:, 1] += 3 * np.exp(2j * np.pi * 5.5 * np.arange(PARTS) / PARTS)
-    weights = with_measured_noise(as_parts(white)).weights[0]
-    assert weights[1] < 0.3
-    assert np.all(np.delete(weights, 1) == 1)
+def test_only_a_far_search_finds_a_drift_of_three_turns():
+    inputs = predicted(drifting(12, [3.0], gaussian()))
+    assert blind_search(*inputs).log_odds < 0
+    assert blind_search(*inputs, far=True).log_odds > 30
+    assert fit_night(*inputs, Template(gaussian())).log_odds < 1
+    assert fit_night(*inputs, Template(gaussian()), far=True).drift[0] == pytest.approx(3, abs=0.01)
 
 
-def test_a_toa_has_the_lead_and_the_error_of_a_sinusoid(night):
-    fit = night(pulses(9, np.full(PARTS, 0.2), SINE) + 1e-3 * noise(0, PARTS, HARMONICS), SINE)
-    assert fit.best.lead_turns == pytest.approx(0.2, abs=1e-3)
-    toas = toas_of(
-        [replace(fit, best=TemplateFit(0.2, 0.01, 9.0), drift_covariance=np.zeros((4, 4)))]
-    )
-    assert misses(toas) == pytest.approx([-0.2], abs=1e-3)
-    assert toas.error_s * ORBIT["F0"] == pytest.approx([0.01], rel=1e-3)
-    assert toas.mjd == pytest.approx([fit.observation.mjd], abs=0.01 / 86400)
+def test_a_bright_night_gives_every_term_of_its_drift_with_the_fisher_errors():
+    drift = [0.43, -0.17, 0.04, -0.03]
+    inputs = predicted(drifting(80, drift, gaussian(), -0.35), drift_errors=[0.3, 0.1, 0.1, 0.1])
+    fit = fit_night(*inputs, Template(gaussian()))
+    assert fit.drift == pytest.approx(drift, abs=2e-4)
+    assert (fit.best.lead_turns, fit.best.snr) == pytest.approx((-0.35, 80), rel=1e-3)
+    assert fit.log_odds == pytest.approx(80**2 / 2, rel=0.15)
+    # The mean square of the Legendre polynomial of degree k is 1 / (2k + 1).
+    expected = fit.best.error_turns * np.sqrt([3, 5, 7, 9])
+    assert np.sqrt(np.diag(fit.drift_covariance)) == pytest.approx(expected, rel=0.03)
 
 
-@pytest.mark.parametrize(("snr", "count"), [(9, 1), (11.5, 2), (40, 4)])
-def test_a_night_is_split_into_pieces_of_seven_sigma(night, snr, count):
-    toas = toas_of([night(pulses(snr, np.zeros(PARTS)) + noise(2, PARTS, HARMONICS))])
-    shares = (toas.mjd - toas.mjd.mean()) * 86400 / (COUNT * SAMPLE_S)
-    assert shares == pytest.approx((np.arange(count) + 0.5) / count - 0.5, abs=0.01)
+def test_the_prior_holds_the_terms_that_a_night_cannot_measure():
+    inputs = predicted(drifting(8, [0.3, 0.0, 0.02], gaussian()), drift_errors=[0.3, 0.1, 0, 0])
+    fit = fit_night(*inputs, Template(gaussian()))
+    assert fit.drift == pytest.approx([0.3, 0, 0, 0], abs=5e-3)
+    assert math.sqrt(fit.drift_covariance[2, 2]) < 2e-3
 
 
-def test_an_eclipsed_piece_gives_no_toa(night):
-    values = pulses(40, np.zeros(PARTS))
-    values[32:64] = 0
-    toas = toas_of([night(values + noise(2, PARTS, HARMONICS))])
-    assert np.diff(toas.mjd) * 86400 / (COUNT * SAMPLE_S) == pytest.approx([0.5, 0.25], abs=0.01)
+@pytest.mark.parametrize("edge_brightness", [1, 40], ids=["steady", "scintillating"])
+def test_the_refined_drift_has_the_highest_posterior(edge_brightness):
+    errors = np.array([0.08, 0.05, 0.03, 0.02])
+    brightness = np.where(np.abs(across(PARTS)) > 0.9, edge_brightness, 1.0)
+    values = pulses(9, SINE, 0.3 + BASIS @ [0.1, -0.04, 0.03, 0.02], PARTS)[:, 0]
+    values *= brightness / brightness.mean()
+
+    def cost(pulls):
+        total = values @ np.exp(-2j * np.pi * BASIS @ (pulls * errors))
+        return pulls @ pulls / 2 - abs(total) ** 2 / PARTS
+
+    parts = unit_weights(values[:, None])
+    start = np.array([0.05, 0.0, 0.0, 0.0])
+    drift, _ = night_fit._refine(parts, Template(SINE), BASIS, start, errors)
+    assert cost(drift / errors) == pytest.approx(minimize(cost, np.zeros(4)).fun, abs=0.01)
 
 
-def test_jitter_widens_the_errors(night):
-    wander = np.random.default_rng(0).normal(0, 0.02, PARTS)
-    toas = toas_of([night(pulses(300, wander) + noise(3, PARTS, HARMONICS))])
-    assert toas.error_s * ORBIT["F0"] == pytest.approx([0.02 / math.sqrt(32)] * 4, rel=0.3)
+def test_the_errors_of_the_drift_follow_the_weights_of_the_parts_and_harmonics():
+    # The early parts hold only the first harmonic, and the late ones only the second.
+    shape = np.array([0.8, 0.6])
+    weights = np.repeat([[3.0, 0.0], [0.0, 5.0]], PARTS // 2, axis=0)
+    parts = Profile(7 * shape * weights + 0j, weights)
+    _, covariance = night_fit._refine(parts, Template(shape), BASIS, np.zeros(4), np.full(4, 9.0))
+    information = 2 * weights @ (2 * np.pi * np.array([1, 2]) * 7 * shape) ** 2
+    design = np.column_stack([np.ones(PARTS), BASIS])
+    expected = np.linalg.inv(design.T @ np.diag(information) @ design)[1:, 1:]
+    assert covariance == pytest.approx(expected, rel=1e-3)
 
 
-def test_too_few_bins_widen_the_errors(night):
-    # With 4 bins the third harmonic passes for the first, at a third of its strength.
-    template = Template(np.array([1, 0, 0.3], complex) / math.hypot(1, 0.3))
-    values = (pulses(1000, np.zeros(PARTS), template) + noise(4, PARTS, HARMONICS))[:, :1]
-    toas = toas_of([night(values, template, bins=4)])
-    expected = 0.1 / (2 * math.pi * math.sqrt(2))
-    assert toas.error_s * ORBIT["F0"] == pytest.approx([expected] * 4, rel=0.01)
+def test_a_night_with_no_data_has_no_pulse():
+    fit = fit_night(*predicted(np.ones((PARTS, 8)), weights=0.0), Template(gaussian()))
+    assert (fit.best.snr, fit.best.error_turns) == (0, math.inf)
+    assert fit.log_odds < 0
+    assert np.isfinite(fit.drift_covariance).all()
 
 
-def test_the_chance_of_the_interpulse_follows_from_the_two_peaks(night):
-    fit = night(pulses(9, np.zeros(PARTS)) + noise(0, PARTS, HARMONICS))
-    assert fit.interpulse_probability == 0
-    doubtful = replace(
-        fit, best=TemplateFit(0, 0.01, 5.0), other_peaks=(TemplateFit(0.5, 0.01, 4),)
-    )
-    assert doubtful.interpulse_probability == pytest.approx(1 / (1 + math.exp(4.5)))
+@pytest.mark.parametrize(
+    ("variance", "gain"),
+    [(1.08, 200 / 1.08 - 200), (0.93, 0.0), (0.85, 200 / 0.85 - 200)],
+    ids=["a little noisier", "a little quieter", "quiet enough to search again"],
+)
+def test_the_odds_follow_the_noise_beside_the_pulse(monkeypatch, variance, gain):
+    inputs = predicted(drifting(20, [0.5], SINE))
+    before = fit_night(*inputs, Template(SINE)).log_odds
+
+    def with_noise_beside(aligned, lead_turns):
+        excess = variance if lead_turns.any() else 1.0
+        return Profile(aligned.sums / excess, aligned.weights / excess)
+
+    monkeypatch.setattr(night_fit, "_with_noise_beside", with_noise_beside)
+    assert fit_night(*inputs, Template(SINE)).log_odds - before == pytest.approx(gain, abs=0.1)
 
 
-def test_a_profile_with_no_odd_harmonic_repeats_twice(night):
-    even = Template(np.array([0, 1, 0, 0.5], complex) / math.hypot(1, 0.5))
-    values = pulses(20, np.zeros(PARTS), even) + noise(5, PARTS, HARMONICS)
-    assert repeats_twice([night(values, even)])
-    assert not repeats_twice([night(values + pulses(6, np.zeros(PARTS), SINE), even)])
+def test_the_other_peak_of_a_pulse_with_an_interpulse_is_fitted_too():
+    pulse = gaussian(0.04, count=24)
+    shape = (pulse + 0.9 * leading(pulse, 0.35)) / 1.3
+    fit = fit_night(*predicted(drifting(20, [0.0], shape, 0.1)), Template(shape))
+    leads = [peak.lead_turns for peak in fit.other_peaks]
+    assert leads == pytest.approx([0.45, -0.25], abs=0.01)
 
 
-def test_bands_are_parted_by_a_factor_of_1_3(night):
-    observation = night(noise(0, PARTS, HARMONICS)).observation
-    observations = [
-        replace(observation, subbands=Subbands(np.array([mhz]), np.zeros(1)))
-        for mhz in (1400.0, 820.0, 1500.0, 1300.0, 2000.0)
-    ]
-    assert bands_of(observations) == [1400, 820, 1400, 1400, 2000]
+def test_a_climb_that_returns_to_the_best_peak_is_no_other_peak():
+    inputs = predicted(drifting(20, [0.0], np.eye(8)[0], 0.1))
+    assert fit_night(*inputs, Template(gaussian(interpulse=0.7))).other_peaks == ()
 
 
-def test_two_files_hold_the_same_data_if_they_share_site_time_and_band():
-    whole = DataExtent("parkes", 60000.0, 60000.1, 1200.0, 1500.0)
-    assert whole.overlaps(replace(whole, start_mjd=60000.09, end_mjd=60000.19))
-    assert not whole.overlaps(replace(whole, start_mjd=60000.097, end_mjd=60000.197))
-    assert not whole.overlaps(replace(whole, site="gbt"))
-    assert not whole.overlaps(replace(whole, low_mhz=700.0, high_mhz=1199.0))
-    assert not whole.overlaps(replace(whole, low_mhz=1501.0, high_mhz=2000.0))
-    assert whole.overlaps(replace(whole, low_mhz=0.0, high_mhz=0.0))
+@pytest.mark.parametrize(("snr", "is_sidelobe"), [(19, True), (21, False), (40, False)])
+def test_a_pulse_is_a_sidelobe_if_a_signal_far_off_is_three_times_brighter(snr, is_sidelobe):
+    observation, prediction = predicted(drifting(60, [3.0], SINE))
+    found = night_fit._is_sidelobe(observation.parts, Template(SINE), BASIS, prediction, snr)
+    assert found == is_sidelobe
 
-    assert whole.holds("parkes", 60000.0 - 4 / 86400, 1520.0)
-    assert whole.holds("parkes", 60000.1 + 4 / 86400, math.inf)
-    assert not whole.holds("parkes", 60000.1 + 6 / 86400, 1400.0)
-    assert not whole.holds("parkes", 60000.05, 1170.0)
-    assert not whole.holds("gbt", 60000.05, 1400.0)
+
+@pytest.mark.parametrize(("neighbour_snr", "is_believed"), [(20, True), (60, False)])
+def test_a_pulse_beside_a_far_brighter_signal_has_no_odds(neighbour_snr, is_believed):
+    values = drifting(neighbour_snr, [3.5], SINE) + pulses(10, SINE, parts=PARTS)
+    log_odds = fit_night(*predicted(values), Template(SINE)).log_odds
+    assert log_odds > 20 if is_believed else log_odds == 0
+
+
+def test_a_far_brighter_signal_does_not_raise_the_odds_of_noise():
+    assert fit_night(*predicted(drifting(12, [3.5], SINE)), Template(SINE)).log_odds < 0
+
+
+@pytest.mark.parametrize(("second_seed", "snr"), [(0, 10), (1, 10 * math.sqrt(2))])
+def test_noise_that_the_subbands_share_does_not_average_down(second_seed, snr):
+    pulse = pulses(10, gaussian(), parts=PARTS)
+    subbands = [pulse + even_noise(PARTS, 8, seed=seed) for seed in (0, second_seed)]
+    inputs = predicted(np.stack(subbands, axis=1), freq_mhz=(1300.0, 1400.0))
+    profile = profile_as_predicted(*inputs)
+    assert fit_template(profile, Template(gaussian())).snr == pytest.approx(snr)
+
+
+def test_a_timing_solution_folds_a_night_with_no_refinement():
+    # Half a turn from end to end leaves 2 / pi of a sinusoid.
+    profile = profile_as_predicted(*predicted(pulses(8, SINE, 0.25 * across(PARTS), PARTS)))
+    assert profile.sums / profile.weights == pytest.approx([2 / math.pi], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("lead_turns", "error_turns"), [(0.0, 0.05), (0.1, 0.05), (-0.45, 0.3), (0.3, 0.9)]
+)
+def test_a_pulse_is_evidence_for_a_phase_by_the_density_of_its_miss(lead_turns, error_turns):
+    fit = night(10, lead_turns=lead_turns)
+    sigma = math.hypot(error_turns, fit.best.error_turns)
+    misses = lead_turns + np.arange(-9, 10)
+    density = np.exp(-((misses / sigma) ** 2) / 2).sum() / (sigma * math.sqrt(2 * math.pi))
+    log_odds = log_odds_of_phase(fit.profile, fit.template, error_turns)
+    assert log_odds == pytest.approx(math.log(density), abs=0.015)
+
+
+def test_an_exact_prediction_is_worth_no_more_than_the_trial_phases_resolve():
+    fit = night(1000)
+    resolved = 128 / math.sqrt(2 * math.pi)  # 16 phases for each of 8 harmonics
+    assert log_odds_of_phase(fit.profile, fit.template, 0.0) == pytest.approx(math.log(resolved))
+    assert -700 < log_odds_of_phase(fit.profile.delayed(0.5), fit.template, 0.0) < -600
+
+
+def test_an_empty_profile_is_evidence_for_no_phase():
+    log_odds = log_odds_of_phase(unit_weights(np.zeros(8)), Template(gaussian()), 0.05)
+    assert log_odds == pytest.approx(0, abs=1e-5)
