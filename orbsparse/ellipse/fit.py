@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from orbsparse.constants import C_MS, DAY_S, TAU, Floats
+from orbsparse.errors import InputError
 from orbsparse.model.detections import Detections, as_detections, in_given_order
 from orbsparse.model.noise import complete_errors
 
@@ -46,6 +47,8 @@ def fit_ellipse(
     >>> print(f"{ellipse.p0_ms:.5f} ms, {ellipse.pb_d:.1f} d, {ellipse.a1_lts:.1f} lt-s")
     7.58848 ms, 1.1 d, 1.3 lt-s
     """
+    if sets < 1:
+        raise InputError(f"`sets` must be at least 1, and not {sets}")
     detections = as_detections(detections)
     rows = np.isfinite(detections.accel_ms2)
     period = detections.period_ms[rows]

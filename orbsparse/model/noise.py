@@ -113,6 +113,7 @@ def complete_errors(detections: Detections) -> tuple[Floats, Flags]:
 
 
 def _fill(column: Floats, fallback: Floats | float) -> None:
+    """Replace the NaNs of a column, in place."""
     np.copyto(column, fallback, where=np.isnan(column))
 
 

@@ -110,6 +110,7 @@ class Motion:
         return delay_s * (1 - rate * first + rate**2 * (first**2 + 0.5 * delay_s * bending))
 
     def shapiro_s(self) -> Floats | float:
+        """The companion's Shapiro delay, which is 0 without M2."""
         if not self.values.get("M2"):
             return 0.0
         clearance = np.maximum(self._distance - self.values["SINI"] * self._height, 1e-12)
@@ -154,6 +155,7 @@ class Motion:
 
     @cached_property
     def _by_eccentricity_vector(self) -> dict[str, Floats]:
+        """The derivatives of the delay by EPS1 and EPS2, in seconds."""
         ecc, om = self._shape
         if ecc < _LEAST_ECC / 2:
             oval = {**self.values, "EPS1": 0.0, "EPS2": _LEAST_ECC}

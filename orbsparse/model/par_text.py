@@ -113,6 +113,7 @@ def _text(name: str, value: float, ephemeris: Ephemeris) -> str:
 
 
 def _file_unit(name: str) -> float:
+    """The size of a .par file's unit in ours. For a position it is that of the error."""
     key = par_key(name)
     return _TEMPO_UNIT if key and key.tempo_unit else 1 / _SECONDS_A_DEGREE.get(name, 1.0)
 

@@ -90,6 +90,7 @@ class Priors:
                 )
 
     def pb_range_d(self, span_d: float) -> tuple[float, float]:
+        """The shortest and the longest orbit to search, for data that span this many days."""
         return self.pb_min_d, self.pb_max_d or max(10 * span_d, 1000.0, 10 * self.pb_min_d)
 
     def pdot_width(self, period_ms: float) -> float:

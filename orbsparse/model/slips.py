@@ -33,6 +33,7 @@ _FITTED_OFFSET_ARCMIN = 10.0  # a judgement: about the beam of a large dish at 1
 
 
 def _odds(typed: float, campaign: Campaign) -> float:
+    """A slip's odds in this campaign's table, from those in a typed one."""
     return typed * _CONVERTED_SHARE if campaign.converted else typed
 
 

@@ -54,5 +54,6 @@ def basis(mjd: Floats, knots_mjd: Floats) -> Floats:
 
 
 def correlation(first_mjd: Floats, second_mjd: Floats) -> Floats:
+    """The Matern 3/2 correlation between the node's delays, as (first time, second time)."""
     distance = math.sqrt(3) * np.abs(np.subtract.outer(first_mjd, second_mjd)) / MEMORY_D
     return (1 + distance) * np.exp(-distance)

@@ -17,6 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import orbsparse
 from orbsparse import Detections, InputError, Position
 from orbsparse.astro.sites import as_site, find_site
+from orbsparse.model.detections import in_given_order
 from orbsparse.storage.tables import detections_csv
 from tests.samples import TUC, sparse_table
 
@@ -325,3 +326,40 @@ def test_a_notebook_shows_twenty_rows(count, cut):
 def test_a_position_as_text_keeps_its_leading_zeros():
     position = orbsparse.Position.parse("1:2:3.5", "-0:4:5")
     assert (position.ra, position.dec) == ("01:02:03.5000", "-00:04:05.0000")
+
+
+@pytest.mark.parametrize(
+    ("column", "shown"),
+    [
+        ({"jerk_ms3": [np.nan, 0.1]}, ["jerk_ms3", "jerk_err_ms3"]),
+        ({"harmonic": [1, 2]}, ["harmonic"]),
+        ({"recovered": [1, np.nan]}, ["recovered"]),
+        ({"instrument": ["", "L"]}, ["instrument"]),
+    ],
+)
+def test_one_row_is_enough_for_a_rare_column_to_be_shown(column, shown):
+    usual = Detections([1, 2], 4.2).column_names()
+    assert Detections([1, 2], 4.2, **column).column_names() == usual + shown
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        ({"recovered": [0, 1, 0.5]}, r"recovered\[2\] is 0.5, but it must be 1 or 0"),
+        ({"snr": [np.nan, 9]}, "snr has 2 values, but mjd has 3"),
+    ],
+)
+def test_a_partly_right_column_is_refused(column, message):
+    with pytest.raises(InputError, match=message):
+        Detections([1, 2, 3], 4.2, **column)
+
+
+def test_a_row_is_named_by_its_time_and_any_source():
+    assert [PLAIN.label(1), PLAIN.label(2)] == ["MJD 60010.5000 (b)", "MJD 60033.7500"]
+
+
+def test_values_go_back_into_the_order_of_the_table_that_was_given():
+    in_time_order = np.array([10, 20, 30])
+    rows = {"mjd": [60002, 60003, 60001], "period_ms": 4.2}
+    assert in_given_order(in_time_order, rows).tolist() == [20, 30, 10]
+    assert in_given_order(in_time_order, Detections(**rows)).tolist() == [10, 20, 30]

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from astropy import units as u
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
@@ -9,8 +10,10 @@ from scipy.special import spherical_jn
 
 from orbsparse import InputError, Orbit, period_acceleration_curve
 from orbsparse.constants import C_MS
+from orbsparse.model.orbit import tabulate
 from orbsparse.model.parameters import PARAMETERS
 from orbsparse.model.wander import Wander
+from tests.model.builders import near
 from tests.pint_reference import model_of, par_of, searched
 from tests.samples import CIRCULAR, ECCENTRIC
 
@@ -81,14 +84,14 @@ def test_kernel_matches_its_plain_twin(orbit, days, window):
 
 
 def test_integration_shrinks_the_swings_by_bessel_functions():
-    orbit, u = Orbit(5.0, 0.1, 1e-4, 60000.0), 1.1
+    orbit, half_rad = Orbit(5.0, 0.1, 1e-4, 60000.0), 1.1
     times = 60000 + 0.1 * np.array([0, 0.75])
-    instant, averaged = orbit.observe(times), orbit.observe(times, u * 8640 / np.pi)
+    instant, averaged = orbit.observe(times), orbit.observe(times, half_rad * 8640 / np.pi)
     assert (averaged.period_ms[0] - 5) / (instant.period_ms[0] - 5) == pytest.approx(
-        3 * spherical_jn(1, u) / u, 1e-5
+        3 * spherical_jn(1, half_rad) / half_rad, 1e-5
     )
     assert averaged.accel_ms2[1] / instant.accel_ms2[1] == pytest.approx(
-        15 * spherical_jn(2, u) / u**2, 1e-5
+        15 * spherical_jn(2, half_rad) / half_rad**2, 1e-5
     )
 
 
@@ -177,3 +180,82 @@ def test_periastron_advance_agrees_with_pint():
     # PINT turns the periastron with the true anomaly, and we turn it evenly with time.
     assert np.abs(orbit.observe(TIMES, 1800).period_ms - period_ms).max() < 2e-3 * swing_ms
     assert np.abs(ECCENTRIC.observe(TIMES, 1800).period_ms - period_ms).max() > 0.03 * swing_ms
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"p0_ms": 0.0}, {"pb_d": 0.0}, {"a1_lts": -0.1}, {"ecc": -0.1}, {"pdot": float("nan")}],
+)
+def test_one_impossible_value_is_enough_to_refuse_an_orbit(changes):
+    with pytest.raises(InputError, match="an orbit needs finite values, positive periods"):
+        replace(CIRCULAR, **changes)
+
+
+def test_quantities_julian_dates_and_numpys_numbers_become_plain_values():
+    orbit = Orbit(0.5 * u.s, 6 * u.hour, np.float32(0.5), 2460000.75, om_deg=np.pi * u.rad)
+    assert orbit == Orbit(500.0, 0.25, 0.5, 60000.25, om_deg=180.0)
+    assert type(orbit.a1_lts) is float
+
+
+def test_an_orbit_given_only_a_period_is_a_steady_isolated_pulsar():
+    observed = Orbit(0.9).observe(TIMES)
+    assert observed.period_ms.tolist() == [0.9] * len(TIMES)
+    assert Orbit(0.9).parameters == PARAMETERS
+
+
+def test_the_advance_of_the_hulse_taylor_pulsar_gives_its_total_mass():
+    orbit = Orbit(59.03, 0.322997, 2.34178, ecc=0.617133)
+    assert orbit.total_mass_msun is None
+    assert replace(orbit, omdot_deg_yr=4.2266).total_mass_msun == pytest.approx(2.8284, abs=1e-4)
+    assert replace(orbit, omdot_deg_yr=4.2266 / 16).total_mass_msun == pytest.approx(0.04419, 1e-3)
+
+
+def test_an_orbit_comes_back_from_its_own_values():
+    course = Wander(20.0, (60000.0, 60100.0), (5.0, -20.0))
+    orbit = replace(ECCENTRIC, om_deg=250.0, pddot=1e-22, wander=course)
+    assert orbit.parameters[len(PARAMETERS) :] == ("pddot", "wander_0", "wander_1")
+    again = orbit.with_values(orbit.values())
+    assert (again.ecc, again.om_deg) == pytest.approx((0.62, 250))
+    assert (again.pddot, again.wander) == (1e-22, course)
+
+
+def test_the_spin_period_is_a_taylor_series_and_is_what_an_isolated_pulsar_shows():
+    orbit = Orbit(330.0, pdot=2e-9, pddot=3e-16, pepoch_mjd=60100.0)
+    seconds = (TIMES - 60100) * 86400
+    period_s = 0.33 + 2e-9 * seconds + 3e-16 * seconds**2 / 2
+    assert orbit.spin_period_ms(TIMES) == near(1e3 * period_s)
+    observed, slopes = orbit.linearise(TIMES)
+    assert observed.period_ms == near(1e3 * period_s)
+    assert observed.accel_ms2 == near(C_MS * (2e-9 + 3e-16 * seconds) / period_s)
+    assert slopes[:, 0, 1] == near(1e3 * seconds)
+
+
+def test_the_phase_gains_the_periastrons_advance_and_loses_the_nodes_delay():
+    mjd = ECCENTRIC.t0_mjd + 3 * 365.25
+    steady = (mjd - 60001.1) / 3.9 % 1
+    late = Wander(20.0, (mjd,), (0.01 * 3.9 * 86400,))
+    assert ECCENTRIC.phase(mjd) == near(steady)
+    assert replace(ECCENTRIC, omdot_deg_yr=2.4).phase(mjd) == near(steady + 0.02)
+    assert replace(ECCENTRIC, wander=late).phase(mjd) == near(steady - 0.01)
+
+
+def test_the_keplerian_orbit_of_a_time_shows_the_same_period_then():
+    course = Wander(20.0, (60900.0,), (300.0,))
+    orbit = replace(ECCENTRIC, omdot_deg_yr=100.0, wander=course)
+    plain = orbit.keplerian_at(61000.0)
+    assert plain.parameters == PARAMETERS
+    assert 61000 - 3.9 < plain.tasc_mjd <= 61000
+    assert 0 <= plain.om_deg < 360
+    assert plain.observe(61000.0).period_ms - 23 == near(
+        orbit.observe(61000.0).period_ms - 23, 1e-4
+    )
+
+
+def test_a_slip_changes_what_is_tabulated():
+    flipped, _ = tabulate(ECCENTRIC, TIMES, 1800, {"accel_sign": [1.0]}, None)
+    assert flipped.accel_ms2 == near(-ECCENTRIC.observe(TIMES, 1800).accel_ms2)
+
+
+def test_times_must_be_one_column():
+    with pytest.raises(InputError, match=r"one column, but has the shape \(3, 4\)"):
+        CIRCULAR.observe(TIMES.reshape(3, 4))

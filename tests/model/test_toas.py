@@ -1,4 +1,7 @@
-"""The table of TOAs, and its exchange with PINT."""
+"""The table of TOAs."""
+
+from dataclasses import replace
+from pathlib import Path
 
 import astropy.units as u
 import numpy as np
@@ -7,8 +10,8 @@ from astropy.time import Time
 
 import orbsparse
 from orbsparse import InputError, TOAs
-from orbsparse.model import pint_bridge
-from tests.interop.programs import pint_with_clocks_on_disk
+from orbsparse.model import toas as toas_module
+from orbsparse.model.toas import TimLine, nights
 
 TEXTS = ["57753.9000000000001", "60001.2345678901234"]  # the first day has a leap second
 
@@ -37,7 +40,11 @@ def test_every_form_of_time_keeps_its_nanoseconds(mjd):
         ({"mjd": [np.nan, 60000.1]}, "not an MJD"),
         ({"mjd": []}, "from 1 to"),
         ({"error_us": [1, 2, 3]}, "error_us has 3 values"),
-        ({"error_us": 0}, "positive"),
+        ({"mjd": ["60000.1", "70000.1"]}, "70000.1 is not an MJD from 40000 to 70000"),
+        ({"error_us": [1, 0]}, "positive"),
+        ({"error_us": [1, np.inf]}, "finite"),
+        ({"freq_mhz": [1400, -1]}, "not negative"),
+        ({"flags": [{"dmo": 1}, {"dmo": "inf"}]}, "-dmo must be a number"),
         ({"freq_mhz": 3 * u.m}, "freq_mhz must hold numbers in MHz"),
         ({"site": "parks"}, "did you mean parkes"),
         ({"flags": {"-to": "x"}}, "must be a number"),
@@ -57,32 +64,79 @@ def test_joining_marks_repeats_and_keeps_jumps_and_readings_apart(text_file):
     assert both.take([2, 0]).other_readings[0].sites == ["arecibo", "jodrell"]
 
 
-def test_pints_toas_lose_the_corrections_that_pint_made(text_file, monkeypatch):
-    clock = text_file("# UTC(PKS) UTC(GPS)\n50000 0.001\n61000 0.001\n", "clock/pks2gps.clk")
-    monkeypatch.setenv("PINT_CLOCK_OVERRIDE", str(clock.parent))
-    path = text_file(
-        f"FORMAT 1\nab 1400 {TEXTS[0]} 1 pks -fe L -pn 3\nJUMP\nTIME 0.5\n"
-        f"cd 0 {TEXTS[1]} 2 @ -padd 0.25\nJUMP\n",
-        "a.tim",
-    )
-    with pint_with_clocks_on_disk():
-        from pint.toa import get_TOAs
-
-        pints = get_TOAs(path, ephem="DE421", include_bipm=False)
-    assert pint_bridge.is_pint_toas(pints) and not pint_bridge.is_pint_model(pints)
-    theirs = pint_bridge.toas_from_pint(pints)
-    ours = orbsparse.read_toas(path)
-    assert not pint_bridge.is_pint_toas(ours)
-    assert theirs.fraction == pytest.approx(ours.fraction, abs=2e-14, rel=0)
-    for column in ("day", "sites", "names", "freq_mhz", "offset_s", "added_turns", "flags"):
-        assert list(getattr(theirs, column)) == list(getattr(ours, column))
-    assert [line.jump for line in theirs.lines] == [0, 1]
+def toas_at(*mjd, **columns):
+    return TOAs.from_columns(list(mjd), **{"error_us": 1, "site": "gbt"} | columns)
 
 
-def test_pints_model_comes_back_as_a_par_file_and_the_settings_are_left_alone():
-    from astropy.utils import data
+@pytest.mark.parametrize("mjd", [("60000.25", "60001"), np.array([60000.25, 60001])])
+def test_two_plain_times_are_not_taken_for_a_day_and_a_fraction(mjd):
+    toas = TOAs.from_columns(mjd, 1, "gbt")
+    assert toas.mjd_text == ["60000.25", "60001.0"]
+    assert toas.mjd.tolist() == [60000.25, 60001]
 
-    model = pint_bridge.pint_model("PSR J0\nRAJ 1:00:00\nDECJ 2:00:00\nF0 100.5\nPEPOCH 60000\n")
-    assert pint_bridge.is_pint_model(model) and data.conf.allow_internet
-    lines = [line.split()[:2] for line in pint_bridge.par_from_pint(model).splitlines()]
-    assert ["F0", "100.5"] in lines and ["UNITS", "TDB"] in lines
+
+@pytest.mark.parametrize(("sites", "ahead_s"), [(["@", "@"], [69, 69]), (["gbt", "@"], [0, 69])])
+def test_a_time_is_read_in_tdb_at_the_barycentre_and_in_utc_at_a_site(sites, ahead_s):
+    toas = TOAs.from_columns(Time([60000.0, 60001.0], format="mjd"), 1, sites)
+    assert toas.fraction * 86400 == pytest.approx(ahead_s, abs=0.2)
+
+
+def test_flags_give_the_offsets_in_time_dm_and_phase():
+    flags = [{"-TO": 0.5, "addsat": -2, "radd": 0.25, "dmo": 0.3, "padd": 2.75}, {}]
+    toas = toas_at(60000, 60001, flags=flags)
+    assert toas.offset_s.tolist() == [-1.25, 0]
+    assert toas.dm_offset.tolist() == [0.3, 0]
+    assert toas.added_turns.tolist() == [-0.25, 0]
+
+
+def test_rows_without_a_file_are_numbered_from_one():
+    assert toas_at(60000, 60001).lines == [TimLine(Path("TOAs"), 1), TimLine(Path("TOAs"), 2)]
+
+
+def test_a_repeat_has_the_time_and_the_frequency_of_an_earlier_toa():
+    toas = toas_at(60000.5, 60000.5, 60000.5, 60001.5, freq_mhz=[800, 1400, 800, 800])
+    assert toas.eligible.tolist() == [True, True, False, True]
+    assert toas.warnings == ["1 TOAs repeat earlier ones: not used."]
+    assert toas_at(60000, 60001).warnings == []
+
+
+def test_joining_keeps_the_columns_as_arrays_and_each_warning_once():
+    first = replace(toas_at(60001, error_us=2), warnings=["Look."])
+    second = replace(toas_at(60000, error_us=3), warnings=["Look.", "Again."])
+    both = TOAs.joined([first, second])
+    assert 1e6 * both.error_s == pytest.approx([2, 3])
+    assert both.warnings == ["Look.", "Again."]
+
+
+def test_joining_numbers_the_jumps_of_each_part_after_all_those_before():
+    lines = [TimLine(Path("a.tim"), 1, jump=jump) for jump in (2, 0, 1)]
+    part = toas_at(60000, 60001, 60002, lines=lines)
+    assert [line.jump for line in TOAs.joined([part, part]).lines] == [2, 0, 1, 4, 0, 3]
+
+
+def test_another_reading_of_one_part_is_joined_with_the_other_parts():
+    unsure = replace(toas_at(60000), other_readings=(toas_at(60000, site="ao"),))
+    (other,) = TOAs.joined([unsure, toas_at(60001, site="pks")]).other_readings
+    assert other.sites == ["arecibo", "parkes"]
+
+
+def test_no_parts_or_too_many_toas_cannot_be_joined(monkeypatch):
+    monkeypatch.setattr(toas_module, "MAX_TOAS", 3)
+    with pytest.raises(InputError, match="no TOAs to join"):
+        TOAs.joined([])
+    with pytest.raises(InputError, match="limit of 3 TOAs"):
+        TOAs.joined([toas_at(60000, 60001), toas_at(60002, 60003)])
+
+
+def test_the_repr_gives_the_nights_the_span_and_the_sites():
+    toas = toas_at(60003.5, 60000.1, 60000.2, site=["pks", "gbt", "pks"])
+    assert repr(toas) == "<3 TOAs on 2 nights, MJD 60000.1 to 60003.5, from parkes, gbt>"
+    assert repr(toas.take(slice(0))) == "<0 TOAs>"
+
+
+@pytest.mark.parametrize(
+    ("days", "expected"),
+    [([0.5, 0.0, 0.24], [1, 0, 0]), ([0.0, 0.2, 0.4, 0.6, 0.74, 0.76, 0.9], [0, 0, 0, 0, 0, 1, 1])],
+)
+def test_a_night_ends_after_a_pause_of_six_hours_or_a_run_of_eighteen(days, expected):
+    assert nights(60000 + np.array(days)).tolist() == expected

@@ -154,6 +154,7 @@ def _axes(values: Values) -> Floats:
 
 
 def _years(values: Values, trace: Trace) -> Floats:
+    """Since POSEPOCH, or else since PEPOCH."""
     epoch_mjd = values.get("POSEPOCH", values.get("PEPOCH", 0.0))
     return trace.seconds_since(epoch_mjd).astype(float) / (YEAR_D * DAY_S)
 
@@ -165,6 +166,7 @@ def _parallax_delay_s(trace: Trace) -> Floats:
 
 
 def _roemer_turns(slopes: Slopes) -> Floats:
+    """The whole Roemer delay in turns, as one column of the design matrix."""
     trace = slopes.trace
     roemer_s = np.sum(trace.events.geometry.position_s * trace.direction, axis=1)
     return (roemer_s * trace.spin_hz)[:, None]

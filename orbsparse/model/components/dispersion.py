@@ -79,6 +79,7 @@ class Dispersion(Component):
 
 
 def _years(values: Values, trace: Trace) -> Floats:
+    """Since DMEPOCH, or else since PEPOCH."""
     epoch_mjd = values.get("DMEPOCH", values.get("PEPOCH", 0.0))
     return trace.seconds_since(epoch_mjd).astype(float) / (YEAR_D * DAY_S)
 

@@ -174,6 +174,7 @@ def sketched(ephemeris: Same, seen_mjd: Floats) -> Same:
 
 
 def is_sketch(ephemeris: NamedValues) -> bool:
+    """Whether its FB terms look like those of `sketched`: several, dated, and with no errors."""
     terms = [f"FB{order}" for order in series_of(ephemeris.values, "FB")]
     has_span = ephemeris.get("START", np.inf) < ephemeris.get("FINISH")
     return len(terms) > 1 and has_span and not set(terms) & set(ephemeris.measured)
@@ -239,6 +240,7 @@ def _bends(coverage: Coverage) -> tuple[Floats, Floats]:
 
 
 def _bend_turns(grid_mjd: Floats, bends_s: Floats, slopes: Slopes) -> Floats:
+    """The turns (time, shape) by which each of the shapes of `_bends` moves the pulse phase."""
     late_s = np.column_stack([np.interp(slopes.mjd, grid_mjd, bend) for bend in bends_s.T])
     return slopes["TASC"][:, None] / DAY_S * late_s
 
