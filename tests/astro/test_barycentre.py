@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 
 import orbsparse
 from orbsparse import InputError, Position
-from orbsparse.astro.barycentre import doppler, elevation_and_lst, topocentric_mjd
+from orbsparse.astro.barycentre import doppler, earth_state, elevation_and_lst, topocentric_mjd
 from orbsparse.astro.sites import find_site
+from orbsparse.astro.solar_system import find_solar_system, geometry_at
 from orbsparse.constants import C_MS
 from orbsparse.storage.tables import detections_csv
 from tests.samples import FIXTURES, TUC, copied
@@ -77,6 +78,28 @@ def test_agrees_with_astropys_full_treatment():
     assert elevation == pytest.approx(altitude, abs=0.02)
     assert lst == pytest.approx(sidereal, abs=1e-3)
     assert topocentric_mjd(mjd + ours.delay_s / 86400, TUC) == pytest.approx(mjd, abs=0.1 / 86400)
+
+
+@pytest.mark.parametrize("duration_s", [0.0, 7200.0])
+def test_doppler_terms_are_those_of_polynomials_through_the_timing_delay(duration_s):
+    site = find_site("parkes")
+    seconds = np.linspace(-0.5, 0.5, 201) * (duration_s or 600)
+    geometry = geometry_at(58000, 0.4 + seconds / 86400, site.itrf_m, find_solar_system("DE421"))
+    delay_s = ((geometry.tdb_mjd - 58000 - 0.4) * 86400 - seconds).astype(float)
+    delay_s += geometry.position_s @ TUC.axes()[0]
+    line, parabola, cubic = (np.polyfit(seconds, delay_s, order)[0] for order in (1, 2, 3))
+    ours = doppler(np.array([58000.4]), np.array([duration_s]), site, TUC)
+    assert ours.delay_s == pytest.approx([delay_s[100]], abs=3e-5)
+    assert C_MS * (ours.stretch - 1) == pytest.approx([C_MS * line], abs=0.1)
+    assert ours.accel_ms2 == pytest.approx([2 * C_MS * parabola], abs=3e-5)
+    if duration_s:
+        assert ours.jerk_ms3 == pytest.approx([6 * C_MS * cubic], rel=0.01)
+
+
+def test_the_earths_velocity_is_the_rate_of_its_position():
+    position_m, velocity_ms = earth_state(58000.4 + np.array([-0.01, 0, 0.01]))
+    assert np.linalg.norm(position_m[1]) == pytest.approx(1.5e11, rel=0.02)
+    assert velocity_ms[1] == pytest.approx((position_m[2] - position_m[0]) / 1728)
 
 
 def test_dates_far_past_the_bundled_tables_are_quiet():

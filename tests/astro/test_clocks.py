@@ -1,13 +1,18 @@
-"""Clock files, and sites that only the user's own lists know."""
-
-import json
+"""Clock files, in tempo's and tempo2's formats."""
 
 import numpy as np
 import pytest
+from astropy.config import set_temp_cache
+from astropy.utils.data import import_file_to_cache
 
 from orbsparse import InputError
-from orbsparse.astro.clocks import clock_corrections_s
-from orbsparse.astro.observatories import timing_site
+from orbsparse.astro.clocks import (
+    cached_downloads,
+    clock_corrections_s,
+    clock_file_names,
+    find_clock_file,
+    read_clock_file,
+)
 from orbsparse.model.pint_bridge import offline
 
 TEMPO_CLOCK = """\
@@ -65,13 +70,86 @@ def test_an_empty_clock_file_is_named(text_file):
         clock_corrections_s("parkes", [60000.0])
 
 
-def test_sites_from_the_users_own_lists(text_file, monkeypatch):
-    text_file("4000000 1000000 4900000 MYDISH mine\n", "observatory/local.dat")
-    text_file("\nunlisted other\nmine dish2  # ours\n", "observatory/aliases")
-    text_file("  382615.409    795009.613       880.87           OLD DISH   -  OD\n", "obsys.dat")
-    override = {"roof": {"itrf_xyz": [1e6, 4e6, 4.9e6], "aliases": ["rf"]}}
-    monkeypatch.setenv("PINT_OBS_OVERRIDE", str(text_file(json.dumps(override), "sites.json")))
-    assert timing_site("MyDish") == timing_site("mine") == timing_site("dish2")
-    assert timing_site("mine").itrf_m == (4e6, 1e6, 4.9e6)
-    assert timing_site("od").itrf_m == pytest.approx(timing_site("gb140").itrf_m, abs=100)
-    assert timing_site("RF").name == "roof"
+def test_tempos_columns_give_utc_minus_the_sites_clock(text_file):
+    lines = [
+        "50000.125     819.300      -2.000",
+        "50010.125-1234.567890 1234.567891 3",
+        "50020.125     790.000",
+        "50030.125                         a remark",
+    ]
+    days, seconds = read_clock_file(text_file("\n".join(lines)), "time_ao.dat")
+    assert days.tolist() == [50000.125, 50010.125, 50020.125]
+    assert seconds * 1e6 == pytest.approx([-2.5, 2469.135781, -790], abs=1e-8)
+
+
+def test_tempo2s_rows_may_have_fortran_exponents_and_gaps(text_file):
+    path = text_file("0 0\n50000 1D-6\n50001 nan\n50002 3d-6\n99999 0\n")
+    days, seconds = read_clock_file(path, "a.clk")
+    assert days.tolist() == [50000, 50002]
+    assert seconds.tolist() == [1e-6, 3e-6]
+
+
+def test_a_file_with_only_its_end_rows_is_a_constant_offset(text_file):
+    text_file("0 2e-6\n99999 2e-6\n", "clock/pks2gps.clk")
+    assert clock_corrections_s("parkes", [60000.0])[0].tolist() == [2e-6]
+
+
+@pytest.mark.parametrize(
+    ("mjd", "chosen"),
+    [
+        ([50005.0, 50016.0], "time_ao.dat"),
+        ([50016.0, 50030.0], "ao2gps.clk"),
+        ([50005.0, 50030.0], "time_ao.dat"),
+        ([49000.0], "time_ao.dat"),
+    ],
+)
+def test_tempo2s_file_stands_in_only_if_it_covers_more_toas(text_file, tmp_path, mjd, chosen):
+    text_file(TEMPO_CLOCK, "clock/time_ao.dat")
+    text_file("50015 0\n50025 0\n50040 0\n", "clock/ao2gps.clk")
+    assert clock_corrections_s("arecibo", mjd)[1] == [str(tmp_path / "clock" / chosen)]
+
+
+def test_a_stand_in_is_not_opened_when_the_listed_file_covers_every_toa(text_file):
+    text_file(TEMPO_CLOCK, "clock/time_ao.dat")
+    text_file("damaged", "clock/ao2gps.clk")
+    assert clock_corrections_s("arecibo", [50010.0])[0] == pytest.approx([4e-6])
+
+
+@pytest.mark.parametrize(
+    ("entry", "names"),
+    [
+        ({}, ["gps2utc.clk"]),
+        ({"clock_file": "a.clk"}, ["a.clk", "gps2utc.clk"]),
+        ({"clock_file": ["a.clk", {"name": "b.clk"}], "apply_gps2utc": False}, ["a.clk", "b.clk"]),
+    ],
+)
+def test_a_site_needs_its_own_files_and_usually_that_of_gps(pint_override, entry, names):
+    pint_override({"roof": entry})
+    assert clock_file_names("roof") == names
+
+
+def test_pints_override_comes_before_an_installed_file(text_file, monkeypatch):
+    installed = text_file("", "clock/a.clk")
+    assert find_clock_file("a.clk") == installed
+    own = text_file("", "own/a.clk")
+    monkeypatch.setenv("PINT_CLOCK_OVERRIDE", str(own.parent))
+    assert find_clock_file("a.clk") == own
+
+
+def test_pints_download_comes_before_an_installed_file(text_file, monkeypatch):
+    text_file("", "clock/a.clk")
+    downloaded = text_file("", "cache/contents")
+    monkeypatch.setattr("orbsparse.astro.clocks.cached_downloads", lambda urls: [downloaded])
+    assert find_clock_file("a.clk") == downloaded
+
+
+def test_only_what_astropy_has_cached_is_found(text_file, tmp_path):
+    held, absent = "file:///clock/held.clk", "file:///clock/absent.clk"
+    with set_temp_cache(tmp_path):
+        import_file_to_cache(held, str(text_file("50000 0")))
+        assert [path.read_text() for path in cached_downloads([absent, held])] == ["50000 0"]
+
+
+def test_a_clock_file_that_cannot_be_read_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"gone\.clk: this clock file cannot be read"):
+        read_clock_file(tmp_path / "gone.clk", "gone.clk")

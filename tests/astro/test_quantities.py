@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 
 from orbsparse import InputError, Position
 from orbsparse.astro.quantities import (
+    as_items,
     as_mjd,
     as_mjds,
     as_number,
@@ -129,6 +130,30 @@ def test_only_a_time_changes_scale_and_plain_days_keep_their_meaning():
         as_mjd("soon", "utc", "start")
     with pytest.raises(InputError, match="local scale"):
         as_mjd(Time(60370.5, format="mjd", scale="local"), "utc", "start")
+
+
+@pytest.mark.parametrize("given", [20240301, 1.7e9, [60000, 150000]])
+def test_a_number_too_large_for_a_date_is_refused(given):
+    with pytest.raises(InputError, match=r"start: (20240301|1700000000|150000) is not a plausible"):
+        as_mjds(given, "utc", "start")
+
+
+def test_an_array_of_floats_is_not_copied():
+    periods = np.array([4.2, 4.3])
+    assert as_numbers(periods, "ms", "period") is periods
+
+
+def test_an_array_of_integers_becomes_floats():
+    assert as_numbers(np.array([4, 5]), "ms", "period").dtype == float
+
+
+def test_an_iterator_is_read_to_its_end():
+    assert as_numbers(iter([4, 5]), "ms", "period").tolist() == [4, 5]
+
+
+def test_an_array_with_no_axis_is_one_item():
+    assert len(as_items(np.array(4.2))) == 1
+    assert as_items(np.array([4.2, 4.3])) == (4.2, 4.3)
 
 
 def test_a_string_is_one_item():
