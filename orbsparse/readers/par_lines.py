@@ -123,11 +123,11 @@ def _position(key: str, text: str) -> ParLine | None:
     in_degrees = key in RA_KEYS and angle["mark"].strip() in ("d", "\u00b0")
     value = angle["whole"] + ("d" if in_degrees else ":")
     value += f"{angle['minutes']}:{seconds}" if seconds else last
+    seconds_a_unit = (1 if seconds else 60) / (15 if in_degrees else 1)
     error = ""
     if angle["error"]:
-        size = parse_measurement(last + angle["error"])[1]
-        error = repr(size * (1 if seconds else 60) / (15 if in_degrees else 1))
-    return _completed(key, value, error, text[angle.end() :], "")
+        error = repr(parse_measurement(last + angle["error"])[1] * seconds_a_unit)
+    return _completed(key, value, error, text[angle.end() :], "", seconds_a_unit)
 
 
 def _number(key: str, text: str, unit: str = "", seconds_a_unit: int = 1) -> ParLine | None:
@@ -144,7 +144,7 @@ def _number(key: str, text: str, unit: str = "", seconds_a_unit: int = 1) -> Par
     rest = text[found.end() :]
     if rest[:1].isalpha() and _factor(key, rest.split()[0]) is None:
         return None
-    line = _completed(key, value, error, rest, unit)
+    line = _completed(key, value, error, rest, unit, seconds_a_unit)
     if groups and not line.remark:
         return line._replace(remark=f"has its digits in groups, and was read as {value}")
     return line
@@ -164,10 +164,16 @@ def _joined_groups(text: str) -> tuple[str, bool]:
     return first[0] + more[0].replace(" ", "") + text[more.end() :], True
 
 
-def _completed(key: str, value: str, error: str, rest: str, unit: str) -> ParLine:
-    """Sort the words after the value into a fit flag, an error, a unit and a remark."""
+def _completed(
+    key: str, value: str, error: str, rest: str, unit: str, seconds_a_unit: float
+) -> ParLine:
+    """Sort the words after the value into a fit flag, an error, a unit and a remark.
+
+    An error after a plus-minus sign is in the unit of the value's last field, which for a
+    coordinate is `seconds_a_unit` of tempo's seconds.
+    """
     if plus_minus := re.search(r"(?:\+/?-|\\pm)\s*(\S+)", rest):
-        error = repr(parse_measurement(plus_minus[1])[0])
+        error = repr(parse_measurement(plus_minus[1])[0] * seconds_a_unit)
         rest = rest.replace(plus_minus[0], " ")
     numbers = []
     others = unit.split()
