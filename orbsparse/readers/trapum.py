@@ -100,7 +100,7 @@ def read_trapum(request: Request) -> list[CandidateList]:
         else:
             found = pulsarx.folded_list(path, setting, epoch, candidates)
             found = replace(found, format=_PULSARX_FORMAT)
-        if setting.telescope and not setting.barycentric:
+        if setting.telescope and not found.setting.barycentric:
             found = replace(found, caveats=(*found.caveats, AT_MEERKAT))
         lists.append(found)
     return lists

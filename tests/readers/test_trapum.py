@@ -6,10 +6,13 @@ import pytest
 import orbsparse
 from benchmarks.readers import ORBIT_B, orbit_pulls
 from orbsparse import InputError
+from orbsparse.astro.barycentre import earth_state
 from orbsparse.constants import C_MS
 from orbsparse.model.candidate_list import Row
 from orbsparse.readers.files import read_files
-from orbsparse.readers.request import ReadOptions
+from orbsparse.readers.pulsarx import WEAK_FOLDS
+from orbsparse.readers.request import ReadOptions, Request
+from orbsparse.readers.trapum import AT_MEERKAT, LOST_F1, NO_LENGTH, is_trapum, read_trapum
 from tests.samples import FIXTURES
 
 SAMPLE = FIXTURES / "faults/single/candidates.csv"
@@ -95,3 +98,88 @@ def test_a_lost_f1_shows_that_the_values_are_barycentric(text_file):
     rows, found = rows_of(text_file(prepfold_list(0)), duration_s=864)
     assert found.setting.barycentric and np.isnan(rows[0].accel_ms2)
     assert 300 < (rows[0].mjd - 60011) * 86400 < 500  # the source is near opposition
+
+
+@pytest.mark.parametrize(
+    ("head", "recognised"),
+    [
+        ("title\n" * 9 + TITLES, True),
+        ("title\n" * 10 + TITLES, False),
+        ("f0_opt,pepoch\n", False),
+        ("sn_fold,pepoch\n", False),
+        ("best = table[['f0_opt', 'sn_fold']]\n", False),
+    ],
+)
+def test_the_table_is_known_by_two_column_names_near_its_top(head, recognised):
+    assert is_trapum(head) == recognised
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("a title\n", "no line names"), (TITLES + ",,\n" + TITLES, "a header but no rows")],
+)
+def test_a_table_with_no_candidates_is_refused(text_file, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_trapum(Request(text_file(text)))
+
+
+def test_each_beam_has_its_own_list_and_may_lack_a_start(text_file):
+    rows = "".join(f"cfbf0000{beam},60011.5,200,20\n" for beam in (1, 2, 1))
+    lists = read_trapum(Request(text_file("beam_name,pepoch,f0_opt,sn_fold\n" + rows)))
+    assert [(one.setting.beam, len(one.rows)) for one in lists] == [("1", 2), ("2", 1)]
+    assert lists[0].setting.data_start_mjd == 0
+
+
+def test_one_error_shows_that_pulsarx_made_the_folds(text_file):
+    text = prepfold_list(-1e-6).replace(",200,200,0,", ",200,200,1e-5,")
+    (found,) = read_trapum(Request(text_file(text)))
+    assert found.format.method == "pulsarx"
+    assert np.isnan(Row(*found.rows[1]).period_err_ms)
+
+
+@pytest.mark.parametrize(
+    ("f1_opt", "sigmas", "options", "caveats"),
+    [
+        (-1e-6, [20], {"frame": "topocentric"}, (NO_LENGTH, AT_MEERKAT)),
+        (-1e-6, [20], {"frame": "topocentric", "duration_s": 60, "site": "gbt"}, ()),
+        (-1e-6, [4], {"frame": "barycentric", "duration_s": 60}, (WEAK_FOLDS,)),
+        (0, [20] * 3, {"duration_s": 60}, (LOST_F1,)),
+        (0, [20] * 3, {"frame": "topocentric", "duration_s": 60}, (AT_MEERKAT,)),
+    ],
+)
+def test_what_was_assumed_of_prepfolds_results_is_said(text_file, f1_opt, sigmas, options, caveats):
+    _, found = rows_of(text_file(prepfold_list(f1_opt, sigmas)), **options)
+    assert found.caveats == caveats
+
+
+@pytest.mark.parametrize(
+    ("drifts", "lost"),
+    [
+        ([(1.5e-7, 1e-9)] * 3, True),
+        ([(2e-6, 3e-8)] * 3, False),
+        ([(9e-8, 1e-10)] * 3, False),
+        ([(2e-6, 1e-9)] * 2, False),
+        ([(2e-6, 1e-9)] * 9 + [(2e-6, 2e-6)], True),
+        ([(2e-6, 1e-9)] * 8 + [(2e-6, 2e-6)], False),
+    ],
+)
+def test_f1_was_lost_if_nearly_all_clear_drifts_came_back_as_none(text_file, drifts, lost):
+    lines = [f",,60011,60011,200,200,0,{given},{found},0,20\n" for given, found in drifts]
+    rows, _ = rows_of(text_file(TITLES + "".join(lines)), frame="barycentric", duration_s=864)
+    assert np.isnan(rows[0].accel_ms2) == lost
+
+
+def test_with_no_drift_the_period_stays_at_the_start_with_a_wider_error(text_file):
+    how = {"frame": "topocentric", "duration_s": 864}
+    (middle,), _ = rows_of(text_file(prepfold_list(-1e-12, [20])), **how)
+    (start,), _ = rows_of(text_file(prepfold_list(0, [20])), **how)
+    assert start.mjd == 60011
+    # The slope of a fitted parabola is four times less certain at its ends than in its middle.
+    assert start.period_err_ms == pytest.approx(4 * middle.period_err_ms)
+
+
+def test_the_epoch_of_barycentric_values_is_moved_to_the_barycentre(text_file):
+    rows, found = rows_of(text_file(prepfold_list(-1e-6)), frame="barycentric")
+    roemer_s = earth_state(60011.0)[0] @ found.setting.position.axes()[0] / C_MS
+    delays_s = [(row.mjd - 60011) * 86400 for row in rows]
+    assert delays_s == pytest.approx([roemer_s + 69.184] * 3, abs=0.02)
