@@ -31,6 +31,7 @@ _RADIO_MHZ = (1.0, 1e6)
 
 
 def _limits(*ranges: tuple[int, float, float]) -> Floats:
+    """The least and the greatest value of each column, from (column, low, high) for some."""
     limits = np.repeat([[-_LARGEST], [_LARGEST]], len(Row._fields), axis=1)
     for column, low, high in ranges:
         limits[:, column] = low, high

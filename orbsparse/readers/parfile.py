@@ -147,12 +147,14 @@ class ParFile:
         return entry is not None and entry[0][1:2] == ["0"]
 
     def is_fitted(self, *names: str) -> bool:
+        """Whether its fit flag is 1, or it has an error and is not held."""
         entry = self._entry(names)
         if entry is None or self.is_held(*names):
             return False
         return entry[0][1:2] == ["1"] or self.measurement(*names)[1] > 0
 
     def epoch(self, *names: str) -> float:
+        """An MJD in TDB; NaN if it is absent."""
         return _TCB_ORIGIN_MJD + (self.value(*names) - _TCB_ORIGIN_MJD) * self.tdb_rate
 
     def spin(self) -> tuple[MeasuredSpin, MeasuredSpin]:

@@ -162,6 +162,7 @@ def folded_list(
 
 
 def _data_length_s(errors: MeasuredSpin) -> float:
+    """The whole file's length, from the ratio of PulsarX's errors; 0 if either is missing."""
     if not (0 < errors.f0 < math.inf and 0 < errors.f1 < math.inf):
         return 0.0
     return (errors.f0 / _F0_ERROR) / (errors.f1 / _F1_ERROR)

@@ -108,6 +108,7 @@ def _tile_length_s(epoch_s: float, epochs_s: list[float]) -> float | None:
 
 
 def _completed(one: CandidateList, epoch_s: float, tile_s: float | None) -> CandidateList:
+    """The rows at the middle of the stretch folded, whose length is `tile_s` if that is known."""
     whole_s = one.setting.data_length_s
     inside = _SAME_TIME_S < epoch_s < DAY_S
     if not one.setting.data_start_mjd:

@@ -2,6 +2,7 @@ import warnings
 from dataclasses import replace
 
 import astropy.units as u
+import erfa
 import numpy as np
 import pytest
 from astropy.coordinates import AltAz, EarthLocation, SkyCoord
@@ -94,6 +95,24 @@ def test_doppler_terms_are_those_of_polynomials_through_the_timing_delay(duratio
     assert ours.accel_ms2 == pytest.approx([2 * C_MS * parabola], abs=3e-5)
     if duration_s:
         assert ours.jerk_ms3 == pytest.approx([6 * C_MS * cubic], rel=0.01)
+
+
+def test_a_barycentric_time_goes_back_to_the_telescopes():
+    utc_mjd = np.array([58000.4, 58123.9])
+    delay_s = doppler(utc_mjd, np.zeros(2), find_site("parkes"), TUC).delay_s
+    assert topocentric_mjd(utc_mjd + delay_s / 86400, TUC) == pytest.approx(
+        utc_mjd, abs=0.1 / 86400
+    )
+
+
+@pytest.mark.parametrize("source", [TUC, Position(80, 45)])
+def test_elevation_and_sidereal_time_follow_from_the_hour_angle(source):
+    days = np.array([0.1, 0.45, 0.8])  # from J2000.0, when precession is zero
+    elevation_deg, lst_h = elevation_and_lst(51544.5 + days, find_site("-33,148.3"), source)
+    # Greenwich sidereal time is the US Naval Observatory's approximation.
+    assert lst_h == pytest.approx((18.697375 + 24.0657098 * days + 148.3 / 15) % 24, abs=1e-5)
+    angles = np.radians(np.broadcast_arrays(15 * lst_h - source.ra_deg, source.dec_deg, -33))
+    assert elevation_deg == pytest.approx(np.degrees(erfa.hd2ae(*angles)[1]), abs=0.01)
 
 
 def test_the_earths_velocity_is_the_rate_of_its_position():

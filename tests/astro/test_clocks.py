@@ -46,7 +46,7 @@ def test_tempos_format_agrees_with_pint(text_file):
 
 def test_a_row_that_steps_back_is_passed_over(text_file):
     text_file(TEMPO_CLOCK + " 50015.00       0.000     500.000 3\n", "clock/time_ao.dat")
-    assert clock_corrections_s("arecibo", [50015.0])[0] == pytest.approx([6e-6])
+    assert clock_corrections_s("arecibo", [50015.0, 50030.0])[0] == pytest.approx([6e-6, 8e-6])
 
 
 def test_tempos_free_form_rows(text_file):
@@ -107,6 +107,11 @@ def test_tempo2s_file_stands_in_only_if_it_covers_more_toas(text_file, tmp_path,
     text_file(TEMPO_CLOCK, "clock/time_ao.dat")
     text_file("50015 0\n50025 0\n50040 0\n", "clock/ao2gps.clk")
     assert clock_corrections_s("arecibo", mjd)[1] == [str(tmp_path / "clock" / chosen)]
+
+
+def test_a_file_that_covers_no_toa_still_gives_its_nearest_value(text_file):
+    text_file("50000 1e-6\n50010 3e-6\n", "clock/pks2gps.clk")
+    assert clock_corrections_s("parkes", [60000.0])[0].tolist() == [3e-6]
 
 
 def test_a_stand_in_is_not_opened_when_the_listed_file_covers_every_toa(text_file):

@@ -32,6 +32,7 @@ def latitude_longitude_height(itrf_m):
         ("7", "parkes"),
         ("1", "gbt"),
         ("6", "vla"),
+        ("2", "narrabri"),
         ("hob", "hobart"),
         ("@", "barycenter"),
         ("0", "geocenter"),

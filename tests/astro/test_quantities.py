@@ -132,10 +132,17 @@ def test_only_a_time_changes_scale_and_plain_days_keep_their_meaning():
         as_mjd(Time(60370.5, format="mjd", scale="local"), "utc", "start")
 
 
-@pytest.mark.parametrize("given", [20240301, 1.7e9, [60000, 150000]])
+@pytest.mark.parametrize("given", [20240301, 1.7e9, np.array([60000.0, 150000])])
 def test_a_number_too_large_for_a_date_is_refused(given):
     with pytest.raises(InputError, match=r"start: (20240301|1700000000|150000) is not a plausible"):
         as_mjds(given, "utc", "start")
+
+
+@pytest.mark.parametrize("mark", ["NAType", "NaTType"])
+def test_pandas_marks_of_an_empty_cell_are_not_measured(mark):
+    empty = type(mark, (), {})()
+    assert np.isnan(as_number(empty, "ms", "period"))
+    assert np.isnan(as_mjd(empty, "utc", "start"))
 
 
 def test_an_array_of_floats_is_not_copied():

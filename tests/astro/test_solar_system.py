@@ -42,6 +42,11 @@ def test_before_1972_utc_drifts_through_the_day():
     assert tai_minus_utc_s(np.array([40500.75])) == pytest.approx([expected], abs=1e-7)
 
 
+def test_a_day_after_a_leap_second_has_the_new_offset():
+    geometry = geometry_at(57754, 0.5, PARKES_M, find_solar_system())
+    assert (geometry.tdb_mjd[0] - 57754.5) * 86400 == pytest.approx(37 + 32.184, abs=0.002)
+
+
 def test_the_site_turns_with_the_earth_as_in_astropy(astropys):
     tt, _, site_m, site_ms = astropys
     position_m, velocity_ms = site_state(DAYS, tt.mjd - DAYS, PARKES_M)

@@ -9,11 +9,7 @@ import orbsparse
 from orbsparse import InputError
 from orbsparse.model.toas import nights
 from orbsparse.readers.tim import files_read, read_tim
-
-
-def toa(day, freq=1400, error=2, site="gbt", name="a", flags=""):
-    return f"{name} {freq} {60000 + day}.1234567890123 {error} {site} {flags}".rstrip()
-
+from tests.readers.tim.lines import MJD, toa
 
 THREE = [toa(1), toa(2), toa(3)]
 
@@ -126,9 +122,6 @@ def test_nights_are_short_and_in_order(times):
     assert set(np.diff(labels)) <= {0, 1}
     assert np.diff(labels)[np.diff(mjd) > 0.25].all()
     assert all(np.ptp(mjd[labels == night]) <= 0.75 for night in labels)
-
-
-MJD = "60001.1234567890123"
 
 
 @pytest.mark.parametrize(

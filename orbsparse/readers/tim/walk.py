@@ -53,6 +53,7 @@ class Walk:
         self._characters = 0
 
     def lines(self, path: Path, above: tuple[int, ...] = ()) -> Iterator[Line]:
+        """The live lines of one file. `above` numbers the openings that led to its INCLUDE."""
         files = (*above, len(self.opened))
         texts = self._open(path)
         skipping_until: tuple[str, ...] | None = None
@@ -115,6 +116,7 @@ class Walk:
             yield number, text
 
     def _included(self, name: str, path: Path, number: int, files: tuple[int, ...]) -> Path:
+        """The file that an INCLUDE on this line names, unless it makes a loop or passes a limit."""
         if not name:
             raise InputError("INCLUDE needs the name of a file", path, number)
         # tempo2 and PINT look beside the including file, and tempo in the working folder.
