@@ -40,6 +40,7 @@ class Field:
 
     @classmethod
     def of(cls, candidates: Candidates, name: str, target: str) -> "Field":
+        """Sift these candidates into signals, all of them free."""
         signals, observation = sift(candidates)
         beam_arcmin = max(one.setting.beam_arcmin for one in candidates.lists)
         reach = max(_REACH_BEAMS * (beam_arcmin or _WIDE_BEAM_ARCMIN), _LEAST_REACH_ARCMIN)
@@ -67,6 +68,7 @@ class Places:
         self._target = np.unique(targets, return_inverse=True)[1]
 
     def arcmin_from(self, index: int) -> Floats:
+        """To every pointing. Where a position is missing: 0 for one target, or else infinite."""
         chord = np.linalg.norm(self._towards - self._towards[index], axis=1)
         by_name = np.where(self._target == self._target[index], 0.0, np.inf)
         angle = 2 * np.arcsin(np.minimum(chord / 2, 1)) / ARCMIN_RAD
@@ -75,6 +77,8 @@ class Places:
 
 @dataclass
 class _Pointing:
+    """The lists of one position, target and beam. `reach_d` is half of the shortest's length."""
+
     position: Position | None
     target: str
     beam: str

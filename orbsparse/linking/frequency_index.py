@@ -100,6 +100,7 @@ class _Entries(NamedTuple):
         return _Entries(*columns)
 
     def between(self, low: float, high: float) -> "_Entries":
+        """Those in a range of log frequency. The entries must be in order of frequency."""
         return self.take(slice(*np.searchsorted(self.log_hz, [low, high])))
 
 
@@ -168,6 +169,7 @@ class FrequencyIndex:
         return lines
 
     def _unlike_a_pulsar(self, line: _Entries) -> str | None:
+        """Why no one pulsar could give these entries, if none could."""
         if self._far_apart(line.field):
             return FAR_APART
         return SCATTERED_DM if has_scattered_dm(line.dm, line.dm_allowed) else None

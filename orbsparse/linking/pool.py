@@ -76,6 +76,7 @@ class CandidatePool:
         self._log_period = np.log(signals.rows[:, PERIOD])
 
     def background(self) -> Background:
+        """What noise looks like, judged from the free candidates."""
         return describe(self.signals, self.observation, np.flatnonzero(self.free))
 
     def between(self, low: float, high: float) -> Ints:

@@ -307,6 +307,7 @@ def _known_near(one: Field, known: Sequence[Source]) -> dict[int, Source]:
 
 
 def _in_field(find: FoundPulsar, index: int) -> FoundPulsar:
+    """The find, with its sightings assigned to the field of this index."""
     return replace(find, sightings=[one._replace(field=index) for one in find.sightings])
 
 

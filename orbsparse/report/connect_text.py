@@ -58,6 +58,7 @@ def advice(connection: Connection) -> list[str]:
 
 
 def sources(connection: Connection) -> str:
+    """A sentence that names the solar-system ephemeris and the clock files."""
     clocks = sorted({file for files in connection.clock_files.values() for file in files})
     return f"Ephemeris {connection.ephemeris}; clock files: {', '.join(clocks) or 'none'}."
 

@@ -35,6 +35,8 @@ def plan_figure(
     rivals = source.rivals[:_RIVALS_DRAWN]
 
     def curves(axes: Axes, mjd: Floats, x: Floats, width: float) -> None:
+        """Each rival's period at these UTC times, drawn against `x`."""
+        # To the barycentre: the light-travel time, and 69 s from UTC to TDB.
         delay_d = (earth_state(mjd[[0, -1]])[0] @ position.axes()[0] / C_MS + 69) / DAY_S
         times = mjd + np.interp(mjd, mjd[[0, -1]], delay_d)
         for rank, rival in enumerate(rivals):

@@ -26,6 +26,7 @@ class Points(NamedTuple):
 
 
 def measured_points(result: Result) -> Points:
+    """The detections as the table has them, with any missing errors filled in."""
     table = result.detections
     errors = complete_errors(table)[0][:, :2] * (result.best.error_scale if result.best else 1.0)
     period_err_ms = errors[:, 0] * table.period_ms / C_MS

@@ -77,6 +77,7 @@ def _snr_panel(result: Result, axes: Axes, places: Floats, label: str) -> None:
 
 
 def _was_given(result: Result, observation: Observation) -> bool:
+    """Whether one of the user's own detections lies within this series."""
     table = result.detections
     apart_s = np.abs(table.mjd[table.recovered != 1] - observation.mjd) * DAY_S
     return bool((apart_s <= observation.duration_s / 2).any())

@@ -47,6 +47,7 @@ def verdict(result: Result) -> str:
 
 
 def recovery_count(result: Result) -> str:
+    """For `recover`: in how many series the pulsar shows, and what the control search reached."""
     observations = result.observations or ()
     seen = sum(one.used for one in observations)
     recovered = int((result.used & (result.detections.recovered == 1)).sum())
@@ -58,6 +59,7 @@ def recovery_count(result: Result) -> str:
 
 
 def _misreadings(result: Result) -> str:
+    """The slips in the table that the best solution assumes, as clauses; empty if none."""
     assumed = result.best.slips if result.best else {}
     return " and that ".join(slip.label for slip in MISREADINGS if slip.name in assumed)
 
