@@ -88,7 +88,8 @@ def _quoted(name: str, parameter: Parameter) -> str:
         head, _, seconds = parameter.text.rpartition(":")
         error = (parameter.error or 0) * (240 if name == "RAJ" else 3600)
         shown = with_error(float(seconds), error) if error else f"{float(seconds):.3f}"
-        text = f"{head}:{'0' * (float(seconds) < 10)}{shown}"
+        # Padded after rounding, which may carry 9.999 up to 10.00.
+        text = f"{head}:" + re.sub(r"^\d\b", r"0\g<0>", shown)
     else:
         text = with_error(parameter.value, parameter.error or math.nan)
     if name.startswith("JUMP"):

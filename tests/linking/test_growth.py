@@ -90,6 +90,16 @@ def test_a_doubtful_orbit_picks_nothing():
     assert return_to_lists([pulsar], field.pool, always())[0] is pulsar
 
 
+@pytest.mark.parametrize(("error_scale", "rows"), [(1.0, 4), (2.5, 5)])
+def test_an_orbit_whose_rows_scatter_more_picks_candidates_further_off(error_scale, rows):
+    (exact,) = on_orbit(BINARY, [5])
+    off = exact._replace(period_ms=exact.period_ms + 8 * exact.period_err_ms)
+    field = field_of([*SEEN, off])
+    pulsar = pulsar_of(field, SEEN, error_scale=error_scale)
+    (grown,) = return_to_lists([pulsar], field.pool, always("ambiguous"))
+    assert len(grown.track.members) == rows
+
+
 @pytest.mark.parametrize(("chance", "snr", "rows"), [(0.039, 3, 5), (0.041, 3, 4), (0.9, 9, 5)])
 def test_weak_matches_may_add_one_false_row_for_twenty_in_hand(monkeypatch, chance, snr, rows):
     # Four rows allow 0.2 false ones, over five observations.

@@ -215,6 +215,11 @@ def test_an_unsettled_harmonic_of_a_line_is_claimed_whatever_its_dm(link):
     assert linker.pulsars == [] and not linker.pool.free.any()
 
 
+def test_an_accelerated_group_at_a_harmonic_of_a_line_is_a_pulsar(link):
+    crowds = Crowd(swinging(range(4), dm=0)), Crowd(swinging(range(4), harmonic=3, dm=50))
+    assert len(link(always("ambiguous"), *crowds).pulsars) == 1
+
+
 def test_a_group_that_has_just_lost_a_member_to_a_line_is_not_solved_as_it_stands(link):
     line = [signal(night, dm=0) for night in range(4)]
     group = [signal(10 + night, 20 * night, drift=5) for night in range(4)]

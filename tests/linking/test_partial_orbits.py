@@ -91,12 +91,11 @@ def test_a_row_that_is_met_earns_its_density_over_that_of_another_pulsars_row():
 
 
 def test_two_interleaved_pulsars_come_out_one_after_the_other():
-    nights = np.sort(np.random.default_rng(0).uniform(0, 3, 15))
-    is_second = np.arange(15) % 5 > 2
-    rows = on_orbit(BINARY, nights[~is_second]) + on_orbit(OTHER_BINARY, nights[is_second])
-    subsets = partial_orbits(field_of(rows).signals.detections(np.arange(15)), 0.25)
-    assert next(subsets).tolist() == (~is_second).tolist()
-    assert next(subsets).tolist() == is_second.tolist()
+    nights = np.sort(np.random.default_rng(0).uniform(0, 3, 16))
+    rows = on_orbit(BINARY, nights[::2]) + on_orbit(OTHER_BINARY, nights[1::2])
+    subsets = partial_orbits(field_of(rows).signals.detections(np.arange(16)), 0.25)
+    best_two = [np.flatnonzero(next(subsets)).tolist() for _ in range(2)]
+    assert sorted(best_two) == [list(range(0, 16, 2)), list(range(1, 16, 2))]
 
 
 def scans_of(monkeypatch, table, pb_min_d, coarse, fine=()):

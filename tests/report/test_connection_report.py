@@ -1,81 +1,19 @@
-"""The words and figures of a connection, from one that is written down by hand."""
+"""The words of a connection, from one that is written down by hand."""
 
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 
-from orbsparse.folding.result import BandProfile, FoldedNight, Folding
 from orbsparse.model.par_text import Parameter
-from orbsparse.model.toas import TOAs
 from orbsparse.readers.presto.template import read_template
-from orbsparse.report import connect_plots, connect_text, folding_plots
+from orbsparse.report import connect_text
 from orbsparse.storage.template import template_files
-from orbsparse.timing.result import Connection, Stretch, TimingSolution
+from orbsparse.timing.result import Stretch
+from tests.report.answers import BEST, CONNECTED, FOLDING, PARAMETERS, PULSE, TOAS
 
-# Two TOAs on the first night, one that is set aside, and a weak one far off the rest.
-TOAS = TOAs.from_columns(
-    ["60000.1", "60000.2", "60001.1", "60002.1", "60003.1", "60004.1"],
-    error_us=[1, 2, 1, 1, 1, 50],
-    site="parkes",
-    freq_mhz=[1300, 1500, 1400, 1400, 1400, 1400],
-)
-PARAMETERS = {
-    "RAJ": Parameter(15.0, 0.002 / 240, "01:00:05.1234"),
-    "DECJ": Parameter(-5.0, 0.03 / 3600, "-05:00:12.345"),
-    "F0": Parameter(100.0, 2e-9, "100"),
-    "F1": Parameter(-1e-15, 1e-17, "-1e-15"),
-    "DM": Parameter(20.0, None, "20"),
-    "DM1": Parameter(0.5, 0.12, "0.5"),
-    # Those of the Hulse-Taylor binary, whose stars add up to 2.828 solar masses.
-    "PB": Parameter(0.322997449, 1e-9, ""),
-    "A1": Parameter(2.341776, 1e-6, ""),
-    "ECC": Parameter(0.617134, 1e-6, ""),
-    "OMDOT": Parameter(4.2266, 0.02, ""),
-}
-BEST = TimingSolution(
-    probability=0.9995,
-    parameters=PARAMETERS,
-    par="",
-    pulse_number=np.arange(6),
-    used=np.array([True, True, False, True, True, True]),
-    residual_us=np.array([1.0, -4.0, 900.0, 2.0, -1.0, 80.0]),
-    orbital_phase=np.linspace(0, 0.9, 6),
-    rms_us=1.5,
-    chi2=5.0,
-    dof=3,
-    error_scale=1.0,
-    ephemeris=None,
-)
-CONNECTED = Connection("J1", "connected", 0.9995, TOAS, ["parkes"] * 6, "DE421", {}, (BEST,))
-PULSE = np.array([1.0, 0.5, 0, 0, 0, 0, 0, 0.25])
-FOLDING = Folding(
-    nights=(
-        FoldedNight(Path("a.dat"), 60000.15, 600, 1400, 20.0, True, True, 20 * PULSE),
-        FoldedNight(Path("b.dat"), 60001.15, 600, 1400, 6.0, True, False, 6 * PULSE),
-        FoldedNight(Path("c.dat"), 60002.15, 600, 1400, 1.0, False, False, 2 * PULSE),
-    ),
-    bands=(BandProfile(700, 2, PULSE, PULSE + 0.1), BandProfile(1400, 1, PULSE**2, PULSE)),
-    phased=True,
-)
-
-
-@pytest.fixture
-def figures(monkeypatch):
-    """Each figure by its stem, drawn but not rendered."""
-
-    def drawn(draw, title, caption):
-        figure = Figure()
-        draw(figure)
-        return figure
-
-    for module in (connect_plots, folding_plots):
-        monkeypatch.setattr(module, "drawn", drawn)
-    return connect_plots.connect_figures(CONNECTED, BEST) | folding_plots.folding_figures(
-        FOLDING, "J1"
-    )
+AMBIGUOUS = replace(CONNECTED, status="ambiguous", probability=0.6)
 
 
 def test_parameters_are_quoted_with_their_errors_and_units():
@@ -134,35 +72,87 @@ def test_the_tables_list_what_was_set_aside_and_what_each_observation_gave():
     assert outcomes == ["gave TOAs", "seen, no TOA", "not detected"]
 
 
-def test_weak_toas_are_pale_and_do_not_flatten_the_rest(figures):
-    axes, colour_bar = figures["residuals"].axes
-    assert axes.get_ylim() == pytest.approx((-6.6, 6.6))  # the second TOA and its error, and 10%
-    assert colour_bar.get_ylim() == (1300, 1500)
-    bars, points = axes.collections
-    assert list(points.get_offsets()[:, 1]) == [1, -4, 2, -1, 6]
-    assert list(points.get_facecolors()[:, 3]) == [1, 1, 1, 1, 0.35]
-    assert list(bars.get_segments()[1][:, 1]) == [-6, -2]
-    assert axes.lines[-1].get_xydata().tolist() == [[60001.1, 6]]
-    assert figures["residuals_orbit"].axes[0].collections[1].get_offsets()[-1, 0] == 0.9
+@pytest.mark.parametrize(
+    ("name", "parameter", "quoted"),
+    [
+        ("RAJ", Parameter(15.0, None, "01:00:05.12341"), "01:00:05.123, fixed"),
+        ("RAJ", Parameter(15.0, 0.25 / 240, "01:00:09.9991"), "01:00:10.00(25)"),
+        ("F0", Parameter(100.0, 0.12, ""), "100.00(12) Hz"),
+        ("F2", Parameter(2e-25, 1.2e-26, ""), "2.00(12)e-25 Hz/s^2"),
+        ("PB", Parameter(1.23456, None, ""), "1.23456 d, fixed"),
+        ("JUMP1", Parameter(0.5, 0.12, "-fe Lband 0.5"), "0.50(12) s for Lband"),
+        ("UNHEARD_OF", Parameter(0.5, 0.12, ""), "0.50(12)"),
+    ],
+)
+def test_each_kind_of_parameter_has_its_own_form(name, parameter, quoted):
+    assert connect_text.parameter_rows(replace(BEST, parameters={name: parameter})) == [
+        (name, quoted)
+    ]
 
 
-def test_a_night_is_the_weighted_mean_of_its_toas(figures):
-    axes = figures["residuals_nightly"].axes[0]
-    strong, weak = (line.get_xydata() for line in axes.lines if line.get_marker() == ".")
-    assert strong == pytest.approx(np.array([[60000.12, 0], [60002.1, 2], [60003.1, -1]]), abs=1e-6)
-    assert weak == pytest.approx(np.array([[60004.1, 3]]), abs=1e-6)
-    assert axes.collections[0].get_segments()[0][1, 1] == pytest.approx(1.25**-0.5)
+def derived(**changes):
+    """A parameter that is changed to None is left out."""
+    parameters = {name: one for name, one in (PARAMETERS | changes).items() if one}
+    return dict(connect_text.derived_rows(replace(BEST, parameters=parameters)))
 
 
-def test_the_pulse_is_shown_in_the_middle_and_noise_stays_pale(figures):
-    top, bottom = figures["profile"].axes
-    assert top.get_title() == "1400 MHz, 1 observations"
-    phase, template = bottom.lines[1].get_data()
-    assert (phase[0], phase[template.argmax()]) == (-0.5, 0)
-    rows = figures["phase_time"].axes[0].images[0].get_array()
-    assert list(rows[:, 4]) == [1, 1, 0.4]
-    marked = {line.get_label(): list(line.get_ydata()) for line in figures["snr"].axes[0].lines[:3]}
-    assert marked == {"gave TOAs": [20], "seen, no TOA": [6], "not detected": [1]}
+def test_fixed_parameters_give_no_error_and_no_spin_down():
+    rows = derived(F0=Parameter(80.0, None, ""), F1=Parameter(-1e-15, None, ""), A1=None)
+    assert rows == {"Period": "12.5 ms"}
+
+
+def test_an_orbital_frequency_gives_the_same_masses_as_a_period():
+    frequency = Parameter(1 / PARAMETERS["PB"].value / 86400, 1e-15, "")
+    assert derived(PB=None, FB0=frequency) == derived()
+
+
+@pytest.mark.parametrize(("error", "shown"), [(1.4, True), (1.42, False), (None, False)])
+def test_the_total_mass_needs_an_advance_of_three_sigma(error, shown):
+    assert ("Total mass" in derived(OMDOT=Parameter(4.2266, error, ""))) == shown
+
+
+def test_the_verdict_of_a_connection_gives_its_probability():
+    assert connect_text.verdict(CONNECTED).startswith(
+        "One count of rotations has probability >99.9%"
+    )
+
+
+def test_no_toas_is_a_verdict_of_its_own():
+    empty = replace(CONNECTED, arrivals=TOAS.take(np.zeros(6, bool)), solutions=())
+    assert connect_text.verdict(empty) == "No observation gave a TOA."
+
+
+@pytest.mark.parametrize(
+    ("par", "verdict", "file"),
+    [
+        (BEST.par, "No count of rotations fits all the nights.", "J1.par"),
+        ("F0 101", "The best count of rotations fits", "stretch/J1.par"),
+    ],
+)
+def test_the_longest_stretch_may_be_the_best_solution_or_a_file_of_its_own(par, verdict, file):
+    connection = replace(AMBIGUOUS, longest_stretch=replace(BEST, par=par), next_mjd=60010.0)
+    assert connect_text.verdict(connection).startswith(verdict)
+    none, stretch, when = connect_text.advice(connection)
+    assert none == "No two nights are surely connected."
+    assert stretch == f"The fit to the longest stretch is {file}."
+    assert "near MJD 60010.00 (2023-03-07" in when
+
+
+def test_each_clock_file_is_named_once():
+    clocks = {"parkes": ["pks.clk", "gps.clk"], "gbt": ["gps.clk"]}
+    assert connect_text.sources(replace(CONNECTED, clock_files=clocks)) == (
+        "Ephemeris DE421; clock files: gps.clk, pks.clk."
+    )
+
+
+def test_the_summary_has_the_parameters_and_lists_rivals_only_if_there_are_any():
+    alone = connect_text.summary_text(CONNECTED, Path("out"))
+    assert "01:00:05.1234(20)" in alone and "Mass function" in alone
+    assert "The report is out/report.html." in alone and "Probability" not in alone
+
+    rivals = replace(AMBIGUOUS, solutions=(BEST, replace(BEST, probability=0.25)))
+    lines = [line.split() for line in connect_text.summary_text(rivals, Path("out")).splitlines()]
+    assert ["rivals/J1_02.par", "25.0%", "100.0000000000", "-1.000e-15", "1.5"] in lines
 
 
 def test_each_band_has_a_template_file_that_reads_back(text_file):
