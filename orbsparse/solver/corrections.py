@@ -96,6 +96,7 @@ def noisy_instruments(problem: Problem, plain: Modes) -> list[Correction]:
 
 
 def _options(problem: Problem, term: Term) -> list[Option]:
+    """The parts of this term's prior, for a typical binary."""
     return problem.mixtures[problem.column(term)].options(hypotheses.ANY_BINARY)
 
 

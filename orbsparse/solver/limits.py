@@ -34,10 +34,12 @@ def independent_rows(detections: Detections) -> Detections:
 
 
 def is_limited(detections: Detections) -> bool:
+    """Whether any row carries a limit from `recover`."""
     return bool(np.isfinite(detections.probability_limit).any())
 
 
 def has_new_rows(detections: Detections) -> bool:
+    """Whether any row has no limit, and so was added after `recover` ran."""
     return bool(np.isnan(detections.probability_limit).any())
 
 
@@ -69,6 +71,7 @@ def limited(result: Result, independent: Result | None) -> Result:
 
 
 def _agree(result: Result, other: Result) -> bool:
+    """Whether both are isolated, or their best orbits have the same count over the span."""
     if not (result.solutions and other.solutions):
         return bool(result.isolated and other.isolated)
     apart = abs(1 / result.solutions[0].orbit.pb_d - 1 / other.solutions[0].orbit.pb_d)

@@ -238,6 +238,7 @@ def _accel_floor_ms2(accel: Floats, errors: Floats) -> float:
 
 
 def _options(term: Term, campaign: Campaign, priors: Priors, trials: Trials) -> list[Option]:
+    """The parts of this term's prior, for these trial orbits."""
     assert term.prior is not None
     return term.prior(trials, campaign, priors)
 

@@ -180,5 +180,6 @@ def row_scales(problem: Problem, mode: Modes) -> Floats:
 
 
 def _error_scale(problem: Problem, mode: Modes) -> tuple[float, float]:
+    """The geometric mean factors on the errors of the used periods and accelerations."""
     periods, accelerations, _ = np.exp(np.log(row_scales(problem, mode)[mode.used[0]]).mean(axis=0))
     return float(periods), float(accelerations)

@@ -225,6 +225,7 @@ class Scanner:
         return most * self.effort if kind == CIRCULAR else most
 
     def _rest_is_negligible(self, modes: Modes, peaks: ScanPeaks) -> bool:
+        """Whether the peaks beyond these first fits can be left unfitted."""
         if self.effort > 1 or not self.best_fits_its_errors():
             return False
         return self._log_rest(modes, peaks) < self.best_known - _REST_DEPTH

@@ -221,6 +221,7 @@ STAGES_FOR_A_CHANGING_PERIOD: tuple[Stage, ...] = (
 
 
 def _trends(state: SearchState) -> list[Correction]:
+    """The spin trends to try, or none if the table is too short to tell them apart."""
     if len(state.every_row) < _TRIMMED_ROWS:
         return []
     return other_trends(state.problem, state.as_given.base)
@@ -234,10 +235,12 @@ def _scan_likeliest(state: SearchState, corrections: list[Correction]) -> None:
 
 
 def _misfits(state: SearchState) -> bool:
+    """Whether the best orbit is not decisive, and needs larger errors or fewer rows."""
     return not (state.is_decisive() or state.scanner.best_fits_its_errors())
 
 
 def _constant_period(problem: Problem, log_unrelated: float) -> Modes:
+    """The fits with no orbit, best first."""
     start = hypotheses.null_model(problem).reweighted(hypotheses.log_kind_prior(problem, ISOLATED))
     return with_extra_terms(problem, problem.fit_peaks(start), log_unrelated)
 

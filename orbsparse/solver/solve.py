@@ -66,7 +66,7 @@ def solve(
     """
     if not isinstance(priors, Priors | None):
         raise InputError(f"priors must be an orbsparse.Priors, not a {type(priors).__name__}")
-    if isinstance(seed, int) and seed < 0:
+    if isinstance(seed, int | np.integer) and seed < 0:
         raise InputError(f"the seed must not be negative, and is {seed}")
     threads = Threads(jobs, progress)
     table = as_detections(detections)
@@ -107,7 +107,7 @@ def weigh_hypotheses(
             "`fit_position` needs the position that the data were barycentred for: give `position`"
         )
     if len(detections) == 0:
-        return _too_few(detections, np.ones(0, bool), 0)
+        return _too_few(detections, np.ones(0, bool), 0, priors)
     with stage("harmonics") as log:
         detections, related = rescale_harmonics(detections)
         log.found(f"{related.sum()} of {len(related)} rows are at one period or a harmonic of it")
@@ -116,7 +116,7 @@ def weigh_hypotheses(
         rows = fitted.rows
         log.found(f"{len(rows)} to fit")
     if len(rows) < _FEWEST_DETECTIONS:
-        return _too_few(detections, related, len(rows))
+        return _too_few(detections, related, len(rows), priors)
 
     warnings = [*detections.warnings, *fitted.warnings()]
     if fit_position and np.ptp(detections.mjd[rows]) < _POSITION_SPAN_D:
@@ -173,9 +173,11 @@ def all_rivals(result: Result, most: int) -> list[tuple[Solution, int]]:
     return every_mode(problem, search(problem, Threads(1), _RIVAL_EFFORT), most)
 
 
-def _too_few(detections: Detections, related: Flags, count: int) -> Result:
+def _too_few(detections: Detections, related: Flags, count: int, priors: Priors) -> Result:
+    """The unsolved result of a table with only this many usable rows."""
     reason = f"Too few detections: {count} usable, and at least {_FEWEST_DETECTIONS} are needed."
-    return Result("unsolved", detections, related, warnings=(*detections.warnings, reason))
+    warnings = (*detections.warnings, reason)
+    return Result("unsolved", detections, related, priors=priors, warnings=warnings)
 
 
 def _used_rows(result: Result, problem: Problem, best: FittedSolution) -> Flags:

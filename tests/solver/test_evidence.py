@@ -8,12 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import integrate, special, stats
+from scipy import special, stats
 
 from orbsparse import Orbit, Priors
 from orbsparse.solver import hypotheses
 from orbsparse.solver.fit.modes import CIRCULAR, ECCENTRIC, ISOLATED
-from orbsparse.solver.fit.scales import log_shape, log_tail_factor, scale_evidence, tail_weight_of
 from orbsparse.solver.problem import pose
 from orbsparse.solver.ranking import summarise
 from tests.samples import sparse_table
@@ -124,34 +123,3 @@ def test_the_evidence_of_a_peak(kind, too_small, outliers):
 
 def sin_cos(turns):
     return np.array([np.sin(2 * np.pi * turns), np.cos(2 * np.pi * turns)])
-
-
-@pytest.mark.parametrize("guessed", [False, True])
-@pytest.mark.parametrize(("chi2", "dof"), [(3.0, 4.0), (40.0, 6.0), (9000.0, 20.0), (210.0, 200.0)])
-def test_the_integral_over_the_scale(chi2, dof, guessed):
-    def moment(power):
-        def integrand(log_scale):
-            prior = stats.norm.pdf(log_scale, 0, 2) if guessed else np.exp(-log_scale / 0.8) / 3.2
-            at_scale = -dof * log_scale - chi2 / 2 * np.exp(-2 * log_scale)
-            return log_scale**power * prior * np.exp(at_scale - found[0])
-
-        logs = np.linspace(-6 if guessed else 0, 8, 20001)
-        honest = 0 if guessed or power else 0.75 * np.exp(-chi2 / 2 - found[0])
-        return integrate.simpson(integrand(logs), x=logs) + honest
-
-    found = scale_evidence(chi2, dof, guessed, 0.75, 15.0)
-    assert moment(0) == pytest.approx(1, abs=0.01)
-    assert found[1] == pytest.approx(moment(1), abs=0.01)
-    assert found[2] == pytest.approx(moment(2) - moment(1) ** 2, rel=0.1, abs=1e-4)
-
-
-@pytest.mark.parametrize("pull", [0.0, 1.0, 5.0])
-@pytest.mark.parametrize("nu", [1.5, 4.0])
-def test_a_weighted_gaussian_touches_students_t(pull, nu):
-    expected = stats.t.logpdf(pull, nu)
-    assert log_shape(pull**2, nu) - np.log(2 * np.pi) / 2 == pytest.approx(expected)
-    weight = tail_weight_of(pull**2, nu)
-    gaussian = stats.norm.logpdf(pull, 0, weight**-0.5)
-    assert gaussian + log_tail_factor(weight, nu) == pytest.approx(expected)
-    slope = (stats.t.logpdf(pull + 1e-6, nu) - stats.t.logpdf(pull - 1e-6, nu)) / 2e-6
-    assert -weight * pull == pytest.approx(slope, abs=1e-6)

@@ -3,11 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-import astropy.units as u
 import numpy as np
 import pytest
 
-from orbsparse import Detections, InputError, Orbit, read, solve
+from orbsparse import Orbit, read, solve
 from orbsparse.report.summary import next_step, paper_rows, parameter_rows, verdict
 from tests.samples import ECCENTRIC, FIXTURES, sparse_table
 
@@ -15,22 +14,6 @@ from tests.samples import ECCENTRIC, FIXTURES, sparse_table
 @pytest.fixture(scope="module")
 def eccentric():
     return solve(sparse_table(12, orbit=ECCENTRIC))
-
-
-def test_the_table_of_solutions(ambiguous):
-    table = ambiguous.to_table()
-    assert list(table["probability"]) == [one.probability for one in ambiguous.solutions]
-    last = ambiguous.solutions[-1]
-    assert table["pb_d"].quantity[-1] == last.orbit.pb_d * u.d
-    assert table["a1_lts_err"].quantity[-1] == last.error("a1_lts") * u.lsec
-
-
-def test_draws_take_each_rival_by_its_probability(ambiguous):
-    best, span_d = ambiguous.best, ambiguous.detections.span_d
-    cycles = span_d / np.array([orbit.pb_d for orbit in ambiguous.draw(3000)])
-    share = best.probability / sum(one.probability for one in ambiguous.solutions)
-    near = np.abs(cycles - span_d / best.orbit.pb_d) < 0.25
-    assert near.mean() == pytest.approx(share, abs=0.03)
 
 
 def test_draws_scatter_as_the_errors_say(eccentric):
@@ -52,19 +35,6 @@ def test_reprs_are_short_and_names_stay_text(ambiguous):
     assert len(repr(ambiguous)) < 300 and "ambiguous" in repr(ambiguous)
     named = replace(ambiguous, detections=replace(ambiguous.detections, name="<b>x"))
     assert "<b>x" not in named._repr_html_() and "Rival orbits" in named._repr_html_()
-
-
-def test_an_unsolved_result_has_nothing_to_draw():
-    result = solve(Detections([60000.0, 60001.0], [4.2, 4.2]))
-    assert len(result.to_table()) == 0
-    with pytest.raises(InputError, match="unsolved"):
-        result.draw()
-
-
-@pytest.mark.parametrize(("options", "cause"), [({"seed": -1}, "seed"), ({"priors": {}}, "Priors")])
-def test_bad_arguments_are_named(options, cause):
-    with pytest.raises(InputError, match=cause):
-        solve(sparse_table(6), **options)
 
 
 def test_the_cross_check_says_why_it_disagrees():

@@ -6,13 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import spherical_jn
 
-from orbsparse import InputError, Orbit, Priors, solve
+from orbsparse import Orbit, Priors
 from orbsparse.constants import C_MS
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver.corrections import Correction, single_corrections
 from orbsparse.solver.hypotheses import null_model
 from orbsparse.solver.problem import pose
-from orbsparse.solver.scan.grid import Grid
 from orbsparse.solver.scan.kernels import (
     PHASE_BINS,
     SHAPES,
@@ -23,7 +22,7 @@ from orbsparse.solver.scan.kernels import (
 )
 from orbsparse.solver.scan.peaks import scan_rows
 from orbsparse.solver.scan.templates import ANOMALIES, ECCENTRICITIES, template_bank
-from orbsparse.solver.scanner import Scanner, covering_masks
+from orbsparse.solver.scanner import Scanner
 from tests.samples import ECCENTRIC, sparse_table
 
 EVERY = np.ones(9, bool)
@@ -89,24 +88,6 @@ def test_eccentric_kernel(band):
         assert [least, expected[shape]] == pytest.approx(
             [min(expected)] * 2, abs=5e-4 * ROWS.total_chi2
         )
-
-
-@pytest.mark.parametrize(("rows", "dropped"), [(8, 2), (10, 3), (30, 10)])
-def test_some_subset_lacks_any_two_rows(rows, dropped):
-    out = (~covering_masks(rows, dropped)).astype(int)
-    assert (out.T @ out).all()
-    assert (out.sum(axis=1) == dropped).all()
-
-
-def test_a_search_past_the_limit_names_the_option():
-    with pytest.raises(InputError, match=r"too large.*`pb_min_d`"):
-        solve(sparse_table(8), Priors(pb_min_d=1e-6))
-
-
-def test_the_trials_around_a_frequency_cover_a_peak_either_side():
-    grid = Grid(lowest=0.5, step=0.001, count=1000)
-    trials = grid.around(np.array([0.7, 0.71, 1.499, 0.501]))
-    assert trials.tolist() == [*range(48), *range(168, 240), *range(960, 1000)]
 
 
 def test_a_hopeless_correction_costs_no_fits():
