@@ -1,4 +1,5 @@
 import json
+import logging
 import socket
 from pathlib import Path
 from typing import NamedTuple
@@ -29,6 +30,15 @@ def no_network(monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", only_local)
     yield
     assert not attempts
+
+
+@pytest.fixture(autouse=True)
+def logs_as_at_start():
+    """The command sets the library's logs up for its process, which the next test would inherit."""
+    yield
+    for name in ("orbsparse", "orbsparse.stages"):
+        logging.getLogger(name).handlers = []
+        logging.getLogger(name).setLevel(logging.NOTSET)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,8 +1,14 @@
+import io
+import logging
+import os
 import sys
+from types import SimpleNamespace
 
 import pytest
 
 from orbsparse.cli import console
+from orbsparse.cli.main import COMMANDS, main
+from orbsparse.runtime.stages import stage
 
 HIDE_CURSOR, SHOW_CURSOR = "\x1b[?25l", "\x1b[?25h"
 
@@ -57,3 +63,82 @@ def test_a_flood_of_warnings_is_cut_short(capsys):
         "warning: number 29",
         "warning: 2 more warnings are in the JSON output.",
     ]
+
+
+def test_thirty_warnings_are_all_shown(capsys):
+    console.warn(["a note"] * 30)
+    assert capsys.readouterr().err == "warning: a note\n" * 30
+
+
+@pytest.fixture
+def bars(monkeypatch):
+    """The rows of the bars that are on a terminal now."""
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr(console, "sys", SimpleNamespace(stderr=terminal))
+    yield lambda: [(bar.tasks[0].description, bar.tasks[0].completed) for bar in console._bars]
+    console.end_progress()
+
+
+def test_a_bar_waits_two_seconds_and_is_then_redrawn_ten_times_a_second(report_at, bars):
+    shown = []
+    for done, seconds in enumerate([1.9, 2.0, 2.09, 2.11], 1):
+        report_at(seconds, "Reading", done, 9)
+        shown.append(bars())
+    assert shown == [[], [("Reading", 2)], [("Reading", 2)], [("Reading", 4)]]
+
+
+@pytest.mark.parametrize("ending", ["the step ends", "a note", "no warnings"])
+def test_a_bar_is_wiped_before_anything_else_is_printed(report_at, bars, ending):
+    report_at(5, "Reading", 1, 9)
+    assert bars()
+    {
+        "the step ends": lambda: report_at(6, "Reading", 9, 9),
+        "a note": lambda: console.say("a note"),
+        "no warnings": lambda: console.warn([]),
+    }[ending]()
+    assert not bars()
+
+
+def test_a_bar_is_wiped_however_the_command_ends(report_at, bars, cli):
+    report_at(5, "Reading", 1, 9)
+    with pytest.raises(SystemExit):
+        cli("--version")
+    assert not bars()
+
+
+def test_a_missing_stream_becomes_one_that_leads_nowhere(monkeypatch):
+    for name in ("stdin", "stderr"):
+        monkeypatch.setattr(sys, name, None)
+    console.open_missing_streams()
+    with sys.stdin, sys.stderr:
+        assert sys.stdin.read() == ""
+        assert sys.stderr.write("lost") == 4
+
+
+def test_a_closed_standard_error_costs_nothing(monkeypatch):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "w") as stream:
+        monkeypatch.setattr(sys, "stderr", stream)
+        console.say("nobody reads this")
+        assert os.path.samestat(os.fstat(writing), os.stat(os.devnull))
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    monkeypatch.setattr(sys, "stderr", stream)
+    assert main(["solve", "a", "--ω"]) == 2
+    assert rb"--\u03c9" in stream.buffer.getvalue()
+
+
+@pytest.mark.parametrize(("words", "lines"), [([], 1), (["--verbose"], 2)])
+def test_the_librarys_notes_are_shown_and_its_stages_on_request(cli, monkeypatch, words, lines):
+    def job(args):
+        logging.getLogger("orbsparse.kernels").info("Compiling.")
+        with stage("Scan"):
+            return 0
+
+    monkeypatch.setattr(COMMANDS["solve"], "run", job)
+    said = cli("solve", "a", *words).err.splitlines()
+    assert [line.partition(":")[0] for line in said] == ["Compiling.", "Scan"][:lines]

@@ -108,6 +108,10 @@ def test_values_are_read_as_typed_and_paths_from_the_file(text_file, tmp_path):
         ("  - {name: b, inputs: '*.pfd'}", "line 4: no such file"),
         ("    job: survey\ndefaults:\n  known: gone.par", "line 6: no such file"),
         ("    job: connect\n    solution: a", "line 5: no such file"),
+        (
+            "    job: connect\n    solution: p.yaml\n    template: gone",
+            "line 6: no such file",
+        ),
         ("defaults:\n  name: b", "line 5: unknown key 'name'"),
         ("default: &unused {dm: 1}", "line 4: unknown key 'default'; did you mean 'defaults'?"),
         ("shared: {priors: &some {pdot: 1e-18}, dm: 1}", "line 4: unknown key 'shared'"),
@@ -190,6 +194,22 @@ def test_a_solution_may_be_another_targets_folder(load, text_file, tmp_path):
     found = [str(target.options.solution.relative_to(tmp_path)) for target in pipeline.targets[1:]]
     assert found == ["results/a", "a/start.par", "results/a/a_4.200ms", "results/a"]
     assert pipeline.missing == []
+
+
+def test_a_solution_within_one_of_several_targets_is_found_and_none_within_a_connection(load):
+    text = ONE_TARGET + "  - {name: b, inputs: p.yaml}\n"
+    text += "  - {name: c, job: connect, inputs: p.yaml, solution: b/b.par}\n"
+    text += "  - {name: d, job: connect, inputs: p.yaml, solution: c}\n"
+    pipeline = load(text)
+    assert pipeline.targets[2].options.solution == pipeline.output / "b/b.par"
+    (error,) = pipeline.missing
+    assert "line 6: no such file" in str(error)
+
+
+def test_an_input_may_be_what_the_next_target_writes_but_not_its_own(load):
+    text = "targets:\n  - {name: a, inputs: [results/b, results/a]}\n  - {name: b, inputs: p.yaml}"
+    (error,) = load(text).missing
+    assert str(error).endswith("results/a")
 
 
 def test_every_option_has_a_key_and_the_manual_lists_it():
