@@ -75,7 +75,7 @@ def bars(monkeypatch):
     """The rows of the bars that are on a terminal now."""
     terminal = io.StringIO()
     terminal.isatty = lambda: True
-    monkeypatch.setattr(console, "sys", SimpleNamespace(stderr=terminal))
+    monkeypatch.setattr(console, "sys", SimpleNamespace(**vars(sys) | {"stderr": terminal}))
     yield lambda: [(bar.tasks[0].description, bar.tasks[0].completed) for bar in console._bars]
     console.end_progress()
 
