@@ -89,8 +89,6 @@ def read_par_line(text: str) -> ParLine | None:
     rest = parts[3].translate(_PLAIN)
     if _TEXT_KEYS.fullmatch(key):
         return ParLine(key, (rest if key.startswith("PSR") else parts[3]).split())
-    if selects_toas(rest.split()):
-        return ParLine(key, rest.split())
     plain = _without_commas(re.sub(r"^([-+])\s+", r"\1", rest))
     try:
         if key in RA_KEYS + DEC_KEYS:

@@ -138,9 +138,16 @@ def test_a_number_too_large_for_a_date_is_refused(given):
         as_mjds(given, "utc", "start")
 
 
-@pytest.mark.parametrize("mark", ["NAType", "NaTType"])
-def test_pandas_marks_of_an_empty_cell_are_not_measured(mark):
-    empty = type(mark, (), {})()
+class NAType:
+    """As pandas marks an empty cell."""
+
+
+class NaTType(datetime):
+    """As pandas marks an empty cell among dates."""
+
+
+@pytest.mark.parametrize("empty", [NAType(), NaTType(1, 1, 1)])
+def test_pandas_marks_of_an_empty_cell_are_not_measured(empty):
     assert np.isnan(as_number(empty, "ms", "period"))
     assert np.isnan(as_mjd(empty, "utc", "start"))
 

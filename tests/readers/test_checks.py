@@ -38,6 +38,7 @@ def test_values_at_their_limits_are_kept(values):
         ("period_err_ms", -1e-9, "is negative"),
         ("accel_err_ms2", -1, "is negative"),
         ("jerk_err_ms3", -1, "is negative"),
+        ("accel_ms2", -1.5e15, "absurdly large"),
         ("accel_ms2", -math.inf, "infinite"),
         ("snr", 1.5e15, "absurdly large"),
         ("doubt", 1.5, "not a probability"),

@@ -45,6 +45,12 @@ def test_columns_overrule_the_suffix_of_a_per_file(text_file):
     assert found.format.name != "per"
 
 
+def test_a_long_table_is_not_taken_for_a_sifted_list(text_file):
+    rows = "".join(f"{60000 + day}.123456789,4.2000000001,1e-07\n" for day in range(600))
+    (found,) = read_file(Request(text_file("mjd,period_ms,period_err_ms\n" + rows)))
+    assert len(found.rows) == 600
+
+
 def test_a_sifted_list_is_found_below_a_long_progress_report(tmp_path):
     path, _ = copied("faults/sift-preamble/*", tmp_path)
     path.write_bytes(b"Reading candidates from a file\n" * 1000 + path.read_bytes())

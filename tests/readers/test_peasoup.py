@@ -5,6 +5,7 @@ import math
 import pytest
 
 from orbsparse import InputError, Position
+from orbsparse.astro.sites import known_site
 from orbsparse.constants import C_MS
 from orbsparse.model.candidate_list import Row
 from orbsparse.readers.peasoup import UNSEARCHED, is_peasoup, read_peasoup
@@ -72,6 +73,11 @@ def test_telescopes_have_sigprocs_numbers(read, number, telescope):
     assert read({"telescope_id": number}).setting.telescope == telescope
 
 
+@pytest.mark.parametrize("number", [*range(1, 13), 20, 21, 30, 64, 65])
+def test_each_of_sigprocs_telescopes_has_a_known_place(read, number):
+    assert known_site(read({"telescope_id": number}).setting.telescope)
+
+
 def test_a_candidate_is_named_with_its_folder(read):
     found = read()
     assert found.sources == ("beam7/overview.xml:0",)
@@ -130,8 +136,8 @@ def test_no_period_is_better_than_a_32_bit_float(read):
 
 
 def test_with_no_grid_the_accelerations_error_is_the_noises(read):
-    row = only_row(read(acc=-2))
-    f1_error = math.sqrt(360) / math.pi / 20 / 600**2
+    row = only_row(read(acc=-2, snr=2000))
+    f1_error = math.sqrt(360) / math.pi / 2000 / 600**2
     assert row.accel_ms2 == -2
     assert row.accel_err_ms2 == pytest.approx(C_MS * 0.25 * f1_error, rel=0.03)
 

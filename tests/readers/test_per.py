@@ -38,6 +38,7 @@ def read(text_file):
         ([pdmp().replace("a.ar 0", "a.ar x")], "a.txt", False),
         ([pdmp().replace("-1 0", "-1 x")], "a.txt", False),
         (["60001.25 4.00012 1 2 3 4"], "a.txt", False),
+        ([], "a.per", False),
         ([POSITION], "a.per", False),
         (["mjd period", BARE], "a.per", False),
     ],
@@ -74,6 +75,10 @@ def test_a_typed_line_counts_however_short_or_faint(read, line, error_ms, snr):
     np.testing.assert_array_equal([row.period_err_ms, row.snr], [error_ms, snr])
     assert found.typed
     assert found.setting.position == Position(180, -40.5)
+
+
+def test_a_run_of_pdmp_just_above_the_noise_counts(read):
+    assert len(read(pdmp(snr=5.1)).rows) == 1
 
 
 def test_runs_of_pdmp_that_found_nothing_are_named(read):

@@ -74,6 +74,12 @@ def test_the_oldest_princeton_files_count_days_from_1966(mjd):
     assert read_fields(princeton(name="12", mjd=mjd)).mjd_text == f"{9875 + 39126}.12345"
 
 
+def test_a_tempo2_line_with_its_point_in_parkes_column_is_still_tempo2s():
+    line = " " + toa(1, name="x" * 29)
+    assert line.index(".") == 41
+    assert read_fields(line).layout == "tempo2"
+
+
 def test_an_error_that_has_slipped_past_its_columns_keeps_its_digits():
     assert read_fields(princeton() + "7").error_us == 2.57
 
@@ -120,6 +126,7 @@ def test_a_long_number_among_the_flags_is_no_second_toa(flags):
         (f"3 my scan {MJD} 2", "MJD is in the wrong column"),
         (f"obs 1400 {MJD} 0.0 2.5 gbt", "no site after its error"),
         (f"obs 1400 {MJD} 0.0 -fe 3", "no site after its error"),
+        (parkes(freq="high"), "the frequency must be a number, and not 'high'"),
         (parkes(site=""), "no site in column 80"),
         (parkes(phase="none"), "the phase offset must be a number"),
         (
