@@ -38,7 +38,9 @@ def test_three_rows_are_enough_and_rows_without_an_acceleration_are_passed_over(
     assert fit_ellipse(table, sets=50).pb_d == near(PB_D, 1e-4)
 
 
-@pytest.mark.parametrize(("period_share", "accel_share"), [(0.01, 1e-6), (1e-6, 0.01)])
+@pytest.mark.parametrize(
+    ("period_share", "accel_share"), [(0.01, 1e-6), (1e-6, 0.01), (0.01, 0.01)]
+)
 def test_the_errors_are_the_scatter_of_fits_to_noisy_copies(period_share, accel_share):
     table = replace(
         rows_on_ellipse(),
@@ -83,7 +85,7 @@ def test_there_is_no_ellipse_without_a_parabola_that_opens_downwards(swings, pul
 
 def test_there_is_no_ellipse_if_most_noisy_copies_give_none():
     period_ms = P0_MS + SWING_MS * np.array([-1, 0, 1])
-    table = Detections(MJD[:3], period_ms, 1e-12, [0.1, 0.2, 0.1], [3.0, 0.01, 3.0])
+    table = Detections(MJD[:3], period_ms, 1e-12, [0.1, 0.2, 0.1], [0.26, 0.001, 0.26])
     assert fit_ellipse(table, sets=200) is None
 
 
@@ -130,3 +132,9 @@ def test_the_error_of_a_phase_gathers_those_of_the_row_and_of_the_ellipse():
 def test_the_error_of_a_phase_is_at_most_that_of_a_random_one():
     _, errors = orbital_phases(rows_on_ellipse(error=50.0), known_ellipse())
     assert errors == near(stats.uniform.std())
+
+
+def test_there_is_no_ellipse_about_a_negative_period():
+    period_ms = np.array([1.0, 2.0, 3.0])
+    table = Detections(MJD[:3], period_ms, 1e-6, np.sqrt(100 - (period_ms + 1) ** 2), 1e-6)
+    assert fit_ellipse(table, sets=50) is None

@@ -8,7 +8,7 @@ from scipy.optimize import curve_fit
 
 from orbsparse import Detections, Orbit, fit_periods, refine_nodes, refine_phases
 from orbsparse.constants import TAU
-from orbsparse.ellipse.refine import refine
+from orbsparse.ellipse.refine import _PhasedRows, refine
 from tests.ellipse.builders import (
     A1_LTS,
     MJD,
@@ -155,3 +155,25 @@ def test_nothing_is_refined_if_the_ellipse_hardly_constrains_the_period():
 def test_nothing_is_refined_if_all_the_accelerations_share_one_time():
     table = replace(rows_on_ellipse(), mjd=np.full(len(MJD), 60000.0))
     assert refine(table.joined(Detections(60300.0, P0_MS)), known_ellipse(), seed=0) is None
+
+
+def test_about_four_periods_are_tried_for_each_count_of_orbits_that_the_ellipse_allows():
+    rows = _PhasedRows(rows_on_ellipse(), known_ellipse(pb_d_err=0.1))
+    reach_d = 3 * 0.1 + 0.02 * PB_D
+    counts = np.ptp(MJD) / (PB_D - reach_d) - np.ptp(MJD) / (PB_D + reach_d)
+    assert 4 * counts < len(rows.lines) < 4.5 * counts
+
+
+@pytest.mark.parametrize(("late", "agree"), [(0.2, True), (0.4, False)])
+def test_the_methods_disagree_if_a_poor_row_drags_the_first_a_quarter_of_an_orbit(late, agree):
+    is_last = MJD[-1] == MJD
+    table = rows_on_ellipse(error=np.where(is_last, 1.0, 1e-3), late=late * is_last)
+    assert refine(table, known_ellipse(), seed=0).agree == agree
+
+
+def test_nothing_is_refined_if_either_method_has_the_orbit_run_backwards():
+    mjd = 60000 + np.array([0.0, 0.01, 0.02, 0.03])
+    table = rows_on_ellipse(mjd, np.array([1e-3, 1e-3, 1e-3, 1.0]), np.array([0, 0, 0, -0.1]))
+    assert refine_nodes(table, known_ellipse()).pb_d < 0
+    assert refine_phases(table, known_ellipse()).pb_d > 0
+    assert refine(table, known_ellipse(), seed=0) is None

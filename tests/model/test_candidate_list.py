@@ -39,3 +39,7 @@ def test_the_lists_of_a_file_come_back_whole_from_json_and_bytes():
     for found, original in zip(unpacked, lists, strict=True):
         assert np.array_equal(found.rows, original.rows, equal_nan=True)
         assert vars(found) | {"rows": None} == vars(original) | {"rows": None}
+
+
+def test_a_file_with_no_detection_has_no_rows_but_every_column():
+    assert no_rows().shape == (0, len(Row._fields))

@@ -52,3 +52,8 @@ def test_a_comment_describes_the_pulsar_only_where_the_meta_does_not():
 @pytest.mark.parametrize(("word", "meaning"), [(" Yes", True), (1, True), ("FALSE", False)])
 def test_yes_and_no_have_several_spellings(word, meaning):
     assert as_yes_or_no(word, "converted") is meaning
+
+
+def test_a_structured_array_is_a_table():
+    rows = np.array([(60000.0, 4.2)], dtype=[("epoch", float), ("period_ms", float)])
+    assert table_arguments(rows, {}) == {"mjd": [60000], "period_ms": [4.2]}

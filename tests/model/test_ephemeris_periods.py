@@ -147,7 +147,21 @@ def test_with_the_phase_lost_the_error_at_a_turning_point_is_about_the_whole_swi
 
 
 def test_a_wander_that_no_knot_tells_acts_as_an_error_of_the_node():
-    forgotten = pulsar(**ROUND, WANDER_RMS=864.0, WANDEREP_0=40000.0, WANDER_0=0.0)
-    uncertain = pulsar(**ROUND).with_errors({"TASC": 0.01})
+    course = {"WANDER_RMS": 0.04 * DAY_S, "WANDEREP_0": 40000.0, "WANDER_0": 0.0}
+    forgotten = pulsar(**ROUND, **course).with_errors({"TASC": 0.03})
+    uncertain = pulsar(**ROUND).with_errors({"TASC": 0.05})
     expected = uncertain.forecast(MJD, INSTANTS)[1]
     assert forgotten.forecast(MJD, INSTANTS)[1] == near(expected, 1e-4)
+
+
+def test_the_spin_down_is_no_part_of_the_swing_that_an_error_of_phase_puts_in_doubt():
+    steady = pulsar(**ROUND, PEPOCH=60100.3).with_errors({"TASC": 0.01})
+    slowing = steady.with_values({"F1": -3e-6})
+    assert errors_at_node(slowing, 0.25)[1] == near(errors_at_node(steady, 0.25)[1], 0.01)
+
+
+def test_a_long_search_follows_the_quick_periastron_of_a_very_eccentric_orbit():
+    orbit = Orbit(4.0, 9.0, 3.0, 60100.3, ecc=0.95, om_deg=130.0, pepoch_mjd=60100.0)
+    mjd = orbit.t0_mjd + np.array([-0.03, 0.0, 0.02])
+    found, _ = Ephemeris.from_orbit(orbit).observe(mjd, np.full(3, 9000.0))
+    assert found.accel_ms2 == near_curve(orbit.observe(mjd, 9000).accel_ms2, 1e-4)

@@ -147,3 +147,9 @@ def test_a_frequency_of_zero_is_no_orbit_whatever_was_predicted_before():
     predict_into(isolated, windows(), np.arange(ELEMENTS), out)
     assert out.values.tolist() == [[0, 30, 0]] * 3
     assert not out.design[:, :, :ELEMENTS].any()
+
+
+def test_a_slower_orbit_of_the_same_shape_and_speed_only_stretches_time():
+    slower = with_terms({}, orbit=ORBIT * [0.1, 10, 10, 1, 1])
+    stretched = predicted(slower, windows(10 * DAYS, 9000.0)).values
+    assert stretched * [1, 10, 100] == near(predicted(with_terms({}), windows()).values)

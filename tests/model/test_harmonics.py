@@ -127,3 +127,14 @@ def test_unrelated_rows_that_disagree_are_no_second_pulsar():
 def test_a_given_period_chooses_between_two_pulsars():
     _, related = rescale_harmonics(two_pulsars(3, 2), period_ms=3.77)
     assert related.tolist() == [False, False, False, True, True]
+
+
+def test_a_table_with_no_harmonics_is_left_as_it_is():
+    table = Detections(MJD, 4.2)
+    assert rescale_harmonics(table)[0] is table
+
+
+def test_a_drift_is_followed_from_rows_within_one_day():
+    days = np.array([0, 0.2, 0.4, 5.0])
+    period_ms = 4800 * np.exp(0.03 * days)
+    assert ratios_to_pulsar(60000 + days, period_ms, 4800).tolist() == [1, 1, 1, 1]

@@ -259,3 +259,13 @@ def test_a_slip_changes_what_is_tabulated():
 def test_times_must_be_one_column():
     with pytest.raises(InputError, match=r"one column, but has the shape \(3, 4\)"):
         CIRCULAR.observe(TIMES.reshape(3, 4))
+
+
+@pytest.mark.parametrize(("om_deg", "orbits"), [(90.0, 0.25), (270.0, -0.25)])
+def test_t0_is_the_periastron_nearest_the_node(om_deg, orbits):
+    assert replace(ECCENTRIC, om_deg=om_deg).t0_mjd == near(60001.1 + 3.9 * orbits, 1e-12)
+
+
+@pytest.mark.parametrize("om_deg", [0.0, 130.0, 300.0])
+def test_a_round_orbits_conjunction_is_a_quarter_after_the_node(om_deg):
+    assert replace(CIRCULAR, om_deg=om_deg).conjunction_phase() == near(0.25)

@@ -39,6 +39,7 @@ def test_a_long_series_is_in_numerical_order():
 )
 def test_a_position_is_sexagesimal(ra_deg, dec_deg, ra, dec):
     parameters = par_parameters(pulsar(RAJ=ra_deg, DECJ=dec_deg))
+    assert 0 <= parameters["RAJ"].value < 360
     assert (parameters["RAJ"].text, parameters["DECJ"].text) == (ra, dec)
 
 

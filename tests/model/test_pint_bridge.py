@@ -12,6 +12,7 @@ from astropy.time import Time
 from astropy.utils import data, iers
 from loguru import logger
 from pint import solar_system_ephemerides
+from pint.models import TimingModel
 
 import orbsparse
 from orbsparse import InputError
@@ -149,3 +150,15 @@ def test_our_ephemeris_file_is_lent_to_pint_and_astropy_and_then_taken_back():
         assert solar_system_ephemeris.get() == str(kernel.path)
         assert solar_system_ephemerides.loaded_ephems == {"de421": str(kernel.path)}
     assert (solar_system_ephemeris.get(), solar_system_ephemerides.loaded_ephems) == before
+
+
+def test_pints_time_on_a_day_with_a_leap_second_is_read_by_the_clocks_face():
+    pints = as_pint_holds({})
+    pints.table["mjd"] = Time(["2016-12-31 18:00:00"])
+    assert pint_bridge.toas_from_pint(pints).fraction == pytest.approx([0.75], abs=1e-12)
+
+
+def test_pints_classes_are_known_by_their_name_and_their_package():
+    assert pint_bridge.is_pint_model(TimingModel())
+    assert not pint_bridge.is_pint_toas(TimingModel())
+    assert not pint_bridge.is_pint_toas(orbsparse.TOAs.from_columns([60000], 1, "gbt"))

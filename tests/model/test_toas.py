@@ -116,8 +116,8 @@ def test_joining_numbers_the_jumps_of_each_part_after_all_those_before():
 
 def test_another_reading_of_one_part_is_joined_with_the_other_parts():
     unsure = replace(toas_at(60000), other_readings=(toas_at(60000, site="ao"),))
-    (other,) = TOAs.joined([unsure, toas_at(60001, site="pks")]).other_readings
-    assert other.sites == ["arecibo", "parkes"]
+    (other,) = TOAs.joined([toas_at(59999), unsure, toas_at(60001, site="pks")]).other_readings
+    assert other.sites == ["gbt", "arecibo", "parkes"]
 
 
 def test_no_parts_or_too_many_toas_cannot_be_joined(monkeypatch):
@@ -140,3 +140,7 @@ def test_the_repr_gives_the_nights_the_span_and_the_sites():
 )
 def test_a_night_ends_after_a_pause_of_six_hours_or_a_run_of_eighteen(days, expected):
     assert nights(60000 + np.array(days)).tolist() == expected
+
+
+def test_a_single_part_joins_to_itself():
+    assert TOAs.joined([toas_at(60000.5)]).mjd_text == ["60000.5"]

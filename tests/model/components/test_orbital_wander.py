@@ -142,7 +142,7 @@ def test_a_sketch_holds_from_a_day_before_the_observations_to_a_day_after():
 
 
 def test_a_sketch_stays_tame_between_few_observations():
-    sketch = sketched(pulsar(**WANDERING), np.array([60000.0, 60001.0, 60349.0, 60350.0]))
+    sketch = sketched(pulsar(**WANDERING), np.array([60000.0, 60350.0]))
     assert node_error_s(sketch, COURSE, np.linspace(60000, 60350, 30)) < 2
     assert is_sketch(sketch)
 
@@ -206,6 +206,7 @@ def test_a_straight_sketch_still_allows_a_wander_of_a_second():
         ({"A1": 0.4}, [1, 3, 10, 30, 100], [1, 0.3, 0.1, 0.02, 0.005]),
         ({"A1": 0.5}, [1, 3, 10, 30, 100], [1, 0.05, 0.25, 0.45, 0.25]),
         ({"PB": 1.6}, [0, 3, 10, 30, 100], [1, 0.0015, 0.0075, 0.0135, 0.0075]),
+        ({"F0": 70.0}, [1, 3, 10, 30, 100], [1, 0.05, 0.25, 0.45, 0.25]),
         ({"F0": 60.0}, [0, 3, 10, 30, 100], [1, 0.0015, 0.0075, 0.0135, 0.0075]),
     ],
 )
@@ -221,7 +222,7 @@ def test_the_priors_shapes_move_the_node_as_a_wander_less_its_straight_line():
     design = start.design(Events.at_barycentre(mjd))
     (mixture,) = OrbitalWander().priors(start, YEAR)
     late_s = mixture.shapes(design) / design["TASC"][:, None] * DAY_S
-    assert late_s.shape[1] == mixture.widths.shape[1]
+    assert late_s.shape[1] == mixture.widths.shape[1] < 20
     assert (late_s**2).sum(axis=1) == near(unbent_variance(mjd), 0.1)
 
 
@@ -256,3 +257,19 @@ def test_solve_lets_only_a_recycled_pulsars_tight_round_orbit_wander(orbit, peri
     steady, *wandering = WANDER.prior(trials(**orbit), seen, Priors())
     assert [option.width for option in wandering] == [3, 10, 30, 100]
     assert sum(option.odds for option in wandering) / steady.odds == near(odds)
+
+
+def test_the_component_holds_a_course_as_well_as_the_keys_of_par_files():
+    held = [name for name in ("WANDER_3", "FB2", "FB0") if OrbitalWander().holds(name)]
+    assert held == ["WANDER_3", "FB2"]
+
+
+def test_a_sketch_of_a_restless_course_stops_at_fb11_and_stays_tame_in_the_gaps():
+    knots_mjd = np.linspace(60000, 60900, 19)
+    values = {f"WANDEREP_{n}": mjd for n, mjd in enumerate(knots_mjd)}
+    values |= {f"WANDER_{n}": 20 * math.cos(n**2) for n in range(19)}
+    restless = pulsar(**ROUND, **values, WANDER_RMS=20.0)
+    sketch = sketched(restless, knots_mjd[[*range(14), 18]])
+    assert "FB11" in sketch
+    assert "FB12" not in sketch
+    assert node_error_s(sketch, wander_of(restless.values), knots_mjd) < 20

@@ -65,3 +65,8 @@ def test_a_law_beyond_the_sizes_favours_the_nearest(f1, likeliest):
 def test_the_smallest_size_keeps_a_tenth_of_the_laws_weight_whatever_the_law_says():
     chances = rms_probabilities(np.array([1e-6, 10.0]), 10, -1e-3, YEAR)
     assert chances[0] / chances[1] == near(0.1, 1e-3)
+
+
+def test_the_law_has_the_same_weight_however_many_sizes_it_is_spread_over():
+    chances = rms_probabilities(np.array([1e-12, 9.0, 10.0]), 10, -1e-3, YEAR)
+    assert chances[0] == near(0.1 / 1.1, 1e-3)
