@@ -131,9 +131,11 @@ def test_the_twenty_strongest_signals_that_nothing_explains_are_listed():
 
 
 def test_pulsars_are_named_by_target_and_period_and_come_likeliest_first():
-    found = survey(field(swinging(range(4), harmonic=0.37), "A"), field(PULSAR, "B"))
+    seldom = swinging(range(4), harmonic=0.37)
+    weak = [signal(night, harmonic=night / 7, snr=4) for night in (8, 9, 11, 13)]
+    found = survey(field(seldom + weak, "A"), field(swinging(range(7)), "B"))
     first, second = found.pulsars
-    assert {first.name, second.name} == {"A_21.622ms", "B_8.001ms"}
+    assert (first.name, second.name) == ("B_8.001ms", "A_21.622ms")
     assert first.false_alarm_probability < second.false_alarm_probability
     assert found.unlinked == []
 
@@ -147,7 +149,7 @@ def test_each_stage_logs_what_it_has_so_far(caplog):
 
 def test_every_linkable_field_and_every_set_of_neighbours_is_a_trial():
     alone = survey(field(PULSAR)).pulsars[0].false_alarm_probability
-    neighbours = [field(STRAYS[:count], "U", str(count)) for count in (1, 2, 3)]
+    neighbours = [field(STRAYS[:count], "U", str(count)) for count in (2, 3)]
     among = survey(field(PULSAR), *neighbours).pulsars[0].false_alarm_probability
     assert among / alone == pytest.approx(3)
 

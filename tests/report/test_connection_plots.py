@@ -41,7 +41,7 @@ def test_weak_toas_are_pale_and_do_not_flatten_the_rest():
 
 
 def test_a_toa_is_weak_beyond_three_times_the_lower_quartile_of_the_errors():
-    toas = replace(TOAS, error_s=1e-6 * np.array([1, 1, 1, 2.9, 3.1, 9]))
+    toas = replace(TOAS, error_s=2e-6 * np.array([1, 1, 1, 2.9, 3.1, 9]))
     points = residuals(best=ALL_USED, arrivals=toas).axes[0].collections[1]
     assert list(points.get_facecolors()[:, 3] < 1) == [False] * 4 + [True] * 2
 

@@ -173,7 +173,8 @@ def test_the_close_up_of_aliases_is_centred_on_the_best_orbit():
 def test_a_histogram_spans_its_spread_and_no_negative_value(name, quoted, shown, label):
     axes = drawn(panels.monte_carlo, solved(ellipse=SAMPLED_ELLIPSE), name=name)
     counts, edges, _ = labelled(axes)[quoted].get_data()
-    assert counts.sum() == 100
+    assert counts.max() == 100
+    assert edges[counts.argmax()] <= getattr(ELLIPSE, name) <= edges[counts.argmax() + 1]
     assert (edges[0], edges[-1]) == pytest.approx(shown)
     assert axes.lines[0].get_xdata()[0] == getattr(ELLIPSE, name)
     assert axes.get_xlabel() == label

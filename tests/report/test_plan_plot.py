@@ -19,10 +19,10 @@ OPPOSITE_THE_SUN = Position(180.0, 0.0)
 WINDOW = Window("2023-03-20T21:06:00", 60023.88, 60023.9, 3600.0, 9.0, 48.0, 0.8, 0.9, 0.35)
 
 
-def figure_of(pb_d=(1.37,), windows=(WINDOW,)):
+def figure_of(pb_d=(1.37,), windows=(WINDOW,), dates=(60022.0, 60025.0)):
     rivals = tuple(Ephemeris.from_orbit(replace(ORBIT, pb_d=one)) for one in pb_d)
     source = Source("J1", None, None, rivals)
-    return plan_figure(source, OPPOSITE_THE_SUN, list(windows), 60022.0, 60025.0).figure()
+    return plan_figure(source, OPPOSITE_THE_SUN, list(windows), *dates).figure()
 
 
 def test_the_curves_are_the_periods_when_the_signal_reaches_the_barycentre():
@@ -35,9 +35,17 @@ def test_the_curves_are_the_periods_when_the_signal_reaches_the_barycentre():
     assert period_ms == pytest.approx(expected.period_ms, abs=2e-7)
 
 
+def test_the_light_travel_time_is_gone_a_quarter_of_a_year_later():
+    solstice = 60116.6
+    mjd, period_ms = figure_of(dates=(WINDOW.mjd, solstice)).axes[0].lines[0].get_data()
+    expected = ORBIT.observe(mjd[-100:] + 69.2 / 86400, 3600)
+    assert period_ms[-100:] == pytest.approx(expected.period_ms, abs=4e-7)
+
+
 def test_the_window_is_marked_on_the_whole_range_and_shaded_in_its_close_up():
     figure = figure_of()
     whole, close_up = figure.axes
+    assert whole.get_position().y0 > close_up.get_position().y1
     assert whole.get_xlim() == (60022, 60025)
     assert list(whole.lines[1].get_xdata()) == [WINDOW.mjd] * 2
     (shade,) = close_up.patches

@@ -54,6 +54,13 @@ def test_the_curve_is_one_orbit_from_the_ascending_node():
     assert (curve.period_ms / 4.2 - 1) / swing == pytest.approx(np.cos(2 * np.pi * phase), abs=1e-3)
 
 
+def test_the_curve_of_an_eccentric_orbit_runs_forward_in_time():
+    orbit = replace(ORBIT, ecc=0.4, om_deg=70.0)
+    phase, curve = plotted.folded_curve(solved(orbit))
+    later = orbit.observe(orbit.tasc_mjd + orbit.pb_d * (7 + phase[300]), 1800)
+    assert curve.period_ms[300] == pytest.approx(later.period_ms[0], abs=1e-9)
+
+
 def test_what_was_taken_out_is_put_in_words():
     assert plotted.removed_effects(solution()) == []
     assert plotted.removed_effects(solution(replace(WANDERING, pdot=3e-16))) == [

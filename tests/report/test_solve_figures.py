@@ -6,7 +6,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from orbsparse import InputError
-from orbsparse.report.figures import add_title, drawn
+from orbsparse.report.figures import add_title, drawn, style
 from orbsparse.report.plots import plot, solve_figures
 from tests.report.answers import (
     ALONE,
@@ -123,6 +123,17 @@ def test_the_three_histograms_are_stacked_each_with_its_value_and_no_counts():
     values = [axes.texts[0].get_text() for axes in figure.axes]
     assert values == ["4.200000(12)", "1.40(11)", "1.70(50)"]
     assert not any(axes.get_ylabel() or len(axes.get_yticks()) for axes in figure.axes)
+    top, middle, _ = (axes.get_position() for axes in figure.axes)
+    assert (
+        0.4 < (top.y0 - middle.y1) * figure.get_figheight() < 0.7
+    )  # inches, for ticks and a label
+
+
+def test_dates_are_labelled_in_full():
+    with style():
+        axes = Figure().add_subplot(xlim=(60000, 60002))
+        labels = axes.xaxis.get_major_formatter().format_ticks([60000, 60001, 60002])
+    assert labels == ["60000", "60001", "60002"]
 
 
 @pytest.mark.parametrize(("length", "title"), [(55, "x" * 55), (56, "x" * 52 + "...")])

@@ -70,11 +70,11 @@ def test_the_verdict_names_the_misreadings_that_the_best_fit_assumes():
 
 def test_a_recovery_counts_the_series_with_the_pulsar_and_the_new_rows_used():
     result = solved(
-        table=table_of(recovered=[0, 1, 1, 1, np.nan]),
+        table=table_of(recovered=[1, 1, 1, 1, np.nan]),
         used=np.array([True, True, True, False, True]),
         observations=(series(60001), series(60002), series(60003), series(60004, used=False)),
     )
-    count = "The pulsar is in 3 of 4 time series; 2 of the detections are new."
+    count = "The pulsar is in 3 of 4 time series; 3 of the detections are new."
     assert summary.recovery_count(result) == count
     assert summary.recovery_count(replace(result, probabilities={"control": 0.0})) == (
         f"{count} A control search with no pulsar reached <0.1%."
