@@ -35,11 +35,12 @@ def test_the_curves_are_the_periods_when_the_signal_reaches_the_barycentre():
     assert period_ms == pytest.approx(expected.period_ms, abs=2e-7)
 
 
-def test_the_light_travel_time_is_gone_a_quarter_of_a_year_later():
+def test_the_light_travel_time_falls_to_nothing_over_a_quarter_of_a_year():
     solstice = 60116.6
     mjd, period_ms = figure_of(dates=(WINDOW.mjd, solstice)).axes[0].lines[0].get_data()
-    expected = ORBIT.observe(mjd[-100:] + 69.2 / 86400, 3600)
-    assert period_ms[-100:] == pytest.approx(expected.period_ms, abs=4e-7)
+    for rows, light_s in ((slice(100), 0.996 * 499.0), (slice(-100, None), 0.0)):
+        expected = ORBIT.observe(mjd[rows] + (light_s + 69.2) / 86400, 3600)
+        assert period_ms[rows] == pytest.approx(expected.period_ms, abs=4e-7)
 
 
 def test_the_window_is_marked_on_the_whole_range_and_shaded_in_its_close_up():
