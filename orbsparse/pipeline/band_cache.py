@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import zipfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -31,8 +30,8 @@ class BandCache:
         self._keys[series.path] = repr(about)
         if not self._folder:
             return None
-        faults = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
-        with suppress(*faults), self._file(series).open("rb") as file, np.load(file) as stored:
+        # zipfile, its decompressors and numpy each have their own errors for a damaged file.
+        with suppress(Exception), self._file(series).open("rb") as file, np.load(file) as stored:
             passband = Passband(*stored["passband"].tolist())
             if stored["key"].item() == self._keys[series.path] and passband.covers(wanted):
                 values = tuple(stored[f"harmonic{h}"] for h in range(1, HARMONICS + 1))
