@@ -79,7 +79,7 @@ def find_steady_signals(
 
 
 def _lines(segment: Segment, harmonic: int, region: Region) -> Floats:
-    """The columns of _Lines. Sidelobes, which have a higher peak close by, are left out."""
+    """The columns of _SpectralLines. Sidelobes, with a higher peak close by, are left out."""
     from scipy.fft import ifft, next_fast_len
 
     values = segment.values[harmonic - 1]
