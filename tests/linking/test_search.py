@@ -172,6 +172,14 @@ def test_scrambled_copies_that_do_as_well_set_the_false_alarm_probability(monkey
     assert without == []
 
 
+def test_a_pulsar_that_scrambled_data_match_goes_to_the_end_of_the_list(monkeypatch):
+    log_odds = iter([1e4, -5.0])
+    monkeypatch.setattr(search, "scrambled_log_odds", lambda *_: next(log_odds))
+    often = field(swinging(range(7)), "A")
+    seldom = field(swinging(range(4), harmonic=0.37), "B")
+    assert [one.field for one in survey(often, seldom, scrambles=1).pulsars] == ["B", "A"]
+
+
 def test_scrambled_copies_have_the_weakest_pulsar_to_beat(monkeypatch):
     monkeypatch.setattr(search, "scrambled_log_odds", lambda *arguments: arguments[-1] - 1)
     found = survey(field(PULSAR + swinging(range(4), 40, harmonic=0.37)), scrambles=1)
