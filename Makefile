@@ -19,7 +19,7 @@ test: .venv/installed-test
 # The unit tests of each folder. They leave out whole searches, figures and other processes.
 QUICK := tests/text tests/astro/test_{clocks,quantities,sites}.py tests/candidates/test_{parts,read}.py \
 	tests/model/test_{detections,harmonics,kepler_equation,timing_priors,toas}.py \
-	tests/readers/test_{cells,parfile,series,tables,tim,trapum,unsearched}.py \
+	tests/readers/test_{cells,parfile,series,tables,trapum,unsearched}.py \
 	tests/folding/test_{cleaning,frames,night_fit,templates}.py tests/ellipse \
 	tests/solver/test_{evidence,fit_parts,measurements,verdict}.py \
 	tests/recovery/test_{evidence,starting_rows}.py tests/followup/test_{assumptions,parts}.py \

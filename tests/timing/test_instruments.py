@@ -4,7 +4,7 @@ import pytest
 
 from orbsparse.readers.tim import read_tim
 from orbsparse.timing.instruments import find_instruments
-from tests.readers.test_tim import THREE, toa
+from tests.readers.tim.lines import THREE, toa
 
 
 @pytest.fixture

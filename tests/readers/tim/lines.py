@@ -17,3 +17,6 @@ def parkes(name="scan", freq="1400.5", mjd=MJD, phase="0.0", error="2.5", site="
 
 def itoa(name="1930+1500", error="2.5", freq="1400.5", dm="0.0", site="AO"):
     return f"{name:9}{MJD}{error:>6}{freq:>11}{dm:>10}  {site}"
+
+
+THREE = [toa(1), toa(2), toa(3)]

@@ -1,4 +1,4 @@
-"""Reading .tim files. The right values are those of tempo2's and tempo's own readers."""
+"""Reading whole .tim files. The right values are those of tempo2's and tempo's own readers."""
 
 import numpy as np
 import pytest
@@ -8,29 +8,8 @@ from hypothesis import strategies as st
 import orbsparse
 from orbsparse import InputError
 from orbsparse.model.toas import nights
-from orbsparse.readers.tim import files_read, read_tim
-from tests.readers.tim.lines import MJD, toa
-
-THREE = [toa(1), toa(2), toa(3)]
-
-
-@pytest.fixture(autouse=True)
-def no_other_programs(monkeypatch):
-    for variable in ("TEMPO", "TEMPO2", "PINT_OBS_OVERRIDE", "PINT_CLOCK_OVERRIDE"):
-        monkeypatch.delenv(variable, raising=False)
-
-
-@pytest.fixture
-def readings(text_file):
-    def readings(*lines, keep=False, head="FORMAT 1\n", end="\n"):
-        return read_tim([text_file(head + "\n".join(lines) + end, "a.tim")], keep)
-
-    return readings
-
-
-@pytest.fixture
-def read(readings):
-    return lambda *lines, **how: readings(*lines, **how)[0]
+from orbsparse.readers.tim import files_read
+from tests.readers.tim.lines import MJD, THREE, toa
 
 
 def test_layouts_mix_in_one_file(read):
