@@ -3,7 +3,7 @@ import struct
 import numpy as np
 import pytest
 
-from benchmarks.simulated_series import write_series
+from benchmarks.simulated_series import write_inf, write_series
 from orbsparse.errors import InputError
 from orbsparse.readers.data_files import sort_data_files
 from orbsparse.readers.presto import series
@@ -28,13 +28,69 @@ def test_a_spectrum_gives_its_samples_back_however_it_is_cut(tmp_path, monkeypat
 
 
 @pytest.mark.parametrize(
-    ("size", "cause"), [(0, "is empty"), (400, "cut short.* 100 samples"), (30000, "too long")]
+    ("size", "cause"), [(0, "is empty"), (23600, "cut short.* 5900 samples"), (30000, "too long")]
 )
 def test_a_series_of_the_wrong_size_is_refused(tmp_path, size, cause):
     path = write_series(tmp_path / "a.dat", NOISE, 1e-3)
     path.write_bytes(bytes(size))
     with pytest.raises(InputError, match=cause):
         open_series(path)
+
+
+@pytest.mark.parametrize("longest", [30, 15, 10, 6])
+def test_any_stretch_of_a_spectrum_can_be_read(tmp_path, monkeypatch, longest):
+    monkeypatch.setattr(series, "_LONGEST_TRANSFORM", longest)
+    monkeypatch.setattr(series, "_TWIDDLE_BLOCK", 2)
+    samples = NOISE[:30] - NOISE[:30].mean()
+    with open_series(write_series(tmp_path / "a.fft", NOISE[:30], 1e-3)).open() as read:
+        for first, count in [(0, 30), (7, 1), (8, 13), (29, 1)]:
+            assert read(first, count) == pytest.approx(samples[first : first + count], abs=1e-3)
+
+
+def test_samples_come_back_as_they_were_written(tmp_path):
+    with open_series(write_series(tmp_path / "a.dat", NOISE[:7], 1e-3)).open() as read:
+        assert read(2, 5).tolist() == NOISE[2:7].astype("f4").tolist()
+
+
+@pytest.mark.parametrize(
+    ("samples", "pieces"), [(2**25, 1), (2**25 + 4, 2), (2**26 + 8, 3), (2 * 37 * 1_000_003, None)]
+)
+def test_a_long_spectrum_is_cut_into_the_fewest_pieces_that_divide_it(samples, pieces):
+    assert series._interleaving(samples) == pieces
+
+
+def test_only_a_spectrum_needs_a_length_with_small_factors(tmp_path, monkeypatch):
+    monkeypatch.setattr(series, "_LONGEST_TRANSFORM", 50)
+    assert open_series(write_series(tmp_path / "a.dat", NOISE[:202], 1e-3)).inf.samples == 202
+    with pytest.raises(InputError, match=r"no small factors.*give the \.dat"):
+        open_series(write_series(tmp_path / "a.fft", NOISE[:202], 1e-3))
+
+
+@pytest.mark.parametrize(
+    ("sample_s", "epoch", "cause"),
+    [
+        (1e-3, "60000.5", "only an even number of samples"),
+        (1e-3, "1.5", "not a plausible MJD"),
+        (1e-3, "2460000.5", "not a plausible MJD"),
+        (1e-9, "60000.5", "bin width"),
+        (1500, "60000.5", "bin width"),
+    ],
+)
+def test_a_spectrum_that_its_inf_cannot_describe_is_refused(text_file, sample_s, epoch, cause):
+    path = text_file(bytes(4 * 7), "a.fft")
+    write_inf(path.with_suffix(".inf"), 7, sample_s, epoch)
+    with pytest.raises(InputError, match=cause):
+        open_series(path)
+
+
+def test_a_series_that_shrinks_or_vanishes_after_it_was_checked_is_refused(tmp_path):
+    opened = open_series(write_series(tmp_path / "a.dat", NOISE[:8], 1e-3))
+    opened.path.write_bytes(bytes(4 * 7))
+    with pytest.raises(InputError, match="cut short while"), opened.open() as read:
+        read(0, 8)
+    opened.path.unlink()
+    with pytest.raises(InputError, match="cannot be read"), opened.open():
+        pass
 
 
 def sigproc(**values):

@@ -97,7 +97,7 @@ def test_the_file_is_known_by_either_of_two_labels(head, expected):
 
 
 def test_the_header_describes_the_fold(parse):
-    fold = parse(bestprof_text(Best_DM=24.7, P_orb=0) + "Telescope = none\n# a note\n").fold
+    fold = parse(bestprof_text(Best_DM=24.7, P_orb=0) + " Telescope = none\n# Candidate\n").fold
     assert fold.setting == Setting(True, telescope="Parkes")
     assert (fold.data_file, fold.candidate) == ("data.dat", "5.22ms_Cand")
     assert (fold.start_mjd, fold.folded_s, fold.dm) == (START_MJD, LENGTH_S, 24.7)
@@ -246,7 +246,7 @@ def test_that_grid_belongs_to_the_whole_series_where_only_a_part_was_folded(read
     ("r", "z", "candidate"),
     [
         (240000.5007, 6, "ACCEL_Cand_1"),
-        (240000.5, 6.3, "ACCEL_Cand_1"),
+        (240000.5, 7, "ACCEL_Cand_1"),
         (240000.25, 6, "ACCEL_Cand_1"),  # 16 bins could have reached this by searching
         (240000.5, 6, "5.00ms_Cand"),
     ],
@@ -261,7 +261,7 @@ def test_any_other_fold_has_the_errors_of_prepfolds_grid(read, r, z, candidate):
     [
         ({"bary": (5.21819485547e-3, PDOT, 0)}, True),
         ({"bary": (5.218194855471e-3, PDOT, 0)}, False),
-        ({"bary": (1 / 191.6371519, PDOT, 0)}, True),
+        ({"bary": (1 / 691.6371519, PDOT, 0)}, True),
         ({"topo": (5.2e-3, PDOT, 0)}, True),
         ({"topo": (5.2e-3, PDOT, 0), "bary": (5.21e-3, PDOT, 0)}, False),
         ({"bary": (5.2e-3, PDOT, 0), "Candidate": "ACCEL_Cand_1"}, False),

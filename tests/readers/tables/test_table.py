@@ -107,6 +107,11 @@ def test_a_duration_with_no_unit_is_in_seconds_if_any_is_too_long_for_minutes(re
     assert first_row(found).duration_s == 30
 
 
+def test_a_duration_with_no_unit_is_unclear_even_if_some_cells_are_empty(read):
+    with pytest.raises(InputError, match="ambiguous"):
+        read("mjd,p_ms,tobs", "60001.5,4.2,30", "60002.5,4.2,")
+
+
 def test_only_columns_with_a_title_are_reported_as_unused(read):
     (warning,) = read("mjd,p_ms,-,notes,", "60001.5,4.2,1,x,").warnings
     assert warning.endswith("columns not understood, and not used: 'notes'.")
