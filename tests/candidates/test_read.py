@@ -12,8 +12,13 @@ from astropy.time import Time
 import orbsparse
 from benchmarks.simulated_folds import FoldPlan, spin_phase, sub_integrations, write_fold
 from benchmarks.simulated_survey import Injection, write_survey
-from orbsparse import InputError
+from orbsparse import InputError, Position
+from orbsparse.astro.sites import find_site
+from orbsparse.candidates.read import column_names, load_candidates, read_if_any
+from orbsparse.model.candidate_list import Setting
+from orbsparse.readers.files import Inventory
 from orbsparse.storage.tables import detections_csv
+from tests.candidates.builders import TABLE, listed, row
 from tests.samples import CIRCULAR, FIXTURES, TUC, sparse_table
 
 BARYCENTRED = FIXTURES / "presto/barycentred"
@@ -133,3 +138,98 @@ def test_folds_of_an_accreting_pulsar_follow_its_trend(tmp_path):
         table = orbsparse.read(tmp_path, **arguments)
         assert table.period_ms == pytest.approx(periods_ms, rel=1e-4)
         assert not any("Left out" in sentence for sentence in table.warnings)
+
+
+@pytest.mark.parametrize("columns", ["mjd, P (ms)", ["mjd", " P (ms)"]])
+def test_column_names_may_be_one_string(columns):
+    assert column_names(columns) == ("mjd", "P (ms)")
+    assert column_names("mjd p_ms") == ("mjd", "p_ms")
+
+
+def test_a_period_below_a_millisecond_and_a_dm_of_zero_make_sense(text_file):
+    path = text_file("# dm: 24\nmjd,p_ms\n60001.5,0.9\n")
+    assert orbsparse.read(path, period_ms=0.9, dm=0).dm == 0
+    with pytest.raises(InputError, match="`period_ms` must be a positive"):
+        orbsparse.read(path, period_ms=-0.9)
+
+
+def test_the_name_is_the_one_given_or_the_files_own_or_that_of_the_input(text_file):
+    plain = text_file(TYPED, "M62/first.csv")
+    named = text_file("# name: 47TucS\n" + TYPED, "named.csv")
+    assert orbsparse.read(named, name="S").name == "S"
+    assert orbsparse.read(named).name == "47TucS"
+    assert orbsparse.read(plain).name == "first"
+    assert orbsparse.read(plain.parent).name == "M62"
+    assert orbsparse.read([plain, text_file(TYPED)]).name == "pulsar"
+
+
+@pytest.mark.usefixtures("interpreted")
+@pytest.mark.parametrize(("written", "telescope"), [("GBT", "GBT"), ("Our dish", "parkes")])
+def test_the_site_names_the_telescope_only_if_the_files_name_no_known_one(
+    text_file, written, telescope
+):
+    text = min(BARYCENTRED.glob("*.bestprof")).read_text().replace("Parkes", written)
+    assert orbsparse.read(text_file(text, "f.bestprof"), site="parkes").telescope == telescope
+
+
+def read_beside(folder, ignore, screen=None):
+    options = dict.fromkeys(["period_ms", "name", "position", "dm", "site", "mjd_range", "frame"])
+    return read_if_any(
+        folder, **options, columns=(), exclude=(), duration_s=None, ignore=ignore, screen=screen
+    )
+
+
+def test_the_files_that_are_not_ignored_may_hold_nothing_but_may_not_be_faulty(text_file, tmp_path):
+    table = text_file(TYPED)
+    assert read_beside(tmp_path, ignore=[table]) is None
+    text_file("mjd,period_ms\n", "empty.csv")
+    with pytest.raises(InputError, match=r"empty\.csv"):
+        read_beside(tmp_path, ignore=[table])
+
+
+def test_a_caller_may_thin_the_candidates_and_say_so(text_file):
+    def without_the_first(candidates, _):
+        return candidates.take(np.array([1, 2])), ["Thinned."]
+
+    table = read_beside(text_file(TYPED), [], without_the_first)
+    assert (len(table), table.warnings) == (2, ("Thinned.",))
+
+
+def north_of_tuc(arcmin):
+    return Position(TUC.ra_deg, TUC.dec_deg + arcmin / 60)
+
+
+def notes_on(*settings, position=None, site=None):
+    lists = [listed(row(), setting=setting, kind=TABLE) for setting in settings]
+    return load_candidates(Inventory(lists=lists), position, site and find_site(site))[1]
+
+
+@pytest.mark.parametrize(
+    ("pointings", "given", "note"),
+    [
+        ([0], None, None),
+        ([0, 0, 170], None, "The files give 2 positions; all were barycentred for 00:24:05.67"),
+        ([0, 0, 170], 0.0009, None),
+        ([0], 0.0011, "Barycentred for the given position, 0.00 arcmin from the files' own."),
+    ],
+)
+def test_a_position_that_differs_from_a_files_own_is_noted(pointings, given, note):
+    settings = [Setting(True, north_of_tuc(arcmin)) for arcmin in pointings]
+    notes = notes_on(*settings, position=given and north_of_tuc(given))
+    assert [sentence[: len(note)] for sentence in notes] == ([note] if note else [])
+
+
+def test_pointings_over_three_degrees_apart_are_different_targets():
+    with pytest.raises(InputError, match="mixes different targets"):
+        notes_on(Setting(True, TUC), Setting(True, north_of_tuc(190)))
+
+
+def test_a_site_that_no_file_needs_is_noted():
+    (note,) = notes_on(Setting(True), site="parkes")
+    assert note.startswith("`site` changed no value")
+    assert notes_on(Setting(True), Setting(False), position=TUC, site="parkes") == []
+
+
+def test_lists_that_all_lack_a_position_leave_nothing_to_read():
+    with pytest.raises(InputError, match="give `position`"):
+        notes_on(Setting(False))

@@ -205,7 +205,8 @@ def test_a_file_that_lacks_its_last_byte_is_refused(text_file):
     [
         ({"profiles": np.ones((4, 1, 2))}, "too few bins"),
         ({"velocity": np.nan}, "empty or corrupt"),
-        ({"variances": 1e305}, "empty or corrupt"),
+        ({"variances": [1e305] + [1] * 7}, "empty or corrupt"),
+        ({"profiles": np.array([[[1, 2, 3]], [[1e308, -1e308, 1e308]]])}, "empty or corrupt"),
     ],
 )
 def test_data_that_cannot_be_aligned_are_refused(write, changes, message):
@@ -220,15 +221,20 @@ def test_data_that_cannot_be_aligned_are_refused(write, changes, message):
         ([5, 5, 5, 5, 5, 5, 5, 4.4], 7.88),
         ([5, 5, 5, 5, 5, 4.8, 0, 0], 5.96),
         ([5, 5, 5, 5, 5, 50, 0, 0], 6),
-        ([5, 5, 2, 0.002, 0.002, 0.002, 0.002, 0.002], 2.4),
         ([5, 5, 5, 0.007, 0, 0, 0, 0], 3.0014),
         ([5, 0, 0, 0, 0, 0, 0, 0], 1),
         ([5, 5, 5, 5, 5, 5, 9000, 5], 8),
+        ([500, 500, 200, 0.2, 0.2, 0.2, 0.2, 0.2], 2.4),
     ],
 )
 def test_the_real_data_end_where_the_variance_does(write, variances, real_parts):
-    fold = parse_pfd(write(variances=np.array(variances) / 100)).fold
+    fold = parse_pfd(write(variances=np.array(variances) / 1e4)).fold
     assert fold.real_s == pytest.approx(real_parts * LENGTH_S / PARTS)
+
+
+def test_padding_is_recognised_even_where_it_fills_nearly_every_part(write):
+    data = read_folded_data(write(profiles=np.ones((12, 1, 4)), variances=[5, 0.001] + [0] * 10))
+    assert data.times_s.tolist() == [75]
 
 
 @pytest.mark.parametrize(

@@ -157,6 +157,15 @@ def test_scatter_counts_as_excess_from_two_and_a_half_sigma():
     assert excess == pytest.approx([1, 1.65])
 
 
+@pytest.mark.parametrize("bends", [(900.0, -1.0), (900.0, np.nan)])
+def test_a_climb_that_ends_on_no_peak_is_no_detection(monkeypatch, bends):
+    def stays(_signal, _basis, start):
+        return start, np.diag(bends)
+
+    monkeypatch.setattr(subintegrations, "_climb", stays)
+    assert measured(pulse([500], (0.5, -0.2))) is None
+
+
 def test_very_many_parts_are_summed_in_groups():
     times = np.arange(1025.0)
     harmonics, variances, middle = subintegrations._grouped(times, np.full(1025, 0.5), times)
@@ -234,6 +243,11 @@ def test_the_spread_is_the_posteriors_for_gaussian_pulses_of_the_usual_widths():
     assert subintegrations._spread(signal, TIMES, 4.5) == pytest.approx(expected, rel=1e-4)
 
 
+def test_the_spread_of_a_very_bright_pulse_is_nil():
+    spread = subintegrations._spread(scaled(pulse([5e4], (0, 0))), TIMES, 300)
+    assert spread == pytest.approx([0, 0])
+
+
 def test_the_climb_ends_on_the_peak_with_the_curvature_there():
     rng = np.random.default_rng(0)
     signal = scaled((1 + 0.8 * TIMES[:, None]) * pulse([90, 50]) + rng.normal(size=(24, 2)))
@@ -248,5 +262,6 @@ def test_the_climb_ends_on_the_peak_with_the_curvature_there():
 @pytest.mark.parametrize("offset", [0.05, 0.052, 0.055, 0.08])
 def test_the_climb_does_not_leap_from_the_flank_of_a_narrow_peak(offset):
     signal = scaled(pulse([0, 0, 0, 200]))
+    signal[0] = 0  # a part with no data
     peak, _ = subintegrations._climb(signal, BASIS[:, :2], np.add(DRIFT, [offset, 0]))
     assert peak == pytest.approx(DRIFT, abs=1e-3)
