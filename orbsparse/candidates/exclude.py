@@ -152,6 +152,7 @@ def _from_source(candidates: Candidates, pattern: str) -> Flags:
 
 
 def _whole_observations(candidates: Candidates, matched: Flags) -> Flags:
+    """The matched rows, and all others of their observations except those of tables."""
     observation = observations(candidates.rows)
     return matched | (
         np.isin(observation, observation[matched]) & (candidates.by_format("kind") != "table")

@@ -57,13 +57,12 @@ def find_groups(background: Background, patience: int, least_log_odds: float) ->
     if len(background.index) < 2:
         return []
     score, width, dm_share = _score_windows(background)
-    seen = np.zeros(len(score), bool)
     claimed = np.zeros(len(score), bool)
     groups = []
     dm = (background.dm_low + background.dm_high) / 2
     promising = np.flatnonzero(score > least_log_odds)
     for anchor in promising[np.argsort(-score[promising], kind="stable")]:
-        if seen[anchor]:
+        if claimed[anchor]:
             continue
         if patience <= 0:
             break
@@ -72,13 +71,12 @@ def find_groups(background: Background, patience: int, least_log_odds: float) ->
         edges = [start - width[anchor], start + 2 * width[anchor]]
         near = np.arange(*np.searchsorted(background.log_period, edges))
         near = near[(np.abs(dm[near] - dm[anchor]) <= 1.5 * dm_share[anchor]) & ~claimed[near]]
-        seen[anchor] = True
         near = near[np.argsort(-background.weight[near], kind="stable")[:_MOST_NEARBY]]
         near = near[np.argsort(background.observation[near], kind="stable")]
         if len(np.unique(background.observation[near])) < 2:
             continue
         group, inside = _best_window(background.take(near))
-        seen[near[inside]] = claimed[near[inside]] = True
+        claimed[near[inside]] = True
         patience -= group.log_odds < 0
         if len(group.members) >= 2 and group.log_odds > least_log_odds:
             groups.append(group)

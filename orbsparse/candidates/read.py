@@ -133,6 +133,7 @@ def _is_known(telescope: str) -> bool:
 
 
 def _name_of(paths: list[Path]) -> str:
+    """A name for a pulsar that no file names: that of the first folder, or of the only file."""
     if paths[0].is_dir():
         return paths[0].resolve().name
     return paths[0].stem if len(paths) == 1 else ""

@@ -75,9 +75,9 @@ def test_a_strong_candidate_counts_five_times_only_in_a_short_list(count, ratio)
 
 
 def test_the_density_is_the_higher_of_those_on_either_side():
-    log_periods = np.append(np.arange(100) * 0.04, 4 + np.arange(100) * 0.01)
+    log_periods = np.append(np.arange(100) * 0.04, 4 + np.arange(100) * 0.008)
     density = background_of(at_log_periods(log_periods)).density
-    assert density[[5, 40, 100, 199]] * 200 == pytest.approx([25, 25, 100, 100], rel=0.03)
+    assert density[[5, 40, 100, 199]] * 200 == pytest.approx([25, 25, 125, 125], rel=0.03)
 
 
 def test_a_pulsars_own_detections_are_spread_over_twice_the_doppler_range():

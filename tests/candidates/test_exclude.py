@@ -35,7 +35,7 @@ def numbers_left_out(field, exclude=(), mjd_range=None):
         ("60000", [1, 2, 3, 4, 5]),
         ("60001", [6]),  # an MJD is never a file's name
         ("2023-02-25", [6]),  # but a date may be
-        ("2023-02-27", [7]),
+        ("2023-02-26", [6]),
         ("60000.460", [1, 2, 3]),
         ("60000.5200", [1, 2, 3, 4]),
         ("60001.6", [6]),
@@ -88,9 +88,17 @@ def test_nothing_left_is_too_little_data_only_if_something_was_asked():
         leave_out([searched(row())], [], (60001, 60002))
 
 
-def test_numbers_and_dates_become_the_text_that_a_user_would_type():
-    given = [60002, 60002.5, datetime.date(2023, 2, 27), np.datetime64("2023-02-27T06:00:00"), "a"]
-    assert as_exclusions(given) == ("60002", "60002.5", "2023-02-27", "2023-02-27T06:00:00", "a")
+@pytest.mark.parametrize(
+    ("given", "text"),
+    [
+        (60002.0, "60002"),
+        (60002.5, "60002.5"),
+        (datetime.datetime(2023, 2, 27), "2023-02-27"),
+        (np.datetime64("2023-02-27T06:00:00"), "2023-02-27T06:00:00"),
+    ],
+)
+def test_numbers_and_dates_become_the_text_that_a_user_would_type(given, text):
+    assert as_exclusions([given, "a"]) == (text, "a")
 
 
 @pytest.mark.parametrize(

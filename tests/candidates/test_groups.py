@@ -68,7 +68,7 @@ def prior_of_window(area, dm_share, count):
     ("count", "observations", "dm_share"), [(4, 10, 1), (4, 10, 0.3), (5, 9, 0.01), (2, 3, 1)]
 )
 def test_the_odds_are_a_bayes_factor_averaged_over_the_rate(count, observations, dm_share):
-    candidates = source(range(count), weight=1.7, dm=(0, dm_share))
+    candidates = source(range(1, count + 1), weight=1.7, dm=(1 - dm_share, 1))
     (group,) = find_groups(background_of(candidates, observations), 5, -30)
     area = ((count - 1) * 1e-5 + RESOLUTION) * dm_share
     _, ratios = likelihood_ratios([1.7] * count, area, observations)
@@ -186,12 +186,33 @@ def test_one_observation_makes_no_group(candidates):
     assert members_found(candidates, least_log_odds=-30) == []
 
 
+@pytest.mark.filterwarnings("error")
+def test_no_candidates_make_no_group():
+    assert find_groups(background_of(source([3])).take([]), 5, -3) == []
+
+
+def test_only_the_strongest_of_a_crowded_window_are_weighed(monkeypatch):
+    monkeypatch.setattr(groups, "_MOST_NEARBY", 4)
+    candidates = source(range(4), weight=3) + source([5, 6], 1.000005)
+    assert members_found(candidates)[0] == [0, 1, 2, 3]
+
+
+def test_a_source_is_gathered_from_the_dm_bands_beside_its_own():
+    lows = [0.30, 0.30, 0.30, 0.31, 0.31, 0.285]
+    candidates = [seen(k, 1 + k * 1e-7, dm=(low, low + 0.01)) for k, low in enumerate(lows)]
+    assert members_found(candidates) == [[0, 1, 2, 3, 4, 5]]
+
+
 PAIRS = source([0, 1], 1.0, step=1e-4) + source([0, 1], 2.0, step=1e-3)
 
 
 @pytest.mark.parametrize(("patience", "count"), [(0, 0), (1, 1), (2, 2)])
 def test_each_window_that_favours_noise_uses_up_patience(patience, count):
     assert members_found(PAIRS, patience, least_log_odds=-30) == [[0, 1], [2, 3]][:count]
+
+
+def test_a_crowd_within_one_observation_uses_up_none():
+    assert members_found(PAIRS + source([3] * 5, 4.0), 1, least_log_odds=-30) == [[0, 1]]
 
 
 def test_a_group_must_pass_the_least_odds():

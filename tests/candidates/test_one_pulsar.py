@@ -101,7 +101,7 @@ def test_folds_of_another_signal_are_named():
 
 
 def test_folds_at_a_harmonic_are_judged_by_the_pulsars_own_period():
-    fold = listed(row(0, 4.2 / 7), name="seventh.pfd", kind=FOLD)
-    detections = one_pulsar(joined(fold), 4.2)
-    assert detections.harmonic.tolist() == [7]
+    fold = listed(row(0, 4.2 * 5), name="fifth.pfd", kind=FOLD)
+    detections = one_pulsar(joined(listed(row(0, 2.1, snr=50)), fold), 4.2)
+    assert detections.harmonic.tolist() == [2]
     assert not any("Left out" in warning for warning in detections.warnings)

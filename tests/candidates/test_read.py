@@ -154,12 +154,12 @@ def test_a_period_below_a_millisecond_and_a_dm_of_zero_make_sense(text_file):
 
 
 def test_the_name_is_the_one_given_or_the_files_own_or_that_of_the_input(text_file):
-    plain = text_file(TYPED, "M62/first.csv")
+    plain = text_file(TYPED, "M62.B/first.csv")
     named = text_file("# name: 47TucS\n" + TYPED, "named.csv")
     assert orbsparse.read(named, name="S").name == "S"
     assert orbsparse.read(named).name == "47TucS"
     assert orbsparse.read(plain).name == "first"
-    assert orbsparse.read(plain.parent).name == "M62"
+    assert orbsparse.read(plain.parent).name == "M62.B"
     assert orbsparse.read([plain, text_file(TYPED)]).name == "pulsar"
 
 

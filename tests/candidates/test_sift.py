@@ -6,6 +6,7 @@ from scipy.constants import c
 
 from orbsparse.candidates.sift import observations, sift
 from orbsparse.model.candidate_list import NUMBER, PERIOD, SNR
+from orbsparse.readers.presto import accel, bestprof, cand, pfd, sifted
 from tests.candidates.builders import FOLD, WEAK, joined, listed, row, searched
 
 pytestmark = pytest.mark.usefixtures("interpreted")
@@ -81,8 +82,9 @@ def test_a_strong_signal_absorbs_every_trial_whose_track_crosses_its_own(other, 
     assert len(kept_snr(searched(offset(snr=30), offset(**other)))) == (1 if merged else 2)
 
 
-def test_a_signal_absorbs_all_of_its_neighbours_on_both_sides():
-    neighbours = [offset(bins) for bins in (-0.9, -0.6, -0.3, 0.3, 0.6, 0.9)]
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_signal_absorbs_all_of_its_neighbours_on_either_side(side):
+    neighbours = [offset(side * bins) for bins in (0.3, 0.6, 0.9)]
     assert kept_snr(searched(*neighbours, offset(snr=WEAK))) == [WEAK]
 
 
@@ -92,6 +94,16 @@ def test_a_signal_absorbs_all_of_its_neighbours_on_both_sides():
 def test_a_better_format_speaks_for_a_signal_unless_it_shows_a_sidelobe(other, speaker):
     table = joined(listed(offset(snr=30), kind=FOLD), listed(offset(0.5, **other)))
     assert kept_snr(table) == [speaker]
+
+
+@pytest.mark.parametrize(
+    ("better", "worse"), [(accel, pfd), (pfd, bestprof), (bestprof, cand), (bestprof, sifted)]
+)
+def test_prestos_files_speak_in_order_of_their_precision(better, worse):
+    table = joined(
+        listed(offset(snr=30), kind=worse.FORMAT), listed(offset(snr=15), kind=better.FORMAT)
+    )
+    assert kept_snr(table) == [15]
 
 
 def test_a_candidate_speaks_for_only_the_strongest_signal_that_it_is_like():

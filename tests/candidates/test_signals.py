@@ -5,6 +5,7 @@ import pytest
 
 from orbsparse import InputError
 from orbsparse.candidates import signals
+from orbsparse.candidates.background import describe
 from orbsparse.candidates.groups import Group
 from orbsparse.candidates.sift import observations
 from orbsparse.candidates.signals import RecurringSignal, nearest_signal, only_pulsar, range_of
@@ -58,6 +59,14 @@ def test_a_signal_convinces_by_its_odds_or_by_two_strong_members(
     assert recurring(rows, odds=odds).signals[0].convincing == convincing
 
 
+@pytest.mark.parametrize(("apart", "count"), [(1e-3, 1), (0.1, 0)])
+def test_a_pair_of_like_period_is_kept_although_it_does_not_convince(apart, count):
+    table = searched(row(0, 4.2, snr=WEAK), row(1, 4.2 * (1 + apart), snr=WEAK))
+    background = describe(table, np.arange(2), np.arange(2))
+    found = signals.recurring_signals(table, background, None)
+    assert [signal.convincing for signal in found.signals] == [False] * count
+
+
 def test_convincing_signals_come_first_and_the_most_often_seen_of_those(recurring):
     found = recurring(on_days(range(6), 3.3, snr=WEAK), PULSAR, on_days(range(4), 7.7))
     assert periods(found.signals) == [7.7, 4.2, 3.3]
@@ -96,6 +105,7 @@ def test_lists_that_hold_only_convincing_interference_are_refused(recurring):
     ("found", "nearest_ms"),
     [
         ([(4.21, True), (4.195, True), (4.2, False)], 4.195),
+        ([(4.19, True), (4.205, True)], 4.205),
         ([(8.4, True), (4.21, False)], 4.21),
         ([(2.104, True), (8.41, True)], 8.41),
         ([(2.101, True), (8.41, True)], 2.101),

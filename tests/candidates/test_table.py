@@ -6,6 +6,7 @@ import pytest
 from orbsparse import Position
 from orbsparse.candidates.table import commonest_position
 from orbsparse.model.candidate_list import Setting
+from orbsparse.readers.presto import accel, bestprof, cand, pfd
 from tests.candidates.builders import FOLD, TABLE, everything, joined, listed, row, searched
 from tests.samples import TUC
 
@@ -18,6 +19,12 @@ def test_strength_is_measured_against_what_noise_reaches_in_each_program():
     table = joined(listed(row(snr=6), row(snr=np.nan)), listed(row(snr=6), kind=FOLD))
     assert table.strength.tolist() == [1, 0, 0.75]
     assert table.strong.tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize("reader", [accel, bestprof, cand, pfd])
+def test_in_every_file_of_prestos_five_sigma_may_be_noise_and_ten_may_not(reader):
+    table = joined(listed(row(snr=5), row(snr=10), kind=reader.FORMAT))
+    assert table.strong.tolist() == [False, True]
 
 
 def test_ten_minutes_stand_in_for_an_unknown_duration():

@@ -167,6 +167,7 @@ def _by_folder(folds: Iterable[CandidateList]) -> dict[Path, Floats]:
 
 
 def _has_like(one: CandidateList, by_folder: dict[Path, Floats]) -> bool:
+    """Whether its folder has one of these folds of the same pulsar, and not much stronger."""
     others = by_folder.get(one.path.parent, no_rows())
     same_pulsar = np.abs(others[:, PERIOD] / one.rows[0, PERIOD] - 1) < MAX_DOPPLER_RANGE
     return bool((same_pulsar & (one.rows[0, SNR] > _LIKE_STRENGTH * others[:, SNR])).any())
@@ -183,12 +184,14 @@ def _has_few_digits(value: float, digits: int) -> bool:
 
 
 def _has_short_period(block: Periods) -> bool:
+    """Whether P or F0 has so few digits that it may have been typed."""
     frequency = 1 / block[0]
     typed_as_frequency = math.isclose(float(f"{frequency:.10g}"), frequency, rel_tol=1e-14)
     return typed_as_frequency or _has_few_digits(block[0], _TYPED_PERIOD_DIGITS)
 
 
 def _drifts(block: Periods, folded_s: float) -> bool:
+    """Whether P' is far enough from zero to be a step of a search."""
     return abs(MeasuredSpin.from_period(*block).f1) * folded_s**2 > _LEAST_DRIFT_BINS
 
 

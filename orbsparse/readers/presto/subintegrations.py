@@ -117,6 +117,7 @@ def measure_drift(
 
 
 def _refined(signal: Complexes, basis: Floats, coefficients: Floats) -> Floats:
+    """The coefficients at the nearest peak of the significant harmonics."""
     for _ in range(2):  # the second pass has the harmonics that the first has brought out
         chosen = significant_harmonics(_powers(signal, basis, coefficients))
         coefficients = _climb(signal * chosen, basis, coefficients)[0]
@@ -137,6 +138,7 @@ def _grouped(
 
 
 def _aligned(harmonics: Complexes, basis: Floats, coefficients: Floats) -> Complexes:
+    """The harmonics of each part, with this drift undone."""
     numbers = np.arange(1, harmonics.shape[1] + 1)
     return harmonics * np.exp(-1j * TAU * np.outer(basis @ coefficients, numbers))
 
@@ -157,6 +159,7 @@ def _log_chance(power: float, count: int, cells: float) -> float:
 
 
 def _log_tail(powers: Floats, cells: float) -> float:
+    """The log false-alarm chance of the best sum of 1, 2, 4... harmonics; `cells` is for one."""
     counts = [2**step for step in range(len(powers).bit_length())]
     return min(_log_chance(powers[:count].sum(), count, cells * count**2) for count in counts)
 
