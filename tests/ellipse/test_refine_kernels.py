@@ -48,7 +48,7 @@ def test_from_any_start_the_simplex_ends_in_a_minimum_no_higher_than_its_start(s
         assert found <= chi2(start)
 
 
-def test_the_simplex_needs_no_more_evaluations_than_scipys(monkeypatch):
+def test_the_simplex_needs_about_as_few_evaluations_as_scipys(monkeypatch):
     starts = np.array([(0.74, 0.3), (0.71, 0.1), (0.73, 0.55), (0.75, 0.05)])
     corners = np.array([[0, 0], [0.05 / 200, 0], [0, 0.05]])  # narrow, so that it has to expand
     scipys = 0

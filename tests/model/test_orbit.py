@@ -269,3 +269,8 @@ def test_t0_is_the_periastron_nearest_the_node(om_deg, orbits):
 @pytest.mark.parametrize("om_deg", [0.0, 130.0, 300.0])
 def test_a_round_orbits_conjunction_is_a_quarter_after_the_node(om_deg):
     assert replace(CIRCULAR, om_deg=om_deg).conjunction_phase() == near(0.25)
+
+
+def test_an_orbit_is_round_and_steady_unless_it_says_otherwise():
+    steady = {"pdot": 0, "pepoch_mjd": 0, "omdot_deg_yr": 0, "pddot": 0}
+    assert Orbit(4.2) == Orbit(4.2, pb_d=1, a1_lts=0, tasc_mjd=0, ecc=0, om_deg=0, **steady)

@@ -1,12 +1,14 @@
 """What `solve` believes beforehand: the defaults of docs/method.md, and the limits on changes."""
 
 import math
+import re
 
 import pytest
 from astropy import units as u
 
 from orbsparse import InputError, Priors
 from tests.model.builders import near
+from tests.samples import ROOT
 
 
 @pytest.mark.parametrize(
@@ -62,22 +64,35 @@ def test_the_usual_spin_down_grows_as_the_cube_of_the_period_between_limits(peri
     assert Priors().pdot_width(period_ms) == near(width)
 
 
-def test_the_default_mass_functions_favour_the_companions_that_the_catalogue_holds():
-    white_dwarfs, black_widows, any_round = Priors().mass_function
-    heavy, any_eccentric = Priors().eccentric_mass_function
-    assert white_dwarfs[0] + black_widows[0] + any_round[0] == near(1)
-    assert heavy[0] + any_eccentric[0] == near(1)
-    examples = [
-        (white_dwarfs, 7.9e-3),  # J1713+0747
-        (black_widows, 5.2e-6),  # B1957+20
-        (heavy, 0.13),  # B1913+16
+def documented_default(words):
+    """From the row of the manual's table of priors that holds these words."""
+    section = (ROOT / "docs/method.md").read_text(encoding="utf-8").partition("### Priors")[2]
+    row = next(line for line in section.splitlines() if line.startswith("|") and words in line)
+    return row.split("|")[2]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "eccentric_fraction",
+        "min_periastron_minutes",
+        "isolated_fraction",
+        "unrelated_fraction",
+        "outlier_fraction",
+        "honest_error_fraction",
+    ],
+)
+def test_a_default_is_the_one_in_the_manual(name):
+    stated = re.search(r"[\d.]+", documented_default(f"`{name}`"))[0]
+    assert getattr(Priors(), name) == float(stated)
+
+
+@pytest.mark.parametrize(
+    ("name", "orbits"), [("mass_function", "circular"), ("eccentric_mass_function", "eccentric")]
+)
+def test_a_default_mass_function_is_the_one_in_the_manual(name, orbits):
+    stated = documented_default(f"mass function, {orbits}")
+    parts = [
+        f"{share:.0%} at {mean:g} ± {sigma:g}" for share, mean, sigma in getattr(Priors(), name)
     ]
-    for (_, mean, sigma), mass_function in examples:
-        assert abs(math.log10(mass_function) - mean) < sigma <= 1
-
-
-@pytest.mark.parametrize("mixture", ["mass_function", "eccentric_mass_function"])
-def test_the_widest_part_of_a_mass_function_reaches_from_planets_to_a_solar_mass(mixture):
-    _, mean, sigma = getattr(Priors(), mixture)[-1]
-    assert mean - sigma <= -8
-    assert mean + sigma == 0
+    assert parts == re.findall(r"\d+% at \S+ ± [\d.]+", stated)
