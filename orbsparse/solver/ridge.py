@@ -24,8 +24,6 @@ _MOST_POINTS = 150
 
 def traced(problem: Problem, modes: Modes) -> Modes:
     """These ranked modes, with a profile for the best broad one of each kind of orbit."""
-    if not len(modes.theta):
-        return modes
     frequency = modes.theta[:, FREQUENCY]
     kinds = modes.kinds()
     broad = frequency * problem.data.span_d < _MOST_ORBITS

@@ -1,5 +1,7 @@
 """The corrections under which a table is scanned, on tables with known slips and trends."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -57,7 +59,11 @@ def test_accelerations_with_no_visible_sign_are_never_reversed():
     plain = corrections.Correction(hypotheses.null_model(problem), problem.data)
     assert flipped is None
     assert not (plain.hides_orbit or plain.mirrors)
-    assert corrections.also_mirrored(problem, [plain]) == []
+
+
+def test_a_trend_is_not_also_mirrored_if_the_accelerations_have_no_visible_sign():
+    problem, trend = correction_for(PDOT, table_of(300.0 * np.arange(8), period_ms=900))
+    assert corrections.also_mirrored(problem, [trend]) == []
 
 
 @pytest.mark.parametrize(
@@ -75,10 +81,14 @@ def test_the_earths_motion_is_taken_out_of_a_topocentric_table():
     table = as_seen_from_the_site(sparse_table(10, 0, Orbit(4.2), span_d=400))
     _, barycentred = correction_for(TOPOCENTRIC, table)
     assert barycentred.hides_orbit and barycentred.spread < 0.02
+    assert np.abs(barycentred.data.values[:, 0]).max() < 465  # the Earth's rotation is left
 
 
-def test_the_earths_motion_is_not_put_into_a_quiet_table():
-    assert correction_for(TOPOCENTRIC, sparse_table(10, 0, Orbit(4.2), span_d=400))[1] is None
+@pytest.mark.parametrize(("spread", "plausible"), [(1.5, True), (1.7, False)])
+def test_a_correction_that_would_add_much_to_the_spread_is_not_made(spread, plausible):
+    table = as_seen_from_the_site(sparse_table(10, 0, Orbit(4.2), span_d=400))
+    table = replace(table, period_ms=4.2 + (table.period_ms - 4.2) / (1 + spread))
+    assert bool(correction_for(TOPOCENTRIC, table)[1]) == plausible
 
 
 def test_a_wrong_position_is_taken_to_be_as_wrong_as_it_may():

@@ -24,7 +24,9 @@ def estimates_at(problem, thetas, covariance=0.0):
     return elements.estimates(problem, modes, covariances)
 
 
-@pytest.mark.parametrize("extra", [{}, {OMDOT: 4000.0}, {PDDOT: 3e-20, WANDER: 25.0}])
+@pytest.mark.parametrize(
+    "extra", [{}, {OMDOT: 4000.0}, {OMDOT: -2e5}, {PDDOT: 3e-20, WANDER: 25.0}]
+)
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_orbit_predicts_the_periods_that_the_fit_did(problem, extra, sign):
     theta = np.zeros(problem.size)

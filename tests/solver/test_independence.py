@@ -43,6 +43,11 @@ def test_rows_over_half_a_second_apart_are_both_fitted():
     assert fitted(table_of([0, 0, 0], np.array([0, 0.6, 9]) / 86400)).repeats == 0
 
 
+def test_a_repeat_is_chosen_by_the_error_of_its_period():
+    table = table_of([0, 0], [0, 0], [2.0, 1.0], accel_ms2=0.0, accel_err_ms2=[0.1, 0.2])
+    assert fitted(table).rows.tolist() == [1]
+
+
 @pytest.mark.parametrize("related", [[], [2], [0, 2]])
 def test_only_related_rows_are_fitted(related):
     found = rows_to_fit(table_of([5, 1, 3]), np.isin(np.arange(3), related))

@@ -146,3 +146,10 @@ def test_a_wild_acceleration_widens_only_the_tail_of_the_density():
     tail = 0.2 / np.hypot(1800, 2)
     assert np.exp(found.log_density) == pytest.approx([0.8 / np.hypot(6, 2) + tail] * 4 + [tail])
     assert found.log_evidence == pytest.approx(found.log_density.sum() - np.log(7 * 5))
+
+
+def test_a_row_with_no_acceleration_has_the_density_of_its_period_alone():
+    values = np.array([[0.0, 1, 0], [10, 0, 0], [20, 3, 0]])
+    found = background(values, np.array([[1.0, 4, 0], [1, 0, 0], [1, 4, 0]]))
+    of_accel = np.array([np.hypot(6, 2), 1, np.hypot(6, 2)])
+    assert np.exp(-found.log_density) == pytest.approx(np.hypot(20, 4) * of_accel)

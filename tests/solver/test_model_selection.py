@@ -7,6 +7,7 @@ import pytest
 
 from orbsparse.model.kepler import ECC_H, FREQUENCY
 from orbsparse.model.terms import Option
+from orbsparse.solver.fit.modes import TAILS
 from orbsparse.solver.model_selection import fits_its_errors, with_extra_terms
 from orbsparse.solver.problem import Problem
 from tests.solver.builders import made_up_orbits, posed, swinging_table
@@ -76,7 +77,7 @@ def test_a_leaders_prior_is_shared_among_it_and_its_variants(select):
 
 def test_dropping_a_term_wins_back_its_odds(select):
     def with_tails(modes):
-        modes.choices[:, 1] = 1
+        modes.choices[:, TAILS] = 1
 
     found, terms = select({"tails": -2}, odds=0.25, change=with_tails)
     shares = dict(zip(map(len, terms), np.exp(found.log_prior) / 0.525, strict=True))
@@ -136,3 +137,11 @@ def test_the_best_of_another_kind_gets_variants_from_twice_as_far_down(select, b
 
     _, terms = select({"pdot": -1}, [0, -behind], change=second_is_eccentric)
     assert terms.count({"pdot"}) == leaders
+
+
+def test_a_term_is_tried_on_each_leader_that_lacks_it(select):
+    def first_has_tails(modes):
+        modes.choices[0, TAILS] = 1
+
+    _, terms = select({"tails": -2}, [0.0, -1], odds=0.25, change=first_has_tails)
+    assert terms.count({"tails"}) == terms.count(set()) == 2

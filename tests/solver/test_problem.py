@@ -64,8 +64,9 @@ def test_accelerations_show_their_sign_above_a_chi_square_of_two_each(chi2, floo
     assert posed(table).campaign.accel_floor_ms2 == pytest.approx(floor)
 
 
-def test_with_no_accelerations_no_orbit_shows_their_sign():
+def test_with_no_accelerations_no_orbit_shows_their_sign(recwarn):
     assert posed(table_of([1, 2, 3])).campaign.accel_floor_ms2 == np.inf
+    assert not recwarn
 
 
 def test_a_doubtful_row_adds_its_own_odds_of_being_wrong_to_the_usual_ones():
@@ -121,3 +122,12 @@ def test_a_trimmed_fit_takes_rows_back_only_within_28_of_the_best(steady, behind
     problem, start = steady
     trimmed = problem.trim(start, best_known=np.inf)
     assert problem.measured(problem.trim(start, trimmed.log_evidence[0] + behind)) == used
+
+
+@pytest.mark.usefixtures("interpreted")
+def test_with_no_better_evidence_known_no_fit_is_rough():
+    problem = posed(table_of([3, -4, 2, -3, 4, -2], period_ms=3.0, duration_s=600), pdot=1e-17)
+    start = made_up_constant_periods(problem, [0.0])
+    careful = problem.refit(start, best_known=-1e9)
+    assert problem.refit(start).variance == pytest.approx(careful.variance, abs=0)
+    assert np.diag(problem.covariances(start)[0]) == pytest.approx(careful.variance[0], abs=0)

@@ -117,7 +117,7 @@ def test_the_size_of_a_wander_is_the_weighted_geometric_mean_of_its_modes(proble
 
 @pytest.mark.parametrize(("term", "variance"), [(POSITION, 1 + 0.25 * 2**2), (ACCEL_SIGN, 1)])
 def test_errors_cover_a_possible_term_but_not_another_reading_of_the_table(problem, term, variance):
-    modes = modes_of(problem, [6, 2])
+    modes = modes_of(problem, [6, 2]).reweighted(-900.0)
     give(problem, modes, 1, term)
     modes.theta[1, XC] += 2
     solution = summarise(problem, modes, 1.0).solution
@@ -150,16 +150,17 @@ def test_the_mode_with_just_the_terms_shown_stands_for_the_rest_however_unlikely
 
 
 @pytest.mark.parametrize(
-    ("variances", "used_up"), [([0.09, 0.09], 2), ([0.09, 9], 1), ([90, 0.09], 1), ([8, 8], 0)]
+    ("shares_left", "used_up"),
+    [([0.01, 0.01], 2), ([0.01, 1], 1), ([10, 0.01], 1), ([0.9, 0.9], 0)],
 )
 def test_a_term_uses_up_the_share_of_its_prior_variance_that_the_data_removed(
-    problem, variances, used_up
+    problem, shares_left, used_up
 ):
     modes = modes_of(problem, [1])
     modes.used[0, 4], modes.width[0, ECC_H] = False, np.inf
-    give(problem, modes, 0, POSITION, width=3.0)
+    give(problem, modes, 0, POSITION, width=0.3)
     give(problem, modes, 0, ACCEL_SIGN)
-    modes.variance[0, problem.place(POSITION)] = variances
+    modes.variance[0, problem.place(POSITION)] = np.array(shares_left) * 0.3**2
     solution = summarise(problem, modes, 1.0).solution
     assert (solution.model, solution.dof) == ("eccentric", 16 - 6 - used_up)
 

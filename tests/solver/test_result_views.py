@@ -56,6 +56,17 @@ def test_residuals_allow_for_an_offset_in_position_once(position_fit):
     assert np.abs(result.residuals()[0]).max() < 0.01 * np.abs(shift_ms).max()
 
 
+def test_a_fitted_position_is_allowed_for_exactly_however_far_it_moved():
+    table = exact_table()
+    far = PositionFit(TUC.shifted(400.0, -600.0), 400.0, 1.0, -600.0, 1.0)
+    across = far.position.axes()[0] - TUC.axes()[0]
+    stretch = 1 - earth_state(table.mjd)[1] @ across / C_MS
+    table = replace(table, period_ms=table.period_ms * stretch)
+    solution = made_up_solution(slips={"position": (400.0, -600.0)})
+    result = made_up_result(solution, table=table, position_fit=far)
+    assert result.residuals()[0] == pytest.approx(0, abs=1e-10)
+
+
 def test_an_unsolved_result_has_no_residuals_and_no_draws():
     result = made_up_result()
     assert np.isnan(result.residuals()).all()

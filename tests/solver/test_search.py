@@ -3,7 +3,6 @@
 test_stages.py shows on simulated tables that each stage is needed.
 """
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -242,8 +241,8 @@ def test_the_evidences_share_out_the_probability():
 
 
 @pytest.fixture
-def searched(monkeypatch, caplog):
-    """Runs a search of two made-up stages; gives the posterior, and the log's line for each stage.
+def searched(monkeypatch, stage_log):
+    """Runs a search of three made-up stages; gives the posterior and the log.
 
     The log evidences are counted from that of unrelated rows.
     """
@@ -260,6 +259,9 @@ def searched(monkeypatch, caplog):
             state.scanner.fits += 5
 
         def later_stage(state):
+            state.scanner.scans += 1
+
+        def last_stage(state):
             pass
 
         def fit_peaks(problem, starts):
@@ -267,12 +269,10 @@ def searched(monkeypatch, caplog):
 
         monkeypatch.setattr(search, "Scanner", NotingScanner)
         monkeypatch.setattr(search, "STAGES", [first_stage])
-        monkeypatch.setattr(search, "STAGES_FOR_A_CHANGING_PERIOD", [later_stage])
+        monkeypatch.setattr(search, "STAGES_FOR_A_CHANGING_PERIOD", [later_stage, last_stage])
         monkeypatch.setattr(search, "with_extra_terms", lambda _, modes, best: modes.take(slice(2)))
         monkeypatch.setattr(Problem, "fit_peaks", fit_peaks)
-        with caplog.at_level(logging.DEBUG, "orbsparse.stages"):
-            posterior = search.search(problem, Threads(1))
-        return posterior, dict(line.rpartition(" (")[0].split(": ") for line in caplog.messages)
+        return search.search(problem, Threads(1)), stage_log
 
     return run
 
@@ -283,7 +283,8 @@ def test_each_stage_logs_its_work_and_the_best_orbit_so_far(searched):
     assert log == {
         "constant period": "log evidence -2.0 against unrelated rows",
         "first stage": f"2 scans and 5 fits; {best}",
-        "later stage": "not needed",
+        "later stage": f"1 scans and 0 fits; {best}",
+        "last stage": "not needed",
         "extra terms": best,
         "long orbits": best,
     }

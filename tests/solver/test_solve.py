@@ -3,7 +3,6 @@
 The search is replaced by one fit from the true frequency. test_solver.py has whole searches.
 """
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -71,15 +70,13 @@ def test_under_three_usable_rows_are_unsolved_and_keep_the_priors_given(days, us
     assert len(result.used) == len(days) and result.priors == priors
 
 
-def test_a_winning_orbit_is_reported_with_its_range_and_each_stage_is_logged(search, caplog):
-    with caplog.at_level(logging.DEBUG, "orbsparse.stages"):
-        result = solve(sparse_table(8), Priors(0.5, 9.0))
+def test_a_winning_orbit_is_reported_with_its_range_and_each_stage_is_logged(search, stage_log):
+    result = solve(sparse_table(8), Priors(0.5, 9.0))
     assert (result.status, result.pb_range_d, result.warnings) == ("unique", (0.5, 9), ())
     assert result.best.orbit.pb_d == pytest.approx(1.37, rel=1e-4)
     assert result.position_fit is None and result.isolated is None
-    log = dict(line.rpartition(" (")[0].split(": ") for line in caplog.messages)
-    assert log.pop("search").startswith("binary ")
-    assert log == {
+    assert stage_log.pop("search").startswith("binary ")
+    assert stage_log == {
         "harmonics": "8 of 8 rows are at one period or a harmonic of it",
         "independent rows": "8 to fit",
         "ranking": "1 counts of orbits",

@@ -1,6 +1,5 @@
 """For each stage of the search, a simulated table whose orbit is missed without it."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -110,15 +109,15 @@ def test_a_table_that_is_both_flipped_and_topocentric(seed):
     assert is_right(result, truth) and result.diagnoses == ("accel_sign", "topocentric")
 
 
-def test_each_stage_is_logged_with_what_it_found(caplog):
-    with caplog.at_level(logging.DEBUG, "orbsparse.stages"):
-        solve(sparse_table(8))
-    found = dict(line.strip().split(": ", 1) for line in caplog.messages)
+def test_each_stage_is_logged_with_what_it_found(stage_log):
+    solve(sparse_table(8))
     searches = [step.__name__.replace("_", " ") for step in EVERY_STAGE]
-    assert list(found) == [
+    assert list(stage_log) == [
         *("harmonics", "independent rows", "constant period", *searches, "extra terms"),
         *("long orbits", "search", "ranking", "verdict", "cross-check"),
     ]
-    assert found["circular orbits"].startswith("1 scans and 8 fits; best PB 1.37 d, log evidence +")
-    assert found["subsets of rows"].startswith("not needed")
-    assert found["verdict"].startswith("unique")
+    assert stage_log["circular orbits"].startswith(
+        "1 scans and 8 fits; best PB 1.37 d, log evidence +"
+    )
+    assert stage_log["subsets of rows"].startswith("not needed")
+    assert stage_log["verdict"].startswith("unique")

@@ -65,7 +65,8 @@ def test_doubts(problem, best):
     for share, count in ((0.099, 0), (0.101, 1)):
         covariance = np.eye(7) * (share * best.solution.orbit.pb_d) ** 2
         assert len(doubts_of_period(replace(best.solution, covariance=covariance))) == count
-    assert doubts_of_isolation(problem, 0.95) == []
+    a_month = replace(problem, data=problem.data._replace(span_d=30.0))
+    assert doubts_of_isolation(a_month, 0.95) == []
     short = replace(problem, data=problem.data._replace(span_d=29.0))
     assert doubts_of_isolation(short, 0.94) == [
         "A constant period has a probability of only 94.0%.",
@@ -99,3 +100,9 @@ def test_the_scatter_of_a_noisy_instrument_counts_for_less(mode, noisy_scale, st
     mode.choices[0, GROUPING], mode.scales[0, 1] = 2, noisy_scale
     best = FittedSolution(made_up_solution(error_scale=(4.0, 1.0)), mode, None)
     assert judge(problem, BINARY, best)[0] == status
+
+
+def test_a_common_offset_is_no_scatter(problem, best):
+    offset = problem.data.values + np.array([problem.data.values[:, 0].std(), 0, 0])
+    shifted = replace(problem, data=problem.data._replace(values=offset))
+    assert judge(shifted, BINARY, changed(best, error_scale=(4.0, 1.0)))[0] == "unique"

@@ -45,15 +45,15 @@ def test_the_trials_around_a_frequency_cover_a_peak_either_side():
 
 
 def swinging(days, accel=0.0):
-    """Velocities of +/- 1000, and accelerations with errors of 0.5."""
-    return rows_of(days, 1000.0 * (-1) ** np.arange(len(days)), accel, accel_weight=4.0)
+    """Velocities of +/- 1000, and accelerations with errors of 2."""
+    return rows_of(days, 1000.0 * (-1) ** np.arange(len(days)), accel, accel_weight=0.25)
 
 
 @pytest.mark.parametrize(("rows", "margin"), [(3, np.inf), (4, 5), (6, 3.162), (12, 2.5)])
 def test_the_largest_acceleration_and_two_errors_limit_the_frequency(rows, margin):
     accel = np.zeros(rows)
     accel[:2] = 0.3, -0.7
-    expected = margin * (0.7 + 2 * 0.5) / 1000 * 86400 / (2 * np.pi)
+    expected = margin * (0.7 + 2 * 2) / 1000 * 86400 / (2 * np.pi)
     assert accel_limit(swinging(np.arange(rows), accel)) == pytest.approx(expected, rel=1e-3)
 
 
@@ -69,9 +69,9 @@ def test_a_quick_grid_takes_every_third_trial():
 
 def test_a_quick_grid_stops_at_the_limit_of_the_accelerations_but_has_32_trials():
     rows = swinging(np.arange(12))
-    quick = Grid(20.0, 0.01, 9000).quick(rows)
+    quick = Grid(100.0, 0.01, 9000).quick(rows)
     assert quick.frequencies(quick.count) == pytest.approx(accel_limit(rows), abs=0.03)
-    assert Grid(40.0, 0.01, 9000).quick(rows).count == 32
+    assert Grid(200.0, 0.01, 9000).quick(rows).count == 32
 
 
 @pytest.mark.parametrize(("trials", "block"), [(0.3, 1), (5.5, 5), (29.5, 24), (1e4, WIDTH)])
