@@ -1,7 +1,7 @@
 """Connecting folded observations: on the sure nights first, and then with the weak ones.
 
 `FoldConnector.connect` lists the stages. Each makes TOAs from some of the nights and counts the
-rotations afresh, and tests/folding/test_second_pass.py has a case that fails without it.
+rotations afresh, and tests/pipeline/test_second_pass.py has a case that fails without it.
 
 A weak night's TOA is its best pulse in the whole turn, wherever that falls. So a night of noise
 lands anywhere and is set aside, and the count is weighed again on TOAs that owe nothing to it.

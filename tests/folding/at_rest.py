@@ -122,17 +122,19 @@ def observation_of(values, day=0, *, freq_mhz=(1400.0,), weights=1.0, **timing):
 def fit_of(observation, shape, log_odds=30.0, **changes):
     """What a search would give for a pulse that does not drift."""
     template = Template(np.asarray(shape, complex))
-    profile = observation.parts.summed((0, 1))
+    prediction = predict_phase(observation.clock, pulsar())
+    parts = observation.aligned(prediction)
+    profile = parts.summed((0, 1))
     best = fit_template(profile, template)
     others = [best.lead_turns + turns for turns in template.other_peak_turns()]
     fit = NightFit(
         observation=observation,
-        prediction=predict_phase(observation.clock, pulsar()),
+        prediction=prediction,
         template=template,
         log_odds=log_odds,
         drift=np.zeros(4),
         drift_covariance=np.zeros((4, 4)),
-        parts=observation.parts,
+        parts=parts,
         best=best,
         other_peaks=tuple(fit_template(profile, template, near=lead) for lead in others),
     )

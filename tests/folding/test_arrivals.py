@@ -122,6 +122,12 @@ def test_a_split_that_loses_too_much_power_is_made_coarser(snr_of_pieces, count)
     assert len(toas_of([fit])) == count
 
 
+def test_a_coarser_split_has_half_as_many_pieces():
+    # Eight pieces would keep 85% of 20 squared only from an S/N of 18.65, and four from 18.55.
+    fit = replace(steady(18.6, subbands=4), best=TemplateFit(0.2, 0.01, 20.0))
+    assert len(toas_of([fit])) == 4
+
+
 @pytest.mark.parametrize(
     ("snr", "offset_turns", "is_timed"),
     [(3.4, 0.0, False), (3.6, 0.0, True), (5.0, 0.19, True), (5.0, -0.22, False)],
@@ -144,7 +150,12 @@ def test_each_piece_keeps_to_the_peak_of_its_night():
 
 @pytest.mark.parametrize(
     ("weights", "middles_s"),
-    [([3, 1, 1, 1], [80, 400]), ([1, 1, 1, 3], [240, 560]), ([2, 1, 3, 1], [400 / 3, 440])],
+    [
+        ([3, 1, 1, 1], [80, 400]),
+        ([2, 4, 2, 1], [560 / 3, 1360 / 3]),
+        ([1, 1, 1, 3], [240, 560]),
+        ([2, 1, 3, 1], [400 / 3, 440]),
+    ],
 )
 def test_pieces_hold_equal_weights(weights, middles_s):
     weights = np.reshape(weights, (4, 1, 1)) / np.mean(weights)
@@ -225,7 +236,8 @@ def test_harmonics_beyond_the_bins_pass_for_lower_ones_and_widen_the_error():
 
 
 @pytest.mark.parametrize(
-    ("held", "decay"), [([1.0, 0.8, 0.4], 0.5), ([1.0, 0.3, 0.4], 0.9), ([0.4], 0.9)]
+    ("held", "decay"),
+    [([1.0, 0.8, 0.4], 0.5), ([1.0, 0.3, 0.4], 0.9), ([0.4], 0.9), ([0.8, 0.4], 0.5)],
 )
 def test_a_template_that_the_bins_cut_short_goes_on_falling(held, decay):
     bins = 2 * len(held) + 2

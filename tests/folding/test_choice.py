@@ -200,3 +200,10 @@ def test_the_nearest_beam_and_dm_stand_for_an_observation(tmp_path):
     chosen = choose_series(offered, Position("00:24:05.67", "-72:04:52.6"), 24.4, 0.005)
     names = ["best.dat", "other_band.dat", "other_telescope.dat", "next_piece.dat"]
     assert [one.path.name for one in chosen] == names
+
+
+def test_the_length_of_a_series_is_that_of_its_real_data():
+    whole = described(length_s=3000.0, dm=20.01)
+    late = described()
+    late = TimeSeries(late.path, replace(late.inf, spans=((4000, 8000),)))
+    assert choose_series([late, whole], POINTING, 20.0, 0.01) == [whole]

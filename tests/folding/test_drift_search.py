@@ -150,10 +150,11 @@ def test_the_odds_of_a_known_shape_do_not_depend_on_its_phase(width):
         [0.5, 2, 1, 0.1, 1, 3, 0.2, 1],
         [20, 1, 0, 0, 1, 0, 0, 0],
         [60, 30, 8, 2, 0, 1, 0, 1],
+        [900, 300, 80, 2, 0, 1, 0, 1],
         [9, 9, 8, 9, 7, 8, 6, 5],
         [0, 25, 1, 14, 0, 6, 1, 3],
     ],
-    ids=["noise", "sinusoid", "wide", "narrow", "interpulse"],
+    ids=["noise", "sinusoid", "wide", "bright", "narrow", "interpulse"],
 )
 def test_the_odds_of_any_pulse_average_over_gaussians_of_random_phases(powers):
     """A harmonic of random amplitude and phase has an exponentially distributed power."""

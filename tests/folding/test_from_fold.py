@@ -70,6 +70,7 @@ def test_the_harmonics_are_those_of_the_signal_in_units_of_its_noise():
 def test_the_smoothing_by_a_long_sample_is_taken_out():
     parts = made_up([[1.0], [1.0]], [0, 2 / math.pi], sample_s=2.5e-3).parts.select(0, 0, 1)
     assert parts.sums / parts.weights == pytest.approx(1, rel=1e-3)
+    assert parts.weights == pytest.approx(SAMPLES, rel=0.02)  # the noise is smoothed as much
 
 
 @pytest.mark.parametrize(("bins", "harmonics"), [(3, 1), (8, 3), (9, 4), (512, 128)])
@@ -171,6 +172,11 @@ def test_one_absurd_part_is_enough_to_refuse_a_fold():
         made_up([[1.0], [1.0]], profiles=np.array([[[1e20, 0, 0]], [[1.0, 0, 0]]]))
     with pytest.raises(InputError, match="empty or corrupt"):
         made_up([[1.0], [1.0]], sample_s=1e-3, folded=MeasuredSpin(100.0, 1e308, 0.0))
+
+
+def test_two_channels_are_raw_data_and_none_is_a_series():
+    assert made_up(np.ones((2, 2)), channels=2).from_raw_data
+    assert not observed(TOPOCENTRIC, channels=0).from_raw_data
 
 
 def test_raw_data_need_their_radio_frequency():

@@ -54,6 +54,15 @@ def test_each_rival_s_harmonics_are_the_sums_of_the_samples_at_its_phase(tmp_pat
         assert (observation.series, observation.caveats) == (series, ())
 
 
+def test_a_pulse_keeps_its_phase_through_the_binning(tmp_path):
+    ephemeris = at_hz(61.7)
+    ends = true_turns(ephemeris, 60180, 0.25 + np.array([0.5, 499.5]) * SAMPLE_S / 86400)
+    turns = np.linspace(*(ends - np.floor(ends[0])).astype(float), 500)
+    (observation,) = folded(written(tmp_path, np.cos(2 * np.pi * (turns + 0.2))), ephemeris)
+    lead_turns = np.angle(observation.parts.sums[..., 0].sum()) / (2 * np.pi)
+    assert lead_turns == pytest.approx(0.2, abs=1e-3)  # half a bin is 0.004
+
+
 def test_the_weights_count_the_live_samples_over_their_variance(tmp_path, monkeypatch):
     """The second part lies in two chunks, and the third is blank."""
     samples = np.concatenate([np.full(100, 2.0), np.tile([0.0, 0.5], 50), np.zeros(100)])
@@ -98,7 +107,7 @@ def test_a_long_series_or_a_vague_orbit_gets_more_parts(length_s, period_s, drif
 
 
 def test_the_fold_follows_an_acceleration_and_a_jerk_within_each_part():
-    cubic = np.polynomial.Polynomial([0.3, 1.7, 0.11, 0.013])
+    cubic = np.polynomial.Polynomial([0.3, 17.3, 0.11, 0.013])
     prediction = PredictedPhase(lambda times_s, order=0: cubic.deriv(order)(times_s), 0, None, None)
     cubics = from_series._cubics(prediction, np.array([2.5, 7.5]), 0.25, 64)
     samples = noise(40)

@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 from scipy.optimize import minimize
 
 from orbsparse.folding import night_fit
+from orbsparse.folding.drift_search import BestDrift
 from orbsparse.folding.night_fit import (
     blind_search,
     fit_night,
@@ -179,6 +180,35 @@ def test_a_pulse_is_a_sidelobe_if_a_signal_far_off_is_three_times_brighter(snr, 
     observation, prediction = predicted(drifting(60, [3.0], SINE))
     found = night_fit._is_sidelobe(observation.parts, Template(SINE), BASIS, prediction, snr)
     assert found == is_sidelobe
+
+
+@pytest.mark.parametrize(
+    ("neighbour_snr", "snr", "number", "is_searched"),
+    [
+        (60, 27, 1, True),
+        (60, 30, 1, False),
+        (6, 1, 1, True),
+        (5.5, 1, 1, False),
+        (60, 10, 9, False),
+    ],
+)
+def test_no_brighter_signal_is_sought_where_the_parts_hold_too_little_power_for_one(
+    monkeypatch, neighbour_snr, snr, number, is_searched
+):
+    """The first eight harmonics must hold half of its power, and three sigma above their noise."""
+    searches = []
+
+    def search_template(*arguments):
+        searches.append(arguments)
+        return BestDrift(0.0, np.zeros(4), None)
+
+    monkeypatch.setattr(night_fit, "search_template", search_template)
+    values = np.ones((PARTS, 9))
+    values[:, number - 1] = math.sqrt(1 + neighbour_snr**2 / 2 / PARTS)
+    template = Template(np.ones(number, complex))
+    observation, prediction = predicted(values)
+    night_fit._is_sidelobe(observation.parts, template, BASIS, prediction, snr)
+    assert bool(searches) == is_searched
 
 
 @pytest.mark.parametrize(("neighbour_snr", "is_believed"), [(20, True), (60, False)])

@@ -72,5 +72,11 @@ def test_blank_parts_do_not_make_the_others_seem_quiet():
     assert weights[0] == pytest.approx([0.5] * 16, rel=0.15)
 
 
+def test_a_bright_pulse_in_parts_of_unequal_weight_is_not_noise():
+    weights = np.tile([[0.002], [0.008]], (32, 4))
+    parts = Profile(1e4 * weights + np.sqrt(weights) * even_noise(64, 4), weights)
+    assert with_measured_noise(parts).weights == pytest.approx(weights)
+
+
 def test_parts_with_no_scatter_keep_their_weights():
     assert measured_variances(np.ones((16, 4))).tolist() == [1] * 4

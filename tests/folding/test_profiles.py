@@ -110,7 +110,7 @@ def test_the_error_allows_for_the_noise_in_the_fitted_snr():
 
 
 def test_a_pulse_below_the_noise_has_an_error_of_over_a_turn():
-    assert 1 < fit_template(with_snr(1.2, SINE), Template(SINE)).error_turns < 2
+    assert 1.2 < fit_template(with_snr(1.2, SINE), Template(SINE)).error_turns < 2
 
 
 @pytest.mark.parametrize(
@@ -122,6 +122,11 @@ def test_a_pulse_of_another_width_sets_its_own_error_to_within_two_sigma(harmoni
     # In radians, the slope has noise of sqrt((1 + 4) / 2) and the curvature sqrt((1 + 16) / 2).
     fit = fit_template(unit_weights(harmonics), Template(TWO_EQUAL))
     assert 2 * math.pi * fit.error_turns == pytest.approx(math.sqrt(2.5) / curvature)
+
+
+def test_a_faint_peak_is_still_a_peak():
+    fit = fit_template(with_snr(0.01, SINE, 0.3), Template(SINE))
+    assert (fit.lead_turns, fit.snr) == pytest.approx((0.3, 0.01))
 
 
 @pytest.mark.parametrize("weight", [0.0, 1.0])

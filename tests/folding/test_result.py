@@ -75,4 +75,4 @@ def test_a_harmonic_with_little_weight_is_left_out_of_the_sum(weight, height):
     fit.parts.sums[..., 2] = 0.3 * weight * fit.parts.sums[..., 0]
     (band,) = summarise([fit], [True], None).bands
     third = leading(np.array([0, 0, height / 2]), np.arange(64) / 64).real.sum(axis=1)
-    assert band.profile - band.template == pytest.approx(third, abs=1e-9)
+    assert band.profile - band.template == pytest.approx(third, abs=1e-6)

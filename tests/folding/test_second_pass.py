@@ -1,4 +1,4 @@
-"""Each stage of connecting folds, with the truth in place of the search for a count."""
+"""Connecting simulated series, with the truth in place of the search for a count."""
 
 from dataclasses import replace
 from types import SimpleNamespace
@@ -53,49 +53,6 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def fits(folder):
     return fits_of(folder)
-
-
-def test_the_first_count_waits_for_no_weak_night_and_the_last_has_no_noise(fits):
-    counted = []
-
-    def status_of(days):
-        counted.append(days)
-        return "connected"
-
-    connection = connect(weakened(weakened(fits, 3), 4, log_odds=0.0), status_of)
-    assert counted == [{0, 1, 2, 200}, {0, 1, 2, 3, 4, 200}]
-    assert [night.timed for night in connection.folding.nights] == [True] * 5 + [False, True]
-    assert connection.folding.phased
-    assert abs(connection.folding.nights[5].snr) < 3
-
-
-def test_weak_nights_bridge_a_gap_that_the_sure_ones_leave(fits):
-    connection = connect(
-        weakened(fits, 3), lambda days: "connected" if 3 in days else "unconnected"
-    )
-    assert connection.status == "connected"
-
-
-def test_an_ambiguous_count_brings_out_nights_that_were_not_seen(fits):
-    unseen = weakened(fits, 3, log_odds=0.0)
-    connection = connect(unseen, lambda days: "connected" if 3 in days else "ambiguous")
-    assert connection.status == "connected"
-
-
-def test_weak_nights_are_counted_at_once_if_the_sure_ones_are_too_few(fits):
-    assert connect(weakened(fits[:3], 1, 2)).status == "connected"
-    too_few = connect(weakened(fits[:3], 2, log_odds=2.0))
-    assert too_few.status == "unconnected"
-    assert too_few.warnings[0].startswith("The pulsar is seen on 2 nights, in 3 observations")
-
-
-def test_a_far_weak_night_does_not_cost_the_others_their_count(fits):
-    short = EXACT.with_errors({"F0": 1e-7})  # 0.02 turn over two days, and 2 turns over 200
-    connection = connect(
-        weakened(fits, 3, 6), lambda days: "ambiguous" if 200 in days else "connected", short
-    )
-    assert connection.status == "connected"
-    assert days_of(connection.arrivals) == {0, 1, 2, 3, 4}
 
 
 @pytest.mark.parametrize(("turns_a_day", "status"), [(0.0, "connected"), (0.5, "ambiguous")])

@@ -142,6 +142,14 @@ def test_each_profile_is_weighted_against_the_sum_of_the_others_alone():
     )
 
 
+def test_three_profiles_are_each_weighted_by_their_own_noise():
+    # The second harmonic has a power of 1.5 in each, which only their sum shows to be real.
+    profile = unit_weights([40, math.sqrt(1.5)])
+    template = build_template([profile] * 3, aligned=True)
+    gains = 1 - 1 / (3 * np.array([1600, 1.5]))
+    assert template.harmonics == pytest.approx(normalised(gains * profile.sums))
+
+
 def test_where_the_interpulse_is_in_doubt_both_alignments_count_by_their_likelihood():
     # Half a turn changes the sign of the first harmonic, and the S/N from 4.1 to 3.9.
     template = Template(np.array([0.28, 0.96]))

@@ -78,6 +78,21 @@ def test_a_night_that_slipped_to_the_interpulse_does_not_set_the_zero():
     assert (forecast.lead_turns, forecast.error_turns) == pytest.approx((0.1, 0.02))
 
 
+def test_each_night_gives_its_peak_nearest_the_zero_among_several():
+    fits = [
+        with_peaks((0.3, 10), (0.0, 2)),
+        with_peaks((-0.35, 5), (0.3, 4), (0.0, 3), day=1),
+    ]
+    forecast = forecast_phases(fits, [True, True], pulsar())[0]
+    assert (forecast.lead_turns, forecast.error_turns) == pytest.approx((0.3, 0.02))
+
+
+def test_the_nights_favour_a_peak_by_the_sum_of_their_squared_snr():
+    fits = [with_peaks((0.1, 10), (-0.3, 8))]
+    fits += [with_peaks((-0.3, 6), (0.1, 4), day=day) for day in (1, 2)]
+    assert forecast_phases(fits, [True] * 3, pulsar())[0].lead_turns == pytest.approx(-0.3)
+
+
 def test_the_candidates_for_the_zero_are_the_peaks_of_the_brightest_night():
     fits = [with_peaks((0.3, 4)), with_peaks((0.4, 9), (0.1, 10), day=1)]
     forecast = forecast_phases(fits, [True, True], pulsar())[0]

@@ -7,9 +7,14 @@ import pytest
 
 import orbsparse
 from orbsparse import Orbit
+from orbsparse.astro.barycentre import doppler
+from orbsparse.astro.sites import GEOCENTRE
+from orbsparse.followup.assumptions import annual_stretch, assumed_misreadings, misreading_warnings
 from orbsparse.followup.rivals import Rivals
 from orbsparse.followup.weak import weak_detections
+from orbsparse.solver.result import PositionFit
 from orbsparse.storage.sources import as_source
+from tests.followup.sources import solution_of, source_of, without_result
 from tests.linking.lists import NIGHTS, candidates, noise, pulsar
 from tests.samples import TUC, sparse_table
 from tests.solver.test_solver import barycentred_for_wrong_position
@@ -66,3 +71,49 @@ def test_the_annual_term_of_a_wrong_position_is_predicted():
 
     assert misses_ms() < 4.2  # three times the error of one row
     assert misses_ms(position=TUC.shifted(4.0, -6.0)) > 30
+
+
+def assuming(probability, *slips):
+    return solution_of(probability, slips=dict.fromkeys(slips, (1.0,)))
+
+
+def test_a_wrong_position_is_no_misreading():
+    source = source_of(assuming(0.6), assuming(0.4, "position", "start_times"))
+    assert [assumed_misreadings(source, rank) for rank in (1, 2)] == [(), ("start_times",)]
+
+
+def test_each_misreading_has_one_warning_for_the_rivals_worth_trying():
+    source = source_of(
+        assuming(0.0005, "start_times"),
+        assuming(0.3, "accel_sign"),
+        assuming(0.2),
+        assuming(0.0015, "accel_sign"),
+        assuming(0.0009, "accel_sign", "topocentric"),
+    )
+    sign, start = misreading_warnings(source)
+    assert "(rank 2, 4) hold only if the accelerations have the opposite sign" in sign
+    assert "probability of 30" in sign
+    assert "(rank 1) hold only if the times are those of the start" in start
+
+
+def misplaced(**fields):
+    """The second rival finds the pulsar 4 arcminutes east and 6 south of the table's position."""
+    return source_of(solution_of(0.5), solution_of(0.5, slips={"position": (4.0, -6.0)}), **fields)
+
+
+def test_data_barycentred_for_the_wrong_position_keep_the_earth_s_motion(interpreted):
+    window = TIMES, np.zeros(3), GEOCENTRE
+    expected = doppler(*window, TUC).stretch / doppler(*window, TUC.shifted(4.0, -6.0)).stretch
+    stretch = annual_stretch(misplaced(), 2, TUC, TIMES)
+    assert stretch - 1 == pytest.approx(expected - 1, abs=2e-9)
+
+
+def test_there_is_no_annual_term_unless_the_wrong_position_is_still_in_use():
+    fitted = PositionFit(TUC.shifted(4.0, -6.0), 4.0, 0.1, -6.0, 0.1)
+    for source, rank, position in [
+        (misplaced(), 1, TUC),
+        (misplaced(), 2, fitted.position),
+        (misplaced(position_fit=fitted), 2, fitted.position),
+        (without_result(misplaced()), 2, TUC),
+    ]:
+        assert annual_stretch(source, rank, position, TIMES).tolist() == [1, 1, 1]
