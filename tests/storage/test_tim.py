@@ -71,3 +71,70 @@ def test_tempo2s_dedispersion_at_the_barycentre_is_not_read_back(text_file):
 def test_a_site_that_the_programs_place_apart_moves_only_if_that_shows(error_us, moved):
     toas = TOAs.from_columns([60000.123456], error_us, "gmrt", 400)
     assert ("-observed_at gmrt" in tim_text(toas, position=Position(180, 20))) == moved
+
+
+def written_line(site="pks", freq_mhz=1400, **columns):
+    toas = TOAs.from_columns(["60000.123456789012"], 2.5, site, freq_mhz, **columns)
+    header, line = tim_text(toas).splitlines()
+    assert header == "FORMAT 1"
+    return line
+
+
+def test_a_plain_toa_has_the_five_columns_of_tempo2_and_no_flags():
+    assert written_line(names="a.ar") == "a.ar 1400.00000000 60000.123456789012 2.5 pks"
+
+
+def test_an_infinite_frequency_is_written_as_zero():
+    assert float(written_line(freq_mhz=np.inf).split()[1]) == 0
+
+
+@pytest.mark.parametrize(("site", "code"), [("geocenter", "coe"), ("nanshan", "nanshan")])
+def test_a_site_with_no_shared_code_keeps_its_own_when_the_position_is_unknown(site, code):
+    assert written_line(site).split()[-1] == code
+
+
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [("", "toa"), ("a b\tc", "a_b_c"), ("cal.ar", "toa_cal.ar"), ("x", "toa_x")],
+)
+def test_a_name_is_one_word_that_no_program_takes_for_a_command(name, written):
+    assert written_line(names=name).split()[0] == written
+
+
+@pytest.mark.parametrize(
+    ("flags", "written"),
+    [
+        ({"be": "guppi"}, "-be guppi"),
+        ({"be": ""}, "-be 1"),
+        ({"be": "-x"}, "-be _-x"),
+        ({"snr": "-3"}, "-snr -3"),
+        ({"freq": "1"}, "-freq_ 1"),
+        ({"2nd": "a"}, "-_2nd a"),
+        ({"": "a"}, "-_ a"),
+        ({"pn": "7", "radd": "0.5", "addsat": "1"}, "-to 1.500000000000"),
+        ({"padd": "0.25"}, "-padd 0.250000000"),
+    ],
+)
+def test_flags_are_written_as_every_program_reads_them(flags, written):
+    assert written_line(flags=flags).partition(" pks ")[2] == written
+
+
+def test_a_dm_offset_is_taken_from_the_time():
+    words = written_line(freq_mhz=500, flags={"dmo": 0.3}).split()
+    assert words[-4::2] == ["-to", "-dmo_in_to"]
+    assert float(words[-3]) == pytest.approx(-0.3 / 2.41e-4 / 500**2)
+
+
+def test_only_toas_at_the_barycentre_are_dedispersed_for_tempo2():
+    toas = TOAs.from_columns([60000.25, 60001.25], 2, ["@", "pks"], 500)
+    _, barycentric, topocentric = tim_text(toas, dm=24.1).splitlines()
+    assert barycentric.endswith("-addsat -0.400000000000 -dedispersed_by addsat")
+    assert "-addsat" not in topocentric
+
+
+def test_a_comment_explains_the_flags_if_any_toa_was_moved():
+    flags = [{}, {"observed_at": "geocenter"}]
+    toas = TOAs.from_columns([60000.25, 60001.25], 2, "lofar", 150, flags=flags)
+    _, first, second, *_ = tim_text(toas).splitlines()
+    assert first == "C -to moves each TOA with -observed_at from there to lofar,"
+    assert second.startswith("C since tempo, tempo2 and PINT have no code in common")
