@@ -66,6 +66,7 @@ def test_each_toa_is_listed_with_the_best_solutions_pulse_and_residual():
         "used": False,
         "residual_us": -40,
     }
+    assert document["format_version"] == 1
     assert document["longest_stretch"] is None
     assert "observations" not in document
 
@@ -122,6 +123,7 @@ def test_a_rivals_residuals_are_worked_out_from_its_par_and_tim(loaded):
 
 
 def test_the_best_solution_keeps_the_values_and_residuals_of_the_json(loaded):
+    assert loaded.best.probability == 0.7
     assert loaded.best.parameters["F0"].value == 250
     assert loaded.best.residual_us.tolist() == [1.5, -40]
 

@@ -1,6 +1,5 @@
 """For each stage of the search, a simulated campaign that is not connected rightly without it."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -13,17 +12,6 @@ from tests.samples import FIXTURES
 from tests.timing.campaigns import RECYCLED, SLOW, campaign, pulls
 
 GLITCH = {"GLEP_1": 60230.0, "GLF0_1": 4e-7, "GLF1_1": -2e-16}
-
-
-@pytest.fixture
-def stages(caplog):
-    """Gives the names of the stages that have run."""
-    caplog.set_level(logging.DEBUG, "orbsparse.stages")
-    return lambda: [
-        message.partition(":")[0].strip()
-        for logger, _, message in caplog.record_tuples
-        if logger == "orbsparse.stages"
-    ]
 
 
 @pytest.fixture(scope="module")

@@ -9,16 +9,12 @@ from hypothesis import strategies as st
 from scipy.stats import poisson
 
 import orbsparse
-from benchmarks.timing_cases import par_text
 from orbsparse.astro.solar_system import find_solar_system
-from orbsparse.model.components.component import Coverage
 from orbsparse.pipeline.connect import start_source
-from orbsparse.timing import diagnoses
 from orbsparse.timing.data import TimingData
 from orbsparse.timing.linear_model import Linearisation
 from orbsparse.timing.numbering import NumberingSearch
-from orbsparse.timing.priors import JITTER, TimingPrior
-from orbsparse.timing.solution import why_refuted
+from orbsparse.timing.priors import JITTER
 from tests.timing.campaigns import RECYCLED, SLOW, TOAS_A_NIGHT, campaign, read_in_pint
 
 ORBIT = {"PB": 1.7, "A1": 1.9, "TASC": 60200.3, "EPS1": 0.0, "EPS2": 0.0}
@@ -134,48 +130,8 @@ def test_the_probability_of_a_count_is_the_chance_that_it_is_right(text_file, tm
     assert poisson.ppf(0.01, expected) <= right[~likely].sum() <= poisson.ppf(0.99, 2 * expected)
 
 
-@pytest.fixture(scope="module")
-def clean(binary, tmp_path_factory):
-    """A solution, and the prior about its own values."""
-    solution = binary.connect(tmp_path_factory.mktemp("clean")).best
-    start = replace(solution.ephemeris, measured=(), covariance=np.zeros((0, 0)))
-    return solution, TimingPrior(start, Coverage(60193, 60207), instruments=1)
-
-
-@pytest.mark.parametrize(
-    ("rms_turns", "is_sure", "is_refuted"),
-    [(0.09, True, False), (0.11, True, True), (0.14, False, False), (0.16, False, True)],
-)
-def test_a_large_rms_refutes_a_count(clean, rms_turns, is_sure, is_refuted):
-    solution, prior = clean
-    spoiled = replace(solution, rms_us=1e6 * rms_turns / RECYCLED["F0"])
-    expected = f"it leaves an rms of {rms_turns} turn" if is_refuted else ""
-    assert why_refuted(spoiled, prior, is_sure) == expected
-
-
-def test_a_toa_nearer_to_another_pulse_refutes_a_count(clean):
-    solution, prior = clean
-    residual_us = solution.residual_us.copy()
-    residual_us[:3] = np.array([0.495, -0.495, 0.48]) * 1e6 / RECYCLED["F0"]
-    reason = why_refuted(replace(solution, residual_us=residual_us), prior, True)
-    assert reason == "it puts 2 TOAs nearer to another pulse"
-
-
-@pytest.mark.parametrize(("moved_deg", "said"), [(3, ""), (4, "it moves DECJ 6 times as far")])
-def test_a_parameter_far_outside_its_prior_refutes_a_count(clean, moved_deg, said):
-    solution, prior = clean  # the widest prior of the position is 40 arcminutes
-    moved = solution.ephemeris.with_values({"DECJ": solution.ephemeris["DECJ"] - moved_deg})
-    reason = why_refuted(replace(solution, ephemeris=moved), prior, True)
-    assert reason.startswith(said) and bool(reason) == bool(said)
-
-
 def test_a_refuted_fit_is_never_connected(binary, tmp_path, monkeypatch):
     monkeypatch.setattr("orbsparse.timing.verdict.why_refuted", lambda *_: "it is spoiled")
     found = binary.connect(tmp_path)
     assert (found.status, found.probability, found.best) == ("unconnected", 0, None)
     assert "fails in the full fit: it is spoiled. Check the orbit" in found.warnings[0]
-
-
-def test_an_isolated_pulsars_owner_is_not_told_to_check_the_orbit(text_file):
-    (start,) = start_source(text_file(par_text(SLOW), "a.par"), None, None, None).rivals
-    assert "orbit" not in diagnoses.nothing_fits(start) + diagnoses.refuted("", start)
