@@ -98,7 +98,9 @@ def _other_flags(flags: dict[str, str]) -> dict[str, str]:
     for key, value in flags.items():
         if key not in _OWN_COLUMNS:
             key = re.sub(r"^(?=\d)|[^\w.-]", "_", key, flags=re.ASCII) or "_"
-            others[f"{key}_" if key in _RENAMED_FLAGS else key] = value
+            while key in _RENAMED_FLAGS or key in others:
+                key += "_"
+            others[key] = value
     return others
 
 

@@ -109,6 +109,8 @@ def test_a_name_is_one_word_that_no_program_takes_for_a_command(name, written):
         ({"be": "-x"}, "-be _-x"),
         ({"snr": "-3"}, "-snr -3"),
         ({"freq": "1"}, "-freq_ 1"),
+        ({"freq": "1", "freq_": "2"}, "-freq_ 1 -freq__ 2"),
+        ({"a:b": "1", "a/b": "2"}, "-a_b 1 -a_b_ 2"),
         ({"2nd": "a"}, "-_2nd a"),
         ({"": "a"}, "-_ a"),
         ({"pn": "7", "radd": "0.5", "addsat": "1"}, "-to 1.500000000000"),
