@@ -279,6 +279,7 @@ def _whitened(values: Floats, block: Ints, sigma: Floats) -> Floats:
 
 
 def _means(values: np.ndarray, block: Ints, weight: Floats) -> np.ndarray:
+    """The weighted mean of the rows of each block."""
     return _sums(values, block, weight / np.bincount(block, weight)[block])
 
 

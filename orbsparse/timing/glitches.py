@@ -80,6 +80,7 @@ class GlitchSearch:
         self.add_glitches()
 
     def _best_gaps(self) -> Gaps:
+        """Where the glitches are, in the model that holds the likeliest count."""
         return max(self._searches, key=lambda gaps: self._searches[gaps].best.log_best)
 
     def _scan(self, known: Gaps, choices: list[Assumptions]) -> None:

@@ -397,6 +397,7 @@ def _leverage(probes: Floats, basis: Floats) -> Floats:
 
 
 def _among(labels: Ints, chosen: frozenset[int]) -> Flags:
+    """`np.isin`, for labels that are small whole numbers."""
     table = np.zeros(max(labels.max(), max(chosen, default=0)) + 1, bool)
     table[list(chosen)] = True
     return table[labels]

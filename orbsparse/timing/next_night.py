@@ -52,6 +52,7 @@ def information(forecasts: Floats, weights: Floats) -> Floats:
 
 
 def _wrapped(centre: Floats, error: Floats) -> Floats:
+    """(time, bin of phase): a Gaussian in turns, wrapped onto one turn."""
     apart = (np.arange(_BINS) / _BINS - centre[:, None] + 0.5) % 1 - 0.5
     sigma = error.clip(1 / _BINS, 0.7)[:, None]
     density = sum(np.exp(-0.5 * ((apart + turn) / sigma) ** 2) for turn in range(-3, 4))

@@ -101,6 +101,7 @@ class TimingPrior:
         return total
 
     def _spin_down(self, parts: PriorParts) -> float:
+        """The size of F1 in Hz/s: the start's, or this part's width if that is larger."""
         width = self.mixture(SPIN_DOWN).widths[self.part(parts, SPIN_DOWN), 0]
         return max(float(width), abs(self.start.get("F1")))
 

@@ -188,4 +188,5 @@ def _log_start(trial: Trial) -> float:
 
 
 def _log_rest(probability: float) -> float:
+    """The log of what this probability leaves over, kept finite."""
     return math.log(max(1 - probability, 1e-9))

@@ -154,6 +154,7 @@ def choose(
 
 
 def _is_plausible(fit: LinearFit, names: list[str], widest_errors: Mapping[str, float]) -> bool:
+    """Whether none of these parameters moves far beyond its widest prior."""
     steps = dict(zip(fit.names, fit.steps, strict=True))
     return all(
         abs(steps[name]) < _PLAUSIBLE_SIGMA * widest_errors.get(name, math.inf) for name in names

@@ -80,6 +80,7 @@ def sinusoid_with_any_count(search: AssumptionSearch, progress: Progress) -> Sin
 
 
 def _trial_cycles() -> Floats:
+    """The trial frequencies, in cycles over the span of the TOAs."""
     return np.arange(_TRIALS_A_CYCLE, _TRIALS_A_CYCLE * _MOST_CYCLES) / _TRIALS_A_CYCLE
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, norm
 
-from orbsparse.timing.blocks import Blocks, TiltedBlocks, _split, find_blocks, update
+from orbsparse.timing.blocks import Blocks, TiltedBlocks, _split, find_blocks, update, within_blocks
 
 
 def test_the_evidence_is_that_of_the_whole_covariance_matrix():
@@ -160,3 +160,21 @@ def test_errors_that_are_far_too_small_make_no_outliers():
     misses = 0.02 * norm.ppf((np.arange(20) + 0.5) / 20)
     blocks = blocks_of_misses([*misses, 0.13], 0.001)
     assert blocks.kept.tolist() == [True] * 20 + [False]
+
+
+def test_the_fit_within_blocks_is_weighted_least_squares_with_a_phase_for_each():
+    rng = np.random.default_rng(5)
+    block = np.repeat([0, 1], 3)
+    time, turns = rng.normal(size=(2, 6))
+    sigma = rng.uniform(0.1, 0.5, 6)
+    design = np.column_stack([time, block == 0, block == 1])
+    expected = np.linalg.lstsq(design / sigma[:, None], -turns / sigma, rcond=None)[0][0]
+    fit = update(np.array([[1e5]]), within_blocks(time[:, None], turns, block, sigma))
+    assert fit.mean == pytest.approx([expected])
+
+
+def test_the_efac_allows_for_each_toas_own_pull_on_its_nights_mean():
+    """Errors of 3 and 4 allow a difference of 5, and each night's is twice that."""
+    sigma = np.tile([0.003, 0.004], 6)
+    blocks = blocks_of_misses(np.tile([0, 0.01], 6), sigma, night=np.arange(12) // 2)
+    assert blocks.sigma == pytest.approx(2 * sigma, rel=0.05)

@@ -6,10 +6,8 @@ import pytest
 import orbsparse
 from orbsparse.model.components import timing_noise
 from orbsparse.model.components.component import Coverage
-from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.pint_bridge import pint_model
 from orbsparse.timing.noise_fit import RMS_TURNS, fit_under_noise
-from orbsparse.timing.parameter_choice import _optional_names
 from orbsparse.timing.regression import Regression, TOAErrors
 from tests.samples import FIXTURES
 from tests.timing.campaigns import RECYCLED, SLOW, campaign, pulls, read_in_pint
@@ -96,10 +94,3 @@ def test_pints_model_a_table_and_a_loaded_folder_give_the_same_answer(tmp_path):
     assert loaded.best.par == found.best.par
     assert loaded.best.pulse_number.tolist() == found.best.pulse_number.tolist()
     assert loaded.best.residual_us == pytest.approx(found.best.residual_us, abs=1e-3)
-
-
-def test_the_eccentricity_is_optional_only_in_a_round_orbit():
-    start = Ephemeris({"F0": 100.0})
-    assert _optional_names([["EPS1", "EPS2"], ["F2"], ["PMRA"]], start) == {"EPS1", "EPS2", "F2"}
-    assert _optional_names([["EPS1", "EPS2", "GAMMA"]], start) == {"GAMMA"}
-    assert _optional_names([["F2"]], start.with_errors({"F2": 1e-25})) == set()

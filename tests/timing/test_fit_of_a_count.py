@@ -84,6 +84,7 @@ def wandering_fit(shape, **assumptions):
 def test_timing_noise_widens_the_errors_and_is_followed_by_higher_derivatives():
     fit, residuals = wandering_fit(lambda time: np.cos(5 * time), parts={"timing noise": 3})
     assert fit.has_timing_noise
+    assert fit.error_scale < 2
     assert {"F1", "F2", "F3"} <= set(fit.ephemeris.measured)
     assert np.std(residuals) < 2 * ERROR_TURNS
     assert fit.ephemeris.error("F0") > 10 * ERROR_TURNS / (70 * 86400)

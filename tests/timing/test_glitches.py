@@ -71,11 +71,11 @@ def gaining(gains, base=40.0):
 
 def test_a_glitch_goes_in_the_middle_of_its_gap_after_those_of_the_start():
     mjd = np.add.outer(night_mjds(5), [0, 0.1]).ravel()
-    start = pulsar(GLEP_1=50000.0)
+    start = pulsar(GLEP_1=50000.0, GLEP_2=51000.0)
     model = model_of(pulses(start, mjd), start)
     model = model.with_line(replace(model.line, about=steps_of(model, F0=1e-7)))
     glitching = with_glitches(model, (2,))
-    assert glitching.start["GLEP_2"] == pytest.approx(round((mjd[5] + mjd[6]) / 2, 2), abs=1e-6)
+    assert glitching.start["GLEP_3"] == pytest.approx(round((mjd[5] + mjd[6]) / 2, 2), abs=1e-6)
     assert glitching.prior.glitch_gaps_d == pytest.approx([mjd[6] - mjd[5]], abs=1e-4)
     assert glitching.breaks_before.tolist() == [0, 0, 0, 1, 1]
     assert glitching.line.about.tolist() == steps_of(glitching, F0=1e-7).tolist()

@@ -75,10 +75,10 @@ def test_a_kept_jump_alone_makes_an_instrument_that_is_not_the_reference(jump, s
 
 @pytest.mark.parametrize(("keep", "of_toa"), [(False, [1, 0, 0, 0]), (True, [0, 1, 1, 1])])
 def test_the_most_nights_make_the_reference_unless_they_are_in_a_kept_jump(keep, of_toa):
-    toas = nightly(4, ["gbt", "pks", "pks", "pks"])
+    toas = nightly(4, ["gbt", "pks", "pks", "pks"], flags=backends(*"abbb"))
     instruments = instruments_of(toas, "TEL pks", keep=keep)
     assert instruments.of_toa.tolist() == of_toa
-    assert "parkes_jump1" in instruments.names
+    assert "parkes_b_jump1" in instruments.names
 
 
 def test_only_the_offset_of_a_kept_jump_is_surely_free():

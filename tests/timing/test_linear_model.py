@@ -145,6 +145,7 @@ def test_a_night_that_is_set_aside_is_counted_to_its_nearest_pulse(model):
     [
         ([], [], [0, 0, 0, 0, 0, 0, 0]),
         ([1], [], [0, 1, 0, 0, 1, 0, 0]),
+        ([1, 5], [], [0, 1, 0, 0, 1, 0, 0]),
         ([1, 2], [], [0, 1, 0, 3, 1, 0, 0]),
         ([2], [0, 2], [0, 1, 2, 3, 1, 1, 1]),
         ([1, 2], [0], [0, 1, 2, 3, 1, 2, 2]),
@@ -163,16 +164,16 @@ def test_a_glitch_breaks_the_count_unless_its_step_of_phase_is_known(errors, bef
     assert replace(nightly_model(NIGHTS, start), breaks=(2,)).breaks_before.tolist() == before
 
 
-@pytest.mark.parametrize("names", ["ababaaba", "abbaaaaa", "aaaaabba", "aaaaabbb"])
+@pytest.mark.parametrize("names", ["ababaaba", "abbaaaaa", "aaaaabba", "aaaabbbb"])
 def test_every_free_phase_is_counted_to_the_nearest_pulse(names):
     """Across a break, each instrument that was used on both sides needs a new phase."""
     is_b = np.array(list(names)) == "b"
-    is_later = np.arange(8) >= 4
+    is_later = np.arange(8) >= 5
     late_turns = 0.1 * is_b + 0.2 * is_later
     start = pulsar().with_errors({"F0": 1e-9})
     model = nightly_model(8, start, late_turns=late_turns, flags=backends(*names))
-    model = replace(model, breaks=(4,))
-    count = 3.0 * is_b - 2.0 * is_later + 4.0 * (is_b & is_later)
+    model = replace(model, breaks=(5,))
+    count = 3.0 * is_b - 2.0 * is_later + 5.0 * (is_b & is_later)
     fit = model.fit(assuming(model, free=[1]), count)
     assert fit.count.tolist() == [0] * 8
     assert fit.unknowns.mean[-1] == pytest.approx(0, abs=0.01)
@@ -180,11 +181,11 @@ def test_every_free_phase_is_counted_to_the_nearest_pulse(names):
 
 def test_the_blocks_of_one_observation_share_its_jitter():
     mjd = night_mjds(3)[[0, 1, 1, 2, 2]] + [0, 0, 1e-5, 0, 1e-5]
-    model = model_of(pulses(pulsar(), mjd, flags=backends(*"aaaab")), pulsar())
+    model = model_of(pulses(pulsar(), mjd, flags=backends(*"aabaa")), pulsar())
     model = replace(model, blocks=replace(model.blocks, of_toa=np.arange(5)))
     factor = model.after_nights(model.prior.narrowest, 4).factor
     own = model.line.columns @ model.prior.factor(model.prior.narrowest)
-    assert factor[:, own.shape[1] :].tolist() == [[0], [0.025], [0.025], [0], [0]]
+    assert factor[:, own.shape[1] :].tolist() == [[0], [0], [0], [0.025], [0.025]]
 
 
 def test_what_the_nights_say_alone_moves_the_expected_phases_and_enters_every_density():
@@ -244,9 +245,14 @@ def test_no_block_joins_two_nights_or_two_instruments_or_holds_a_repeated_toa():
 
 
 def test_a_glitch_that_is_not_yet_known_leaves_each_nights_toas_in_their_block():
-    mjd = np.add.outer(night_mjds(4), np.linspace(0, 0.1, 5)).ravel()
-    truth = pulsar(GLEP_1=mjd[-5] - 1, GLF0_1=2e-5)
+    mjd = np.add.outer(night_mjds(4), np.linspace(0, 0.1, 6)).ravel()
+    truth = pulsar(GLEP_1=mjd[-6] - 1, GLF0_1=2e-5)
     start = pulsar().with_errors({"F0": 1e-9})
     blocks = Linearisation.at_start(data_of(pulses(truth, mjd)), start).blocks()
-    assert blocks.of_toa.tolist() == np.repeat(range(4), 5).tolist()
+    assert blocks.of_toa.tolist() == np.repeat(range(4), 6).tolist()
     assert blocks.sigma == pytest.approx(ERROR_TURNS)
+
+
+def test_a_break_gives_each_free_instrument_a_new_phase():
+    model = replace(nightly_model(NIGHTS, flags=backends(*"abaabab")), breaks=(3,))
+    assert model.references(assuming(model, free=[1])).tolist() == [0, 1, 0, 3, 4, 3, 4]

@@ -1,12 +1,14 @@
 """When to observe next, to tell rival counts apart."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 from orbsparse.model.events import Events
 from orbsparse.timing.next_night import _phase_probabilities, best_next_mjd, information
-from tests.timing.builders import backends, model_of, numbering_of, pulsar, pulses
+from tests.timing.builders import backends, model_of, numbering_of, pulsar, pulses, steps_of
 
 SIDEREAL_DAY_D = 86164.0905 / 86400
 PHASES = np.arange(100) / 100
@@ -42,7 +44,9 @@ def test_the_hour_is_the_main_instruments_and_the_day_is_after_every_toa():
 def test_the_forecast_is_a_wrapped_gaussian_about_the_fitted_phase(jitter, error_turns):
     truth = pulsar(3.25 + 1e-7)
     toas = pulses(truth, 60000 + np.linspace(-10, 10, 21), late_turns=0.2)
-    numbering = numbering_of(model_of(toas, pulsar()), jitter=jitter)
+    model = model_of(toas, pulsar())
+    model = model.with_line(replace(model.line, about=steps_of(model, F0=4e-7)))
+    numbering = numbering_of(model, jitter=jitter)
     events = Events.at_barycentre(pulses(truth, [60003.0], late_turns=0.2 + 0.97).mjd_text)
     (forecast,) = _phase_probabilities(numbering, events)
     line_error = error_turns * np.sqrt(1 / 21 + 3**2 / 770)  # of a straight line, 3 days out

@@ -115,6 +115,8 @@ def test_a_rival_below_one_in_a_million_is_not_tried(finished, probability, trie
 def test_the_leading_start_is_weighed_by_its_probability(finished):
     likely = rival(0.9, 10)
     assert finished(likely, rival(0.1, 80)).leading is likely
+    better = rival(0.1, 100)
+    assert finished(rival(0.9, 10), better).leading is better
 
 
 @pytest.mark.parametrize(("hidden_in", "searches_doubted"), [(1, 2), (3, 4), (4, 4)])
@@ -170,6 +172,7 @@ def test_the_ranking_of_a_curved_model_gives_way_to_the_exact_one(
         (SLOW_HZ, 10, DECISIVE, {"aside": [0, 1]}, True),
         (SLOW_HZ, 10, DECISIVE, {"aside": [8, 9]}, True),
         (SLOW_HZ, 10, DECISIVE, {"aside": [0, 9]}, False),
+        (SLOW_HZ, 10, DECISIVE, {"aside": [1, 8]}, False),
         (60.0, 10, 1e3, {}, True),
         (70.0, 10, 1e3, {}, False),
         (RECYCLED_HZ, 10, NOTHING, {}, True),

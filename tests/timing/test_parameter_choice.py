@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from orbsparse.timing.final_fit import _numbered
-from orbsparse.timing.parameter_choice import ParameterChoice, _prior_errors
+from orbsparse.timing.parameter_choice import ParameterChoice, _optional_names, _prior_errors
 from tests.timing.builders import (
     ORBIT,
     backends,
@@ -107,3 +107,15 @@ def test_a_position_that_was_already_timed_is_judged_as_if_it_had_not_been(error
     model = nightly_model(4, pulsar().with_errors(errors))
     numbering = numbering_of(model, parts={"position": part})
     assert 60 * _prior_errors(numbering)["DECJ"] == pytest.approx(arcmin)
+
+
+def test_the_eccentricity_is_optional_only_in_a_round_orbit():
+    start = pulsar()
+    assert _optional_names([["EPS1", "EPS2"], ["F2"], ["PMRA"]], start) == {"EPS1", "EPS2", "F2"}
+    assert _optional_names([["EPS1", "EPS2", "GAMMA"]], start) == {"GAMMA"}
+    assert _optional_names([["F2"]], start.with_errors({"F2": 1e-25})) == set()
+
+
+def test_a_glitch_before_every_used_toa_does_not_stand_in_for_the_spin():
+    start = pulsar(GLEP_1=night_mjds(NIGHTS)[0] - 30)
+    assert freed(model_for(pulsar(F2=1e-20), start)) == {"F0", "F1"}
