@@ -107,14 +107,14 @@ def test_a_long_series_or_a_vague_orbit_gets_more_parts(length_s, period_s, drif
 
 
 def test_the_fold_follows_an_acceleration_and_a_jerk_within_each_part():
-    cubic = np.polynomial.Polynomial([0.3, 17.3, 0.11, 0.013])
+    cubic = np.polynomial.Polynomial([0.3123, 17.31, 0.0113, 1.3e-4])
     prediction = PredictedPhase(lambda times_s, order=0: cubic.deriv(order)(times_s), 0, None, None)
-    cubics = from_series._cubics(prediction, np.array([2.5, 7.5]), 0.25, 64)
-    samples = noise(40)
-    profiles = np.zeros((2, 64))
-    from_series._add_samples(samples, 0, np.array([0, 20, 40]), cubics, profiles, np.zeros((2, 2)))
-    bins = (cubic((np.arange(40) + 0.5) * 0.25) % 1 * 64).astype(int)
-    expected = np.bincount(bins + np.repeat([0, 64], 20), samples, 128)
+    cubics = from_series._cubics(prediction, 2.5 + 5 * np.arange(12), 0.25, 64)
+    samples = noise(240)
+    profiles = np.zeros((12, 64))
+    from_series._add_samples(samples, 0, 20 * np.arange(13), cubics, profiles, np.zeros((12, 2)))
+    bins = (cubic((np.arange(240) + 0.5) * 0.25) % 1 * 64).astype(int)
+    expected = np.bincount(bins + np.repeat(64 * np.arange(12), 20), samples, 12 * 64)
     assert profiles.ravel() == pytest.approx(expected)
 
 

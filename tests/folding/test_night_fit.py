@@ -109,11 +109,15 @@ def test_the_prior_holds_the_terms_that_a_night_cannot_measure():
     assert math.sqrt(fit.drift_covariance[2, 2]) < 2e-3
 
 
-@pytest.mark.parametrize("edge_brightness", [1, 40], ids=["steady", "scintillating"])
-def test_the_refined_drift_has_the_highest_posterior(edge_brightness):
+@pytest.mark.parametrize(
+    ("snr", "edge_brightness", "start"),
+    [(9, 1, 0.05), (9, 40, 0.05), (2, 1, 0.1)],
+    ids=["steady", "scintillating", "drawn back by the prior"],
+)
+def test_the_refined_drift_has_the_highest_posterior(snr, edge_brightness, start):
     errors = np.array([0.08, 0.05, 0.03, 0.02])
     brightness = np.where(np.abs(across(PARTS)) > 0.9, edge_brightness, 1.0)
-    values = pulses(9, SINE, 0.3 + BASIS @ [0.1, -0.04, 0.03, 0.02], PARTS)[:, 0]
+    values = pulses(snr, SINE, 0.3 + BASIS @ [0.1, -0.04, 0.03, 0.02], PARTS)[:, 0]
     values *= brightness / brightness.mean()
 
     def cost(pulls):
@@ -121,8 +125,7 @@ def test_the_refined_drift_has_the_highest_posterior(edge_brightness):
         return pulls @ pulls / 2 - abs(total) ** 2 / PARTS
 
     parts = unit_weights(values[:, None])
-    start = np.array([0.05, 0.0, 0.0, 0.0])
-    drift, _ = night_fit._refine(parts, Template(SINE), BASIS, start, errors)
+    drift, _ = night_fit._refine(parts, Template(SINE), BASIS, np.array([start, 0, 0, 0]), errors)
     assert cost(drift / errors) == pytest.approx(minimize(cost, np.zeros(4)).fun, abs=0.01)
 
 

@@ -73,7 +73,7 @@ def test_blank_parts_do_not_make_the_others_seem_quiet():
 
 
 def test_a_bright_pulse_in_parts_of_unequal_weight_is_not_noise():
-    weights = np.tile([[0.002], [0.008]], (32, 4))
+    weights = np.random.default_rng(0).uniform(0.002, 0.008, (64, 4))
     parts = Profile(1e4 * weights + np.sqrt(weights) * even_noise(64, 4), weights)
     assert with_measured_noise(parts).weights == pytest.approx(weights)
 

@@ -142,6 +142,14 @@ def test_each_profile_is_weighted_against_the_sum_of_the_others_alone():
     )
 
 
+def test_a_profile_that_is_unlike_the_others_weighted_mean_has_no_share():
+    weights = np.array([1.0, 100.0])
+    pulsar = Profile(np.array([100, 50]) * weights, weights)
+    unlike = unit_weights([-200, 400])
+    template = build_template([pulsar, pulsar, unlike], aligned=True)
+    assert template.harmonics == pytest.approx(normalised([2, 1]), abs=1e-3)
+
+
 def test_three_profiles_are_each_weighted_by_their_own_noise():
     # The second harmonic has a power of 1.5 in each, which only their sum shows to be real.
     profile = unit_weights([40, math.sqrt(1.5)])
