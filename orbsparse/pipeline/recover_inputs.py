@@ -21,7 +21,6 @@ from orbsparse.readers.files import find_files
 from orbsparse.readers.parfile import ParFile
 from orbsparse.readers.presto.series import TimeSeries
 from orbsparse.recovery.starting_rows import holds
-from orbsparse.runtime.inputs import note_inputs
 from orbsparse.solver.limits import independent_rows, is_limited
 from orbsparse.solver.result import Result
 from orbsparse.storage import connection_json, solution_json
@@ -132,10 +131,7 @@ def _is_solution(path: Path) -> bool:
 
 def _opened(path: Path) -> Result | Ephemeris:
     """A result of `solve` or `recover`, or else an ephemeris."""
-    if path.is_dir() and (path / solution_json.FILE_NAME).is_file():
-        note_inputs([path / solution_json.FILE_NAME])
-        return solution_json.load(path)
-    if path.name == solution_json.FILE_NAME:
+    if path.name == solution_json.FILE_NAME or (path / solution_json.FILE_NAME).is_file():
         return solution_json.load(path)
     source = as_source(path)
     return replace(source.rivals[0], name=source.name, warnings=tuple(source.warnings))

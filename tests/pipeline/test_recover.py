@@ -262,6 +262,14 @@ def test_a_search_of_over_a_minute_says_how_long_it_will_take(caplog, jobs, minu
     ]
 
 
+@pytest.mark.usefixtures("searches")
+def test_a_long_search_is_announced_by_recover(folder, caplog, monkeypatch):
+    caplog.set_level(logging.INFO)
+    monkeypatch.setattr(driver, "_LONG_S", 0.0)
+    recover(folder, rows_on([0]))
+    assert "with 1 series still to read" in caplog.text
+
+
 def test_the_job_starts_from_a_solution_and_keeps_the_bands_in_its_default_folder(
     folder, searches, tmp_path, monkeypatch
 ):

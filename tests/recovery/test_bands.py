@@ -111,6 +111,12 @@ def test_the_bands_run_from_the_first_real_sample_to_the_last(cut):
     assert bands.live.mean() == pytest.approx(0.75, abs=0.01)
 
 
+def test_the_pulses_of_a_slow_pulsar_are_not_cleaned_away_as_red_noise(cut):
+    seconds = np.arange(40000) * 1e-3
+    bands = cut(noise(40000) + 0.3 * np.cos(2 * np.pi * 0.1 * seconds), spin_hz=0.1)
+    assert abs(bands.values[0].sum()) / math.sqrt(len(bands.live)) == pytest.approx(30, rel=0.15)
+
+
 def test_the_padding_of_the_last_block_is_left_off(cut):
     bands = cut(noise(8300))  # the next quick transform has 8640 samples
     assert len(bands.live) * bands.step_s == pytest.approx(8.3, abs=bands.step_s / 2)

@@ -27,7 +27,7 @@ from tests.recovery.simulated import (
 VELOCITY_MS = 70e3
 
 
-def measured(snrs, probabilities, given=None, rows=None, observations=None, has_orbit=True):
+def measured(snrs, probabilities, given=None, rows=None, observations=None, orbit_ms=VELOCITY_MS):
     """Segment n lies on day n, and has a peak on the orbit unless its S/N is below 2.7.
 
     An S/N of None is a row without a series. `rows` is as in SeriesMaps.
@@ -45,7 +45,7 @@ def measured(snrs, probabilities, given=None, rows=None, observations=None, has_
         for day, snr in enumerate(snrs)
     ]
     on_orbit = PeaksOnOrbit(
-        np.full(len(snrs), VELOCITY_MS if has_orbit else math.nan),
+        np.full(len(snrs), orbit_ms),
         np.full(len(snrs), 3.0),
         np.where(has_peak, np.cumsum(has_peak) - 1, NONE),
         np.array(probabilities, float),
@@ -76,33 +76,33 @@ def test_a_peak_on_the_orbit_becomes_a_row_with_the_errors_of_its_true_snr():
 
 
 @pytest.mark.parametrize(
-    ("snr", "probability", "has_orbit", "count"),
+    ("snr", "probability", "orbit_ms", "count"),
     [
-        (3.6, 0.71, True, 1),
-        (3.4, 0.99, True, 0),
-        (9, 0.69, True, 0),
-        (9, 0.99, False, 0),
-        (0, 0.99, True, 0),
+        (3.6, 0.71, VELOCITY_MS, 1),
+        (3.4, 0.99, VELOCITY_MS, 0),
+        (9, 0.69, VELOCITY_MS, 0),
+        (9, 0.99, math.nan, 0),
+        (0, 0.99, VELOCITY_MS, 0),
     ],
 )
 def test_a_new_row_needs_an_orbit_a_likely_peak_and_an_snr_of_three_and_a_half(
-    snr, probability, has_orbit, count
+    snr, probability, orbit_ms, count
 ):
-    recovered = measured([snr, 9], [probability, 0], has_orbit=has_orbit)
+    recovered = measured([snr, 9], [probability, 0], orbit_ms=orbit_ms)
     assert len(recovered.detections) == count
     assert recovered.observations[0].used == bool(count)
 
 
 @pytest.mark.parametrize("snr", [12, None], ids=["with a series", "without"])
 @pytest.mark.parametrize(
-    ("probability", "has_orbit", "is_used"),
-    [(0.51, True, True), (0.49, True, False), (0, False, True)],
+    ("probability", "orbit_ms", "is_used"),
+    [(0.51, VELOCITY_MS, True), (0.49, VELOCITY_MS, False), (0, math.nan, True)],
 )
 def test_a_users_row_stays_and_is_used_unless_the_orbit_probably_misses_it(
-    snr, probability, has_orbit, is_used
+    snr, probability, orbit_ms, is_used
 ):
     given = users_row(offset_ms=20)
-    recovered = measured([snr], [probability], given, {0: 0}, has_orbit=has_orbit)
+    recovered = measured([snr], [probability], given, {0: 0}, orbit_ms=orbit_ms)
     assert recovered.detections.period_ms.tolist() == given.period_ms.tolist()
     assert recovered.detections.recovered.tolist() == [0]
     assert recovered.used.tolist() == [is_used]
@@ -158,8 +158,15 @@ def test_an_unseen_night_has_the_snr_of_a_fold_on_the_orbit_and_an_upper_limit()
     assert (one.used, one.profile) == (False, ())
 
 
+def test_a_night_whose_row_the_orbit_misses_has_the_snr_on_the_orbit():
+    (one,) = measured([12], [0.1], users_row(), {0: 0}, orbit_ms=-40e3).observations
+    assert one.snr < 1
+
+
 def test_with_no_orbit_only_a_detection_has_an_snr():
-    seen, unseen = measured([12, 9], [0.9, 0.9], users_row(), {0: 0}, has_orbit=False).observations
+    seen, unseen = measured(
+        [12, 9], [0.9, 0.9], users_row(), {0: 0}, orbit_ms=math.nan
+    ).observations
     assert seen.snr == pytest.approx(12, rel=1e-3)
     assert math.isnan(unseen.snr)
 

@@ -90,7 +90,8 @@ def test_the_largest_predicted_acceleration_sets_the_segments_unless_the_user_do
 @pytest.mark.parametrize(("offset_ms", "node_error_s"), [(750.0, 60.0), (-7500.0, 600.0)])
 def test_each_map_is_averaged_over_two_errors_of_the_node(offset_ms, node_error_s):
     pulsar = Pulsar(pb_d=0.2, a1_lts=0.4, mean_ms=0)
-    ephemeris = pulsar.ephemeris().with_errors({"F0": HZ * 200 / C_MS})
+    ephemeris = pulsar.ephemeris().with_values({"F1": 0.0, "PEPOCH": START + 0.425})
+    ephemeris = ephemeris.with_errors({"F0": HZ * 200 / C_MS, "F1": HZ * 0.3 / C_MS})
     mjd = np.array([START + 0.425])
     spin = known_orbit.apparent_spin(ephemeris, mjd, np.array([800.0]))
     velocity_ms = NARROW.velocity_ms(spin.period_ms)[0]

@@ -143,11 +143,11 @@ def test_a_peaks_chance_counts_each_orbit_through_it_and_the_unlinked_explanatio
     velocity_ms, accel_ms2 = PULSAR.measured(DAYS[0])
     maps[1] = map_of(DAYS[1], [(*PULSAR.measured(DAYS[1]), 17), (velocity_ms, 0, 17)])
     problem = problem_of(maps)
-    best = weighed(problem.refit(true_start(problem)), [0.4])
-    alone = weighed(starts.seen_only_in(problem, best, DETECTED_SERIES), [0.15])
-    constant = weighed(starts.constant_periods(problem), [0.05])
+    best = weighed(problem.refit(true_start(problem)), [4.0])
+    alone = weighed(starts.seen_only_in(problem, best, DETECTED_SERIES), [1.5])
+    constant = weighed(starts.constant_periods(problem), [0.5])
     null = null_evidence([[0.8], [0.3, 0.3], [0.5], [0.5], [0.5], [0.7], []])
-    searched = posterior_of(joined_rows(Modes, [best, alone]), constant, unrelated=0.4)
+    searched = posterior_of(joined_rows(Modes, [best, alone]), constant, unrelated=4.0)
     ranked = [SimpleNamespace(mode=best)]
     verdict = Verdict("ambiguous", ranked, {"absent": 0.1}, searched.posterior, [])
 

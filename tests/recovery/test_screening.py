@@ -59,8 +59,8 @@ def test_lists_that_hold_only_a_known_pulsar_are_refused():
 
 @pytest.mark.parametrize(("bins", "count"), [(5.1, 1), (5.3, 2)])
 def test_a_trial_with_another_drift_sees_a_known_binary_half_that_drift_away(bins, count):
-    velocity_ms, accel_ms2 = PULSAR.measured(3.3)
-    rows = [(3.3, period_ms(velocity_ms) + bins * BIN_MS, 9), (5, 4.01, 9)]
+    velocity_ms, accel_ms2 = PULSAR.measured(7.9)
+    rows = [(7.9, period_ms(velocity_ms) + bins * BIN_MS, 9), (9, 4.01, 9)]
     binary = Neighbour("pulsar B", PULSAR.ephemeris())
     assert len(kept(rows, [binary], accel_ms2=accel_ms2 - 6 * DRIFT_MS2)) == count
 
@@ -82,8 +82,12 @@ def test_a_weak_candidate_is_taken_if_it_lies_within_a_bin_of_the_period():
 
 
 def test_the_nearest_candidate_keeps_its_harmonics_of_that_time_and_the_users_rows_stay():
-    later = 450 / 86400
-    others = [(5, 2.00015, 7), (5 + later, 2.00015, 7), (5, 3.1, 9), (7, 4.0, 9)]
+    others = [
+        (5 + 350 / 86400, 2.00015, 7),
+        (5 + 450 / 86400, 2.00015, 7),
+        (5, 3.1, 9),
+        (7, 4.0, 9),
+    ]
     rows = [*STEADY, (5, 4.0003, 9), *others]
     assert kept(rows, period_ms=4.0, typed=[7]) == [4.0003, 2.00015, 4.0]
 

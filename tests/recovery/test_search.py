@@ -160,7 +160,7 @@ def test_the_best_distinct_proposals_are_fitted_and_the_rest_count_as_rivals(
     def changed(cycles, size, evidence):
         return [true[0] + cycles / 30, true[1], size * true[2], size * true[3], math.log(evidence)]
 
-    repeat = changed(3.0, 1.0, 4.0)
+    repeat = changed(3.0, 1.04, 4.0)
     too_near = changed(-0.45, 1.0, 7.0)
     rivals = [changed(3.0, 1.0, 5.0), changed(3.0, 1.12, 2.0), changed(3.3, 1.0, 0.5)]
     proposals += [
@@ -261,9 +261,9 @@ def test_a_search_with_no_fit_is_not_decided():
 def test_the_control_moves_each_series_without_a_detection_by_a_few_resolutions(monkeypatch):
     searched = []
     monkeypatch.setattr(MapSearch, "circular_orbits", lambda self, _: searched.append(self.problem))
-    maps = [map_of(day, [(0, 0, 9)], known=day == 0) for day in (0, 0.01, 1, 1.01, *range(2, 30))]
+    maps = [map_of(day, [(5e3, 0, 9)], known=day == 0) for day in (0, 0.01, 1, 1.01, *range(2, 30))]
     search_control(problem_of(maps), 0, Threads(1), seed=0)
-    shifts = searched[0].table.peaks.velocity_ms / 900
+    shifts = (searched[0].table.peaks.velocity_ms - 5e3) / 900
     assert shifts[:2].tolist() == [0, 0]
     assert shifts[2] == shifts[3]
     assert ((np.abs(shifts[2:]) > 3) & (np.abs(shifts[2:]) < 12)).all()

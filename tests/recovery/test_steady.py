@@ -82,6 +82,16 @@ def test_the_velocity_of_a_signal_is_weighted_by_the_power_of_its_lines():
     assert signal.velocity_ms == pytest.approx(LINE_MS + 0.2 * BIN_MS / 4)
 
 
+def test_the_lines_of_a_signal_are_not_found_again_as_another_beside_it():
+    lines = [[(LINE_MS, 9)]] * 5 + [[(LINE_MS + 0.75 * BIN_MS, 9)]] * 4
+    assert [one.nights for one in found_in(nights_of(lines))] == [5]
+
+
+def test_lines_may_also_differ_by_the_30_m_s_of_a_wrong_position():
+    lines = [[(LINE_MS, 9)]] * 2 + [[(LINE_MS + BIN_MS / 16, 9)]] * 2  # 94 m/s, of 75 + 30
+    assert len(found_in(nights_of(lines, harmonic=8))) == 1
+
+
 def test_several_signals_are_found_with_the_commonest_first():
     lines = [[(-LINE_MS, 9), (LINE_MS, 9)]] * 4 + [[(LINE_MS, 9)]]
     signals = found_in(nights_of(lines))

@@ -203,7 +203,7 @@ def test_a_notable_chance_of_a_neighbour_is_mentioned(odds, is_named):
 def test_the_chance_of_a_neighbour_counts_against_isolated_as_a_false_one():
     isolated = Pulsar(a1_lts=0)
     problem = problem_of(on_orbit([9] + [5] * 6, isolated))
-    constant = weighed(problem.refit(starts.constant_periods(problem)), [1.0])
+    constant = weighed(problem.refit(starts.constant_periods(problem)), [30.0])
     searched = posterior_of(constant.take([]), constant, unrelated=1e-9)
     null = replace(searched.null, log_detections=math.log(0.02 * 500e3 * 2000))
     assert judge(problem, replace(searched, null=null)).status == "unsolved"
@@ -224,6 +224,12 @@ def test_an_orbit_that_outshines_the_detections_is_likelier_a_neighbour_blended_
 ):
     odds, _ = neighbour_odds(on_orbit(snrs, velocity_err_ms=velocity_err_ms), 12.0)
     assert odds == pytest.approx(factor * math.exp(12) / 500e3 / 2000, rel=0.02)
+
+
+def test_an_orbit_through_detections_alone_is_no_neighbours():
+    maps = [map_of(day, [(*PULSAR.measured(day), 17)], known=True) for day in DAYS]
+    odds, _ = neighbour_odds([*maps, map_of(31, [])], log_detections=200.0)
+    assert odds == pytest.approx(0, abs=1e-12)
 
 
 def test_brighter_segments_of_the_detections_own_series_do_not_outshine_it():
