@@ -1,3 +1,5 @@
+import atexit
+import gc
 import io
 import logging
 import os
@@ -110,7 +112,7 @@ def test_a_bar_is_wiped_however_the_command_ends(report_at, bars, cli):
 def test_a_missing_stream_becomes_one_that_leads_nowhere(monkeypatch):
     for name in ("stdin", "stderr"):
         monkeypatch.setattr(sys, name, None)
-    console.open_missing_streams()
+    assert main(["no-such-command"]) == 2
     with sys.stdin, sys.stderr:
         assert sys.stdin.read() == ""
         assert sys.stderr.write("lost") == 4
@@ -142,3 +144,24 @@ def test_the_librarys_notes_are_shown_and_its_stages_on_request(cli, monkeypatch
     monkeypatch.setattr(COMMANDS["solve"], "run", job)
     said = cli("solve", "a", *words).err.splitlines()
     assert [line.partition(":")[0] for line in said] == ["Compiling.", "Scan"][:lines]
+
+
+def test_the_command_sets_up_its_own_process_and_not_a_callers(monkeypatch):
+    settings = []
+    monkeypatch.setattr(gc, "set_threshold", lambda threshold: settings.append("seldom"))
+    monkeypatch.setattr(atexit, "register", settings.append)
+    monkeypatch.setattr(COMMANDS["solve"], "run", lambda args: len(args.inputs))
+    monkeypatch.setattr(os, "environ", {})
+    monkeypatch.setattr(sys, "argv", ["orbsparse", "solve", "a", "b"])
+    assert (main(["solve", "a"]), settings) == (1, [])
+    assert (main(), settings) == (2, ["seldom", gc.freeze])
+    assert os.environ == {"OPENBLAS_NUM_THREADS": "1"}
+
+
+def test_a_pipe_that_closes_before_the_last_words_ends_the_command_quietly(monkeypatch):
+    reading, writing = os.pipe()
+    os.close(reading)
+    monkeypatch.setattr(COMMANDS["solve"], "run", lambda args: print("unique") or 0)
+    with open(writing, "w") as stream:
+        monkeypatch.setattr(sys, "stdout", stream)
+        assert main(["solve", "a"]) == 141

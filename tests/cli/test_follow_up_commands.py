@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 import orbsparse
-from orbsparse.followup import plan
+from orbsparse.followup import plan, weak
 from orbsparse.report import plan_plot
 from tests.report import answers
 from tests.samples import FIXTURES, TUC
@@ -47,6 +47,21 @@ def test_predict_warns_in_flags_of_no_dm_and_of_nothing_to_write(cli, text_file,
     assert run.status == 0 and "prepfold -p 0.004 " in run.out
     assert "at a DM of 0: give --dm." in run.err and "Nothing was written" in run.err
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("typed_s", "assumed_s"), [(0.0, None), (600.0, 600.0)])
+def test_predict_adds_what_the_files_give_and_writes_the_extended_table(
+    cli, monkeypatch, tmp_path, typed_s, assumed_s
+):
+    def follow_up_files(source, inputs, how):
+        assert how.duration_s == assumed_s
+        return weak.FollowUp(orbsparse.predict(PAR, [60300.0]), [], answers.table_of(), [])
+
+    monkeypatch.setattr(weak, "follow_up_files", follow_up_files)
+    words = ["--duration", typed_s] if typed_s else []
+    run = cli("predict", PAR, "lists", "--mjd", 60200, *words, "-o", "out", "--json")
+    assert [one["mjd"] for one in run.json["predictions"]] == [60200, 60300]
+    assert orbsparse.read(tmp_path / "out/extended.csv").mjd.tolist() == answers.MJD.tolist()
 
 
 @pytest.fixture

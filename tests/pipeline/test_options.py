@@ -7,6 +7,7 @@ import pytest
 import orbsparse
 from orbsparse import InputError
 from orbsparse.pipeline.options import DECLARED, Options, in_flags, in_keys, keyword_of
+from orbsparse.pipeline.survey_job import search_survey
 from tests.samples import FIXTURES
 
 FUNCTIONS = {
@@ -24,6 +25,29 @@ def test_python_takes_every_option_that_the_command_does(command):
     taken = {name for one in FUNCTIONS[command] for name in inspect.signature(one).parameters}
     declared = {keyword_of(name) for name, one in DECLARED.items() if command in one.commands}
     assert declared - {"ra", "dec"} <= taken and "position" in taken
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        orbsparse.solve,
+        orbsparse.survey,
+        search_survey,
+        orbsparse.recover,
+        orbsparse.connect,
+        orbsparse.plan,
+        orbsparse.write,
+    ],
+    ids=lambda function: function.__name__,
+)
+def test_python_has_the_same_defaults_as_the_command(function):
+    parameters = inspect.signature(function).parameters
+    stated = {
+        keyword: value
+        for keyword, value in Options().keywords_of(function).items()
+        if isinstance(value, int | float)
+    }
+    assert {keyword: parameters[keyword].default for keyword in stated} == stated
 
 
 def test_a_function_is_given_only_its_own_keywords():

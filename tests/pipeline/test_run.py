@@ -178,3 +178,21 @@ def test_a_check_counts_the_targets_and_runs_none(run_pipeline, jobs, count, wor
 def test_a_check_finds_that_the_output_cannot_be_written(run_pipeline):
     done = run_pipeline("name: a", words=["--check", "-o", "in/a.csv/out"])
     assert done.status == 2 and "a.csv" in done.err
+
+
+@pytest.mark.parametrize(
+    ("top", "words", "address"),
+    [
+        ("scheduler: stated", [], "stated"),
+        ("scheduler: stated", ["--scheduler", "typed"], "typed"),
+        ("jobqueue: {system: pbs, jobs: 1, settings: {x: 1}}", ["--scheduler", "typed"], "typed"),
+    ],
+)
+def test_a_scheduler_on_the_command_line_replaces_the_files_workers(
+    run_pipeline, monkeypatch, top, words, address
+):
+    def open_workers(jobs, scheduler, jobqueue, progress):
+        raise InputError(f"asked for {scheduler}")
+
+    monkeypatch.setattr("orbsparse.runtime.workers.open_workers", open_workers)
+    assert run_pipeline("name: a", top=top, words=words).err == f"error: asked for {address}\n"

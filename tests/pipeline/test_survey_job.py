@@ -1,13 +1,15 @@
 """The survey's driver, with stand-ins for the search and for the solver."""
 
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 import orbsparse
 from orbsparse import Priors
-from orbsparse.pipeline import survey_job
+from orbsparse.linking.findings import Beam, Pulsar, Survey
+from orbsparse.pipeline import solve_job, survey_job
 from orbsparse.pipeline.survey_job import Recipe, search_survey
 from orbsparse.runtime.workers import Workers
 from tests.report import answers
@@ -39,6 +41,13 @@ def search(monkeypatch):
 
     monkeypatch.setattr(survey_job, "find_pulsars", find_pulsars)
     return lambda inputs=TABLE, **keywords: search_survey(inputs, Workers(1), **keywords)
+
+
+@pytest.fixture
+def one_pulsar(monkeypatch, solves):
+    """Whatever is read, the search finds J1."""
+    pulsar = Pulsar(answers.table_of(), 1e-9, [Beam("field", "", None, 5, 9.0)])
+    monkeypatch.setattr(survey_job, "find_pulsars", lambda *_: Survey([pulsar]))
 
 
 @pytest.mark.parametrize(
@@ -85,11 +94,40 @@ def test_a_pulsar_is_solved_again_only_when_its_table_changes(solves, tmp_path, 
     assert document["warnings"] == [warning]
 
 
-@pytest.mark.parametrize("from_python", [True, False])
-def test_the_folder_of_a_solve_is_refused_before_anything_is_read(cli, tmp_path, from_python):
+def test_the_folder_of_a_solve_is_refused_before_anything_is_read(cli, tmp_path):
     orbsparse.write(answers.solved(), tmp_path / "out", plots=False)
-    if from_python:
-        with pytest.raises(orbsparse.InputError, match="result of solve"):
-            orbsparse.survey("gone", "out", jobs=1)
-    else:
-        assert "result of solve" in cli("survey", "gone", "-o", "out", "--jobs", 1).err
+    assert "result of solve" in cli("survey", "gone", "-o", "out", "--jobs", 1).err
+    with pytest.raises(orbsparse.InputError, match="result of solve"):
+        orbsparse.survey("gone", "out", jobs=1)
+
+
+def test_a_surveys_folder_is_refused_before_anything_is_solved(cli, one_pulsar, monkeypatch):
+    cli("survey", TABLE, "-o", "out", "--no-plots", "--jobs", 1)
+    monkeypatch.delattr(solve_job, "solve")
+    assert "result of survey" in cli("solve", TABLE, "-o", "out").err
+
+
+def test_from_python_each_pulsar_is_solved_with_the_priors_given(one_pulsar, monkeypatch):
+    monkeypatch.setattr(survey_job, "solve", lambda table, priors, **_: priors)
+    (pulsar,) = orbsparse.survey(TABLE, priors=Priors(ecc_max=0), jobs=1).pulsars
+    assert pulsar.result == Priors(ecc_max=0)
+
+
+def test_edited_files_of_the_survey_and_of_its_pulsars_are_kept_and_named(one_pulsar, tmp_path):
+    orbsparse.survey(TABLE, tmp_path, plots=False, jobs=1)
+    for name in ("J1/J1.par", "survey.json"):
+        (tmp_path / name).write_text("edited")
+    found = orbsparse.survey(TABLE, tmp_path, plots=False, jobs=1, seed=1)
+    assert [Path(warning.split()[0]).name for warning in found.warnings] == [
+        "survey.json",
+        "J1.par",
+    ]
+    assert found.pulsars[0].result.status == "unique"
+
+
+def test_the_command_prints_the_survey_or_its_json_and_the_warnings(cli, one_pulsar, tmp_path):
+    words = "survey", TABLE, "-o", "out", "--no-plots", "--jobs", 1, "--known", tmp_path
+    run = cli(*words)
+    assert run.status == 0 and run.out.startswith("1 pulsar among")
+    assert run.err == f"warning: {tmp_path} holds no .par file.\n"
+    assert cli(*words, "--json").out == (tmp_path / "out/survey.json").read_text()

@@ -45,7 +45,7 @@ def test_a_kernel_is_compiled_once_and_keeps_its_name(compile_with):
     made = compile_with(halved.py_func)
     assert (halved(3.0), halved(5.0)) == (1.5, 2.5)
     assert made == ["tuned"]
-    assert halved.__name__ == "halved"
+    assert kernel(halved.py_func).__name__ == "halved"
 
 
 def test_a_failure_to_compile_goes_over_to_plain_numba_and_says_so_once(compile_with, caplog):

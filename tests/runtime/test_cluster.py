@@ -48,6 +48,13 @@ def test_queued_jobs_are_waited_for_and_ended_ones_are_not(watch):
         watch([(0, 0), (60, 0)], batch)
 
 
+def test_results_come_in_the_order_of_the_items():
+    def submit(call, pure):
+        return SimpleNamespace(done=lambda: True, result=call)
+
+    assert list(Cluster(SimpleNamespace(submit=submit), None).map(abs, [-3, 1, -2])) == [3, 1, 2]
+
+
 def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"\[dask\]"), open_cluster("127.0.0.1:8786", None):
