@@ -100,3 +100,9 @@ def test_an_integer_with_no_chance_is_pruned_though_the_beam_has_room():
     found = closest(np.array([0.1]), np.array([[0.125]]), width=10, keep=10)
     assert found.vectors.tolist() == [[0]]
     assert found.log_pruned == pytest.approx(norm(0.1, 0.125).logpdf(1), abs=1e-3)
+
+
+@pytest.mark.usefixtures("interpreted")
+def test_a_hopeless_integer_is_followed_for_only_twenty_turns_each_way():
+    found = closest(np.array([0.3]), np.array([[40.0]]), width=100, keep=100)
+    assert sorted(found.vectors.ravel()) == list(range(-20, 21))

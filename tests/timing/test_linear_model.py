@@ -173,7 +173,7 @@ def test_every_free_phase_is_counted_to_the_nearest_pulse(names):
     start = pulsar().with_errors({"F0": 1e-9})
     model = nightly_model(8, start, late_turns=late_turns, flags=backends(*names))
     model = replace(model, breaks=(5,))
-    count = 3.0 * is_b - 2.0 * is_later + 5.0 * (is_b & is_later)
+    count = 4.0 * is_b - 2.0 * is_later + 5.0 * (is_b & is_later)
     fit = model.fit(assuming(model, free=[1]), count)
     assert fit.count.tolist() == [0] * 8
     assert fit.unknowns.mean[-1] == pytest.approx(0, abs=0.01)

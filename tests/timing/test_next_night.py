@@ -53,3 +53,15 @@ def test_the_forecast_is_a_wrapped_gaussian_about_the_fitted_phase(jitter, error
     gaussian = norm(0.97, np.hypot(error_turns, line_error))
     expected = (gaussian.pdf(PHASES) + gaussian.pdf(PHASES + 1)) / 100
     assert forecast == pytest.approx(expected, abs=0.001)
+
+
+def test_a_phase_that_is_lost_is_forecast_as_even_over_the_turn():
+    (numbering,) = aliases([1.0])
+    (forecast,) = _phase_probabilities(numbering, Events.at_barycentre(69000.0))
+    assert forecast == pytest.approx(0.01, rel=1e-3)
+
+
+def test_a_sharp_forecast_still_spreads_over_a_hundredth_of_a_turn():
+    (numbering,) = aliases([1.0])
+    (forecast,) = _phase_probabilities(numbering, Events.at_barycentre(60000.0))
+    assert forecast[:3] == pytest.approx(norm.pdf([0, 1, 2]), abs=1e-3)

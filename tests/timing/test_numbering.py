@@ -245,3 +245,8 @@ def test_a_third_body_needs_odds_of_twenty_and_then_displaces_a_glitch(
     assert bool(found.periodic_residual) == is_named
     assert (found.ranking.best.model is model) == is_named
     assert f"a period of 30 d has log odds of {math.log(odds):.1f}" in caplog.text
+
+
+def test_a_model_with_no_curvature_is_not_narrowed_however_unsure_its_count(finished, stages):
+    finished(rival(1.0, 0.5))
+    assert stages() == ["Count from the start", "Leave nights out"]
