@@ -92,6 +92,7 @@ def nights_in(field, track):
 
 
 def group_of(members, log_odds=20.0, purity=1.0, nights=5):
+    """The log odds that exactly these members are the source are one less than the group's."""
     return Group(np.array(members), nights, log_odds, log_odds - 1, purity, np.zeros(len(members)))
 
 

@@ -180,31 +180,37 @@ def test_a_group_too_weak_to_be_a_pulsar_holds_up_none_of_its_harmonics(link):
 
 @pytest.mark.parametrize(
     ("count", "drift", "status", "is_line"),
-    [(8, 0, "unsolved", 1), (7, 0, "unsolved", 0), (8, 5, "unsolved", 0), (8, 0, "ambiguous", 0)],
+    [
+        (8, 0, "unsolved", True),
+        (7, 0, "unsolved", False),
+        (8, 5, "unsolved", False),
+        (8, 0, "ambiguous", False),
+    ],
 )
 def test_eight_nights_with_no_acceleration_and_no_orbit_are_a_line(
     link, count, drift, status, is_line
 ):
     rows = [*swinging(range(count), drift=drift), signal(0.1, drift=drift)]
     linker = link(always(status), Crowd(rows))
-    assert lines(linker) == [("wanders with no acceleration and no orbit", 9)] * is_line
-    assert len(linker.pulsars) == 1 - is_line
+    assert lines(linker) == ([("wanders with no acceleration and no orbit", 9)] if is_line else [])
+    assert len(linker.pulsars) == (0 if is_line else 1)
 
 
 @pytest.mark.parametrize(
-    ("drift", "status", "is_hum"), [(0, "ambiguous", 1), (0, "unique", 0), (5, "ambiguous", 0)]
+    ("drift", "status", "is_hum"),
+    [(0, "ambiguous", True), (0, "unique", False), (5, "ambiguous", False)],
 )
 def test_only_acceleration_or_a_settled_orbit_clears_a_mains_frequency(link, drift, status, is_hum):
     linker = link(always(status), Crowd(swinging(range(4), drift=drift, harmonic=MAINS)))
-    assert lines(linker) == [("wanders about a mains frequency", 4)] * is_hum
-    assert len(linker.pulsars) == 1 - is_hum
+    assert lines(linker) == ([("wanders about a mains frequency", 4)] if is_hum else [])
+    assert len(linker.pulsars) == (0 if is_hum else 1)
 
 
-@pytest.mark.parametrize(("log_odds", "is_line"), [(0.5, 1), (-0.5, 0)])
+@pytest.mark.parametrize(("log_odds", "is_line"), [(0.5, True), (-0.5, False)])
 def test_a_group_at_zero_dm_is_a_line_if_it_is_likelier_than_noise(link, log_odds, is_line):
     rows = swinging(range(4), dm=0)
     linker = link(always(), Crowd(rows, log_odds), others=[signal(9, dm=50)])
-    assert lines(linker) == [("strongest at zero DM", 4)] * is_line
+    assert lines(linker) == ([("strongest at zero DM", 4)] if is_line else [])
     assert linker.pulsars == [] and linker.pool.free.tolist() == [not is_line] * 5
 
 
@@ -226,14 +232,16 @@ def test_a_group_that_has_just_lost_a_member_to_a_line_is_not_solved_as_it_stand
     assert link(always(), Crowd(line), Crowd(group)).pulsars == []
 
 
-@pytest.mark.parametrize(("count", "odds", "cleared"), [(6, 1.2e6, 1), (6, 0.8e6, 0), (5, 1e20, 0)])
+@pytest.mark.parametrize(
+    ("count", "odds", "cleared"), [(6, 1.2e6, True), (6, 0.8e6, False), (5, 1e20, False)]
+)
 def test_a_suspect_is_cleared_by_six_rows_on_an_orbit_with_odds_of_a_million(
     link, count, odds, cleared
 ):
     solver = always("ambiguous", log_factor=np.log(odds))
     linker = link(solver, Crowd(swinging(range(count)), 0.5), suspicion="far apart")
-    assert len(linker.pulsars) == cleared
-    assert lines(linker) == [("far apart", count)] * (1 - cleared)
+    assert len(linker.pulsars) == (1 if cleared else 0)
+    assert lines(linker) == ([] if cleared else [("far apart", count)])
 
 
 def test_a_suspect_less_likely_than_noise_is_no_line(link):

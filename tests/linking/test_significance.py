@@ -76,7 +76,7 @@ def solved_by(monkeypatch, weigh, eccentric=True):
         ({"unrelated": 1e-4}, 1, 1000),
         ({"unrelated": 1e-4}, 4, 1),
         ({"unrelated": 0.5}, 4, 0.2),
-        ({"unrelated": 0.0}, 1, 1e299),
+        ({"unrelated": 0.0}, 1, 0.1 / 1e-300),  # the prior, over the least chance that counts
         ({}, 1, 1),
     ],
 )
@@ -99,7 +99,7 @@ def test_a_trial_forgets_the_rows_doubts_and_is_eccentric_only_if_asked(
     assert np.isnan(result.detections.doubt).all()
 
 
-@pytest.mark.parametrize(("log_factor", "log_odds"), [(7, 26), (-9, 20 - math.log(10))])
+@pytest.mark.parametrize(("log_factor", "log_odds"), [(7, 19 + 7), (-9, 20 - math.log(10))])
 def test_a_group_gains_by_an_orbit_and_keeps_a_tenth_of_its_odds_without(log_factor, log_odds):
     solver = always(log_factor=log_factor)
     (weighed,) = solver.weigh(field_of(FAINT).signals, [group_of([0, 1, 2], 20.0)], "")
@@ -126,7 +126,13 @@ def promising(field):
 
 @pytest.mark.parametrize(
     ("nights", "purity", "log_odds", "kept"),
-    [(3, 1, 0, 1), (2, 1, 30, 0), (3, 0.46, 16, 1), (3, 0.44, 16, 0), (3, 0.46, 14, 0)],
+    [
+        (3, 1, 0, True),
+        (2, 1, 30, False),
+        (3, 0.46, 16, True),
+        (3, 0.44, 16, False),
+        (3, 0.46, 14, False),
+    ],
 )
 def test_a_group_needs_three_nights_and_to_be_pure_or_a_likely_pair_of_pulsars(
     finding, nights, purity, log_odds, kept
@@ -137,7 +143,7 @@ def test_a_group_needs_three_nights_and_to_be_pure_or_a_likely_pair_of_pulsars(
 
 def test_every_plausible_group_is_tried_and_the_ten_best_of_the_rest(finding):
     finding([group_of([0, 1], log_odds) for log_odds in [5, 1, -1] + [-3] * 20])
-    assert len(promising(field_of(FAINT))) == 13
+    assert len(promising(field_of(FAINT))) == 3 + 10
 
 
 def test_a_group_that_crowding_alone_would_not_prove_is_still_tried():
@@ -169,7 +175,7 @@ def test_scrambling_stretches_each_nights_periods_by_up_to_five_percent(finding)
 
 def test_scrambled_data_score_their_best_group_that_is_not_diluted(finding):
     finding([group_of([0, 1], 40, purity=0.5), group_of([2, 3], 3), group_of([4, 5], 1)])
-    assert scrambled(field_of(FAINT), always(log_factor=7)) == pytest.approx(9)
+    assert scrambled(field_of(FAINT), always(log_factor=7)) == pytest.approx(2 + 7)
 
 
 def test_scrambled_data_with_no_group_have_no_odds(finding):

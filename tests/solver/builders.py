@@ -18,6 +18,8 @@ from orbsparse.solver.scanner import Scanner
 from orbsparse.solver.search_state import SearchState
 from tests.samples import CIRCULAR
 
+SPAN_D = 88.0  # of `swinging_table`: nine rows, 11 days apart
+
 
 def posed(table, fit_position=False, **priors):
     return pose(table, np.ones(len(table), bool), Priors(**priors), fit_position)

@@ -10,6 +10,7 @@ from orbsparse.solver.fit.modes import GROUPING, TAILS
 from orbsparse.solver.ranking import FittedSolution
 from orbsparse.solver.verdict import NO_ORBIT
 from tests.solver.builders import (
+    SPAN_D,
     made_up_orbits,
     made_up_result,
     made_up_solution,
@@ -82,7 +83,7 @@ def advice(status="unsolved", pb_d=None, error=0.1, priors=None):
         *solutions,
         status=status,
         priors=priors,
-        pb_range_d=priors.pb_range_d(88.0),
+        pb_range_d=priors.pb_range_d(SPAN_D),
         ellipse=pb_d and Ellipse(4.2, 0.0, pb_d, error, 1.0, 0.0, 100, 0),
         warnings=() if solutions else (NO_ORBIT,),
     )

@@ -38,7 +38,7 @@ def test_a_strong_trend_is_taken_out():
     found = corrections.single_corrections(problem, hypotheses.null_model(problem))
     (trend,) = (one for one in found if one.base.choices[0, problem.column(PDOT)])
     assert trend.hides_orbit and trend.spread < 0.1
-    assert trend.base.theta[0, problem.place(PDOT)] == pytest.approx(-1e-11, rel=0.05)
+    assert trend.base.theta[0, problem.place(PDOT)] == pytest.approx(-1e-11, rel=0.05, abs=0)
 
 
 def correction_for(term, table, **priors):
@@ -55,14 +55,19 @@ def test_reversing_the_sign_reverses_the_jerks_and_leaves_the_periods():
 
 
 def test_accelerations_with_no_visible_sign_are_never_reversed():
-    problem, flipped = correction_for(ACCEL_SIGN, swinging_table(accel_err_ms2=5.0))
-    plain = corrections.Correction(hypotheses.null_model(problem), problem.data)
+    _, flipped = correction_for(ACCEL_SIGN, swinging_table(accel_err_ms2=5.0))
     assert flipped is None
+
+
+def test_the_table_as_given_neither_hides_the_orbit_nor_mirrors_it():
+    problem = posed(swinging_table())
+    plain = corrections.Correction(hypotheses.null_model(problem), problem.data)
     assert not (plain.hides_orbit or plain.mirrors)
 
 
 def test_a_trend_is_not_also_mirrored_if_the_accelerations_have_no_visible_sign():
     problem, trend = correction_for(PDOT, table_of(300.0 * np.arange(8), period_ms=900))
+    assert trend is not None
     assert corrections.also_mirrored(problem, [trend]) == []
 
 
@@ -93,7 +98,8 @@ def test_a_correction_that_would_add_much_to_the_spread_is_not_made(spread, plau
 
 def test_a_wrong_position_is_taken_to_be_as_wrong_as_it_may():
     days = 40.0 * np.arange(9)
-    problem, moved = correction_for(POSITION, table_of(50 * np.sin(days / 58.13), days))
+    yearly_swing = 50 * np.sin(2 * np.pi * days / 365.25)
+    problem, moved = correction_for(POSITION, table_of(yearly_swing, days))
     assert moved.base.choices[0, problem.column(POSITION)] == 3 and moved.hides_orbit
 
 

@@ -54,9 +54,13 @@ def test_the_covariance_follows_the_numerical_derivatives(problem):
 
 
 def test_a_constant_period_has_the_placeholder_orbit_and_no_errors_on_it(problem):
-    found = estimates_at(problem, np.zeros((1, problem.size)))
-    assert found.values[0, 2:4].tolist() == [1, 0]
-    assert not found.covariance.any()
+    variance = np.zeros(problem.size)
+    variance[problem.place(P0)] = 0.25
+    found = estimates_at(problem, np.zeros((1, problem.size)), np.diag(variance))
+    pb_d, a1_lts = found.values[0, 2:4]
+    assert (pb_d, a1_lts) == (1, 0)
+    assert found.covariance[0, 0, 0] == 0.25
+    assert np.count_nonzero(found.covariance) == 1
 
 
 def test_nodes_are_compared_within_the_same_orbit():

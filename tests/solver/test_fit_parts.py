@@ -35,7 +35,7 @@ def test_an_infinite_diagonal_pins_its_unknown():
 def test_a_singular_matrix_still_gives_a_solution(size):
     matrix = np.full((2, 2), size)
     solution = solved(matrix, [0, 0], [size, size])
-    assert matrix @ solution == pytest.approx([size, size])
+    assert matrix @ solution == pytest.approx([size, size], rel=1e-6, abs=0)
 
 
 def test_a_copy_fills_the_start_of_its_target():

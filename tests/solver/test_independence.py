@@ -30,9 +30,8 @@ def test_a_real_row_among_the_samples_of_a_curve_is_kept():
 
 def test_the_more_precise_of_two_rows_at_one_time_is_fitted():
     table = Detections([60000, 60000 + 0.4 / 86400, 60001], [4.2] * 3, [2e-6, 1e-6, 2e-6])
-    assert [np.ravel(one).tolist() for one in rows_to_fit(table, np.ones(3, bool))] == [
-        *([1, 2], [1], [0])
-    ]
+    found = rows_to_fit(table, np.ones(3, bool))
+    assert (found.rows.tolist(), found.repeats, found.samples) == ([1, 2], 1, 0)
 
 
 def fitted(table):
@@ -105,4 +104,5 @@ def test_a_night_that_needs_over_thirteen_terms_keeps_every_row(cycles, samples)
 )
 def test_rows_that_were_passed_over_are_reported(repeats, samples, openings):
     warnings = FittedRows(np.arange(3), repeats, samples).warnings()
-    assert [sentence[:13] for sentence in warnings] == openings
+    for sentence, opening in zip(warnings, openings, strict=True):
+        assert sentence.startswith(opening)

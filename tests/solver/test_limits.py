@@ -8,7 +8,7 @@ import pytest
 from orbsparse import Orbit
 from orbsparse.solver import limits
 from tests.samples import CIRCULAR
-from tests.solver.builders import made_up_result, made_up_solution, swinging_table, table_of
+from tests.solver.builders import SPAN_D, made_up_result, made_up_solution, swinging_table, table_of
 
 NAN = np.nan
 ISOLATED = Orbit(4.2)
@@ -83,7 +83,7 @@ def test_the_status_is_no_surer_than_the_limit(orbit, limit, status):
 
 
 def orbits_away(count):
-    return replace(CIRCULAR, pb_d=1 / (1 / CIRCULAR.pb_d + count / 88))
+    return replace(CIRCULAR, pb_d=1 / (1 / CIRCULAR.pb_d + count / SPAN_D))
 
 
 @pytest.mark.parametrize(

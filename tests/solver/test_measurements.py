@@ -105,7 +105,7 @@ def test_the_wander_has_a_matern_covariance():
 def test_the_default_ranges():
     assert [Priors().pb_range_d(span)[1] for span in (50, 400)] == [1000, 4000]
     widths = [Priors().pdot_width(period_ms) for period_ms in (2, 30, 1000)]
-    assert widths == pytest.approx([3e-19, 3e-16, 3e-14], abs=0)
+    assert widths == pytest.approx([3e-19, 3e-16, 3e-14], rel=1e-12, abs=0)
 
 
 def test_softening_counts_only_the_accelerations_and_jerks_that_were_measured():

@@ -13,6 +13,7 @@ from orbsparse.solver.problem import Problem
 from tests.solver.builders import made_up_orbits, posed, swinging_table
 
 RARE = 1e-9  # odds that take no noticeable share of the prior
+CIRCULAR_PRIOR = 0.7 * 0.75  # of a binary, and that its orbit is circular
 
 
 @pytest.fixture
@@ -72,7 +73,7 @@ def test_no_modes_have_no_variants(select):
 def test_a_leaders_prior_is_shared_among_it_and_its_variants(select):
     found, terms = select({"pdot": -2, "wander": -3}, [0.0, -20], odds=0.25)
     assert terms == [set(), {"pdot"}, {"wander"}, set()]
-    assert np.exp(found.log_prior) / 0.525 == pytest.approx([4 / 6, 1 / 6, 1 / 6, 1])
+    assert np.exp(found.log_prior) / CIRCULAR_PRIOR == pytest.approx([4 / 6, 1 / 6, 1 / 6, 1])
 
 
 def test_dropping_a_term_wins_back_its_odds(select):
@@ -80,7 +81,7 @@ def test_dropping_a_term_wins_back_its_odds(select):
         modes.choices[:, TAILS] = 1
 
     found, terms = select({"tails": -2}, odds=0.25, change=with_tails)
-    shares = dict(zip(map(len, terms), np.exp(found.log_prior) / 0.525, strict=True))
+    shares = dict(zip(map(len, terms), np.exp(found.log_prior) / CIRCULAR_PRIOR, strict=True))
     assert shares == pytest.approx({0: 0.8, 1: 0.2})
 
 

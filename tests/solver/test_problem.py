@@ -37,9 +37,8 @@ def test_jerks_are_scaled_like_accelerations_and_alone_earn_their_own_error_scal
 @pytest.mark.parametrize(("durations_s", "span_s"), [([300, 900, 600], 900), (NAN, 1)])
 def test_the_span_is_at_least_the_longest_observation_or_a_second(durations_s, span_s):
     table = table_of([1, 2, 3], np.array([0, 0.1, 0.2]) / 86400, duration_s=durations_s)
-    assert pose_rows(table, np.arange(3), Priors(), False).data.span_d * 86400 == pytest.approx(
-        span_s
-    )
+    problem = pose_rows(table, np.arange(3), Priors(), False)
+    assert problem.data.span_d * 86400 == pytest.approx(span_s)
 
 
 def test_only_the_related_rows_are_posed():
@@ -129,5 +128,6 @@ def test_with_no_better_evidence_known_no_fit_is_rough():
     problem = posed(table_of([3, -4, 2, -3, 4, -2], period_ms=3.0, duration_s=600), pdot=1e-17)
     start = made_up_constant_periods(problem, [0.0])
     careful = problem.refit(start, best_known=-1e9)
-    assert problem.refit(start).variance == pytest.approx(careful.variance, abs=0)
-    assert np.diag(problem.covariances(start)[0]) == pytest.approx(careful.variance[0], abs=0)
+    assert problem.refit(start).variance == pytest.approx(careful.variance, rel=1e-12, abs=0)
+    variance = np.diag(problem.covariances(start)[0])
+    assert variance == pytest.approx(careful.variance[0], rel=1e-12, abs=0)

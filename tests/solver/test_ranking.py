@@ -11,9 +11,7 @@ from orbsparse.solver.fit.modes import GROUPING
 from orbsparse.solver.problem import Problem
 from orbsparse.solver.ranking import every_mode, rank_orbits, summarise
 from orbsparse.solver.search import Posterior
-from tests.solver.builders import made_up_orbits, posed, swinging_table
-
-SPAN_D = 88.0
+from tests.solver.builders import SPAN_D, made_up_orbits, posed, swinging_table
 
 
 @pytest.fixture

@@ -8,9 +8,8 @@ from orbsparse.model.kepler import ECC_H, FREQUENCY, XC, XS
 from orbsparse.solver.fit.modes import ECCENTRIC, TAILS, log_sum
 from orbsparse.solver.problem import Problem
 from orbsparse.solver.ridge import traced
-from tests.solver.builders import made_up_orbits, posed, swinging_table
+from tests.solver.builders import SPAN_D, made_up_orbits, posed, swinging_table
 
-SPAN_D = 88.0
 CENTRE = 0.5 / SPAN_D
 
 

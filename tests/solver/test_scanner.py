@@ -206,6 +206,7 @@ def test_scans_of_other_rows_do_not_count_the_unfitted_peaks_again(scans):
     scanner, as_given, every = scanner_of()
     scanner.circular(as_given, every, brief=True)
     first = scanner.log_unfitted()
+    assert np.isfinite(first)
     scans.scores = np.zeros(60)
     scanner.circular(as_given, without(every, 0), brief=True)
     assert scanner.log_unfitted() == first

@@ -41,7 +41,7 @@ class Named(Correction):
     @classmethod
     def of(cls, state, name, **fields):
         base = state.as_given.base.copy()
-        base.choices[0, TAILS] = sum(name.encode())
+        base.choices[0, TAILS] = sum(name.encode())  # any number that tells the names apart
         return cls(base, state.problem.data, name=name, **fields)
 
 

@@ -15,7 +15,8 @@ ERRORS = [1e-6, 1e-18, 2e-5, 3e-3, 4e-4, 5e-3, 5e-3]
 
 def test_a_fitted_parameters_error_is_the_root_of_its_variance():
     solution = made_up_solution(errors=ERRORS)
-    assert [solution.error(name) for name in CIRCULAR.parameters] == pytest.approx(ERRORS)
+    errors = [solution.error(name) for name in CIRCULAR.parameters]
+    assert errors == pytest.approx(ERRORS, rel=1e-6, abs=0)
     assert replace(solution, covariance=-solution.covariance).error("pb_d") == 0
 
 

@@ -120,10 +120,9 @@ def test_the_lack_of_a_position_is_told_after_the_rows_set_aside(search):
     table.period_ms[4] = 4.2
     result = solve(table)
     assert np.flatnonzero(~result.used).tolist() == [4]
-    assert [sentence[:16] for sentence in result.warnings] == [
-        "Set aside 1 of 9",
-        "No sky position ",
-    ]
+    first, second = result.warnings
+    assert first.startswith("Set aside 1 of 9")
+    assert second.startswith("No sky position")
 
 
 @pytest.mark.parametrize(("scale", "sigmas", "used"), [(1, 4, True), (1, 6, False), (5, 12, True)])

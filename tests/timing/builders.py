@@ -44,6 +44,11 @@ def pulses(truth, mjd, late_turns=0.0, freq_mhz=np.inf, error_turns=ERROR_TURNS,
     return TOAs.from_columns(mjd + late_turns * turn_d, error_us, "@", freq_mhz, **columns)
 
 
+def daily_toas(count, site="@", freq_mhz=np.inf, **columns):
+    """One a day, of no pulsar in particular."""
+    return TOAs.from_columns(60000.25 + np.arange(count), 2, site, freq_mhz, **columns)
+
+
 def data_of(toas, **options):
     return TimingData.of(toas, find_solar_system("DE421"), **options)
 

@@ -5,7 +5,7 @@ import pytest
 
 @pytest.fixture
 def stages(caplog):
-    """Gives the names of the stages that have run."""
+    """Gives the names of the stages that have run, and lets `caplog` see their lines."""
     caplog.set_level(logging.DEBUG, "orbsparse.stages")
     return lambda: [
         message.partition(":")[0].strip()

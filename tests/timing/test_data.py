@@ -5,21 +5,17 @@ import pytest
 
 from orbsparse import InputError, TOAs
 from orbsparse.model.components.component import Coverage
-from tests.timing.builders import data_of
-
-
-def nightly(count, site="@", freq_mhz=np.inf, **columns):
-    return TOAs.from_columns(60000.25 + np.arange(count), 2, site, freq_mhz, **columns)
+from tests.timing.builders import daily_toas, data_of
 
 
 def test_the_coverage_is_that_of_the_eligible_toas():
-    data = data_of(nightly(4, freq_mhz=[1400, 800, 2000, 350]), position_error_arcmin=3.0)
+    data = data_of(daily_toas(4, freq_mhz=[1400, 800, 2000, 350]), position_error_arcmin=3.0)
     coverage = data.only(np.array([True, True, True, False])).coverage
     assert coverage == Coverage(60000.25, 60002.25, 1400, 2.5, 3.0)
 
 
 def test_toas_at_infinite_frequency_span_no_band():
-    assert data_of(nightly(3)).coverage.band_ratio == 1
+    assert data_of(daily_toas(3)).coverage.band_ratio == 1
 
 
 def test_a_night_is_dated_by_the_mean_of_its_toas():
@@ -32,7 +28,7 @@ def test_each_toa_gets_its_own_offset_and_the_clock_of_its_own_site(monkeypatch)
         return (0.5, ["a.clk"]) if site == "parkes" else (0.0, [])
 
     monkeypatch.setattr("orbsparse.timing.data.clock_corrections_s", clock)
-    toas = nightly(3, ["pks", "@", "pks"], flags={"to": 2.0})
+    toas = daily_toas(3, ["pks", "@", "pks"], flags={"to": 2.0})
     data = data_of(toas)
     later_s = 86400 * (data.events.geometry.tdb_mjd - toas.mjd).astype(float)
     tdb_less_utc_s = 37 + 32.184
@@ -45,4 +41,4 @@ def test_each_toa_gets_its_own_offset_and_the_clock_of_its_own_site(monkeypatch)
 )
 def test_too_few_or_too_many_nights_are_refused(nights, cause):
     with pytest.raises(InputError, match=f"^TOAs: .*{cause}"):
-        data_of(nightly(nights))
+        data_of(daily_toas(nights))

@@ -105,7 +105,8 @@ def test_every_stage_is_logged_and_every_warning_is_passed_on(explained, stages,
     found = explained(solution_of())
     assert found.diagnoses == ()
     assert found.warnings[:3] == ("From the fit.", "From the start.", "From the TOAs.")
-    assert [warning[:17] for warning in found.warnings[3:]] == ["The ephemeris DE1"]
+    (last,) = found.warnings[3:]
+    assert last.startswith("The ephemeris DE1 is not on disk")
     assert [message.rpartition(" (")[0] for message in caplog.messages] == [
         "Correct clocks and barycentre: 7 TOAs from 1 instruments",
         "Choose how to read the input: TDB, harmonic 1",

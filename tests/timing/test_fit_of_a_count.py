@@ -64,7 +64,10 @@ def test_a_slow_pulsars_errors_allow_for_unseen_noise_if_toas_are_to_spare(f0_hz
     seconds = 86400 * (night_mjds(nights) - 60000)
     plain = np.polyfit(seconds, 0 * seconds, 2, cov="unscaled")[1] * ERROR_TURNS**2
     ratio = final_fit(numbering).ephemeris.error("F1") / (2 * plain[0, 0] ** 0.5)
-    assert ratio > 1.01 if is_wider else ratio == pytest.approx(1, rel=1e-4)
+    if is_wider:
+        assert ratio > 1.01
+    else:
+        assert ratio == pytest.approx(1, rel=1e-4)
 
 
 def test_errors_widen_to_span_the_fit_under_noise_but_never_shrink():
@@ -109,9 +112,8 @@ def test_a_night_of_noise_is_taken_back_if_it_surely_lies_within_a_fiftieth_of_a
 
 def test_a_fit_can_be_kept_within_some_toas():
     within = np.arange(8) < 6
-    assert (
-        final_fit(numbering_of(recycled_model(8)), within).numbered.used.tolist() == within.tolist()
-    )
+    fit = final_fit(numbering_of(recycled_model(8)), within)
+    assert fit.numbered.used.tolist() == within.tolist()
 
 
 @pytest.mark.parametrize(("late_turns", "is_used"), [(0.0, True), (0.2, False)])

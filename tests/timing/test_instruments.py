@@ -1,13 +1,11 @@
 """Telling the instruments of a .tim file apart."""
 
-import numpy as np
 import pytest
 
-from orbsparse import TOAs
 from orbsparse.readers.tim import read_tim
 from orbsparse.timing.instruments import find_instruments
 from tests.readers.tim.lines import THREE, toa
-from tests.timing.builders import backends
+from tests.timing.builders import backends, daily_toas
 
 
 @pytest.fixture
@@ -48,7 +46,7 @@ def test_a_jump_in_the_par_file_selects_its_toas(read, jump):
 
 
 def nightly(count, site="gbt", freq_mhz=1400, **columns):
-    return TOAs.from_columns(60000.25 + np.arange(count), 2, site, freq_mhz, **columns)
+    return daily_toas(count, site, freq_mhz, **columns)
 
 
 def instruments_of(toas, *jumps, keep=False):

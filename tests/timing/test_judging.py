@@ -16,9 +16,11 @@ from orbsparse.timing.verdict import Refuted, fit_and_judge, reweighed
 from tests.timing.builders import (
     RECYCLED_HZ,
     KnownSearch,
+    model_of,
     night_mjds,
     nightly_model,
     pulsar,
+    pulses,
     trial_of,
 )
 
@@ -162,9 +164,11 @@ def test_the_longest_stretch_that_connects_by_itself_stands_in_for_the_whole(
 
 
 @pytest.mark.usefixtures("no_jitter_fitted")
-def test_a_solution_is_fitted_and_headed_by_its_verdict(model):
+def test_a_solution_is_fitted_and_headed_by_its_verdict():
+    truth = pulsar(RECYCLED_HZ + 2e-8)
+    model = model_of(pulses(truth, MJD), pulsar(RECYCLED_HZ))
     best = judged(rivals(model, [1e3])).best
-    assert best.ephemeris["F0"] == pytest.approx(RECYCLED_HZ, abs=1e-10)
+    assert best.ephemeris["F0"] == pytest.approx(truth["F0"], abs=1e-10)
     assert "connected; this count of rotations" in best.par.splitlines()[0]
 
 

@@ -37,19 +37,21 @@ def test_the_next_night_is_the_first_whole_sidereal_day_on_which_the_rivals_have
 
 def test_the_hour_is_the_main_instruments_and_the_day_is_after_every_toa():
     mjd = best_next_mjd(aliases([1.0], flags=backends(*"abaa")))
+    # It last observed at MJD 60000. The other did within 101 sidereal days, and one more must pass.
     assert mjd == pytest.approx(60000 + 102 * SIDEREAL_DAY_D, abs=1e-3)
 
 
 @pytest.mark.parametrize(("jitter", "error_turns"), [(4, 0.025), (5, 0.06)])
 def test_the_forecast_is_a_wrapped_gaussian_about_the_fitted_phase(jitter, error_turns):
     truth = pulsar(3.25 + 1e-7)
-    toas = pulses(truth, 60000 + np.linspace(-10, 10, 21), late_turns=0.2)
+    days = np.linspace(-10, 10, 21)
+    toas = pulses(truth, 60000 + days, late_turns=0.2)
     model = model_of(toas, pulsar())
     model = model.with_line(replace(model.line, about=steps_of(model, F0=4e-7)))
     numbering = numbering_of(model, jitter=jitter)
     events = Events.at_barycentre(pulses(truth, [60003.0], late_turns=0.2 + 0.97).mjd_text)
     (forecast,) = _phase_probabilities(numbering, events)
-    line_error = error_turns * np.sqrt(1 / 21 + 3**2 / 770)  # of a straight line, 3 days out
+    line_error = error_turns * np.sqrt(1 / 21 + 3**2 / np.sum(days**2))  # of a line, 3 days out
     gaussian = norm(0.97, np.hypot(error_turns, line_error))
     expected = (gaussian.pdf(PHASES) + gaussian.pdf(PHASES + 1)) / 100
     assert forecast == pytest.approx(expected, abs=0.001)

@@ -25,6 +25,7 @@ from tests.solver.fit.builders import (
 pytestmark = pytest.mark.usefixtures("interpreted")
 HONEST = {"honest_error_fraction": 1 - 1e-12}
 PULLS = np.array([0.6, -1.3, 0.2, 1.5, -0.9, 0.4])
+PULLS_WITH_TWO_MISSES = np.array([0.6, -1.3, 0.2, 1.1, -0.9, 0.4, 0.0, -0.3, 9, 12])
 ERRORS = np.array([0.5, 0.3, 0.8, 0.4, 0.6, 0.7])
 LINE = [MEAN, SLOPE]
 
@@ -126,7 +127,7 @@ def test_guessed_errors_may_shrink():
 
 
 def test_heavy_tails_give_the_peak_and_about_the_integral_of_students_t():
-    velocity = 2 + 0.5 * np.array([0.6, -1.3, 0.2, 1.1, -0.9, 0.4, 0.0, -0.3, 9, 12])
+    velocity = 2 + 0.5 * PULLS_WITH_TWO_MISSES
     data = line_data(velocity, 0.5)
     start = starts(data)
     start.theta[0, MEAN], start.choices[0, TAILS] = 2.5, 1
@@ -140,7 +141,7 @@ def test_heavy_tails_give_the_peak_and_about_the_integral_of_students_t():
 
 
 def test_heavy_tails_are_followed_from_a_start_among_the_wide_misses(monkeypatch):
-    velocity = 2 + 0.5 * np.array([0.6, -1.3, 0.2, 1.1, -0.9, 0.4, 0.0, -0.3, 9, 12])
+    velocity = 2 + 0.5 * PULLS_WITH_TWO_MISSES
     data = line_data(velocity, 0.5)
     start = starts(data)
     start.theta[0, MEAN], start.choices[0, TAILS] = 6.5, 1

@@ -12,6 +12,7 @@ pytestmark = pytest.mark.usefixtures("interpreted")
 LIGHT = ((3.0, -2.4, 0.8), (1.0, -5.2, 1.3))
 HEAVY = ((0.8, -1.5, 1.1),)
 FLAT = ((1.0, 0.0, 1e6),)
+MASS_FUNCTION_MSUN = 1.0738e-3  # 4 pi^2 x^3 / (G PB^2), for one light-second and one day
 
 
 def log_prior(elements, eccentric=True, variance=(0, 0, 0, 0, 0), **priors):
@@ -51,7 +52,7 @@ def test_the_range_of_periods_becomes_one_of_frequencies():
 @pytest.mark.parametrize("eccentric", [False, True])
 def test_the_density_of_the_elements(eccentric):
     frequency, x, ecc = 0.4, 1.5, 0.13
-    log_mass = np.log10(1.0738e-3 * x**3 * frequency**2)
+    log_mass = np.log10(MASS_FUNCTION_MSUN * x**3 * frequency**2)
     mass = 0.75 * stats.norm.pdf(log_mass, -2.4, 0.8) + 0.25 * stats.norm.pdf(log_mass, -5.2, 1.3)
     of_shape = 1.0
     if eccentric:
@@ -88,6 +89,6 @@ def test_the_prior_fades_for_a_quick_periastron():
 
 
 def test_the_prior_fades_for_a_companion_beyond_tens_of_solar_masses():
-    x_of_30, x_of_30000 = (10 ** np.array([1.5, 4.5]) / 1.0738e-3) ** (1 / 3)
+    x_of_30, x_of_30000 = (10 ** np.array([1.5, 4.5]) / MASS_FUNCTION_MSUN) ** (1 / 3)
     light, heavy = (log_prior([1, x, 0], False, mass_function=FLAT) for x in (x_of_30, x_of_30000))
     assert heavy - light == pytest.approx(-2 * 3**2 - 2 * np.log(x_of_30000 / x_of_30), abs=1e-3)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from orbsparse import InputError, Priors
 from orbsparse.solver.scan.grid import CHUNK, Grid, accel_limit, smearing_limit
@@ -49,7 +50,15 @@ def swinging(days, accel=0.0):
     return rows_of(days, 1000.0 * (-1) ** np.arange(len(days)), accel, accel_weight=0.25)
 
 
-@pytest.mark.parametrize(("rows", "margin"), [(3, np.inf), (4, 5), (6, 3.162), (12, 2.5)])
+# At six random phases, every sine stays below this with a chance of 3 in 10,000. A squared sine
+# has the arcsine distribution.
+UNLUCKY_SINE = np.sqrt(stats.arcsine.ppf(3e-4 ** (1 / 6)))
+ECCENTRIC_MARGIN = 1.25
+
+
+@pytest.mark.parametrize(
+    ("rows", "margin"), [(3, np.inf), (4, 5), (6, ECCENTRIC_MARGIN / UNLUCKY_SINE), (12, 2.5)]
+)
 def test_the_largest_acceleration_and_two_errors_limit_the_frequency(rows, margin):
     accel = np.zeros(rows)
     accel[:2] = 0.3, -0.7
