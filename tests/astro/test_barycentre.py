@@ -118,7 +118,7 @@ def test_elevation_and_sidereal_time_follow_from_the_hour_angle(source):
 def test_the_earths_velocity_is_the_rate_of_its_position():
     position_m, velocity_ms = earth_state(58000.4 + np.array([-0.01, 0, 0.01]))
     assert np.linalg.norm(position_m[1]) == pytest.approx(1.5e11, rel=0.02)
-    assert velocity_ms[1] == pytest.approx((position_m[2] - position_m[0]) / 1728)
+    assert velocity_ms[1] == pytest.approx((position_m[2] - position_m[0]) / (0.02 * 86400))
 
 
 def test_dates_far_past_the_bundled_tables_are_quiet():

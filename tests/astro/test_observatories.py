@@ -17,7 +17,6 @@ ROOF = (1e6, 4e6, 4.9e6)
 def own_lists(tmp_path, monkeypatch):
     monkeypatch.setenv("TEMPO2", str(tmp_path))
     monkeypatch.setenv("TEMPO", str(tmp_path))
-    monkeypatch.delenv("PINT_OBS_OVERRIDE", raising=False)
 
 
 def latitude_longitude_height(itrf_m):

@@ -59,6 +59,7 @@ def likelihood_ratios(weights, area, observations):
 
 
 def prior_of_window(area, dm_share, count):
+    """The chance that a source fills this window, whose edges its own members set."""
     place = area / LOG_RANGE / 7  # and one of 7 e-folds of width
     edges = max(dm_share, 1 / (4 * count)) / (count * (count - 1))
     return place * edges

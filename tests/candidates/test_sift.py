@@ -11,7 +11,7 @@ from tests.candidates.builders import FOLD, WEAK, joined, listed, row, searched
 
 pytestmark = pytest.mark.usefixtures("interpreted")
 
-CYCLES = 200_000
+CYCLES = 200_000  # of 5 ms in 1000 s
 
 
 def offset(bins=0.0, z=0.0, snr=2.0, later_s=0.0, **changes):
@@ -70,6 +70,7 @@ def test_a_signal_with_no_acceleration_counts_as_steady():
 @pytest.mark.parametrize(
     ("other", "merged"),
     [
+        # A track reaches half its drift beyond the usual 2.2 bins, up to about 121 bins in all.
         ({"bins": 2.1, "dm": 300}, True),
         ({"bins": 2.3}, False),
         ({"bins": -22, "z": -40}, True),

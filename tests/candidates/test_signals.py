@@ -114,7 +114,7 @@ def test_lists_that_hold_only_convincing_interference_are_refused(recurring):
 )
 def test_the_nearest_signal_is_at_the_period_or_else_convincing_at_half_or_twice(found, nearest_ms):
     nearest = nearest_signal([signal_at(*one) for one in found], 4.2)
-    assert (nearest and nearest.period_ms) == nearest_ms
+    assert (None if nearest is None else nearest.period_ms) == nearest_ms
 
 
 def choose(*sets, folded_ms=(), convincing=True):

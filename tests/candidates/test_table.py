@@ -77,7 +77,7 @@ def test_mixed_methods_are_named_unless_a_table_names_its_own_instruments():
     [
         ([22, 24, 24, 26, 30.5], 25.3),
         ([22, 24, 24, 26, 31.5, np.nan], 24),
-        ([24, 24, 24.5], 24.1667),
+        ([24, 24, 24.5], round((24 + 24 + 24.5) / 3, 4)),
         ([np.nan], None),
     ],
 )

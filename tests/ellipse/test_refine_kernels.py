@@ -58,4 +58,4 @@ def test_the_simplex_needs_about_as_few_evaluations_as_scipys(monkeypatch):
     misfit = Mock(wraps=refine_kernels._misfit)
     monkeypatch.setattr(refine_kernels, "_misfit", misfit)
     simplex_fits(DAYS, np.tile(ORBITS % 1, (len(starts), 1)), WEIGHTS, starts, 200.0)
-    assert misfit.call_count < 1.1 * scipys
+    assert 0 < misfit.call_count < 1.1 * scipys

@@ -19,8 +19,9 @@ def test_a_round_orbit_has_its_periastron_at_the_node_whatever_the_sign_of_zero(
 
 def test_the_nearest_node_is_chosen():
     values = binary_forms.from_dd(DD)
-    assert values["TASC"] == near(101.1)
-    assert (values["EPS1"], values["EPS2"]) == near((-0.37588, -0.13681), 1e-4)
+    assert values["TASC"] == near(100 + 3.6 * 110 / 360)  # 110 degrees on, not 250 back
+    om = math.radians(250)
+    assert (values["EPS1"], values["EPS2"]) == near((0.4 * math.sin(om), 0.4 * math.cos(om)))
     assert binary_forms.node_to_periastron_d(3.6, 250) == near(-1.1)
 
 

@@ -73,6 +73,12 @@ def test_the_orbital_phase_counts_from_the_ascending_node():
     assert pulsar().orbital_phase(events) is None
 
 
+@pytest.mark.parametrize(("orbits", "delay_s"), [(12.25, 1.9), (-0.25, -1.9)])
+def test_the_orbital_phase_runs_forwards_and_is_that_at_emission(orbits, delay_s):
+    events = Events.at_barycentre(60100.3 + 0.7 * orbits + delay_s / DAY_S)
+    assert pulsar(**ROUND).orbital_phase(events) == pytest.approx([orbits % 1], abs=1e-8)
+
+
 def test_an_isolated_pulsars_period_is_the_reciprocal_of_its_frequency():
     observed, _ = pulsar(F1=-3e-7, F2=2e-15).observe(MJD, np.full(len(MJD), np.nan))
     seconds = (MJD - 60180) * DAY_S

@@ -131,6 +131,7 @@ def test_the_derivative_by_the_spin_period_moves_only_the_velocity():
     )
     by_spin = at.design[:, :, ELEMENTS + SPIN]
     assert by_spin[:, 0] == near((above.values - below.values)[:, 0] / 100, 1e-8)
+    # A step of 1 m/s changes the acceleration and jerk by 1/c of themselves, which is left out.
     assert not by_spin[:, 1:].any()
 
 

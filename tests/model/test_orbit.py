@@ -207,7 +207,8 @@ def test_the_advance_of_the_hulse_taylor_pulsar_gives_its_total_mass():
     orbit = Orbit(59.03, 0.322997, 2.34178, ecc=0.617133)
     assert orbit.total_mass_msun is None
     assert replace(orbit, omdot_deg_yr=4.2266).total_mass_msun == pytest.approx(2.8284, abs=1e-4)
-    assert replace(orbit, omdot_deg_yr=4.2266 / 16).total_mass_msun == pytest.approx(0.04419, 1e-3)
+    slower = replace(orbit, omdot_deg_yr=4.2266 / 16)
+    assert slower.total_mass_msun == near(2.8284 / 16**1.5, 1e-4)
 
 
 def test_an_orbit_comes_back_from_its_own_values():

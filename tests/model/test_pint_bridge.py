@@ -47,8 +47,11 @@ def test_pints_toas_lose_the_corrections_that_pint_made(text_file, monkeypatch):
 
 
 def test_pints_model_comes_back_as_a_par_file_and_the_settings_are_left_alone():
-    model = pint_bridge.pint_model("PSR J0\nRAJ 1:00:00\nDECJ 2:00:00\nF0 100.5\nPEPOCH 60000\n")
-    assert pint_bridge.is_pint_model(model) and data.conf.allow_internet
+    text = "PSR J0\nRAJ 1:00:00\nDECJ 2:00:00\nF0 100.5\nPEPOCH 60000\n"
+    with data.conf.set_temp("allow_internet", True):  # whatever the user's astropy.cfg says
+        model = pint_bridge.pint_model(text)
+        assert data.conf.allow_internet
+    assert pint_bridge.is_pint_model(model)
     lines = [line.split()[:2] for line in pint_bridge.par_from_pint(model).splitlines()]
     assert ["F0", "100.5"] in lines and ["UNITS", "TDB"] in lines
 

@@ -1,25 +1,14 @@
 """Sorting files into time series, folds and arrival times."""
 
-import struct
-
 import numpy as np
 import pytest
 
 from benchmarks.simulated_series import write_series
 from orbsparse.readers.data_files import NotDedispersed, sort_data_files
+from tests.readers.builders import sigproc_header
 from tests.samples import FIXTURES
 
 FITS_HEADER = b"SIMPLE  =                    T"
-
-
-def sigproc(**values):
-    def word(text):
-        return struct.pack("<i", len(text)) + text.encode()
-
-    header = word("HEADER_START")
-    for key, value in values.items():
-        header += word(key) + struct.pack("<d" if isinstance(value, float) else "<i", value)
-    return header + word("HEADER_END")
 
 
 @pytest.mark.parametrize(
@@ -76,13 +65,18 @@ def test_a_file_that_has_vanished_is_refused(tmp_path):
         ("a.sf", FITS_HEADER, None, "a PSRFITS file; convert it with `prepdata -nobary -dm DM -o"),
         (
             "a.fil",
-            sigproc(nchans=64),
+            sigproc_header(nchans=64),
             24.4,
             "filterbank file; convert it with `prepdata -nobary -dm 24.4 -o",
         ),
-        ("a.tim", sigproc(nchans=1), 24.4, "-nobary -noclip -filterbank -dm 24.4 -o"),
-        ("a.tim", sigproc(data_type=2, refdm=238.5), 24.4, "-filterbank -dm 238.5 -o"),
-        ("a.tim", sigproc(data_type=2, barycentric=1), None, "series that sigproc barycentred"),
+        ("a.tim", sigproc_header(nchans=1), 24.4, "-nobary -noclip -filterbank -dm 24.4 -o"),
+        ("a.tim", sigproc_header(data_type=2, refdm=238.5), 24.4, "-filterbank -dm 238.5 -o"),
+        (
+            "a.tim",
+            sigproc_header(data_type=2, barycentric=1),
+            None,
+            "series that sigproc barycentred",
+        ),
     ],
 )
 def test_raw_data_is_refused_with_the_way_to_convert_it(text_file, name, content, dm, advice):

@@ -5,6 +5,7 @@ import pytest
 from orbsparse import InputError
 from orbsparse.readers.formats import NoDetections, OnlyInf, read_file
 from orbsparse.readers.request import ReadOptions, Request
+from tests.readers.builders import only_row
 from tests.samples import FIXTURES, copied
 
 BY_POSITION = ReadOptions(columns=("period_ms", "mjd"), frame="barycentric")
@@ -43,6 +44,7 @@ def test_columns_overrule_the_suffix_of_a_per_file(text_file):
     path = text_file("60000.5 0.0042\n", "a.per")
     (found,) = read_file(Request(path, ReadOptions(columns=("mjd", "period_s"))))
     assert found.format.name != "per"
+    assert only_row(found).period_ms == pytest.approx(4.2)
 
 
 def test_a_long_table_is_not_taken_for_a_sifted_list(text_file):

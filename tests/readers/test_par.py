@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from orbsparse import InputError
-from orbsparse.model.candidate_list import Row
+from orbsparse.constants import C_MS
 from orbsparse.readers.par import HELD, UNFLAGGED, read_par
 from orbsparse.readers.request import ReadOptions, Request
-from tests.readers.spin_reference import parabola_fit
+from tests.readers.builders import only_row, parabola_fit
 
 SPAN = ("START 60000.00", "FINISH 60000.02")  # 1728 s
 MS_PER_HZ = 1e3 / 200**2
@@ -24,15 +24,11 @@ def read(text_file):
     return read
 
 
-def only_row(found):
-    (row,) = found.rows
-    return Row(*row)
-
-
 def test_with_no_span_the_row_stands_at_pepoch(read):
     found = read("PSR J1748", "F0 200 1 4e-6", "PEPOCH 60000.5", "DM 238", duration_s=600)
     row = only_row(found)
-    assert row[:4] == pytest.approx((60000.5, 600, 5, 4e-6 * MS_PER_HZ))
+    assert (row.mjd, row.duration_s, row.period_ms) == (60000.5, 600, 5)
+    assert row.period_err_ms == pytest.approx(4e-6 * MS_PER_HZ, rel=1e-9, abs=0)
     assert (row.dm, row.number) == (238, 1)
     assert (found.setting.barycentric, found.setting.target) == (True, "J1748")
     assert found.caveats == ()
@@ -47,8 +43,10 @@ def test_with_no_span_and_no_option_the_length_is_unknown(read):
 def test_the_spin_is_moved_to_the_middle_of_the_toas(read):
     row = only_row(read("F0 200 1", "F1 -1e-6 1", "F2 3e-10 1", "PEPOCH 59999.99", *SPAN))
     f0, f1 = parabola_fit(200, -1e-6, 3e-10, middle_s=1728, window_s=1728)
-    assert row[:3] == pytest.approx((60000.01, 1728, 1e3 / f0), rel=1e-9)
-    assert (row.accel_ms2, row.jerk_ms3) == pytest.approx(np.array([f1, 3e-10]) * -299792458 / f0)
+    assert row.mjd == pytest.approx(60000.01, abs=1e-9)
+    assert row.duration_s == pytest.approx(1728, rel=1e-9)
+    assert row.period_ms == pytest.approx(1e3 / f0, rel=1e-12)
+    assert (row.accel_ms2, row.jerk_ms3) == pytest.approx(np.array([f1, 3e-10]) * -C_MS / f0)
 
 
 def test_derivatives_that_were_not_fitted_are_no_measurements(read):
@@ -74,7 +72,7 @@ def test_the_error_of_f0_loses_what_f1_adds_away_from_the_middle(
     read, pepoch, f0_error, in_the_middle
 ):
     row = only_row(read(f"F0 200 1 {f0_error}", "F1 0 1 1e-9", f"PEPOCH {pepoch}", *SPAN))
-    assert row.period_err_ms == pytest.approx(in_the_middle * MS_PER_HZ, rel=1e-5)
+    assert row.period_err_ms == pytest.approx(in_the_middle * MS_PER_HZ, rel=1e-5, abs=0)
 
 
 @pytest.mark.parametrize(

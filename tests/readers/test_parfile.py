@@ -310,7 +310,7 @@ def test_a_bad_right_ascension_is_blamed_on_its_own_line():
 @pytest.mark.parametrize(
     ("ra", "dec", "errors_arcsec"),
     [
-        ("0.3", "1 2 7", (2.25, 2)),
+        ("0.3", "1 2 7", (0.3 * 15 / 2, 2)),  # seconds of time, where cos(dec) is a half
         ("1 0.3", "1", None),
         ("", "1 2", None),
         ("1 0", "1 2", None),
@@ -318,7 +318,10 @@ def test_a_bad_right_ascension_is_blamed_on_its_own_line():
 )
 def test_position_errors_need_both_coordinates(ra, dec, errors_arcsec):
     errors = par(f"RAJ 01:00:00.0 {ra}", f"DECJ 60:00:00.0 {dec}").position_errors_deg()
-    assert errors == (errors_arcsec and pytest.approx(np.divide(errors_arcsec, 3600)))
+    if errors_arcsec is None:
+        assert errors is None
+    else:
+        assert 3600 * np.array(errors) == pytest.approx(errors_arcsec)
 
 
 def from_ecliptic(longitude_deg, latitude_deg):

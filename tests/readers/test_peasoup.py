@@ -7,9 +7,9 @@ import pytest
 from orbsparse import InputError, Position
 from orbsparse.astro.sites import known_site
 from orbsparse.constants import C_MS
-from orbsparse.model.candidate_list import Row
 from orbsparse.readers.peasoup import UNSEARCHED, is_peasoup, read_peasoup
 from orbsparse.readers.request import Request
+from tests.readers.builders import only_row
 
 START_MJD = 60001.6
 HEADER = {"tstart": START_MJD, "tsamp": 1e-3, "nsamples": 600_000}
@@ -20,7 +20,8 @@ BRIGHT = 1e9  # an S/N that leaves only the grid's error
 
 
 def element(tag, values):
-    return f"<{tag}>{''.join(f'<{key}>{value}</{key}>' for key, value in values.items())}</{tag}>"
+    children = "".join(f"<{key}>{value}</{key}>" for key, value in values.items())
+    return f"<{tag}>{children}</{tag}>"
 
 
 @pytest.fixture
@@ -37,11 +38,6 @@ def read(text_file):
         return found
 
     return read
-
-
-def only_row(found):
-    (row,) = found.rows
-    return Row(*row)
 
 
 @pytest.mark.parametrize(
@@ -145,6 +141,7 @@ def test_with_no_grid_the_accelerations_error_is_the_noises(read):
 @pytest.mark.parametrize("first_dm", [None, 50])
 def test_the_acceleration_grid_widens_with_the_smearing_in_a_channel(read, first_dm):
     def resolution_ms(dm):
+        """A sample of 1 ms, and the smearing across a channel of 2 MHz at 1400 MHz."""
         return math.hypot(1, 8.3e6 * dm * 2 / 1400**3)
 
     dms = element("dedispersion_trials", {"trial": first_dm}) if first_dm else ""

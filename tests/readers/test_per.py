@@ -9,6 +9,7 @@ from orbsparse import InputError, Position
 from orbsparse.model.candidate_list import Row
 from orbsparse.readers.per import RELATIVE_ACCELS, is_per, read_per
 from orbsparse.readers.request import ReadOptions, Request
+from tests.readers.builders import first_row
 
 BARE = "60001.25 4.00012 4e-7"
 POSITION = "12:00:00 -40:30"
@@ -57,7 +58,7 @@ def test_pdmps_columns_are_read_by_position(read):
 
 def test_an_acceleration_of_zero_was_not_searched(read):
     found = read(pdmp())
-    assert math.isnan(Row(*found.rows[0]).accel_ms2)
+    assert math.isnan(first_row(found).accel_ms2)
     assert found.caveats == found.warnings == ()
 
 
@@ -71,7 +72,7 @@ def test_an_acceleration_of_zero_was_not_searched(read):
 )
 def test_a_typed_line_counts_however_short_or_faint(read, line, error_ms, snr):
     found = read(POSITION, line)
-    row = Row(*found.rows[0])
+    row = first_row(found)
     np.testing.assert_array_equal([row.period_err_ms, row.snr], [error_ms, snr])
     assert found.typed
     assert found.setting.position == Position(180, -40.5)

@@ -16,6 +16,7 @@ from orbsparse.readers.pulsarx import (
     read_pulsarx,
 )
 from orbsparse.readers.request import ReadOptions, Request
+from tests.readers.builders import first_row
 from tests.samples import copied
 
 HEADER = "#Pepoch 60001.61\n#\n"
@@ -55,7 +56,7 @@ def test_the_header_gives_the_setting(read, date, start_mjd):
 
 def test_a_fold_is_a_row_at_the_epoch(read):
     found = read(fold(f2=(0, 4e-10)))
-    row = Row(*found.rows[0])
+    row = first_row(found)
     assert (row.mjd, row.period_ms, row.snr, row.dm, row.number) == (60001.61, 5, 20, 24.4, 4)
     assert (row.accel_ms2, row.jerk_ms3) == pytest.approx((5e-9 * C_MS, -2e-12 * C_MS))
     assert found.caveats == ()
@@ -81,7 +82,7 @@ def test_a_fold_no_stronger_than_noise_is_left_out(read):
 
 @pytest.mark.parametrize("f2", [(0, 0), (4e-10, 4e-10), (4e-10, 0)])
 def test_a_jerk_that_is_zero_or_as_given_was_not_searched(read, f2):
-    assert math.isnan(Row(*read(fold(f2=f2)).rows[0]).jerk_ms3)
+    assert math.isnan(first_row(read(fold(f2=f2))).jerk_ms3)
 
 
 @pytest.mark.parametrize(
@@ -96,12 +97,12 @@ def test_a_jerk_that_is_zero_or_as_given_was_not_searched(read, f2):
 )
 def test_values_that_came_back_unchanged_are_doubted(read, f0, f1, has_accel, caveats):
     found = read(fold(f0, f1))
-    assert math.isfinite(Row(*found.rows[0]).accel_ms2) == has_accel
+    assert math.isfinite(first_row(found).accel_ms2) == has_accel
     assert found.caveats == caveats
 
 
 def test_an_unmoved_fold_may_have_drifted_by_its_pulses_width(read):
-    row = Row(*read(fold((200, 200), (-1e-6, -1e-6), width=0.05)).rows[0])
+    row = first_row(read(fold((200, 200), (-1e-6, -1e-6), width=0.05)))
     rms_turns = 0.05 / math.sqrt(3)  # anywhere from -width to +width
     f0_error = row.period_err_ms / 5 * 200
     f1_error = row.accel_err_ms2 / C_MS * 200

@@ -12,7 +12,7 @@ from orbsparse.model.candidate_list import CandidateList, Format, Row, Setting, 
 from orbsparse.readers.pulsarx import FORMAT
 from orbsparse.readers.request import ReadOptions
 from orbsparse.readers.segments import OFF_CENTRE, settle_segments
-from tests.readers.spin_reference import parabola_fit
+from tests.readers.builders import first_row, parabola_fit
 
 START_MJD = 60000.0
 SIGNAL = Row(math.nan, math.nan, 5.0, 3e-7, 2.0, 0.03, snr=20)
@@ -31,13 +31,9 @@ def settled(*lists, **options):
     return lists
 
 
-def first_row(found):
-    return Row(*found.rows[0])
-
-
 def middle_and_length_s(found):
     row = first_row(found)
-    return pytest.approx(((row.mjd - START_MJD) * 86400, row.duration_s), abs=1e-3)
+    return (row.mjd - START_MJD) * 86400, row.duration_s
 
 
 @pytest.mark.parametrize(
@@ -57,14 +53,14 @@ def middle_and_length_s(found):
 )
 def test_a_lone_fold_is_placed_by_its_epoch(epoch_s, whole_s, duration_s, stretch_s, caveats):
     (found,) = settled(folded(epoch_s, whole_s=whole_s), duration_s=duration_s)
-    assert middle_and_length_s(found) == stretch_s
+    assert middle_and_length_s(found) == pytest.approx(stretch_s, abs=1e-3)
     assert found.caveats == caveats
 
 
 @pytest.mark.parametrize(("duration_s", "length_s"), [(None, 7200), (500, 500)])
 def test_with_no_start_the_epoch_is_taken_for_the_middle(duration_s, length_s):
     (found,) = settled(folded(100, data_start_mjd=0.0), duration_s=duration_s)
-    assert middle_and_length_s(found) == (100, length_s)
+    assert middle_and_length_s(found) == pytest.approx((100, length_s), abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,3 @@
-import struct
-
 import numpy as np
 import pytest
 
@@ -8,6 +6,7 @@ from orbsparse.errors import InputError
 from orbsparse.readers.data_files import sort_data_files
 from orbsparse.readers.presto import series
 from orbsparse.readers.presto.series import open_series
+from tests.readers.builders import sigproc_header
 
 NOISE = np.random.default_rng(1).normal(5000, 40, 6000)
 
@@ -93,21 +92,13 @@ def test_a_series_that_shrinks_or_vanishes_after_it_was_checked_is_refused(tmp_p
         pass
 
 
-def sigproc(**values):
-    def word(text):
-        return struct.pack("<i", len(text)) + text.encode()
-
-    fields = b"".join(word(key) + struct.pack("<i", value) for key, value in values.items())
-    return word("HEADER_START") + fields + word("HEADER_END") + bytes(100)
-
-
 def test_every_file_is_sorted_or_refused_by_name(tmp_path):
     write_series(tmp_path / "good.dat", NOISE, 1e-3)
     NOISE.astype("<f4").tofile(tmp_path / "alone.dat")
     (tmp_path / "table.dat").write_text("60000.1 5.3\n")
     (tmp_path / "toas.tim").write_text("FORMAT 1\n")
-    (tmp_path / "series.tim").write_bytes(sigproc(data_type=2, nchans=1))
-    (tmp_path / "raw data.fil").write_bytes(sigproc(data_type=1, nchans=64))
+    (tmp_path / "series.tim").write_bytes(sigproc_header(data_type=2, nchans=1) + bytes(100))
+    (tmp_path / "raw data.fil").write_bytes(sigproc_header(data_type=1, nchans=64) + bytes(100))
     found = sort_data_files(sorted(tmp_path.iterdir()), dm=24.4)
     assert [one.path.name for one in found.series] == ["good.dat"]
     assert [path.name for path in found.tims] == ["toas.tim"]

@@ -5,7 +5,7 @@ import pytest
 
 from orbsparse.constants import C_MS
 from orbsparse.readers.spin import UNIFORM_RMS, MeasuredSpin, fold_search_errors, spin_row
-from tests.readers.spin_reference import parabola_fit
+from tests.readers.builders import parabola_fit
 
 
 @pytest.mark.parametrize("window_s", [0.5, 18])
@@ -52,8 +52,10 @@ def test_rounding_to_a_grid_errs_as_a_uniform_deviate():
 def test_a_falling_frequency_is_an_acceleration_away_from_us():
     spin, errors = MeasuredSpin(250, -5e-6, 1e-9), MeasuredSpin(5e-4, 1e-7, 2.5e-10)
     row = spin_row(60000.5, 600, spin, errors, 12, 24.4, 7)
-    motion = C_MS * np.array([2e-8, 4e-10, -4e-12, 1e-12])
-    assert row[:11] == pytest.approx((60000.5, 600, 4, 8e-6, *motion, 12, 24.4, 7))
+    assert (row.mjd, row.duration_s, row.snr, row.dm, row.number) == (60000.5, 600, 12, 24.4, 7)
+    assert (row.period_ms, row.period_err_ms) == pytest.approx((4, 8e-6), rel=1e-12, abs=0)
+    assert (row.accel_ms2, row.accel_err_ms2) == pytest.approx((2e-8 * C_MS, 4e-10 * C_MS))
+    assert (row.jerk_ms3, row.jerk_err_ms3) == pytest.approx((-4e-12 * C_MS, 1e-12 * C_MS))
 
 
 def test_a_derivative_that_was_not_measured_has_no_error():

@@ -41,8 +41,10 @@ def test_a_mixture_gives_each_name_the_same_widths_and_normalises_the_odds():
 
 
 def test_a_key_is_found_by_its_whole_name_or_by_an_alias():
+    assert par_key("A1DOT").matches("XDOT")
     assert par_key("A1DOT") is par_key("XDOT")
-    assert par_key("F11").unit == "Hz"
+    assert par_key("F11").matches("F11")
+    assert par_key("F11").unit == par_key("F0").unit == "Hz"  # one key serves the whole series
     assert par_key("F1X") is None
     assert component_of("WANDER_3") is component_of("FB2")
 

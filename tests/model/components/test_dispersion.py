@@ -26,7 +26,7 @@ TOWARDS = np.array([0.36, -0.48, 0.8])
 
 
 def delay_per_dm_s(freq_mhz):
-    return 4148.808 * 1.000138 / freq_mhz**2  # timing programs keep this older, rounded constant
+    return 1 / (2.41e-4 * freq_mhz**2)  # timing programs keep this older, rounded constant
 
 
 def at_barycentre(**columns):
@@ -40,7 +40,7 @@ def delay_s(values, events):
 def test_the_delay_goes_as_the_dm_over_the_frequency_squared():
     trace = Trace(at_barycentre(dm_offset=0.7), np.full(len(MJD), 0.3))
     expected_s = 0.3 + 30.7 * delay_per_dm_s(FREQ_MHZ)
-    assert Dispersion().apply(PULSAR, trace).delay_s == near(expected_s, 1e-5)
+    assert Dispersion().apply(PULSAR, trace).delay_s == near(expected_s)
 
 
 def test_the_plasma_sees_the_frequency_without_the_earths_doppler_shift():
@@ -55,7 +55,7 @@ def test_the_dm_drifts_in_years_from_dmepoch_or_else_from_pepoch(epochs, epoch_m
     years = (MJD - epoch_mjd) / 365.25
     dm = 30 + 0.7 * years - 0.4 * years**2 / 2
     found_s = delay_s(PULSAR | epochs | {"DM1": 0.7, "DM2": -0.4}, at_barycentre())
-    assert found_s == near(dm * delay_per_dm_s(FREQ_MHZ), 1e-5)
+    assert found_s == near(dm * delay_per_dm_s(FREQ_MHZ))
 
 
 def test_the_solar_wind_adds_its_electrons_along_the_line_of_sight():

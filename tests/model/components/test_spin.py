@@ -90,18 +90,19 @@ def test_spin_down_is_shown_from_three_sigma_or_with_f2(values, is_shown):
 
 
 @pytest.mark.parametrize(
-    ("f0_hz", "widths_hz_s", "odds"),
+    ("f0_hz", "quiet_hz_s", "times_usual", "odds"),
     [
-        (250.0, [2e-15, 4.444e-14, 4.444e-13], [0.6, 0.4, 0.1]),
-        (100.0, [2e-15, 3e-14, 1.111e-13, 1.111e-12], [0.6, 0.25, 0.15, 0.1]),
-        (0.4, [4.8e-15, 1.44e-13, 4.8e-12], [1, 0.15, 0.05]),
+        (250.0, [2e-15], [1, 10], [0.6, 0.4, 0.1]),
+        (100.0, [2e-15, 3e-14], [1, 10], [0.6, 0.25, 0.15, 0.1]),
+        (0.4, [], [1, 30, 1000], [1, 0.15, 0.05]),
     ],
 )
 def test_timing_splits_off_the_quiet_parts_that_are_well_below_the_usual_spin_down(
-    f0_hz, widths_hz_s, odds
+    f0_hz, quiet_hz_s, times_usual, odds
 ):
+    usual_hz_s = Priors().pdot_width(1e3 / f0_hz) * f0_hz**2
     mixture = spin_down_mixture(f0_hz)
-    assert mixture.widths[:, 0] == near(widths_hz_s, 1e-3)
+    assert mixture.widths[:, 0] == near(quiet_hz_s + [times * usual_hz_s for times in times_usual])
     assert mixture.probabilities == near(np.divide(odds, sum(odds)))
 
 

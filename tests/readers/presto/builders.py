@@ -7,7 +7,7 @@ import numpy as np
 from scipy.constants import c
 
 from orbsparse import Position
-from orbsparse.model.candidate_list import Row, Setting
+from orbsparse.model.candidate_list import Setting
 from orbsparse.readers.presto.fold import Fold
 from orbsparse.readers.presto.inf import Series
 
@@ -72,11 +72,6 @@ def fold_of(**changes):
     return replace(fold, **changes)
 
 
-def only_row(found):
-    (row,) = found.rows
-    return Row(*row)
-
-
 class InBins(NamedTuple):
     """A row's frequency and its derivatives, times the powers of LENGTH_S."""
 
@@ -99,15 +94,6 @@ def in_bins(row):
         z_err=row.accel_err_ms2 * z_per_accel,
         w_err=row.jerk_err_ms3 * z_per_accel * LENGTH_S,
     )
-
-
-def parabola_through(phase, first_s=0.0, last_s=LENGTH_S):
-    """The frequency and its derivative midway, from a least-squares fit to the phase."""
-    nodes, weights = np.polynomial.legendre.leggauss(8)
-    seconds = nodes * (last_s - first_s) / 2
-    turns = phase((first_s + last_s) / 2 + seconds)
-    curve, slope, _ = np.polyfit(seconds, turns, 2, w=np.sqrt(weights))
-    return slope, 2 * curve
 
 
 def sinusoid_error_bins(power):

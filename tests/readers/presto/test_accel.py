@@ -7,7 +7,8 @@ from orbsparse import InputError
 from orbsparse.readers.presto.accel import _cell, is_accel, read_accel
 from orbsparse.readers.presto.fourier import UNSEARCHED_Z, Bins, SearchRange, grid_errors
 from orbsparse.readers.request import Request
-from tests.readers.presto.builders import in_bins, inf_text, only_row, series_of
+from tests.readers.builders import only_row
+from tests.readers.presto.builders import in_bins, inf_text, series_of
 
 R, Z = 240000, 6
 

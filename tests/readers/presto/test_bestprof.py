@@ -24,13 +24,12 @@ from orbsparse.readers.presto.bestprof import (
 from orbsparse.readers.presto.fold import NO_SIGNAL
 from orbsparse.readers.presto.fourier import grid_step
 from orbsparse.readers.request import ReadOptions, Request
+from tests.readers.builders import only_row, parabola_through
 from tests.readers.presto.builders import (
     LENGTH_S,
     START_MJD,
     in_bins,
     inf_text,
-    only_row,
-    parabola_through,
     periods_of,
     sinusoid_error_bins,
 )
@@ -201,7 +200,7 @@ def test_values_move_to_the_middle_of_the_real_data(read, duration_s, real_s):
 @pytest.mark.parametrize(("candidate", "w"), [("JERK_Cand_1", F2 * LENGTH_S**3), ("Cand", np.nan)])
 def test_a_jerk_moves_the_values_but_is_reported_only_if_accelsearch_found_it(read, candidate, w):
     found = in_bins(only_row(read(bestprof_text(periods_of(F0, F1, F2), Candidate=candidate))))
-    f0, f1 = parabola_through(Polynomial([0, F0, F1 / 2, F2 / 6]))
+    f0, f1 = parabola_through(Polynomial([0, F0, F1 / 2, F2 / 6]), 0, LENGTH_S)
     assert (found.r, found.z) == pytest.approx((f0 * LENGTH_S, f1 * LENGTH_S**2), abs=1e-6)
     assert found.w == pytest.approx(w, nan_ok=True)
 

@@ -10,7 +10,8 @@ from orbsparse.model.candidate_list import NUMBER, SNR, Row
 from orbsparse.readers.presto import cand
 from orbsparse.readers.presto.fourier import Bins, SearchRange, grid_errors
 from orbsparse.readers.request import Request
-from tests.readers.presto.builders import in_bins, inf_text, only_row, series_of
+from tests.readers.builders import only_row
+from tests.readers.presto.builders import in_bins, inf_text, series_of
 
 
 def record(r=240000.5, r_err=0.5, z=-6, z_err=2, w=0, power=50, order="<"):

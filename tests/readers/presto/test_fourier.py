@@ -15,11 +15,11 @@ from orbsparse.readers.presto.fourier import (
     grid_step,
     with_grid_errors,
 )
+from tests.readers.builders import parabola_through
 from tests.readers.presto.builders import (
     LENGTH_S,
     START_MJD,
     in_bins,
-    parabola_through,
     series_of,
     sinusoid_error_bins,
 )
@@ -106,7 +106,7 @@ def test_a_jerk_that_the_list_leaves_out_widens_the_frequency_error():
         centred = seconds / LENGTH_S - 0.5
         return centred**3 / 6 - centred / 24
 
-    shift_per_w = parabola_through(phase)[0] * LENGTH_S
+    shift_per_w = parabola_through(phase, 0, LENGTH_S)[0] * LENGTH_S
     listed = grid_errors(series_of(), WIDE, INSIDE, BRIGHT, 4)
     unlisted = grid_errors(series_of(), WIDE, Bins(240000, 7), BRIGHT, 4)
     possible_w = uniform(loc=-600 / 4, scale=2 * 600 / 4)

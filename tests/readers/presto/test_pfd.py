@@ -19,6 +19,7 @@ from orbsparse.readers.presto.pfd import (
     read_folded_data,
 )
 from orbsparse.readers.request import Request
+from tests.readers.builders import only_row, parabola_through
 from tests.readers.presto.builders import (
     DEC,
     LENGTH_S,
@@ -28,8 +29,6 @@ from tests.readers.presto.builders import (
     fold_of,
     in_bins,
     inf_text,
-    only_row,
-    parabola_through,
     periods_of,
     sinusoid_error_bins,
 )

@@ -6,7 +6,8 @@ import pytest
 from orbsparse import InputError
 from orbsparse.readers.presto.sifted import has_late_header, read_sifted
 from orbsparse.readers.request import Request
-from tests.readers.presto.builders import in_bins, inf_text, only_row
+from tests.readers.builders import only_row
+from tests.readers.presto.builders import in_bins, inf_text
 
 HEADER = "#  file:candnum  DM  SNR  sigma  numharm  ipow  cpow  P(ms)  r  z  numhits"
 

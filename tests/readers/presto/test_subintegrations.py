@@ -206,9 +206,12 @@ def test_the_cells_counted_are_those_of_the_grid():
 
 
 def test_midway_between_trials_a_peak_keeps_most_of_its_power():
-    signal = scaled(pulse([100], (0.125, 0.1)))
+    half_steps = (0.125, 0.1)
+    signal = scaled(pulse([100], half_steps))
     *_, (powers,) = subintegrations._grid_powers(signal, TIMES, (1, 1), 1)
-    assert powers.max() == pytest.approx(75, abs=1)
+    (at_the_nearest_trial,) = powers_at(signal, (0, 0))
+    assert powers.max() == pytest.approx(at_the_nearest_trial, rel=1e-4)
+    assert powers.max() > 70
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from orbsparse import InputError, Position
 from orbsparse.model.candidate_list import Row
 from orbsparse.readers.request import ReadOptions, Request
 from orbsparse.readers.tables import table
+from tests.readers.builders import first_row
 
 PLAIN = ("mjd,p_ms", "60001.5,4.2")
 
@@ -23,17 +24,29 @@ def read(text_file):
     return read_lines
 
 
-def first_row(found):
-    return Row(*found.rows[0])
-
-
 def test_every_column_reaches_its_place_in_the_row(read):
     found = read(
         "probability_limit,recovered,doubt,harmonic,dm,snr,jerk,err,a,err,P (s),err,tobs_h,mjd",
         "0.9,1,0.2,0.5,24.4,9.5,0.03,0.01,-1.5,0.4,0.0042,3e-9,0.5,60001.5",
     )
-    expected = Row(60001.5, 1800, 4.2, 3e-6, -1.5, 0.4, 0.03, 0.01, 9.5, 24.4, 2, 0.5, 0.2, 1, 0.9)
-    assert first_row(found) == pytest.approx(expected)
+    expected = Row(
+        mjd=60001.5,
+        duration_s=1800,
+        period_ms=4.2,
+        period_err_ms=3e-6,
+        accel_ms2=-1.5,
+        accel_err_ms2=0.4,
+        jerk_ms3=0.03,
+        jerk_err_ms3=0.01,
+        snr=9.5,
+        dm=24.4,
+        number=2,  # its line in the file
+        harmonic=0.5,
+        doubt=0.2,
+        recovered=1,
+        probability_limit=0.9,
+    )
+    assert first_row(found) == pytest.approx(expected, rel=1e-14, abs=0)
     assert found.warnings == ()
 
 

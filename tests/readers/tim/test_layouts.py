@@ -43,7 +43,7 @@ from tests.readers.tim.lines import MJD, itoa, parkes, princeton, toa
         ),
         (parkes(name="my scan", phase="0.25"), "Parkes", "my_scan", [("padd", "0.25")], []),
         (parkes(phase="", tail="bad night"), "Parkes", "scan", [], ["bad", "night"]),
-        (parkes(site="x y 3").replace("  x y", "    y"), "Parkes", "scan", [], []),
+        (parkes(site="y 3"), "Parkes", "scan", [], []),
         (f"my scan 1400.5 {MJD} 0.25 2.5 3", "Parkes", "my_scan", [("padd", "0.25")], []),
         (itoa(dm="-0.4", site="3"), "ITOA", "1930+1500", [("dmo", "-0.4")], []),
         (itoa(name="B 1937", dm="", site="3"), "ITOA", "B_1937", [], []),
