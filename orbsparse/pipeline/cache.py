@@ -18,7 +18,7 @@ _CREATE = "CREATE TABLE IF NOT EXISTS files (path BLOB PRIMARY KEY, about TEXT, 
 def stamp(path: Path | str) -> list[int] | None:
     try:
         status = os.stat(path)
-    except OSError:
+    except (OSError, ValueError):  # a name from inside a damaged file may hold a zero byte
         return None
     return [status.st_size, status.st_mtime_ns]
 

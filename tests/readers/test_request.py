@@ -3,6 +3,7 @@ import math
 import pytest
 
 from orbsparse import InputError
+from orbsparse.pipeline.cache import stamp
 from orbsparse.readers.request import ReadOptions, Request
 
 
@@ -42,3 +43,9 @@ def test_a_name_too_long_for_a_file_is_not_found(tmp_path):
     request = Request(tmp_path / "a.cands")
     assert request.beside("x" * 5000) is None
     assert not any(path.exists() for path in request.consulted)
+
+
+def test_a_name_with_a_zero_byte_is_missing_for_the_cache_too(tmp_path):
+    request = Request(tmp_path / "a.bestprof")
+    assert request.beside("da\0ta.inf", "a.inf") is None
+    assert {stamp(path) for path in request.consulted} == {None}
