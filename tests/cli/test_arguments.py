@@ -15,6 +15,13 @@ def options_of(line):
     return options_from(_parse(line.split()))
 
 
+@pytest.fixture(autouse=True)
+def wide_plain_terminal(monkeypatch):
+    """argparse would wrap the help, and colour it, to suit the user's own."""
+    monkeypatch.setenv("COLUMNS", "200")
+    monkeypatch.setenv("NO_COLOR", "1")
+
+
 def help_of(command, capsys):
     with pytest.raises(SystemExit):
         _parse([command, "--help"])

@@ -46,6 +46,9 @@ def test_a_log_hears_nothing_of_short_steps_in_a_long_run(report_at, capsys):
 def test_a_terminal_gets_a_bar_that_makes_way_for_words(report_at, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "100")
+    for overruling in ("TTY_COMPATIBLE", "TTY_INTERACTIVE", "FORCE_COLOR"):
+        monkeypatch.delenv(overruling, raising=False)
     report_at(1, "Quick", 1, 4)
     report_at(3, "Reading [files]", 2, 4)
     report_at(4, "Reading [files]", 3, 4)
@@ -94,11 +97,12 @@ def test_a_bar_waits_two_seconds_and_is_then_redrawn_ten_times_a_second(report_a
 def test_a_bar_is_wiped_before_anything_else_is_printed(report_at, bars, ending):
     report_at(5, "Reading", 1, 9)
     assert bars()
-    {
-        "the step ends": lambda: report_at(6, "Reading", 9, 9),
-        "a note": lambda: console.say("a note"),
-        "no warnings": lambda: console.warn([]),
-    }[ending]()
+    if ending == "the step ends":
+        report_at(6, "Reading", 9, 9)
+    elif ending == "a note":
+        console.say("a note")
+    else:
+        console.warn([])
     assert not bars()
 
 
@@ -153,8 +157,10 @@ def test_the_command_sets_up_its_own_process_and_not_a_callers(monkeypatch):
     monkeypatch.setattr(COMMANDS["solve"], "run", lambda args: len(args.inputs))
     monkeypatch.setattr(os, "environ", {})
     monkeypatch.setattr(sys, "argv", ["orbsparse", "solve", "a", "b"])
-    assert (main(["solve", "a"]), settings) == (1, [])
-    assert (main(), settings) == (2, ["seldom", gc.freeze])
+    assert main(["solve", "a"]) == 1  # the stand-in gives the number of its inputs
+    assert settings == []
+    assert main() == 2
+    assert settings == ["seldom", gc.freeze]
     assert os.environ == {"OPENBLAS_NUM_THREADS": "1"}
 
 
@@ -164,4 +170,4 @@ def test_a_pipe_that_closes_before_the_last_words_ends_the_command_quietly(monke
     monkeypatch.setattr(COMMANDS["solve"], "run", lambda args: print("unique") or 0)
     with open(writing, "w") as stream:
         monkeypatch.setattr(sys, "stdout", stream)
-        assert main(["solve", "a"]) == 141
+        assert main(["solve", "a"]) == 141  # as a shell reports SIGPIPE

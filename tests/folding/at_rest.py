@@ -19,6 +19,7 @@ from orbsparse.folding.night_fit import NightFit
 from orbsparse.folding.observation import FoldedObservation
 from orbsparse.folding.predicted_phase import DataClock, predict_phase
 from orbsparse.folding.profiles import Profile, Template, fit_template
+from orbsparse.folding.timed_phase import PhaseForecast
 from orbsparse.model.ephemeris import Ephemeris
 
 F0_HZ = 125.0  # a whole number of turns each day
@@ -150,6 +151,10 @@ def night(snr=9.0, day=0, lead_turns=0.0, shape=None, log_odds=30.0, **keywords)
 
 def with_observation(fit, **changes):
     return replace(fit, observation=replace(fit.observation, **changes))
+
+
+def forecast_for(fit, lead_turns, error_turns=0.02):
+    return PhaseForecast(fit.prediction, lead_turns, error_turns)
 
 
 def log_stages(caplog):

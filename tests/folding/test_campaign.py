@@ -233,7 +233,7 @@ def test_absphase_moves_only_the_folds_that_were_made_with_polycos():
     series = night(lead_turns=0.2)
     unmoved, moved = with_absolute_phase([series, folded_with_polycos(0.2, day=2)])
     assert [unmoved.best.lead_turns, moved.best.lead_turns] == pytest.approx([0.2, 0.2])
-    assert moved.observation.fold_turns == pytest.approx(series.observation.fold_turns)
+    assert moved.observation.fold_turns == pytest.approx(series.observation.fold_turns, abs=1e-9)
 
 
 @pytest.mark.parametrize(

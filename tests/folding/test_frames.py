@@ -71,7 +71,7 @@ SEARCHED = RAW.folded._replace(f0=RAW.folded.f0 + 1e-4)
     ("pfd", "polycos", "dm", "is_guess"),
     [
         (RAW, None, 21.5, False),
-        (from_zero(RAW), None, 21.5, False),  # from the barycentric epoch
+        (from_zero(RAW), None, 21.5, False),
         (topo(from_zero(RAW, best=SEARCHED)), None, 20.0, True),
         (topo(from_zero(RAW, best=RAW.folded, best_dm=24.0)), None, 24.0, True),
         (topo(from_zero(RAW, best=RAW.folded, best_dm=20.2)), None, 20.0, True),
@@ -100,6 +100,28 @@ SEARCHED = RAW.folded._replace(f0=RAW.folded.f0 + 1e-4)
         (dispersed_by(from_zero(RAW, best=SEARCHED), -0.12), None, 20.0, True),
         (dispersed_by(from_zero(RAW, best=SEARCHED), 32.08), None, 32.08, False),
         (dispersed_by(from_zero(RAW, best=SEARCHED), 32.12), None, 20.0, True),
+    ],
+    ids=[
+        "the middle trial",
+        "the barycentric epoch",
+        "no trace after a search",
+        "the best trial, far from the pulsar's DM",
+        "the pulsar's DM, near the best trial",
+        "one subband and no DM typed",
+        "one subband and a DM typed",
+        "one subband and polycos",
+        "polycos near the best trial",
+        "polycos far from the best trial",
+        "the name of a subband file",
+        "a subband file with no DM in its name",
+        "trials that start just above zero",
+        "just over half a step from the best trial",
+        "just under half a step from the best trial",
+        "no trials",
+        "an epoch just below no dispersion",
+        "an epoch too far below",
+        "an epoch just beyond the middle trial",
+        "an epoch too far beyond",
     ],
 )
 def test_the_dm_within_the_subbands_is_traced(pfd, polycos, dm, is_guess):

@@ -3,6 +3,7 @@
 import math
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -55,7 +56,7 @@ def made_up(variances, harmonics=(1.0,), bins=16, sample_s=1e-6, **changes):
 def copied(path, folder, *companions):
     for name in companions:
         shutil.copy(path.with_name(name), folder)
-    return folder / shutil.copy(path, folder)
+    return Path(shutil.copy(path, folder))
 
 
 def test_the_harmonics_are_those_of_the_signal_in_units_of_its_noise():

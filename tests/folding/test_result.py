@@ -6,12 +6,16 @@ import numpy as np
 import pytest
 
 from orbsparse.folding.result import summarise
-from orbsparse.folding.timed_phase import PhaseForecast
-from tests.folding.at_rest import FIRST_DAY, LENGTH_S, SINE, START_S, gaussian, leading, night
-
-
-def forecast_for(fit, lead_turns, error_turns=0.02):
-    return PhaseForecast(fit.prediction, lead_turns, error_turns)
+from tests.folding.at_rest import (
+    FIRST_DAY,
+    LENGTH_S,
+    SINE,
+    START_S,
+    forecast_for,
+    gaussian,
+    leading,
+    night,
+)
 
 
 def test_a_night_is_summarised_with_its_pulse_at_phase_zero():

@@ -9,12 +9,11 @@ from scipy import stats
 
 from orbsparse.folding.profiles import TemplateFit, fit_template
 from orbsparse.folding.timed_phase import (
-    PhaseForecast,
     forecast_phases,
     log_evidence,
     on_expected_peak,
 )
-from tests.folding.at_rest import F0_HZ, LENGTH_S, START_S, night, pulsar
+from tests.folding.at_rest import F0_HZ, LENGTH_S, START_S, forecast_for, night, pulsar
 
 
 def with_peaks(*peaks, day=0, error_turns=1e-9):
@@ -23,15 +22,11 @@ def with_peaks(*peaks, day=0, error_turns=1e-9):
     return replace(night(day=day), best=best, other_peaks=tuple(others))
 
 
-def forecast_for(fit, lead_turns, error_turns):
-    return PhaseForecast(fit.prediction, lead_turns, error_turns)
-
-
 def test_the_nights_that_were_timed_give_the_zero_of_phase_and_its_scatter():
     fits = [night(day=day, lead_turns=lead) for day, lead in enumerate([0.44, -0.48, 0.1])]
-    for forecast in forecast_phases(fits, [True, True, False], pulsar()):
-        assert forecast.lead_turns == pytest.approx(0.48)
-        assert forecast.error_turns == pytest.approx(math.hypot(0.04, 0.02))
+    forecasts = forecast_phases(fits, [True, True, False], pulsar())
+    assert [one.lead_turns for one in forecasts] == pytest.approx([0.48] * 3)
+    assert [one.error_turns for one in forecasts] == pytest.approx([math.hypot(0.04, 0.02)] * 3)
 
 
 def test_a_precise_night_counts_more_but_none_is_better_than_a_fiftieth_of_a_turn():

@@ -125,8 +125,9 @@ def test_each_window_has_its_barycentric_middle_and_its_least_elevation(monkeypa
 )
 def test_an_impossible_plan_says_why(keywords, cause):
     arguments = {"site": "parkes", "start_mjd": START, "days": 0.25} | keywords
+    end_mjd = START + arguments.pop("days")
     with pytest.raises(InputError, match=cause):
-        plan(lone(), end_mjd=START + arguments.pop("days"), **arguments)
+        plan(lone(), end_mjd=end_mjd, **arguments)
 
 
 def test_a_site_on_the_equator_is_on_the_earth_s_surface():
@@ -238,7 +239,9 @@ def test_a_window_is_eclipsed_too_if_most_of_the_probability_says_so(share, is_e
 
 def test_a_plan_can_keep_away_from_conjunction():
     windows = planned(lone(), duration_s=600, count=99, avoid_eclipse=True)
-    phases = TIGHT.phase([window.mjd + 230 / 86400 for window in windows])
+    middles = np.array([window.mjd for window in windows])
+    delay_s = doppler(middles, np.zeros(len(middles)), find_site("parkes"), TUC).delay_s
+    phases = TIGHT.phase(middles + delay_s / 86400)
     assert np.abs(phases - 0.25).min() > 0.15
 
 

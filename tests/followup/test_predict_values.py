@@ -19,7 +19,20 @@ from tests.samples import TUC
 pytestmark = pytest.mark.usefixtures("interpreted")
 
 MJD = 60100.25
-PLAIN = Prediction(2, 0.3, MJD, 600.0, "barycentric", 4.2, 3e-6, 0.0, 0.0, 3000.0, 0.2, -0.7)
+PLAIN = Prediction(
+    rank=2,
+    probability=0.3,
+    mjd=MJD,
+    duration_s=600.0,
+    frame="barycentric",
+    period_ms=4.2,
+    period_err_ms=3e-6,
+    pdot=0.0,
+    pdot_err=0.0,
+    accel_ms2=3000.0,
+    accel_err_ms2=0.2,
+    jerk_ms3=-0.7,
+)
 
 
 def searched(seconds, turns):
@@ -75,7 +88,8 @@ def test_errors_and_period_derivatives_are_in_their_own_units():
     assert found.period_err_ms == pytest.approx(0.01 * abs(found.period_ms - 4.2), rel=1e-3)
     assert found.accel_err_ms2 == pytest.approx(0.01 * abs(found.accel_ms2), rel=1e-3)
     before, after = TIGHT.observe([MJD - 1e-4, MJD + 1e-4]).period_ms
-    assert found.pdot / ((after - before) / 1e3 / 17.28) == pytest.approx(1, rel=1e-3)
+    pdot = (after - before) / 1e3 / (2e-4 * 86400)
+    assert found.pdot == pytest.approx(pdot, rel=1e-3, abs=0)
     assert found.pdot_err / abs(found.pdot) == pytest.approx(0.01, rel=1e-3)
 
 

@@ -4,9 +4,15 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from orbsparse.model.toas import TOAs
 from orbsparse.timing.result import Connection
 from orbsparse.timing.start import at_harmonic
 from tests.folding.at_rest import F0_HZ, FIRST_DAY, pulsar
+
+
+def own_toas(*days):
+    """The user's own TOAs, at noon on these days after the first."""
+    return TOAs.from_columns(FIRST_DAY + 0.5 + np.array(days), 1.0, "parkes")
 
 
 class ScriptedCounts:

@@ -9,7 +9,6 @@ import pytest
 
 import orbsparse
 from orbsparse.errors import InputError, TooLittleData
-from orbsparse.model.toas import TOAs
 from orbsparse.pipeline import connect_job
 from orbsparse.pipeline.connect import start_source
 from orbsparse.pipeline.job import Destination
@@ -22,7 +21,7 @@ from orbsparse.storage.sources import as_source
 from orbsparse.timing.result import Connection
 from tests.folding.at_rest import gaussian, night, pulsar
 from tests.followup.sources import table_of
-from tests.pipeline.counts import ScriptedCounts
+from tests.pipeline.counts import ScriptedCounts, own_toas
 from tests.samples import TUC
 
 connecting = importlib.import_module("orbsparse.pipeline.connect")
@@ -30,10 +29,6 @@ connecting = importlib.import_module("orbsparse.pipeline.connect")
 
 def start(**changes):
     return replace(as_source(pulsar().at(TUC)), **changes)
-
-
-def own_toas():
-    return TOAs.from_columns(["60007.5", "60008.5"], 1.0, "parkes")
 
 
 def mixed_nights():
@@ -104,7 +99,7 @@ def test_an_unsolved_start_is_bad_input_and_not_a_failed_search():
 
 
 def test_toas_alone_are_counted_once_with_the_user_s_settings(first_pass, counted):
-    first_pass([], own_toas())
+    first_pass([], own_toas(7, 8))
     settings = counted("connected")
     connection = orbsparse.connect(start(), "data", position_error_arcmin=3, keep_jumps=True)
     assert (connection.warnings, connection.folding) == (("A file was left out.",), None)
@@ -120,7 +115,7 @@ def test_toas_alone_are_counted_once_with_the_user_s_settings(first_pass, counte
 def test_a_period_that_may_be_in_ms_is_blamed_only_for_a_failure(
     first_pass, counted, may_be_ms, status, is_warned
 ):
-    first_pass([], own_toas())
+    first_pass([], own_toas(7, 8))
     counted(status)
     connection = orbsparse.connect(start(period_may_be_ms=may_be_ms), "data")
     assert ("write ms after it" in connection.warnings[0]) == is_warned
@@ -151,7 +146,7 @@ def test_the_user_s_progress_is_told_of_both_passes(first_pass, monkeypatch):
 
 
 def test_toas_gives_the_user_s_own_and_those_of_the_sure_nights(first_pass):
-    first_pass(mixed_nights(), own_toas())
+    first_pass(mixed_nights(), own_toas(7, 8))
     table = orbsparse.toas(start(), "data")
     assert (table.day - 60000).tolist() == [7, 8, 0, 1, 2]
     left_out, unseen, doubtful = table.warnings
@@ -176,7 +171,9 @@ def run_job(folder, solution="start.par", inputs=()):
 def test_the_driver_writes_the_folder_with_warnings_that_name_flags(
     tmp_path, monkeypatch, folder, written
 ):
-    found = Connection("psr", "unconnected", 0.0, own_toas(), [], "", {}, warnings=("Give `dm`.",))
+    found = Connection(
+        "psr", "unconnected", 0.0, own_toas(7, 8), [], "", {}, warnings=("Give `dm`.",)
+    )
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(connect_job, "connect", lambda *_, **__: found)
     monkeypatch.setattr(connect_job, "connect_files", lambda one, *_: {"a.txt": one.warnings[0]})

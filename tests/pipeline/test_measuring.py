@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from orbsparse.errors import InputError
-from orbsparse.model.toas import TOAs
 from orbsparse.pipeline import measuring
 from orbsparse.pipeline.measuring import measure, untimed_warnings
 from orbsparse.pipeline.timing_inputs import no_progress
 from orbsparse.storage.sources import as_source
 from tests.folding.at_rest import gaussian, log_stages, night, pulsar
 from tests.folding.truth import CAMPAIGN
+from tests.pipeline.counts import own_toas
 
 FOLD = CAMPAIGN / "folds/obs_60000_ACCEL_Cand_1.pfd"
 GAUSSIAN = "phas1 = 0.3\nfwhm1 = 0.15\nampl1 = 1\n"
@@ -23,10 +23,6 @@ def measured(data, template=None, **values):
     return measure(as_source(pulsar(**values)), data, template, False, no_progress)
 
 
-def own_toas():
-    return TOAs.from_columns(["60007.5", "60008.5"], 1.0, "parkes")
-
-
 def fold_into(monkeypatch, *observations):
     """Whatever the files hold, these are their observations."""
     monkeypatch.setattr(measuring, "fold_data", lambda _, rivals, __: (observations, rivals))
@@ -34,7 +30,7 @@ def fold_into(monkeypatch, *observations):
 
 def test_toas_alone_need_no_fits(caplog):
     log_stages(caplog)
-    first_pass = measured(own_toas())
+    first_pass = measured(own_toas(7, 8))
     assert (first_pass.fits, len(first_pass.given), first_pass.warnings) == ([], 2, [])
     assert "Sort the files: 0 folds and 0 series; 2 TOAs" in caplog.text
 
@@ -52,7 +48,7 @@ def test_folds_are_fitted_once_each_with_their_caveats(monkeypatch, text_file):
 
 def test_folds_of_other_signals_are_an_error_unless_there_are_toas(monkeypatch):
     fold_into(monkeypatch)
-    assert measured([FOLD, own_toas()]).fits == []
+    assert measured([FOLD, own_toas(7, 8)]).fits == []
     with pytest.raises(InputError, match="no folds or time series of this pulsar"):
         measured(FOLD)
 
@@ -60,14 +56,14 @@ def test_folds_of_other_signals_are_an_error_unless_there_are_toas(monkeypatch):
 def test_a_template_is_read_from_gaussians_or_from_bins_and_is_named_if_it_goes_unused(text_file):
     bins = np.exp(-4 * np.log(2) * (np.fft.fftfreq(32) / 0.15) ** 2)
     for text in (GAUSSIAN, "".join(f"{value}\n" for value in bins)):
-        first_pass = measured(own_toas(), str(text_file(text)))
+        first_pass = measured(own_toas(7, 8), str(text_file(text)))
         assert first_pass.template.first(8) == pytest.approx(gaussian(), abs=0.01)
         assert "The template was not used" in first_pass.warnings[0]
 
 
 def test_a_template_must_be_a_file():
     with pytest.raises(InputError, match="must be a file, not list"):
-        measured(own_toas(), [0, 1, 0, 0])
+        measured(own_toas(7, 8), [0, 1, 0, 0])
 
 
 @pytest.mark.parametrize(("dm", "option"), [(24.1, "-dm 24.1 "), (0.0, "-dm DM ")])

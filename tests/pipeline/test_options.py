@@ -47,6 +47,7 @@ def test_python_has_the_same_defaults_as_the_command(function):
         for keyword, value in Options().keywords_of(function).items()
         if isinstance(value, int | float)
     }
+    assert stated
     assert {keyword: parameters[keyword].default for keyword in stated} == stated
 
 

@@ -152,8 +152,15 @@ def test_an_option_of_the_command_changes_only_the_jobs_that_take_it(run_pipelin
     targets = "name: s", "name: c, job: connect, solution: in/a.csv"
     run_pipeline(*targets)
     run_pipeline(*targets, words=["--pb-min", 2])
-    run_pipeline(*targets, words=["--pb-min", 2, "--dm", 30])
     assert [name for name, _, _ in jobs] == ["s", "c", "s"]
+
+
+def test_an_option_that_only_the_file_can_set_changes_no_job_and_is_warned_of(run_pipeline, jobs):
+    run_pipeline("name: s")
+    done = run_pipeline("name: s", words=["--dm", 30])
+    assert done.status == 0
+    assert "--dm has no effect on `run`" in done.err
+    assert len(jobs) == 1
 
 
 def test_only_what_starts_from_a_failed_target_fails_with_it(run_pipeline, jobs):

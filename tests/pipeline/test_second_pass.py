@@ -9,7 +9,6 @@ import pytest
 
 from orbsparse.errors import InputError
 from orbsparse.folding.profiles import TemplateFit
-from orbsparse.model.toas import TOAs
 from orbsparse.pipeline import second_pass
 from orbsparse.pipeline.second_pass import FoldConnector
 from orbsparse.pipeline.timing_inputs import no_progress
@@ -24,7 +23,7 @@ from tests.folding.at_rest import (
     pulsar,
     with_observation,
 )
-from tests.pipeline.counts import ScriptedCounts
+from tests.pipeline.counts import ScriptedCounts, own_toas
 
 
 @pytest.fixture(autouse=True)
@@ -69,10 +68,6 @@ def false_alarms(*days):
 
 def doubtful(*days, interpulse=0.9, **keywords):
     return sure(*days, shape=gaussian(interpulse=interpulse), **keywords)
-
-
-def own_toas(*days):
-    return TOAs.from_columns(60000.5 + np.array(days), 1.0, "parkes")
 
 
 def timed(connection):

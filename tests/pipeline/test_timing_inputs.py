@@ -54,6 +54,11 @@ def folded(data, *rivals):
     return [one.path.stem for one in observations], rivals, found.unused
 
 
+def passed_over(unused):
+    """The number of files of each kind of which there were any."""
+    return {kind: count for kind, count in unused.passed_over.items() if count}
+
+
 def test_each_refusal_has_its_sentence_but_raw_data_share_one_and_the_rest_are_counted():
     raw = [NotDedispersed("it is raw", Path(f"in/{name}.fil")) for name in "abc"]
     counts = Counter({"repeats": 2, "strays": 0, "others": 1})
@@ -129,10 +134,12 @@ def test_in_a_folder_an_included_tim_is_read_once_and_a_bad_one_costs_only_itsel
     assert [error.path.name for error in found.unused.refusals] == ["bad.tim"]
 
 
-def test_a_named_tim_is_always_read_and_must_be_sound(text_file, tmp_path):
+def test_a_named_tim_is_always_read_counts_once_and_must_be_sound(text_file, tmp_path):
     text_file(tim(60001, "INCLUDE part.tim"), "all.tim")
     part = text_file(tim(60002), "part.tim")
-    assert sorted(find_data([part, tmp_path], None, False).given.day) == [60001, 60002, 60002]
+    given = find_data([part, tmp_path], None, False).given
+    assert sorted(given.day) == [60001, 60002, 60002]
+    assert sorted(given.day[given.eligible]) == [60001, 60002]
     with pytest.raises(InputError, match=r"gone\.tim"):
         find_data([text_file(tim(60003, "INCLUDE gone.tim"), "bad.tim"), tmp_path], None, False)
 
@@ -162,6 +169,7 @@ def test_progress_through_the_series_is_in_megabytes_and_a_bad_one_gives_its_err
     outcomes = fold_each(
         [large] * 2, [ORBIT], find_solar_system("DE421"), lambda *step: steps.append(step[1:])
     )
+    # Each series has 4 MB and fails half-way. The total has one to spare, for the last report.
     assert steps == [(2, 9), (6, 9), (9, 9)]
     assert [error.path for error in outcomes] == [small.path] * 2
 
@@ -174,7 +182,7 @@ def test_folds_and_series_are_both_folded_and_a_bad_fold_costs_only_itself(tmp_p
     names, _, unused = folded([tmp_path, FOLD])
     assert names == [FOLD.stem, "a"]
     assert [error.path.stem for error in unused.refusals] == ["cut", "no_polycos"]
-    assert not +unused.passed_over
+    assert passed_over(unused) == {}
     assert "absolute phase: 1 of 2 are at the pulsar's period" in caplog.text
     assert "Fold the nearest series of each observation: 1 of 1" in caplog.text
     assert "rival" not in caplog.text
@@ -208,7 +216,8 @@ def test_a_fold_at_a_harmonic_is_named_and_one_of_another_signal_is_counted(rati
 )
 def test_only_a_fold_near_the_period_or_a_small_multiple_is_looked_at_further(ratio, is_near):
     far_away = spinning_at(ratio).with_values({"DECJ": 10.0})
-    assert +folded(FOLD, far_away)[2].passed_over == {ELSEWHERE if is_near else OTHER_SIGNALS: 1}
+    _, _, unused = folded(FOLD, far_away)
+    assert passed_over(unused) == {ELSEWHERE if is_near else OTHER_SIGNALS: 1}
 
 
 def test_one_series_stands_for_each_observation_and_the_others_are_counted(tmp_path):
@@ -217,7 +226,7 @@ def test_one_series_stands_for_each_observation_and_the_others_are_counted(tmp_p
     series(tmp_path, "other_dm", dm=25.0)
     series(tmp_path, "other_beam", 60001.5, dec="-45:00:00")
     names, _, unused = folded(tmp_path)
-    assert (names, +unused.passed_over) == (["right", "late"], {REPEATS: 1, ELSEWHERE: 1})
+    assert (names, passed_over(unused)) == (["right", "late"], {REPEATS: 1, ELSEWHERE: 1})
 
 
 def test_the_pulsar_s_period_decides_between_a_whole_series_and_a_piece_at_a_better_dm(tmp_path):
@@ -233,7 +242,7 @@ def test_a_damaged_series_gives_way_to_the_next_dm(tmp_path):
     series(tmp_path, "next", dm=22.0)
     series(tmp_path, "sound", 60001.5)
     names, _, unused = folded(tmp_path)
-    assert (names, +unused.passed_over) == (["next", "sound"], {})
+    assert (names, passed_over(unused)) == (["next", "sound"], {})
     assert [error.path.stem for error in unused.refusals] == ["damaged"]
 
 

@@ -32,13 +32,20 @@ START = 60000.0
 DURATION_S = 800.0  # a Fourier bin is then 1499 m/s, and one of drift 1.87 m/s^2
 BIN_MS = C_MS / HZ / DURATION_S
 DRIFT_MS2 = BIN_MS / DURATION_S
+PERIOD_BIN_MS = (1e3 / HZ) ** 2 / 1e3 / DURATION_S  # the same bin, in milliseconds of period
 STEP_S = 6.25
 AMPLITUDES = np.array([0.8, 0.48j, -0.36, 0, 0, 0, 0, 0])
 SHAPE = PulseShape(AMPLITUDES)
 SINE = PulseShape(np.eye(8)[0].astype(complex))
 REGION = Region(-80e3, 80e3, -20.0, 20.0)
 RANGE = DopplerRange(HZ, REGION)
+NARROW = DopplerRange(HZ, Region(-25e3, 25e3, -5.0, 5.0))  # quick to map, and holds PULSAR
 DAYS = [0.0, 3.3, 7.9, 12.2, 20.7, 26.1, 30.0]
+# The default priors: a tenth for unrelated rows, a fifth for no orbit, and the rest for binaries,
+# of which a quarter are eccentric.
+ISOLATED_PRIOR = 0.2
+CIRCULAR_PRIOR = 0.7 * 0.75
+ECCENTRIC_PRIOR = 0.7 * 0.25
 
 
 def period_ms(velocity_ms):
@@ -93,6 +100,7 @@ class Pulsar(NamedTuple):
 
 
 PULSAR = Pulsar()
+NO_ORBIT = Pulsar(a1_lts=0)
 
 
 def baseband(rng, lags, duration_s=DURATION_S):

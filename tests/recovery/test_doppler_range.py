@@ -14,7 +14,7 @@ from tests.recovery.simulated import C_MS, HZ, RANGE, REGION, segment
         ([2.0], np.nan, 250e3, 50),
         ([8.0], 3.0, 500e3, 100),
         ([80.0], 3.0, 700e3, 400),
-        ([2.999, 3.002], -70.0, 299_742.5, 140),
+        ([2.999, 3.002], -70.0, C_MS * 0.003 / 3.0005, 140),
     ],
 )
 def test_the_range_grows_with_the_period_and_holds_every_detection(

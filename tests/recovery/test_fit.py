@@ -18,7 +18,10 @@ from orbsparse.solver.fit.kernel_priors import log_orbit_prior
 from orbsparse.solver.fit.modes import log_sum
 from tests.recovery.simulated import (
     C_MS,
+    CIRCULAR_PRIOR,
     DAYS,
+    ECCENTRIC_PRIOR,
+    ISOLATED_PRIOR,
     Pulsar,
     map_of,
     maps_on_orbit,
@@ -62,7 +65,8 @@ class TestConstantPeriod:
         )
         integral = (np.exp(log_weights) * densities).prod(axis=1).sum() * 10 * MS_PER_MS
         mode = problem.fit_peaks(starts.constant_periods(problem))
-        assert mode.log_evidence[0] == pytest.approx(math.log(0.2 * 0.4 * integral), abs=0.02)
+        expected = ISOLATED_PRIOR * 0.4 * integral  # with the floor of the empty map
+        assert mode.log_evidence[0] == pytest.approx(math.log(expected), abs=0.02)
 
     def test_the_period_is_the_mean_of_the_peaks_with_its_error_and_chi_square(self, problem):
         mode, _ = constant_fit(problem)
@@ -72,7 +76,8 @@ class TestConstantPeriod:
         assert mode.variance[0, period] / variance == pytest.approx(1, rel=1e-3)
         assert problem.covariances(mode)[0, period, period] / variance == pytest.approx(1, rel=1e-3)
         assert mode.variance[0, FREQUENCY] == 0
-        assert mode.chi2[0] == pytest.approx(2 * (140 / 150) ** 2 + 1.01 / 0.49, abs=0.01)
+        pulls = (self.PEAKS[:, :2] - [30, 0]) / [150, 0.7]
+        assert mode.chi2[0] == pytest.approx(np.sum(pulls**2), abs=0.01)
         assert problem.measured(mode) == 6
 
     def test_a_fitted_peak_has_its_share_against_the_floor(self):
@@ -141,7 +146,7 @@ class TestConstantPeriod:
         assert problem.matches(absent).peak[0].tolist() == [0, NONE, NONE, NONE]
         assert problem.matches(only_bright).peak[0].tolist() == [0, 1, NONE, NONE]
         assert not problem.matches(absent).share[0, 1:].any()
-        expected = 0.2 * 0.1 * math.exp(17) * stats.norm.pdf(0) * MS_PER_MS
+        expected = ISOLATED_PRIOR * 0.1 * math.exp(17) * stats.norm.pdf(0) * MS_PER_MS
         assert problem.refit(absent).log_evidence[0] == pytest.approx(math.log(expected), abs=1e-3)
 
     def test_a_period_through_none_of_the_detections_has_no_evidence_and_keeps_its_errors(self):
@@ -239,7 +244,7 @@ def test_the_evidence_of_an_orbit_is_its_height_times_its_volume_and_its_prior(i
     log_prior = log_orbit_prior(
         problem.kernel_priors, is_eccentric, mode.theta[0], mode.variance[0]
     )
-    log_prior += math.log(0.7 * (0.25 if is_eccentric else 0.75))
+    log_prior += math.log(ECCENTRIC_PRIOR if is_eccentric else CIRCULAR_PRIOR)
     assert mode.log_evidence[0] == pytest.approx(log_heights + log_volume / 2 + log_prior, abs=0.02)
 
 
@@ -280,7 +285,7 @@ def test_the_evidence_of_an_orbit_agrees_with_importance_sampling():
     row = np.abs(prior.log_frequency - math.log(frequency)).argmin()
     log_speed = math.log(2 * np.pi * a1_lts * C_MS * frequency / 86400)
     log_prior = np.interp(log_speed, prior.log_speed, prior.log_density[row])
-    log_prior += math.log(0.7 * 0.75 / (frequency * 2 * np.pi * a1_lts**2))
+    log_prior += math.log(CIRCULAR_PRIOR / (frequency * 2 * np.pi * a1_lts**2))
     sampled = log_sum(np.array(log_weights)) - math.log(400) + log_prior
     assert mode.log_evidence[0] == pytest.approx(sampled, abs=0.2)
 
@@ -314,4 +319,5 @@ def test_a_series_that_is_taken_as_empty_says_nothing_of_eclipses(monkeypatch):
     start = starts.seen_only_in(problem, true_start(problem, pulsar), DETECTED_SERIES)
     with_eclipses = problem.refit(start)
     monkeypatch.setattr(fit, "log_eclipse_factor", lambda *_: 0.0)
+    assert np.isfinite(with_eclipses.log_evidence[0])
     assert with_eclipses.log_evidence == pytest.approx(problem.refit(start).log_evidence)

@@ -10,16 +10,16 @@ from scipy import stats
 import orbsparse
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.recovery import known_orbit
-from orbsparse.recovery.doppler_range import DopplerRange
 from orbsparse.recovery.known_orbit import doppler_range_of, follow_orbit
 from orbsparse.recovery.map_table import MapTable
-from orbsparse.recovery.peaks import Region
 from orbsparse.recovery.settings import RecoverSettings
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver.result import Result
 from tests.recovery.simulated import (
     C_MS,
     HZ,
+    NARROW,
+    NO_ORBIT,
     PULSAR,
     START,
     Pulsar,
@@ -28,9 +28,6 @@ from tests.recovery.simulated import (
     rows_at,
     table,
 )
-
-NARROW = DopplerRange(HZ, Region(-25e3, 25e3, -5.0, 5.0))
-ISOLATED = Pulsar(a1_lts=0)
 
 
 def followed(pulsar, snrs, given=None, **settings):
@@ -62,7 +59,7 @@ def test_the_nights_on_a_known_orbit_become_its_detections(findings):
 
 
 def test_a_known_isolated_pulsar_is_found_as_one():
-    result = followed(ISOLATED, [8])
+    result = followed(NO_ORBIT, [8])
     assert (result.status, result.solutions) == ("isolated", ())
     assert (result.isolated.model, result.isolated.dof) == ("isolated", 2)
 
@@ -152,5 +149,5 @@ def test_chi_square_counts_the_measured_values_of_the_used_rows():
     rows = rows_at(
         [0, 1, 2], [3000 + 120, 3000 - 60, 9e3], accel_ms2=[1.5, math.nan, 0], accel_err_ms2=0.5
     )
-    best = with_orbit(ISOLATED.ephemeris(), rows, used=[True, True, False]).best
+    best = with_orbit(NO_ORBIT.ephemeris(), rows, used=[True, True, False]).best
     assert (best.chi2, best.dof) == (pytest.approx(2**2 + 1**2 + 3**2, rel=1e-3), 3)

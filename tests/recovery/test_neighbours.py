@@ -36,8 +36,9 @@ def test_the_errors_of_the_spin_come_as_a_velocity_and_an_acceleration():
 
 def test_a_binary_neighbour_is_subtracted_where_its_orbit_puts_it_on_each_night():
     nights = [segment([(*PULSAR.measured(day), 50)], observation=day) for day in (0, 2)]
-    for left in without_neighbours(nights, [Neighbour("B", PULSAR.ephemeris())]):
-        assert np.linalg.norm(np.concatenate(left.values)) < 0.1
+    left = without_neighbours(nights, [Neighbour("B", PULSAR.ephemeris())])
+    amplitudes = [np.linalg.norm(np.concatenate(one.values)) for one in left]
+    assert amplitudes == pytest.approx([0, 0], abs=0.1)
 
 
 @pytest.mark.parametrize(

@@ -9,17 +9,16 @@ import pytest
 
 from orbsparse.grouping import joined_rows
 from orbsparse.recovery import recover, starts
-from orbsparse.recovery.doppler_range import DopplerRange
 from orbsparse.recovery.map_table import DETECTED_SERIES, NONE
 from orbsparse.recovery.neighbours import Neighbour
-from orbsparse.recovery.peaks import Region
 from orbsparse.recovery.settings import RecoverSettings
 from orbsparse.recovery.verdict import Verdict
 from orbsparse.runtime.workers import Threads
 from orbsparse.solver.fit.modes import Modes
 from tests.recovery.simulated import (
     DAYS,
-    HZ,
+    NARROW,
+    NO_ORBIT,
     PULSAR,
     Pulsar,
     map_of,
@@ -33,9 +32,6 @@ from tests.recovery.simulated import (
     true_start,
     weighed,
 )
-
-NARROW = DopplerRange(HZ, Region(-25e3, 25e3, -5.0, 5.0))
-CONSTANT = Pulsar(a1_lts=0)
 
 
 @pytest.fixture
@@ -93,7 +89,7 @@ def test_the_control_can_take_away_a_unique_orbit(recovered):
 
 
 def test_a_constant_period_is_given_as_isolated_and_not_as_an_orbit(recovered):
-    result = recovered(0.999, CONSTANT)
+    result = recovered(0.999, NO_ORBIT)
     assert (result.status, result.solutions, result.isolated.model) == ("isolated", (), "isolated")
 
 
@@ -120,8 +116,8 @@ def test_a_row_that_the_best_orbit_misses_is_named(recovered):
 
 
 def test_a_search_whose_only_row_is_a_known_pulsar_has_nothing_to_start_from():
-    settings = RecoverSettings(neighbours=(Neighbour("B", CONSTANT.ephemeris()),))
-    result = recover.recover_orbit(table(CONSTANT, [0.0]), [night(0)], NARROW, settings)
+    settings = RecoverSettings(neighbours=(Neighbour("B", NO_ORBIT.ephemeris()),))
+    result = recover.recover_orbit(table(NO_ORBIT, [0.0]), [night(0)], NARROW, settings)
     assert (result.status, result.used.tolist()) == ("unsolved", [False])
     assert result.detections.probability_limit.tolist() == [0]
     assert result.warnings[-1] == "No detection is left to start from."

@@ -103,13 +103,24 @@ def test_a_long_row_is_seen_in_its_brightest_segment():
     assert found.segment is bright
 
 
-def test_a_signal_just_above_an_snr_of_5_is_seen():
-    found, _ = find_again(rows_at([0], [0]), [segment([(0, 0, 7)])], REGION)
+def typical_pulse(snr):
+    """At rest, and of the shape that is looked for first, so that it has its whole S/N."""
+    empty = segment()
+    values = [
+        band + np.complex64(snr * amplitude / math.sqrt(2 * len(band)))
+        for band, amplitude in zip(empty.values, PulseShape.typical().amplitudes, strict=True)
+    ]
+    return replace(empty, values=tuple(values))
+
+
+def test_a_signal_a_little_above_an_snr_of_5_is_seen():
+    """Its fold is damped for noise that it lacks, which costs the second pass a tenth at most."""
+    found, _ = find_again(rows_at([0], [0]), [typical_pulse(5.6)], REGION)
     assert len(found) == 1
 
 
 def test_a_signal_below_an_snr_of_5_is_not_seen_and_leaves_the_typical_shape():
-    found, shape = find_again(rows_at([0], [0]), [segment([(0, 0, 4.9)])], REGION)
+    found, shape = find_again(rows_at([0], [0]), [typical_pulse(4.9)], REGION)
     assert not found
     assert shape.amplitudes == pytest.approx(PulseShape.typical().amplitudes)
 

@@ -17,7 +17,10 @@ from orbsparse.runtime.workers import Threads
 from orbsparse.solver.fit.modes import CIRCULAR, ECCENTRIC
 from tests.recovery.simulated import (
     C_MS,
+    CIRCULAR_PRIOR,
     DAYS,
+    ECCENTRIC_PRIOR,
+    NO_ORBIT,
     PULSAR,
     Pulsar,
     map_of,
@@ -27,8 +30,7 @@ from tests.recovery.simulated import (
     weighed,
 )
 
-CIRCULAR_PRIOR = 0.7 * 0.75 * 4 / C_MS  # with the step from velocity to period
-CONSTANT = Pulsar(a1_lts=0)
+PROPOSAL_PRIOR = CIRCULAR_PRIOR * 4 / C_MS  # with the step from velocity to period
 
 
 def search_of(maps=None, **priors):
@@ -36,7 +38,7 @@ def search_of(maps=None, **priors):
 
 
 def constant_maps():
-    return maps_on_orbit(range(12), range(12), CONSTANT)
+    return maps_on_orbit(range(12), range(12), NO_ORBIT)
 
 
 def with_true_orbit(search, pulsar=PULSAR):
@@ -81,7 +83,7 @@ def test_the_null_hypotheses_are_added_with_their_priors(ecc_max):
     search = search_of(maps, ecc_max=ecc_max)
     null = search.null
     logs = [null.log_absent, null.log_unlinked, null.log_bright, null.log_eccentric]
-    evidences = np.exp(logs) * [0.1, 0.1, 0.1 * math.exp(-2), 0.7 * 0.25] * 4 / C_MS
+    evidences = np.exp(logs) * [0.1, 0.1, 0.1 * math.exp(-2), ECCENTRIC_PRIOR] * 4 / C_MS
     assert search.result().log_absent == pytest.approx(math.log(evidences[0]))
     assert search.result().posterior.log_unrelated == pytest.approx(math.log(evidences.sum()))
 
@@ -138,7 +140,7 @@ def test_the_solver_gets_the_detection_and_the_likeliest_peak_of_each_map_once(t
 
 
 def test_peaks_that_all_lie_on_the_constant_period_are_not_solved(tables):
-    search = search_of([*maps_on_orbit(range(4), range(4), CONSTANT), map_of(4, [(30e3, 0, 17)])])
+    search = search_of([*maps_on_orbit(range(4), range(4), NO_ORBIT), map_of(4, [(30e3, 0, 17)])])
     search.constant_period()
     search.probability = np.array([1, 1, 1, 1, 0.95])
     search.likeliest_peaks((4, 5))
@@ -174,7 +176,7 @@ def test_the_best_distinct_proposals_are_fitted_and_the_rest_count_as_rivals(
     search.circular_orbits(1e3)
     posterior = search.result().posterior
     assert posterior.orbits.theta[:, FREQUENCY] == pytest.approx([1 / 1.3], rel=1e-4)
-    assert math.exp(posterior.log_unfitted) / CIRCULAR_PRIOR == pytest.approx(5 + 2 + 0.5 + 0.25)
+    assert math.exp(posterior.log_unfitted) / PROPOSAL_PRIOR == pytest.approx(5 + 2 + 0.5 + 0.25)
 
 
 def test_fits_in_several_batches_are_all_kept(proposals, monkeypatch):
@@ -234,7 +236,7 @@ def test_a_search_is_decided_by_a_lead_of_8_over_every_other_explanation(rival, 
     search.orbits = weighed(search.orbits, [1.0, 0.9, evidences["orbit"]])
     search.orbits.theta[:, FREQUENCY] += np.array([0, 0.45, -0.55]) / 30
     search.log_null = math.log(evidences["null"])
-    search.unfitted = Proposals(np.ones((1, 4)), np.log([evidences["unfitted"] / CIRCULAR_PRIOR]))
+    search.unfitted = Proposals(np.ones((1, 4)), np.log([evidences["unfitted"] / PROPOSAL_PRIOR]))
     assert search.is_decided() == is_decided
 
 

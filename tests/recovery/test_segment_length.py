@@ -79,7 +79,7 @@ def test_a_series_is_halved_while_its_parts_hold_much_more_power(turns, length_s
 
 
 def test_no_segment_is_shorter_than_five_minutes():
-    assert length_for_phase_jumps([0, 0.5] * 4) >= 300
+    assert length_for_phase_jumps([0, 0.5] * 4) == 1400 / 4  # an eighth would hold more power
 
 
 @pytest.mark.parametrize(("snr", "length_s"), [(9.5, 1400), (10.5, 700)])

@@ -9,9 +9,8 @@ import orbsparse
 from orbsparse.recovery.starting_rows import holds, missed_row, starting_rows
 from orbsparse.solver.result import Result
 from orbsparse.solver.solution import Solution
-from tests.recovery.simulated import START, time_series
+from tests.recovery.simulated import PERIOD_BIN_MS, START, time_series
 
-BIN_MS = 4.0**2 / 1e3 / 800  # of a search of 800 s at 4 ms
 SOLUTION = Solution(orbsparse.Orbit(4.0, 1.3, 1.1, START), np.eye(7), 1.0, "circular", 0.0, 0)
 
 
@@ -66,7 +65,7 @@ def missed(period_ms, used=(False, True, True), solutions=(SOLUTION,), **columns
 
 
 def test_an_answer_that_misses_the_row_at_the_given_period_is_of_another_pulsar():
-    row = missed(4.0 + 0.9 * BIN_MS, recovered=0, probability_limit=0.9)
+    row = missed(4.0 + 0.9 * PERIOD_BIN_MS, recovered=0, probability_limit=0.9)
     assert (row.period_ms.tolist(), row.warnings) == ([4.0], ())
     assert np.isnan(row.probability_limit).all()
 
@@ -76,7 +75,7 @@ def test_an_answer_that_misses_the_row_at_the_given_period_is_of_another_pulsar(
     [
         pytest.param(None, {}, id="no period was given"),
         pytest.param(4.0, {"solutions": ()}, id="there is no answer"),
-        pytest.param(4.0 + 1.1 * BIN_MS, {}, id="no row is within a bin"),
+        pytest.param(4.0 + 1.1 * PERIOD_BIN_MS, {}, id="no row is within a bin"),
         pytest.param(4.0, {"used": [True, True, False]}, id="the answer uses it"),
         pytest.param(4.0, {"recovered": [1, 0, 0]}, id="it is not the user's"),
         pytest.param(4.0, {"doubt": 0.2}, id="it may be noise"),

@@ -18,7 +18,10 @@ from orbsparse.solver import hypotheses
 from orbsparse.solver.fit.modes import CIRCULAR, ECCENTRIC, ISOLATED, Modes
 from tests.recovery.simulated import (
     C_MS,
+    CIRCULAR_PRIOR,
     DAYS,
+    ECCENTRIC_PRIOR,
+    ISOLATED_PRIOR,
     PULSAR,
     START,
     Pulsar,
@@ -37,7 +40,7 @@ def test_a_constant_period_starts_at_each_detection():
     offsets_ms = modes.theta[:, problem.place(P0).start]
     assert 4 + offsets_ms == pytest.approx(period_ms([-3e5, 2e5]), rel=1e-12)
     assert modes.kinds().tolist() == [ISOLATED] * 2
-    assert np.exp(modes.log_prior) == pytest.approx([0.2, 0.2])
+    assert np.exp(modes.log_prior) == pytest.approx([ISOLATED_PRIOR] * 2)
 
 
 def test_a_circular_start_passes_through_the_velocities_of_its_orbit():
@@ -93,7 +96,9 @@ def test_the_solvers_orbits_are_carried_over_with_their_terms_unless_they_need_a
     assert modes.kinds().tolist() == [CIRCULAR, ECCENTRIC]
     assert modes.choices[:, problem.column(PDOT)].tolist() == [0, 1]
     assert (modes.width[1, problem.place(PDOT)] == strong.width).all()
-    assert np.exp(modes.log_prior) == pytest.approx([0.7 * 0.75, 0.7 * 0.25 * np.max(strong.odds)])
+    assert np.exp(modes.log_prior) == pytest.approx(
+        [CIRCULAR_PRIOR, ECCENTRIC_PRIOR * np.max(strong.odds)]
+    )
 
 
 def test_a_spider_starts_again_with_its_likeliest_wander_and_a_wide_orbit_does_not():

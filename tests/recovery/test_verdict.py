@@ -62,9 +62,8 @@ def test_an_orbit_needs_more_when_the_other_series_are_probably_empty(
     assert found.status == status
     expected = {"binary": binary, "isolated": 0, "absent": absent, "unrelated": 1 - binary - absent}
     assert found.probabilities == pytest.approx(expected)
-    assert ["(51.0%) in none of the other" in one for one in found.warnings] == [True] * (
-        status == "unsolved"
-    )
+    named = ["(51.0%) in none of the other" in one for one in found.warnings]
+    assert named == ([True] if status == "unsolved" else [])
 
 
 def test_a_search_with_no_orbit_is_unsolved_even_beside_a_control(problem, orbit):

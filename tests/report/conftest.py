@@ -1,6 +1,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import matplotlib.style
 import pytest
 from matplotlib.figure import Figure
 
@@ -23,6 +24,13 @@ class Sketch(NamedTuple):
         figure = Figure(self.size_in, layout="constrained")
         self.draw(figure)
         return figure
+
+
+@pytest.fixture(autouse=True)
+def default_style():
+    """The user's matplotlibrc would change the ticks, the margins and the markers."""
+    with matplotlib.style.context("default"):
+        yield
 
 
 @pytest.fixture

@@ -25,7 +25,8 @@ def test_parameters_are_quoted_with_their_errors_and_units():
     assert rows["DM1"] == "0.50(12) pc/cm^3/yr"
 
 
-def test_what_follows_from_the_parameters():
+def test_the_spin_and_the_orbit_give_the_age_the_field_the_power_and_the_masses():
+    """These are P / 2 Pdot, 3.2e19 sqrt(P Pdot) G, and 4 pi^2 I Pdot / P^3 for 1e45 g cm^2."""
     assert dict(connect_text.derived_rows(BEST)) == {
         "Period": "10.00000000000(20) ms",
         "Period derivative": "1.000(10)e-19",
@@ -37,6 +38,8 @@ def test_what_follows_from_the_parameters():
         "Total mass": "2.828(20) Msun, if OMDOT is relativistic",
     }
 
+
+def test_a_period_derivative_needs_three_sigma():
     def labels(f1):
         parameters = {"F0": PARAMETERS["F0"], "F1": Parameter(f1, 1e-17, "")}
         return [row[0] for row in connect_text.derived_rows(replace(BEST, parameters=parameters))]

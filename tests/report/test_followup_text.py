@@ -14,12 +14,48 @@ from orbsparse.report import followup_text as words
 from orbsparse.storage.sources import Source
 
 PREDICTION = Prediction(
-    1, 0.7, 60010.5, 600.0, "barycentric", 4.2, 1.2e-5, 2e-11, 1.5e-12, 1.4, 0.11, 0.0, "a.fil"
+    rank=1,
+    probability=0.7,
+    mjd=60010.5,
+    duration_s=600.0,
+    frame="barycentric",
+    period_ms=4.2,
+    period_err_ms=1.2e-5,
+    pdot=2e-11,
+    pdot_err=1.5e-12,
+    accel_ms2=1.4,
+    accel_err_ms2=0.11,
+    jerk_ms3=0.0,
+    data_file="a.fil",
 )
-MATCH = WeakDetection(1, "a:3", 60010.5, 4.2, 1.4, 3.5, 1, 0.5, 1e-5, True, 2e-4, 0.1, True)
+MATCH = WeakDetection(
+    rank=1,
+    source="a:3",
+    mjd=60010.5,
+    period_ms=4.2,
+    accel_ms2=1.4,
+    snr=3.5,
+    harmonic=1,
+    chi2=0.5,
+    chance_probability=1e-5,
+    new=True,
+    overall_chance=2e-4,
+    doubt=0.1,
+    adopted=True,
+)
 PASSED_OVER = replace(MATCH, adopted=False, overall_chance=0.3)
 ASSUMING = replace(PASSED_OVER, assumes=("accel_sign",))
-WINDOW = Window("2023-03-07T11:55:00", 60010.4965, 60010.5, 600.0, 17.76, 48.2, 0.8, 0.9, 0.35)
+WINDOW = Window(
+    start_utc="2023-03-07T11:55:00",
+    start_mjd=60010.4965,
+    mjd=60010.5,
+    duration_s=600.0,
+    lst_h=17.76,
+    elevation_deg=48.2,
+    settle_probability=0.8,
+    right_probability=0.9,
+    pb_error_factor=0.35,
+)
 
 
 def source_of(*probabilities, **changes):

@@ -175,6 +175,6 @@ def test_a_histogram_spans_its_spread_and_no_negative_value(name, quoted, shown,
     counts, edges, _ = labelled(axes)[quoted].get_data()
     assert counts.max() == 100
     assert edges[counts.argmax()] <= getattr(ELLIPSE, name) <= edges[counts.argmax() + 1]
-    assert (edges[0], edges[-1]) == pytest.approx(shown)
+    assert (edges[0], edges[-1]) == pytest.approx(shown, abs=1e-9)
     assert axes.lines[0].get_xdata()[0] == getattr(ELLIPSE, name)
     assert axes.get_xlabel() == label

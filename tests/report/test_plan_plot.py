@@ -16,7 +16,17 @@ pytestmark = pytest.mark.usefixtures("sketched")
 
 # On MJD 60023.9, the equinox of March 2023, the Earth is 0.996 au from the Sun in this direction.
 OPPOSITE_THE_SUN = Position(180.0, 0.0)
-WINDOW = Window("2023-03-20T21:06:00", 60023.88, 60023.9, 3600.0, 9.0, 48.0, 0.8, 0.9, 0.35)
+WINDOW = Window(
+    start_utc="2023-03-20T21:06:00",
+    start_mjd=60023.88,
+    mjd=60023.9,
+    duration_s=3600.0,
+    lst_h=9.0,
+    elevation_deg=48.0,
+    settle_probability=0.8,
+    right_probability=0.9,
+    pb_error_factor=0.35,
+)
 
 
 def figure_of(pb_d=(1.37,), windows=(WINDOW,), dates=(60022.0, 60025.0)):

@@ -24,7 +24,8 @@ pytestmark = pytest.mark.usefixtures("sketched")
 
 
 @pytest.fixture(autouse=True)
-def no_figure_is_left_open():
+def no_window_opens_and_no_figure_is_left():
+    pyplot.switch_backend("agg")
     yield
     pyplot.close("all")
 
@@ -124,9 +125,8 @@ def test_the_three_histograms_are_stacked_each_with_its_value_and_no_counts():
     assert values == ["4.200000(12)", "1.40(11)", "1.70(50)"]
     assert not any(axes.get_ylabel() or len(axes.get_yticks()) for axes in figure.axes)
     top, middle, _ = (axes.get_position() for axes in figure.axes)
-    assert (
-        0.4 < (top.y0 - middle.y1) * figure.get_figheight() < 0.7
-    )  # inches, for ticks and a label
+    gap_in = (top.y0 - middle.y1) * figure.get_figheight()
+    assert 0.4 < gap_in < 0.7  # for ticks and a label
 
 
 def test_dates_are_labelled_in_full():

@@ -30,6 +30,7 @@ def compile_with(monkeypatch):
         return made
 
     monkeypatch.delenv("ORBSPARSE_PLAIN_NUMBA", raising=False)
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", False)
     return start
 
 

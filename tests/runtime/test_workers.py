@@ -13,7 +13,8 @@ def thread_of(_item):
 
 def test_the_cores_are_those_that_the_batch_system_allows(monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda process: {0: {4, 5, 6}}[process], False)
+    allowed = {0: {4, 5, 6}}  # process 0 is the caller
+    monkeypatch.setattr(os, "sched_getaffinity", allowed.get, raising=False)
     assert available_cores() == 3
     assert Workers().jobs == 3
     assert Workers(7).jobs == 7
