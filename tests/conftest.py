@@ -43,10 +43,10 @@ def logs_as_at_start():
 
 @pytest.fixture(scope="session", autouse=True)
 def no_installed_clocks(request):
-    """A user's tempo or tempo2 would lend its clock files and ephemeris, and move the residuals."""
+    """A user's tempo or tempo2 would lend its sites, clocks and ephemeris, and move residuals."""
     with pytest.MonkeyPatch.context() as patch:
         if not all("interop" in item.path.parts for item in request.session.items):
-            for variable in ("TEMPO", "TEMPO2", "PINT_CLOCK_OVERRIDE"):
+            for variable in ("TEMPO", "TEMPO2", "PINT_CLOCK_OVERRIDE", "PINT_OBS_OVERRIDE"):
                 patch.delenv(variable, raising=False)
         yield
 

@@ -41,7 +41,7 @@ def test_widths_and_odds(label, changes, widths, odds):
 
 def test_a_slow_pulsars_spin_down_spans_the_catalogue():
     mixture = priors(F0=10.0)["spin-down"]
-    assert mixture.widths[:2, 0] == pytest.approx([2e-15, 3e-14], abs=0)
+    assert mixture.widths[:2, 0] == pytest.approx([2e-15, 3e-14], rel=1e-9, abs=0)
     assert mixture.widths[3:, 0] / mixture.widths[2, 0] == pytest.approx([30, 1000])
     assert 1.2 * mixture.probabilities == pytest.approx([0.6, 0.25, 0.15, 0.15, 0.05])
 

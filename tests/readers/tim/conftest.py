@@ -4,9 +4,7 @@ from orbsparse.readers.tim import read_tim
 
 
 @pytest.fixture(autouse=True)
-def no_other_programs(monkeypatch):
-    for variable in ("TEMPO", "TEMPO2", "PINT_OBS_OVERRIDE", "PINT_CLOCK_OVERRIDE"):
-        monkeypatch.delenv(variable, raising=False)
+def no_downloaded_clocks(monkeypatch):
     monkeypatch.setattr("orbsparse.astro.clocks.cached_downloads", lambda urls: [])
 
 
