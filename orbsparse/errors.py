@@ -1,6 +1,7 @@
 """The errors that users see."""
 
 from os import PathLike
+from typing import SupportsInt
 
 
 class InputError(ValueError):
@@ -43,3 +44,8 @@ def one_line(text: str) -> str:
 def listing(names: list[str], most: int = 5) -> str:
     """The first few names, for a message."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def count_of(count: SupportsInt, one: str, many: str = "") -> str:
+    """A count and the words that agree with it. Unless given, `many` is `one` with an s."""
+    return f"{count} {one if count == 1 else many or one + 's'}"

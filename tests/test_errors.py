@@ -1,6 +1,6 @@
 import pytest
 
-from orbsparse.errors import InputError, TooLittleData, listing
+from orbsparse.errors import InputError, TooLittleData, count_of, listing
 
 
 @pytest.mark.parametrize(
@@ -29,3 +29,13 @@ def test_too_little_data_has_its_own_exit_status():
 )
 def test_a_listing_counts_the_names_that_it_leaves_out(names, text):
     assert listing(list(names)) == text
+
+
+@pytest.mark.parametrize(("count", "text"), [(0, "0 TOAs"), (1, "1 TOA"), (21, "21 TOAs")])
+def test_only_a_count_of_one_is_singular(count, text):
+    assert count_of(count, "TOA") == text
+
+
+@pytest.mark.parametrize(("count", "text"), [(1, "1 copy was"), (2, "2 copies were")])
+def test_a_plural_that_needs_more_than_an_s_is_given_whole(count, text):
+    assert count_of(count, "copy was", "copies were") == text

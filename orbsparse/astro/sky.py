@@ -67,12 +67,12 @@ class Position:
     @property
     def ra(self) -> str:
         """As hh:mm:ss.ssss."""
-        return _sexagesimal(self.ra_deg / _DEGREES_AN_HOUR, wrap=24)
+        return sexagesimal(self.ra_deg / _DEGREES_AN_HOUR, wrap=24)
 
     @property
     def dec(self) -> str:
         """As +dd:mm:ss.ssss."""
-        return ("-" if self.dec_deg < 0 else "+") + _sexagesimal(abs(self.dec_deg), wrap=360)
+        return ("-" if self.dec_deg < 0 else "+") + sexagesimal(abs(self.dec_deg), wrap=360)
 
     def to_skycoord(self) -> "SkyCoord":
         """The same place as an astropy SkyCoord, in the ICRS."""
@@ -152,7 +152,8 @@ def _degrees(angle: Any, is_ra: bool) -> float:
         return math.nan
 
 
-def _sexagesimal(value: float, wrap: int) -> str:
+def sexagesimal(value: float, wrap: int) -> str:
+    """Hours or degrees, not negative, as dd:mm:ss.ssss. They start again from zero at `wrap`."""
     ticks_a_second = 10**_DECIMALS
     minutes, ticks = divmod(round(value * 3600 * ticks_a_second), 60 * ticks_a_second)
     seconds = f"{ticks / ticks_a_second:0{_DECIMALS + 3}.{_DECIMALS}f}"

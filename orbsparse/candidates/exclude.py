@@ -15,7 +15,7 @@ from orbsparse.astro.times import iso_date
 from orbsparse.candidates.sift import observations
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import DAY_S, MJD_ZERO_JD, Flags
-from orbsparse.errors import InputError, TooLittleData
+from orbsparse.errors import InputError, TooLittleData, count_of
 from orbsparse.model.candidate_list import DURATION, MJD
 
 _MJD = re.compile(r"\d{5}(\.\d*)?")
@@ -80,7 +80,7 @@ def leave_out(
         raise TooLittleData("`exclude` and `mjd_range` leave no detections")
     count = sum(np.count_nonzero(out) for out in outs)
     kept = [field.take(~out) for field, out in zip(fields, outs, strict=True)]
-    return kept, [f"Left out {count} rows on request."] if count else []
+    return kept, [f"Left out {count_of(count, 'row')} on request."] if count else []
 
 
 def _matching(candidates: Candidates, item: str) -> Flags:

@@ -8,7 +8,7 @@ from orbsparse.candidates.select import Choice, select_pulsar
 from orbsparse.candidates.sift import SAME_TIME_S, observations, sift
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import DAY_S, MAX_DOPPLER_RANGE, Flags, Floats, Ints
-from orbsparse.errors import InputError, listing
+from orbsparse.errors import InputError, count_of, listing
 from orbsparse.grouping import best_of_each
 from orbsparse.model.candidate_list import DOUBT, DURATION, MJD, PERIOD, PERIOD_ERR
 from orbsparse.model.detections import Detections
@@ -31,9 +31,8 @@ def one_pulsar(candidates: Candidates, period_ms: float | None, unlisted: int = 
         rows = candidates.rows[members]
         related = np.isfinite(ratios_to_pulsar(rows[:, MJD], rows[:, PERIOD], period_ms))
         if others := np.count_nonzero(~related):
-            warnings.append(
-                f"Left out {others} table rows whose period is not near {period_ms:g} ms."
-            )
+            left_out = count_of(others, "table row")
+            warnings.append(f"Left out {left_out} whose period is not near {period_ms:g} ms.")
         members = members[related]
 
     ratios = np.ones(len(members))
@@ -75,7 +74,8 @@ def _from_lists(
     if missed := total - len(chosen):
         of_those = f" For {unlisted} of them there is a .inf file and no list." if unlisted else ""
         warnings.append(
-            f"The pulsar is not among the candidates of {missed} of {total} observations.{of_those}"
+            f"The pulsar is not among the candidates of {missed} of "
+            f"{count_of(total, 'observation')}.{of_those}"
         )
     if len(chosen):
         pulsar_ms = signals.rows[chosen, PERIOD] * ratios
@@ -103,8 +103,11 @@ def _distinct_table_rows(candidates: Candidates, tabled: Ints) -> tuple[Ints, li
     if not repeats.any():
         return tabled, []
     return tabled[~repeats], [
-        f"{repeats.sum()} rows repeat an observation of another file; each counted once, by its "
-        "smallest error."
+        count_of(
+            repeats.sum(),
+            "row repeats an observation of another file; it counted once, by its smallest error.",
+            "rows repeat an observation of another file; each counted once, by its smallest error.",
+        )
     ]
 
 

@@ -11,7 +11,7 @@ from orbsparse.candidates.interference import interference_reason, is_mains_like
 from orbsparse.candidates.ratios import follows_at_a_ratio
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import MAX_DOPPLER_RANGE, Floats, Ints
-from orbsparse.errors import InputError, listing
+from orbsparse.errors import InputError, count_of, listing
 from orbsparse.model.candidate_list import DM, PERIOD
 from orbsparse.model.harmonics import harmonic_ratio, period_range
 
@@ -125,7 +125,8 @@ def only_pulsar(
     folded = [signal for signal in pulsars if any(map(signal.is_near, folded_ms))]
     first = folded[0] if len(folded) == 1 else pulsars[0]
     described = [
-        f"{signal.period_ms:.5f} ms ({len(signal.members)} observations)" for signal in pulsars
+        f"{signal.period_ms:.5f} ms ({count_of(len(signal.members), 'observation')})"
+        for signal in pulsars
     ]
     if len(folded) != 1 and len(pulsars[1].members) >= len(first.members) / 2:
         raise InputError(

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from orbsparse.errors import one_line
+from orbsparse.errors import count_of, one_line
 from orbsparse.pipeline.options import in_flags
 
 if TYPE_CHECKING:
@@ -56,7 +56,8 @@ def warn(sentences: Iterable[str]) -> None:
     for sentence in shown[:_MOST_WARNINGS]:
         say(f"warning: {sentence}")
     if len(shown) > _MOST_WARNINGS:
-        say(f"warning: {len(shown) - _MOST_WARNINGS} more warnings are in the JSON output.")
+        more = count_of(len(shown) - _MOST_WARNINGS, "more warning is", "more warnings are")
+        say(f"warning: {more} in the JSON output.")
 
 
 class ProgressLine:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from orbsparse.cli import arguments, console
+from orbsparse.errors import count_of
 from orbsparse.pipeline.options import DECLARED
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ def _check(pipeline: "Pipeline", args: Namespace) -> int:
         return 2
     check_writable(pipeline.output)
     count = len(pipeline.targets)
-    console.say(f"{args.pipeline} is valid: {count} {'target' if count == 1 else 'targets'}.")
+    console.say(f"{args.pipeline} is valid: {count_of(count, 'target')}.")
     return 0
 
 
@@ -112,6 +113,6 @@ def _summary(reports: list["Report"]) -> str:
 
     rows = []
     for report in reports:
-        found = report.status if report.pulsars is None else f"{report.pulsars} pulsars"
+        found = report.status if report.pulsars is None else count_of(report.pulsars, "pulsar")
         rows.append((report.name, found, report.error or report.folder))
     return "\n".join(aligned(rows, indent=""))

@@ -13,6 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from orbsparse.errors import count_of
 from orbsparse.folding.choice import without_repeats
 from orbsparse.folding.night_fit import BlindSearch, NightFit, blind_search, fit_night
 from orbsparse.folding.observation import FoldedObservation
@@ -143,7 +144,7 @@ def _search_blindly(
     ) as log:
         pairs = zip(observations, predictions, strict=True)
         searches = [blind_search(observation, phase, far) for observation, phase in pairs]
-        log.found(f"plain in {sum(map(_is_plain, searches))} of {len(searches)} files")
+        log.found(f"plain in {sum(map(_is_plain, searches))} of {count_of(len(searches), 'file')}")
     return searches
 
 
@@ -203,7 +204,8 @@ def _templates(
         main = built[max(members, key=lambda band: len(members[band]))]
         built = {band: template.aligned_with(main) for band, template in built.items()}
         for band, template in built.items():
-            size = f"{len(template.harmonics)} harmonics from {len(members[band])} nights"
+            harmonics = count_of(len(template.harmonics), "harmonic")
+            size = f"{harmonics} from {count_of(len(members[band]), 'night')}"
             log.found(f"{size} at {band:.0f} MHz")
     return [built[min(built, key=lambda other: abs(math.log(other / band)))] for band in bands]
 

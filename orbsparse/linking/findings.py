@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from orbsparse.astro.sky import Position
+from orbsparse.errors import count_of
 from orbsparse.linking.frequency_index import InterferenceLine
 from orbsparse.model.detections import Detections
 from orbsparse.solver.result import Result
@@ -51,7 +52,7 @@ class Pulsar:
 
     def __repr__(self) -> str:
         status = f"{self.result.status}, " if self.result else ""
-        seen = f"{len(self.detections)} detections in {len(self.beams)} beam(s)"
+        seen = f"{count_of(len(self.detections), 'detection')} in {len(self.beams)} beam(s)"
         return f"<Pulsar {self.name}: {status}{seen}>"
 
 

@@ -19,7 +19,7 @@ from orbsparse.candidates.exclude import leave_out
 from orbsparse.candidates.frames import barycentre
 from orbsparse.candidates.interference import is_unaccelerated, topocentric_hz
 from orbsparse.candidates.table import commonest_position
-from orbsparse.errors import InputError, TooLittleData, listing
+from orbsparse.errors import InputError, TooLittleData, count_of, listing
 from orbsparse.linking.beams import Beams, FieldSignal, FoundPulsar
 from orbsparse.linking.fields import Field, split_fields
 from orbsparse.linking.findings import FieldSummary, Pulsar, Survey
@@ -71,7 +71,8 @@ def find_pulsars(inventory: Inventory, settings: SurveySettings, workers: Worker
     """Every pulsar and line of interference in these lists. The pulsars are not yet solved."""
     with stage("Sift each field") as log:
         fields, warnings = _fields(inventory, settings)
-        log.found(f"{sum(len(one.signals) for one in fields)} signals in {len(fields)} fields")
+        signals = count_of(sum(len(one.signals) for one in fields), "signal")
+        log.found(f"{signals} in {count_of(len(fields), 'field')}")
     search = _SurveyState(fields, settings, workers, Survey(warnings=warnings))
     stages = {
         "Link within each field": search.link_each_field,
@@ -83,7 +84,8 @@ def find_pulsars(inventory: Inventory, settings: SurveySettings, workers: Worker
     for name, run in stages.items():
         with stage(name) as log:
             run()
-            log.found(f"{len(search.found)} pulsars, {len(search.lines)} lines of interference")
+            lines = count_of(len(search.lines), "line")
+            log.found(f"{count_of(len(search.found), 'pulsar')}, {lines} of interference")
     return search.finished_survey()
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from orbsparse.astro.quantities import as_mjds, as_numbers, as_optional_number, as_texts, is_astropy
 from orbsparse.astro.sky import Position, as_position
 from orbsparse.constants import Floats, Ints
-from orbsparse.errors import InputError
+from orbsparse.errors import InputError, count_of
 from orbsparse.model.columns import DM_UNIT, TEXT_COLUMNS, UNITS, as_yes_or_no, table_arguments
 from orbsparse.text.html import html_table
 
@@ -195,7 +195,7 @@ class Detections:
     def _headline(self) -> str:
         if not len(self):
             return f"Detections of {self.name}: no rows"
-        rows = "1 row" if len(self) == 1 else f"{len(self)} rows"
+        rows = count_of(len(self), "row")
         return (
             f"Detections of {self.name}: {rows} near {np.median(self.period_ms):.4g} ms, "
             f"MJD {self.mjd[0]:.2f} to {self.mjd[-1]:.2f}"
@@ -275,7 +275,7 @@ def _number_column(name: str, given: Any, count: int) -> Floats:
     if column.shape != (count,):
         # An empty column fits any table, which lets `replace` change the number of rows.
         if column.ndim and not np.isnan(column).all():
-            raise InputError(f"{name} has {column.size} values, but mjd has {count}")
+            raise InputError(f"{name} has {count_of(column.size, 'value')}, but mjd has {count}")
         column = np.full(count, math.nan if column.ndim else column)
     wrong = np.isinf(column)
     cause = "it must be finite"
@@ -308,7 +308,7 @@ def _text_column(name: str, given: Any, order: Ints) -> tuple[str, ...]:
     if isinstance(given, str):
         return texts * len(order)
     if len(texts) != len(order):
-        raise InputError(f"{name} has {len(texts)} values, but mjd has {len(order)}")
+        raise InputError(f"{name} has {count_of(len(texts), 'value')}, but mjd has {len(order)}")
     return tuple(texts[row] for row in order)
 
 

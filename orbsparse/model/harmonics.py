@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from orbsparse.constants import MAX_DOPPLER_RANGE, Flags, Floats
-from orbsparse.errors import InputError, listing
+from orbsparse.errors import InputError, count_of, listing
 from orbsparse.model.components.spin import ACCRETING_ABOVE_MS
 from orbsparse.model.detections import Detections
 
@@ -109,6 +109,7 @@ def _refuse_two_pulsars(detections: Detections, related: Flags) -> None:
     if count >= max(2, min(3, related.sum()), related.sum() / 4):
         first = commonest_period(detections.period_ms)
         raise InputError(
-            f"the input mixes two pulsars, at {first:.5f} ms ({related.sum()} detections) "
-            f"and {second:.5f} ms ({count}); choose one with `period_ms`"
+            f"the input mixes two pulsars, at {first:.5f} ms "
+            f"({count_of(related.sum(), 'detection')}) and {second:.5f} ms ({count}); "
+            "choose one with `period_ms`"
         )

@@ -12,7 +12,7 @@ import numpy as np
 from orbsparse.astro.observatories import timing_site
 from orbsparse.astro.quantities import is_astropy
 from orbsparse.constants import Flags, Floats, Ints
-from orbsparse.errors import InputError
+from orbsparse.errors import InputError, count_of
 
 MAX_TOAS = 100_000
 INSTRUMENT_FLAG = "instr"  # the flag by which the JUMPs of a written .par select their TOAs
@@ -181,7 +181,9 @@ class TOAs:
         repeats = int(self.eligible.sum() - eligible.sum())
         if not repeats:
             return self
-        warning = f"{repeats} TOAs repeat earlier ones: not used."
+        warning = count_of(
+            repeats, "TOA repeats an earlier one: not used.", "TOAs repeat earlier ones: not used."
+        )
         return replace(self, eligible=eligible, warnings=[*self.warnings, warning])
 
     @cached_property
@@ -209,7 +211,8 @@ class TOAs:
             return "<0 TOAs>"
         span = f"MJD {self.mjd.min():.1f} to {self.mjd.max():.1f}"
         sites = ", ".join(dict.fromkeys(self.sites))
-        return f"<{len(self)} TOAs on {self.night.max() + 1} nights, {span}, from {sites}>"
+        nights = count_of(self.night.max() + 1, "night")
+        return f"<{count_of(len(self), 'TOA')} on {nights}, {span}, from {sites}>"
 
 
 def nights(mjd: Floats) -> Ints:
@@ -252,7 +255,9 @@ def _column(values: Any, count: int, name: str) -> list[Any]:
         return [values] * count
     column = list(values)
     if len(column) != count:
-        raise InputError(f"{name} has {len(column)} values, for {count} MJDs")
+        raise InputError(
+            f"{name} has {count_of(len(column), 'value')}, for {count_of(count, 'MJD')}"
+        )
     return column
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from orbsparse.errors import InputError, listing
+from orbsparse.errors import InputError, count_of, listing
 from orbsparse.folding.campaign import fit_campaign
 from orbsparse.folding.night_fit import NightFit
 from orbsparse.folding.profiles import Template
@@ -48,8 +48,9 @@ def measure(
     template = _template(template_path)
     with stage("Sort the files") as log:
         files = find_data(data, source.dm or None, keep_phase, progress)
-        log.found(f"{len(files.pulses.folds)} folds and {len(files.pulses.series)} series")
-        log.found(f"{len(files.given or ())} TOAs")
+        folds = count_of(len(files.pulses.folds), "fold")
+        log.found(f"{folds} and {len(files.pulses.series)} series")
+        log.found(count_of(len(files.given or ()), "TOA"))
     rivals = list(source.rivals)
     fits = []
     if files.has_pulses:
@@ -80,12 +81,14 @@ def untimed_warnings(unseen: list[Path], doubtful: list[Path]) -> list[str]:
     if unseen:
         names = listing([path.name for path in unseen])
         sentences.append(
-            f"The pulsar is too weak for a TOA in {len(unseen)} observations: {names}."
+            f"The pulsar is too weak for a TOA in {count_of(len(unseen), 'observation')}: {names}."
         )
     if doubtful:
-        sentences.append(
-            f"In {len(doubtful)} observations the pulse is seen, but it could be the interpulse, "
-            f"or its rotation is not sure, so they give no TOA: "
-            f"{listing([path.name for path in doubtful])}."
+        doubt = "the pulse is seen, but it could be the interpulse, or its rotation is not sure"
+        why = count_of(
+            len(doubtful),
+            f"observation {doubt}, so it gives",
+            f"observations {doubt}, so they give",
         )
+        sentences.append(f"In {why} no TOA: {listing([path.name for path in doubtful])}.")
     return sentences

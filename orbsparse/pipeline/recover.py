@@ -17,7 +17,7 @@ from orbsparse.astro.sky import as_position
 from orbsparse.candidates.exclude import as_exclusions, as_mjd_range
 from orbsparse.candidates.read import read_if_any
 from orbsparse.candidates.table import Candidates
-from orbsparse.errors import InputError, TooLittleData
+from orbsparse.errors import InputError, TooLittleData, count_of
 from orbsparse.folding.choice import choose_series
 from orbsparse.model.detections import Detections
 from orbsparse.model.priors import Priors
@@ -234,10 +234,8 @@ def _reduce(
         raise InputError("every time series points far from the pulsar's position")
     notes = []
     if spare := len(given.series) - len(chosen):
-        notes.append(
-            f"Took one series for each observation, and passed over {spare} other copies, DMs or "
-            "beams."
-        )
+        others = count_of(spare, "other copy, DM or beam", "other copies, DMs or beams")
+        notes.append(f"Took one series for each observation, and passed over {others}.")
     reduced, refusals = _reduced(chosen, about, site, doppler_range, workers, cache)
     for refusal in refusals:
         if refusal.path in given.named or not reduced:
@@ -311,6 +309,7 @@ def _announce(series: Sequence[TimeSeries], unread: Sequence[TimeSeries], jobs: 
     seconds = float(np.dot(_COST_S, [samples, hours, span_d]))
     if seconds / jobs > _LONG_S:
         _log.info(
-            f"This search is long: {hours:.0f} hours of data over {span_d:.0f} days, with "
-            f"{len(unread)} series still to read. Expect about {seconds / jobs / 60:.0f} minutes."
+            f"This search is long: {count_of(round(hours), 'hour')} of data over "
+            f"{count_of(round(span_d), 'day')}, with {len(unread)} series still to read. "
+            f"Expect about {count_of(round(seconds / jobs / 60), 'minute')}."
         )

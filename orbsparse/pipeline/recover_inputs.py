@@ -12,7 +12,7 @@ import numpy as np
 from orbsparse.astro.sky import Position
 from orbsparse.astro.times import parse_mjd
 from orbsparse.constants import DAY_S
-from orbsparse.errors import InputError, TooLittleData
+from orbsparse.errors import InputError, TooLittleData, count_of
 from orbsparse.model.detections import Detections
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.harmonics import rescale_harmonics
@@ -103,7 +103,8 @@ def gather(
         detections = detections.take(~holds(one, detections.mjd))
     if unwanted:
         detections = detections.warn(
-            f"Left out {len(unwanted)} series, and their rows, on request."
+            f"Left out {count_of(len(unwanted), 'series, and its', 'series, and their')} rows, "
+            "on request."
         )
     if not (len(detections) or ephemerides):
         raise TooLittleData(f"no row is left that was found without an orbit, so {_NO_START}")

@@ -17,7 +17,7 @@ from typing import TypeVar
 import numpy as np
 
 from orbsparse.astro.solar_system import find_solar_system
-from orbsparse.errors import InputError
+from orbsparse.errors import InputError, count_of
 from orbsparse.folding.arrivals import toas_of
 from orbsparse.folding.campaign import (
     SURE_LOG_ODDS,
@@ -83,7 +83,7 @@ class CountAttempt:
 
     def __str__(self) -> str:
         outcome = f"{self.connection.status}, {percent(self.connection.probability)}"
-        return f"{outcome}, from {sum(self.timed)} of {len(self.fits)} observations"
+        return f"{outcome}, from {sum(self.timed)} of {count_of(len(self.fits), 'observation')}"
 
 
 @dataclass(frozen=True)
@@ -238,8 +238,9 @@ class FoldConnector:
         toas = self._toas(fits, seen)
         start = self.rivals[0]
         reason = (
-            f"The pulsar is seen on {self._nights(fits, seen)} nights, in {len(fits)} observations,"
-            f" and a connection needs {_FEWEST_NIGHTS}; check the solution's period, orbit and DM."
+            f"The pulsar is seen on {count_of(self._nights(fits, seen), 'night')}, in "
+            f"{count_of(len(fits), 'observation')}, and a connection needs {_FEWEST_NIGHTS}; "
+            "check the solution's period, orbit and DM."
         )
         connection = Connection(
             name=start.name,

@@ -19,7 +19,7 @@ from orbsparse.astro.observatories import BARYCENTER
 from orbsparse.astro.quantities import as_items
 from orbsparse.astro.solar_system import SolarSystem, find_solar_system
 from orbsparse.constants import MAX_DOPPLER_RANGE
-from orbsparse.errors import InputError, listing
+from orbsparse.errors import InputError, count_of, listing
 from orbsparse.folding.campaign import likeliest_rival
 from orbsparse.folding.choice import DataExtent, choose_series, extent_of, points_elsewhere
 from orbsparse.folding.from_fold import known_bands, observation_from_fold
@@ -39,6 +39,14 @@ from orbsparse.runtime.workers import Progress
 
 REPEATS = "files that repeat an observation, or hold another of its DMs or beams"
 _ELSEWHERE = "files that point elsewhere"
+_OTHER_KINDS = "files of other kinds"
+_OTHER_SIGNALS = "folds of other signals"
+_SINGULAR = {
+    REPEATS: "file that repeats an observation, or holds another of its DMs or beams",
+    _ELSEWHERE: "file that points elsewhere",
+    _OTHER_KINDS: "file of another kind",
+    _OTHER_SIGNALS: "fold of another signal",
+}
 _MOST_MULTIPLE = 8.5  # of the period, at which a search may have found and folded the pulsar
 _SAME_HARMONIC = 5e-4  # relative: an orbit of 150 km/s
 _NEARBY_D = 1.0  # only to skip the TOAs of other nights quickly
@@ -65,15 +73,19 @@ class UnusedFiles:
         if raw[1:]:
             names = listing([Path(str(error.path)).name for error in raw[1:]])
             sentences.append(f"These too need converting with PRESTO first: {names}.")
-        counts = [f"{count} {what}" for what, count in self.passed_over.items() if count]
+        counts = [
+            count_of(count, _SINGULAR[what], what)
+            for what, count in self.passed_over.items()
+            if count
+        ]
         return sentences + ([f"Passed over {'; '.join(counts)}."] if counts else [])
 
     def nothing_usable(self) -> InputError:
         """The error for when no file is left."""
         if self.refusals:
             more = len(self.refusals) - 1
-            others = f" ({more} more files were refused too)" if more else ""
-            return InputError(f"{self.refusals[0]}{others}")
+            others = count_of(more, "more file was", "more files were")
+            return InputError(f"{self.refusals[0]}" + (f" ({others} refused too)" if more else ""))
         cause = "no arrival times, and no folds or time series of this pulsar, were given"
         return InputError(". ".join([cause, *self.warnings()]).rstrip("."))
 
@@ -118,7 +130,7 @@ def find_data(
     if read := _readable_tims([path for path in files if path in tims], inventory.named, unused):
         likeliest, *readings = read_tim(read, keep_phase)
         tables.append(replace(likeliest, other_readings=tuple(readings)))
-    unused.passed_over["files of other kinds"] = len(others) - len(named)
+    unused.passed_over[_OTHER_KINDS] = len(others) - len(named)
     given = TOAs.joined(tables) if len(tables) > 1 else next(iter(tables), None)
     if given is None and not (found.series or found.folds):
         raise unused.nothing_usable()
@@ -166,7 +178,8 @@ def fold_data(
     if folds:
         with stage("Give each fold its absolute phase") as log:
             rows += _observations_of_folds(folds, tried, solar_system, unused)
-            log.found(f"{sum(map(any, rows))} of {len(folds)} are at the pulsar's period")
+            share = count_of(sum(map(any, rows)), f"of {len(folds)} is", f"of {len(folds)} are")
+            log.found(f"{share} at the pulsar's period")
     if data.pulses.series:
         with stage("Fold the nearest series of each observation") as log:
             from_series = _observations_of_series(data, tried, solar_system, progress)
@@ -180,7 +193,7 @@ def fold_data(
             log.found(f"number {best + 1} of {len(tried)}")
 
     found = [observation for row in rows if (observation := row[best])]
-    unused.passed_over["folds of other signals"] += len(rows) - len(found)
+    unused.passed_over[_OTHER_SIGNALS] += len(rows) - len(found)
     new = [one for one in found if not _is_timed(one.extent, data.given, rivals[0])]
     unused.passed_over[REPEATS] += len(found) - len(new)
     return new, [tried[best], *(one for one in rivals if one is not tried[best])]

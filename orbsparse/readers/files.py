@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from orbsparse.astro.quantities import as_items
-from orbsparse.errors import InputError, TooLittleData, listing
+from orbsparse.errors import InputError, TooLittleData, count_of, listing
 from orbsparse.model.candidate_list import CandidateList
 from orbsparse.readers.formats import NoDetections, OnlyInf, read_file
 from orbsparse.readers.presto.bestprof import drop_unsearched
@@ -58,7 +58,10 @@ class Inventory:
     def passed_over_note(self) -> list[str]:
         if not self.passed_over:
             return []
-        return [f"Passed over {self.passed_over} files that hold no detections."]
+        files = count_of(
+            self.passed_over, "file that holds no detections", "files that hold no detections"
+        )
+        return [f"Passed over {files}."]
 
     def warnings(self) -> list[str]:
         sentences = [f"Left out {error}." for error in self.refusals]
@@ -77,15 +80,13 @@ class Inventory:
         """Why no row is left."""
         if self.refusals:
             more = len(self.refusals) - 1
-            others = f" ({more} more files were refused too)" if more else ""
-            return InputError(f"{self.refusals[0]}{others}")
+            others = count_of(more, "more file was", "more files were")
+            return InputError(f"{self.refusals[0]}" + (f" ({others} refused too)" if more else ""))
         if self.lists:
             return TooLittleData(". ".join(["the files hold no candidates", *self._caveats()]))
         places = ", ".join(map(str, self.inputs)) or "an empty list of inputs"
-        return InputError(
-            f"no detections in {places} ({self.passed_over} files of other kinds; "
-            "earlier output is not read)"
-        )
+        files = count_of(self.passed_over, "file of another kind", "files of other kinds")
+        return InputError(f"no detections in {places} ({files}; earlier output is not read)")
 
 
 def as_paths(inputs: Paths) -> list[Path]:

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from orbsparse.errors import InputError
+from orbsparse.errors import InputError, count_of
 from orbsparse.model.candidate_list import NAN, CandidateList, Format, Row, Setting
 from orbsparse.readers.checks import checked_rows, pointing
 from orbsparse.readers.presto.inf import series_beside
@@ -122,7 +122,7 @@ def folded_barycentred_data(request: Request, data_file: str) -> bool:
 def _candidate(columns: list[str], cells: list[str]) -> Folded:
     """One line, by the names in the file's header."""
     if len(cells) != len(columns):
-        raise ValueError(f"{len(cells)} values for {len(columns)} columns")
+        raise ValueError(f"{count_of(len(cells), 'value')} for {count_of(len(columns), 'column')}")
     values = dict(zip(columns, map(float, cells), strict=True))
     # The sign of the acc columns has changed between versions; that of f1 has not.
     given, found, errors = (

@@ -18,7 +18,7 @@ from orbsparse.astro.barycentre import doppler
 from orbsparse.astro.sites import GEOCENTRE
 from orbsparse.astro.times import parse_mjd
 from orbsparse.constants import DAY_S
-from orbsparse.errors import InputError
+from orbsparse.errors import InputError, count_of
 from orbsparse.model.candidate_list import MJD, NAN, CandidateList, Row, Setting
 from orbsparse.readers import pulsarx
 from orbsparse.readers.checks import checked_rows, pointing
@@ -132,7 +132,9 @@ def _read_candidates(request: Request) -> dict[_Data, list[Folded]]:
             if _is_header(line) or not any(cells):
                 continue
             if len(cells) != len(titles):
-                raise ValueError(f"{len(cells)} cells for {len(titles)} columns")
+                raise ValueError(
+                    f"{count_of(len(cells), 'cell')} for {count_of(len(titles), 'column')}"
+                )
             named = dict(zip(titles, cells, strict=True))
             numeric = [title for title in titles if title in _NUMERIC_COLUMNS]
             mark = decimal_mark_of(named[title] for title in numeric)

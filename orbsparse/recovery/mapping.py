@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbsparse.constants import C_MS, Floats
-from orbsparse.errors import InputError, listing
+from orbsparse.errors import InputError, count_of, listing
 from orbsparse.model.detections import Detections
 from orbsparse.recovery.doppler_range import DopplerRange
 from orbsparse.recovery.maps import LikelihoodMap, SnrPrior, likelihood_map, thinned
@@ -89,7 +89,8 @@ def make_maps(
     with stage("pulse shape") as log:
         redetections, shape = find_again(detections, segments, doppler_range.region)
         redetections = [one for one in redetections if one.row not in false_rows]
-        log.found(f"{len(redetections)} detections seen again; {shape.harmonics} harmonics")
+        harmonics = count_of(shape.harmonics, "harmonic")
+        log.found(f"{count_of(len(redetections), 'detection')} seen again; {harmonics}")
 
     with stage("likelihood maps") as log:
         doubts = np.fmax(detections.doubt, settings.priors.outlier_fraction)
@@ -106,7 +107,7 @@ def make_maps(
         rate = _snr_per_root_second(detections, reduced)
         made += _maps_of_segments(rest, rate, shape, doppler_range, settings)
         made.sort(key=lambda one: one.map.mjd)
-        log.found(f"{sum(len(one.map.peaks.snr) for one in made)} peaks")
+        log.found(count_of(sum(len(one.map.peaks.snr) for one in made), "peak"))
 
     warnings = _steady_warnings(steady, doppler_range) + list(false_rows.values())
     warnings += _redetection_warnings(detections, missing, bool(redetections))

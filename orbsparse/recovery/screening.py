@@ -11,7 +11,7 @@ import numpy as np
 from orbsparse.candidates.sift import sift
 from orbsparse.candidates.table import Candidates
 from orbsparse.constants import C_MS, DAY_S, MAX_DOPPLER_RANGE, Flags, Floats, Ints
-from orbsparse.errors import TooLittleData
+from orbsparse.errors import TooLittleData, count_of
 from orbsparse.model.candidate_list import ACCEL, MJD, PERIOD
 from orbsparse.model.harmonics import harmonic_ratio
 from orbsparse.recovery.neighbours import Neighbour, apparent_spin
@@ -36,7 +36,7 @@ def screen_candidates(
                 f"every candidate is {neighbour.name}, so none is left to start from"
             )
         if is_other.any():
-            notes.append(f"Set aside {is_other.sum()} candidates of {neighbour.name}.")
+            notes.append(f"Set aside {count_of(is_other.sum(), 'candidate')} of {neighbour.name}.")
             candidates = candidates.take(~is_other)
     if period_ms is not None and (wanted := _nearest_of_several(candidates, period_ms)) is not None:
         notes.append(

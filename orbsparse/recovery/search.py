@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from orbsparse.constants import C_MS, DAY_S, SAME_COUNT, TAU, Floats, Ints
+from orbsparse.errors import count_of
 from orbsparse.grouping import best_of_each, joined_rows
 from orbsparse.model.kepler import FREQUENCY, XC, XS
 from orbsparse.recovery import starts
@@ -176,7 +177,7 @@ class MapSearch:
             peaks = np.sort(leading[:size])
             is_new = len(peaks) >= 4 and peaks.tobytes() not in self.solved
             if is_new and not np.isin(peaks, constant).all() and not self.is_decided():
-                with stage(f"the {len(peaks)} likeliest peaks") as log:
+                with stage(f"the {count_of(len(peaks), 'likeliest peak')}") as log:
                     self.solved.add(peaks.tobytes())
                     probability = self.probability[peaks]
                     self._fit(log, starts.solved(self.problem, peaks, probability, self.threads))
@@ -267,7 +268,7 @@ class MapSearch:
 
         fitted = map(_resolved, self.threads.map(fit, batches, "Fitting orbits"))
         self.orbits = self._ranked([self.orbits, *fitted])
-        log.found(f"{len(proposed.theta)} fits")
+        log.found(count_of(len(proposed.theta), "fit"))
         self._report(log, self.orbits)
 
     def _ranked(self, parts: list[Modes]) -> Modes:

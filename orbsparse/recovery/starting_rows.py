@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from orbsparse.constants import C_MS, DAY_S, Flags, Floats
-from orbsparse.errors import listing
+from orbsparse.errors import count_of, listing
 from orbsparse.model.detections import Detections
 from orbsparse.readers.presto.series import TimeSeries
 from orbsparse.recovery.doppler_range import REACH_MS
@@ -33,7 +33,11 @@ def _without_doubtful_rows(detections: Detections, series: Sequence[TimeSeries])
     if doubtful.all() or not dropped.any():
         return detections
     return detections.take(~dropped).warn(
-        f"{dropped.sum()} faint candidates were left to the search of their series."
+        count_of(
+            dropped.sum(),
+            "faint candidate was left to the search of its series.",
+            "faint candidates were left to the search of their series.",
+        )
     )
 
 

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from orbsparse.astro.sky import sexagesimal
 from orbsparse.astro.times import iso_date
 from orbsparse.constants import DAY_S, YEAR_D
-from orbsparse.errors import listing, one_line
+from orbsparse.errors import count_of, listing, one_line
 from orbsparse.folding.result import Folding
 from orbsparse.model.ephemeris import par_key
 from orbsparse.model.masses import relativistic_omdot_deg_yr
@@ -30,8 +31,8 @@ def verdict(connection: Connection) -> str:
         return "No observation gave a TOA."
     if best is None:
         return "No count of rotations fits the TOAs."
-    nights = len(set(connection.arrivals.night[best.used]))
-    fit = f"{best.used.sum()} TOAs on {nights} nights with an rms of {best.rms_us:.3g} us"
+    nights = count_of(len(set(connection.arrivals.night[best.used])), "night")
+    fit = f"{count_of(best.used.sum(), 'TOA')} on {nights} with an rms of {best.rms_us:.3g} us"
     chance = percent(connection.probability)
     if connection.status == "connected":
         return f"One count of rotations has probability {chance}, and fits {fit}."
@@ -86,8 +87,14 @@ def _quoted(name: str, parameter: Parameter) -> str:
     unit = _unit(name)
     if name in ("RAJ", "DECJ"):
         head, _, seconds = parameter.text.rpartition(":")
-        error = (parameter.error or 0) * (240 if name == "RAJ" else 3600)
+        seconds_a_degree, wrap = (240, 24) if name == "RAJ" else (3600, 360)
+        error = (parameter.error or 0) * seconds_a_degree
         shown = with_error(float(seconds), error) if error else f"{float(seconds):.3f}"
+        if shown.startswith("60"):  # rounded up into the next minute, whose middle is 30 s later
+            later = sexagesimal((abs(parameter.value) * seconds_a_degree + 30) / 3600, wrap)
+            sign = head.rstrip("0123456789:")
+            head = sign + later.rpartition(":")[0]
+            shown = shown.removeprefix("6")
         # Padded after rounding, which may carry 9.999 up to 10.00.
         text = f"{head}:" + re.sub(r"^\d\b", r"0\g<0>", shown)
     else:

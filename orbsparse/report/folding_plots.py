@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
+from orbsparse.errors import count_of
 from orbsparse.folding.result import Folding
 from orbsparse.report.drawing import Drawing
 from orbsparse.report.figures import BLUE, GREY, ORANGE, drawn
@@ -47,7 +48,9 @@ def _draw_profiles(folding: Folding, figure: Figure) -> None:
         phase = _centred(np.fft.fftfreq(len(band.template)))
         axes.step(phase, _centred(band.profile), where="mid", color=GREY, label="data")
         axes.plot(phase, _centred(band.template), color=ORANGE, linewidth=1, label="template")
-        axes.set_title(f"{band.freq_mhz:.0f} MHz, {band.nights} observations", fontsize=10)
+        axes.set_title(
+            f"{band.freq_mhz:.0f} MHz, {count_of(band.nights, 'observation')}", fontsize=10
+        )
         axes.set(ylabel="Intensity", xlim=(-0.5, 0.5))
     panels[0].legend(loc="upper left")
     panels[-1].set_xlabel("Pulse phase")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from orbsparse.astro.times import iso_date
 from orbsparse.constants import SAME_COUNT
-from orbsparse.errors import one_line
+from orbsparse.errors import count_of, one_line
 from orbsparse.model.masses import PULSAR_MASS_MSUN
 from orbsparse.model.parameters import ECC, OMDOT, WANDER
 from orbsparse.model.slips import MISREADINGS
@@ -33,7 +33,8 @@ def aligned(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
 def verdict(result: Result) -> str:
     """The status as one sentence."""
     span_d = result.detections.span_d
-    count = f"{result.used.sum()} detections over {span_d:.{0 if span_d > 10 else 2}f} days"
+    detections = count_of(result.used.sum(), "detection")
+    count = f"{detections} over {span_d:.{0 if span_d > 10 else 2}f} days"
     if result.best is None:
         return f"No solution from {count}."
     sure = percent(result.best.probability)
@@ -52,7 +53,8 @@ def recovery_count(result: Result) -> str:
     seen = sum(one.used for one in observations)
     recovered = int((result.used & (result.detections.recovered == 1)).sum())
     count = f"The pulsar is in {seen} of {len(observations)} time series"
-    sentences = [f"{count}; {recovered} of the detections are new."]
+    new = count_of(recovered, "of the detections is new", "of the detections are new")
+    sentences = [f"{count}; {new}."]
     if (control := result.probabilities.get("control")) is not None:
         sentences.append(f"A control search with no pulsar reached {percent(control)}.")
     return " ".join(sentences)
@@ -84,7 +86,8 @@ def parameter_rows(result: Result, solution: Solution) -> list[tuple[str, str]]:
         north = with_error(fit.north_arcmin, fit.north_arcmin_err)
         place = f"{fit.position.ra} {fit.position.dec}"
         rows.append(("Position", f"{place}: {east} arcmin east, {north} north"))
-    return [*rows, ("Chi-square", f"{solution.chi2:.1f} for {solution.dof} degrees of freedom")]
+    degrees = count_of(solution.dof, "degree")
+    return [*rows, ("Chi-square", f"{solution.chi2:.1f} for {degrees} of freedom")]
 
 
 def _eccentricity_limit(result: Result, solution: Solution) -> str:

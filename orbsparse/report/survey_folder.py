@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from orbsparse.errors import one_line
+from orbsparse.errors import count_of, one_line
 from orbsparse.linking.findings import Beam, FieldSummary, Pulsar, Survey
 from orbsparse.report.pages import render
 from orbsparse.report.summary import aligned
@@ -115,8 +115,10 @@ def _headline(document: Document) -> str:
     pulsars = len(document["pulsars"])
     candidates = sum(field["candidates"] for field in document["fields"])
     observations = sum(field["observations"] for field in document["fields"])
-    noun = "pulsar" if pulsars == 1 else "pulsars"
-    return f"{pulsars} {noun} among {candidates} candidates from {observations} observations."
+    return (
+        f"{count_of(pulsars, 'pulsar')} among {count_of(candidates, 'candidate')} "
+        f"from {count_of(observations, 'observation')}."
+    )
 
 
 def survey_summary(document: Document, folder: Path) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from orbsparse.constants import Flags
 from orbsparse.ellipse.fit import Ellipse
-from orbsparse.errors import listing
+from orbsparse.errors import count_of, listing
 from orbsparse.model.detections import Detections
 from orbsparse.model.priors import Priors
 from orbsparse.solver.fit.modes import TAILS
@@ -52,7 +52,11 @@ def _error_warnings(
     warnings = []
     if missing := np.count_nonzero(measured & ~(given > 0)):
         warnings.append(
-            f"{missing} {kind} errors were missing and were derived from the other errors."
+            count_of(
+                missing,
+                f"{kind} error was missing and was derived from the other errors.",
+                f"{kind} errors were missing and were derived from the other errors.",
+            )
         )
     scales = row_scales(problem, best.mode)[measured, order]
     by_instrument = dict(zip(problem.instrument[measured], scales, strict=True))

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import Polynomial
 
 from orbsparse.constants import C_MS, DAY_S, Flags, Floats, Ints
+from orbsparse.errors import count_of
 from orbsparse.grouping import best_of_each
 from orbsparse.model.detections import Detections
 from orbsparse.model.noise import complete_errors
@@ -38,13 +39,22 @@ class FittedRows(NamedTuple):
         sentences = []
         if self.repeats:
             sentences.append(
-                f"{self.repeats} rows repeat the time of another; each observation counted once, "
-                "by its best row."
+                count_of(
+                    self.repeats,
+                    "row repeats the time of another",
+                    "rows repeat the time of another",
+                )
+                + "; each observation counted once, by its best row."
             )
         if self.samples:
             sentences.append(
-                f"{self.samples} rows lie on a smooth curve through others of their night, far "
-                "closer than their errors allow. They are not independent, and were not fitted."
+                count_of(
+                    self.samples,
+                    "row lies on a smooth curve through others of its night, far closer than "
+                    "their errors allow. It is not independent, and was not fitted.",
+                    "rows lie on a smooth curve through others of their night, far closer than "
+                    "their errors allow. They are not independent, and were not fitted.",
+                )
             )
         return sentences
 

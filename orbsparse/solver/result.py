@@ -11,7 +11,7 @@ from orbsparse.astro.sky import Position
 from orbsparse.constants import C_MS, Flags, Floats
 from orbsparse.ellipse.fit import Ellipse
 from orbsparse.ellipse.refine import Refinement
-from orbsparse.errors import InputError
+from orbsparse.errors import InputError, count_of
 from orbsparse.model.detections import Detections
 from orbsparse.model.orbit import Orbit, tabulate
 from orbsparse.model.parameters import A1, ECC, OPTIONAL, PB, PERIASTRON, SPIN_TERMS, TASC
@@ -183,7 +183,7 @@ class Result:
         return HOOKS["Result.plot"](self, kind, ax=ax)
 
     def _headline(self) -> str:
-        counts = f"{np.count_nonzero(self.used)} of {len(self.used)} detections used"
+        counts = f"{np.count_nonzero(self.used)} of {count_of(len(self.used), 'detection')} used"
         notes = f", {len(self.warnings)} warning(s)" if self.warnings else ""
         return f"Result for {self.name}: {self.status}, {counts}{notes}"
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from orbsparse.errors import count_of
 from orbsparse.model.components.spin import ACCRETING_ABOVE_MS
 from orbsparse.model.kepler import FREQUENCY
 from orbsparse.runtime.stages import stage
@@ -254,7 +255,7 @@ def _run(step: Stage, state: SearchState, log_unrelated: float) -> None:
         scans = state.scanner.scans - scans
         fits = state.scanner.fits - fits
         if scans or fits:
-            log.found(f"{scans} scans and {fits} fits")
+            log.found(f"{count_of(scans, 'scan')} and {count_of(fits, 'fit')}")
             log.found(_best_of(state.scanner.modes(), log_unrelated))
         else:
             log.found("not needed")

@@ -15,7 +15,7 @@ import numpy as np
 from orbsparse.constants import C_MS, Flags
 from orbsparse.ellipse.fit import fit_ellipse
 from orbsparse.ellipse.refine import refine
-from orbsparse.errors import InputError
+from orbsparse.errors import InputError, count_of
 from orbsparse.model.detections import Detections, as_detections
 from orbsparse.model.harmonics import rescale_harmonics
 from orbsparse.model.noise import complete_errors
@@ -110,7 +110,9 @@ def weigh_hypotheses(
         return _too_few(detections, np.ones(0, bool), 0, priors)
     with stage("harmonics") as log:
         detections, related = rescale_harmonics(detections)
-        log.found(f"{related.sum()} of {len(related)} rows are at one period or a harmonic of it")
+        of_all = f"of {count_of(len(related), 'row')}"
+        share = count_of(related.sum(), f"{of_all} is", f"{of_all} are")
+        log.found(f"{share} at one period or a harmonic of it")
     with stage("independent rows") as log:
         fitted = rows_to_fit(detections, related)
         rows = fitted.rows
@@ -136,7 +138,7 @@ def _searched(result: Result, problem: Problem, threads: Threads) -> Result:
         log.found(", ".join(f"{name} {percent(one)}" for name, one in probabilities.items()))
     with stage("ranking") as log:
         ranked = rank_orbits(problem, posterior)
-        log.found(f"{len(ranked)} counts of orbits")
+        log.found(count_of(len(ranked), "count of orbits", "counts of orbits"))
     with stage("verdict") as log:
         status, warnings = judge(problem, probabilities, ranked[0] if ranked else None)
         log.found(status)

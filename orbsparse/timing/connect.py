@@ -20,7 +20,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from orbsparse.astro.solar_system import find_solar_system
-from orbsparse.errors import InputError
+from orbsparse.errors import InputError, count_of
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.toas import TOAs
 from orbsparse.runtime.stages import stage
@@ -87,7 +87,8 @@ def connect_toas(
 
     with stage("Correct clocks and barycentre") as log:
         variants = [_prepared(each, starts[0], settings) for each in (toas, *toas.other_readings)]
-        log.found(f"{len(toas)} TOAs from {len(variants[0].instruments.names)} instruments")
+        instruments = count_of(len(variants[0].instruments.names), "instrument")
+        log.found(f"{count_of(len(toas), 'TOA')} from {instruments}")
     with stage("Choose how to read the input") as log:
         chosen = best_interpretation(variants, starts, tcb_start, new_search)
         log.found(f"{'TCB' if chosen.is_tcb else 'TDB'}, harmonic {chosen.harmonic:g}")

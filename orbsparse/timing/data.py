@@ -11,7 +11,7 @@ from orbsparse.astro.clocks import clock_corrections_s
 from orbsparse.astro.observatories import timing_site
 from orbsparse.astro.solar_system import Geometry, SolarSystem, geometry_at
 from orbsparse.constants import DAY_S, Flags, Floats
-from orbsparse.errors import InputError
+from orbsparse.errors import InputError, count_of
 from orbsparse.model.components.component import Coverage
 from orbsparse.model.events import Events
 from orbsparse.model.toas import TOAs
@@ -96,6 +96,7 @@ def _check_nights(toas: TOAs) -> None:
     path = toas.lines[0].path if len(toas) else None
     if count < FEWEST_NIGHTS:
         needed = f"connecting needs at least {FEWEST_NIGHTS}"
-        raise InputError(f"too few TOAs: they come from {count} nights, and {needed}", path)
+        nights = count_of(count, "night")
+        raise InputError(f"too few TOAs: they come from {nights}, and {needed}", path)
     if count > MOST_NIGHTS:
         raise InputError(f"the TOAs' {count} nights pass the limit of {MOST_NIGHTS}", path)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orbsparse.errors import listing
+from orbsparse.errors import count_of, listing
 from orbsparse.model.components.glitch import glitch_epochs
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.toas import TOAs
@@ -87,7 +87,11 @@ def set_aside(toas: TOAs, solution: TimingSolution) -> list[str]:
         warnings.append(f"These nights do not fit, and were set aside: MJD {listing(dates)}.")
     if outliers := np.sum(aside & ~whole):
         warnings.append(
-            f"{outliers} TOAs disagree with the rest of their night, and were set aside."
+            count_of(
+                outliers,
+                "TOA disagrees with the rest of its night, and was set aside.",
+                "TOAs disagree with the rest of their night, and were set aside.",
+            )
         )
     if solution.error_scale > _NOTABLE_ERROR_SCALE:
         warnings.append(

@@ -13,7 +13,7 @@ import numpy as np
 
 from orbsparse.astro.observatories import timing_site
 from orbsparse.constants import Flags, Floats, Ints
-from orbsparse.errors import listing
+from orbsparse.errors import count_of, listing
 from orbsparse.model.toas import TOAs
 
 _SYSTEM_FLAGS = ("sys", "f", "be", "fe", "i", "group", "instr")
@@ -88,11 +88,27 @@ def _names(kinds: list[tuple[str, ...]]) -> list[str]:
 
 
 def _jump_warnings(dropped: int, doubtful: int) -> list[str]:
-    sentences = {
-        f"{dropped} JUMPs around single nights were set aside as scaffolding": dropped,
-        f"{doubtful} JUMPs around several nights stay only if the TOAs need an offset": doubtful,
-    }
-    return [f"{text}; `keep_jumps` keeps them." for text, count in sentences.items() if count]
+    sentences = []
+    if dropped:
+        sentences.append(
+            count_of(
+                dropped,
+                "JUMP around a single night was set aside as scaffolding; `keep_jumps` keeps it.",
+                "JUMPs around single nights were set aside as scaffolding; "
+                "`keep_jumps` keeps them.",
+            )
+        )
+    if doubtful:
+        sentences.append(
+            count_of(
+                doubtful,
+                "JUMP around several nights stays only if the TOAs need an offset; "
+                "`keep_jumps` keeps it.",
+                "JUMPs around several nights stay only if the TOAs need an offset; "
+                "`keep_jumps` keeps them.",
+            )
+        )
+    return sentences
 
 
 def _bands(freq_mhz: Floats) -> list[str]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from orbsparse.constants import Flags, Floats, Ints
+from orbsparse.errors import count_of
 from orbsparse.folding.result import Folding
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.par_text import Parameter
@@ -85,4 +86,5 @@ class Connection:
 
     def __repr__(self) -> str:
         chance = percent(self.probability)
-        return f"<Connection {self.name}: {self.status}, {chance}, {len(self.arrivals)} TOAs>"
+        toas = count_of(len(self.arrivals), "TOA")
+        return f"<Connection {self.name}: {self.status}, {chance}, {toas}>"

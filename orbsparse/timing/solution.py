@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from orbsparse.constants import DAY_S, Flags, Floats, Ints
+from orbsparse.errors import count_of
 from orbsparse.model.ephemeris import Ephemeris
 from orbsparse.model.events import Events
 from orbsparse.model.par_text import Parameter, par_parameters, par_text
@@ -119,7 +120,7 @@ def why_refuted(solution: TimingSolution, prior: TimingPrior, is_sure: bool) -> 
         return f"it leaves an rms of {rms_turns:.2g} turn"
     nearer_another: Flags = solution.used & (np.abs(turns) > 0.49)
     if nearer_another.any():
-        return f"it puts {nearer_another.sum()} TOAs nearer to another pulse"
+        return f"it puts {count_of(nearer_another.sum(), 'TOA')} nearer to another pulse"
     for name, width in prior.untimed_errors(prior.broadest).items():
         error = np.nan_to_num(ephemeris.error(name))
         moved = abs(ephemeris.get(name) - prior.start.get(name))

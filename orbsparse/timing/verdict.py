@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import softmax
 
 from orbsparse.constants import Flags, Ints
+from orbsparse.errors import count_of
 from orbsparse.model.toas import TOAs
 from orbsparse.runtime.stages import stage
 from orbsparse.text.notation import percent
@@ -87,7 +88,7 @@ def fit_and_judge(
         unconnected = replace(unconnected, warnings=(str(reason),))
         with stage("Connect stretches by themselves") as log:
             in_part = _connected_in_part(unconnected, counted, new_search)
-            log.found(f"{len(in_part.stretches) if in_part else 0} connect")
+            log.found(count_of(len(in_part.stretches) if in_part else 0, "connects", "connect"))
         return in_part or unconnected
     is_sure = ranking.best.probability >= CONNECTED_PROBABILITY
     stretches = ranking.stretches()

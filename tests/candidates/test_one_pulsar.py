@@ -29,7 +29,7 @@ def test_a_period_picks_rows_of_a_table_and_counts_the_others():
     detections = one_pulsar(table, 4.2)
     assert detections.period_ms.tolist() == [4.2, 4.2]
     assert detections.doubt[0] == 0.3
-    assert detections.warnings[0] == "Left out 1 table rows whose period is not near 4.2 ms."
+    assert detections.warnings[0] == "Left out 1 table row whose period is not near 4.2 ms."
     with pytest.raises(InputError, match=r"no candidate lies within 0\.5% of 6\.1 ms"):
         one_pulsar(table, 6.1)
 
@@ -39,7 +39,7 @@ def test_of_tables_that_repeat_an_observation_the_smallest_error_is_kept():
     detections = one_pulsar(joined(coarse, tabled(row(0, 4.2), row(2, 4.2), name="u.csv")), None)
     assert detections.source == ("u.csv:1", "t.csv:1", "u.csv:1")
     (warning,) = detections.warnings
-    assert warning.startswith("1 rows repeat an observation of another file")
+    assert warning.startswith("1 row repeats an observation of another file")
 
 
 def test_rows_of_one_table_or_of_another_pulsar_are_no_repeats():

@@ -140,7 +140,7 @@ def test_a_pulsar_in_another_guise_is_not_a_second_one(second):
     chosen, warnings = choose(PULSAR, second)
     assert (chosen.period_ms, warnings) == (4.2, [])
     _, (warning,) = choose(PULSAR, other, second)
-    assert "4.20000 ms (3 observations), 6.10000 ms (1 observations). Took 4.2" in warning
+    assert "4.20000 ms (3 observations), 6.10000 ms (1 observation). Took 4.2" in warning
 
 
 @pytest.mark.parametrize(

@@ -143,7 +143,7 @@ def test_with_no_plain_night_the_template_is_a_tenth_of_a_turn_wide():
 def test_the_search_is_widened_when_no_night_shows_the_pulse(caplog):
     log_stages(caplog)
     (fit,) = fit_campaign([observed(15, lead_turns=3 * across(32), parts=32)], pulsar(), None)
-    assert "Search further from the orbit: plain in 1 of 1 files" in caplog.text
+    assert "Search further from the orbit: plain in 1 of 1 file" in caplog.text
     assert fit.drift[0] == pytest.approx(3, abs=0.01)
     assert has_shape(fit, gaussian()[:3])
 

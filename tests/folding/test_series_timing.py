@@ -158,7 +158,7 @@ def test_the_dm_must_be_known_to_choose_among_trials(tmp_path):
         ({"telescope": "Fake"}, "its telescope is not known"),
         ({"telescope": "Murriyang", "barycentric": True}, "from the Earth's centre"),
         ({"low_mhz": 0.0}, "gives no radio frequency"),
-        ({"dec": "-45:00:00"}, "1 files that point elsewhere"),
+        ({"dec": "-45:00:00"}, "1 file that points elsewhere"),
     ],
 )
 def test_a_series_that_cannot_be_timed_says_why(tmp_path, header, cause):

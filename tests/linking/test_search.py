@@ -143,8 +143,8 @@ def test_pulsars_are_named_by_target_and_period_and_come_likeliest_first():
 def test_each_stage_logs_what_it_has_so_far(caplog):
     with caplog.at_level(logging.DEBUG, "orbsparse.stages"):
         survey(field(PULSAR))
-    assert "Sift each field: 5 signals in 1 fields" in caplog.text
-    assert "Link within each field: 1 pulsars, 0 lines of interference" in caplog.text
+    assert "Sift each field: 5 signals in 1 field" in caplog.text
+    assert "Link within each field: 1 pulsar, 0 lines of interference" in caplog.text
 
 
 def test_every_linkable_field_and_every_set_of_neighbours_is_a_trial():

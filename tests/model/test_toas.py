@@ -96,7 +96,7 @@ def test_rows_without_a_file_are_numbered_from_one():
 def test_a_repeat_has_the_time_and_the_frequency_of_an_earlier_toa():
     toas = toas_at(60000.5, 60000.5, 60000.5, 60001.5, freq_mhz=[800, 1400, 800, 800])
     assert toas.eligible.tolist() == [True, True, False, True]
-    assert toas.warnings == ["1 TOAs repeat earlier ones: not used."]
+    assert toas.warnings == ["1 TOA repeats an earlier one: not used."]
     assert toas_at(60000, 60001).warnings == []
 
 

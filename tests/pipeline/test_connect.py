@@ -126,7 +126,7 @@ def test_a_connection_of_folds_names_the_nights_that_gave_no_toa(first_pass, cou
     settings = counted(*["unconnected"] * 3)
     left_out, unseen, doubtful = orbsparse.connect(start(), "data").warnings
     assert left_out == "A file was left out."
-    assert unseen.endswith("in 1 observations: night_5.dat.")
+    assert unseen.endswith("in 1 observation: night_5.dat.")
     assert doubtful.endswith("no TOA: night_3.dat.")
     assert settings[0].evidence is not None
 

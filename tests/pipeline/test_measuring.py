@@ -42,7 +42,7 @@ def test_folds_are_fitted_once_each_with_their_caveats(monkeypatch, text_file):
     assert [fit.best.snr for fit in first_pass.fits] == pytest.approx([20], rel=1e-3)
     assert first_pass.fits[0].template is first_pass.template
     repeats, gaps = first_pass.warnings
-    assert repeats.startswith("Passed over 1 files that repeat")
+    assert repeats.startswith("Passed over 1 file that repeats")
     assert gaps == "Gaps in: night_0.dat."
 
 

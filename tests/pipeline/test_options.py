@@ -81,5 +81,5 @@ def test_verbose_logs_each_stage_with_its_finding_and_its_time(cli):
     words = "survey", FIXTURES / "presto/barycentred", "--scrambles", "0", "--no-plots", "--jobs", 1
     lines = cli(*words, "--verbose").err.splitlines()
     (line,) = (line for line in lines if "Link within each field" in line)
-    assert "1 pulsars, 0 lines of interference (" in line and line.endswith(" s)")
+    assert "1 pulsar, 0 lines of interference (" in line and line.endswith(" s)")
     assert "Link within" not in cli(*words).err

@@ -248,7 +248,9 @@ def test_a_folder_of_known_pulsars_with_no_par_is_refused(tmp_path):
         driver.known_pulsars(tmp_path)
 
 
-@pytest.mark.parametrize(("jobs", "minutes"), [(1, [18]), (3, [6]), (17, [1]), (19, [])])
+@pytest.mark.parametrize(
+    ("jobs", "minutes"), [(1, ["18 minutes"]), (3, ["6 minutes"]), (17, ["1 minute"]), (19, [])]
+)
 def test_a_search_of_over_a_minute_says_how_long_it_will_take(caplog, jobs, minutes):
     """Reading takes 108 s, searching 2 * 500 hours takes 600 s, and the span adds 360 s."""
     caplog.set_level(logging.INFO)
@@ -257,8 +259,8 @@ def test_a_search_of_over_a_minute_says_how_long_it_will_take(caplog, jobs, minu
     driver._announce(series, series[:1], jobs)
     assert caplog.messages == [
         "This search is long: 1000 hours of data over 40000 days, with 1 series still to read. "
-        f"Expect about {count} minutes."
-        for count in minutes
+        f"Expect about {wait}."
+        for wait in minutes
     ]
 
 

@@ -169,7 +169,7 @@ def test_a_harmonic_is_rescaled_and_an_unrelated_period_is_left_out(folder):
 def test_an_excluded_series_takes_its_rows_with_it_and_other_exclusions_go_to_the_reader(folder):
     given, asked = gathered([folder], listed=rows_on([0, 1]), exclude=["night1.dat", "beam7"])
     assert ([one.path.name for one in given.series], days_of(given)) == (["night0.dat"], [0])
-    assert given.detections.warnings == ("Left out 1 series, and their rows, on request.",)
+    assert given.detections.warnings == ("Left out 1 series, and its rows, on request.",)
     assert asked.exclude == ["beam7"]
 
 

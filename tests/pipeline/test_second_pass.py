@@ -98,7 +98,8 @@ def test_under_three_nights_are_not_counted_and_still_have_their_report(days, ni
     fits = [night(day=day, start_s=1000.0 * number) for number, day in enumerate(days)]
     connection = connect(fits + unseen(5), ScriptedCounts())
     assert (connection.status, connection.probability) == ("unconnected", 0)
-    assert f"seen on {nights} nights, in {len(days) + 1} observations" in connection.warnings[0]
+    observations = f"{len(days) + 1} observations" if days else "1 observation,"
+    assert f"seen on {nights} nights, in {observations}" in connection.warnings[0]
     assert timed(connection) == [True] * len(days) + [False]
 
 

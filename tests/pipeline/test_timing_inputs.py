@@ -61,12 +61,12 @@ def passed_over(unused):
 
 def test_each_refusal_has_its_sentence_but_raw_data_share_one_and_the_rest_are_counted():
     raw = [NotDedispersed("it is raw", Path(f"in/{name}.fil")) for name in "abc"]
-    counts = Counter({"repeats": 2, "strays": 0, "others": 1})
+    counts = Counter({REPEATS: 2, "files that point elsewhere": 0, "files of other kinds": 1})
     assert UnusedFiles([*raw, InputError("it is bad", "d.pfd")], counts).warnings() == [
         "Left out d.pfd: it is bad.",
         "Left out in/a.fil: it is raw.",
         "These too need converting with PRESTO first: b.fil, c.fil.",
-        "Passed over 2 repeats; 1 others.",
+        f"Passed over 2 {REPEATS}; 1 file of another kind.",
     ]
     assert [len(UnusedFiles(raw[:count]).warnings()) for count in range(3)] == [0, 1, 2]
 
@@ -74,14 +74,15 @@ def test_each_refusal_has_its_sentence_but_raw_data_share_one_and_the_rest_are_c
 @pytest.mark.parametrize(
     ("refused", "ending"),
     [
-        (0, "of this pulsar, were given. Passed over 2 repeats"),
+        (0, f"of this pulsar, were given. Passed over 2 {REPEATS}"),
         (1, "0.pfd: bad"),
+        (2, "0.pfd: bad (1 more file was refused too)"),
         (3, "0.pfd: bad (2 more files were refused too)"),
     ],
 )
 def test_with_no_file_left_the_error_gives_the_first_refusal_or_the_counts(refused, ending):
     refusals = [InputError("bad", f"{number}.pfd") for number in range(refused)]
-    assert str(UnusedFiles(refusals, Counter(repeats=2)).nothing_usable()).endswith(ending)
+    assert str(UnusedFiles(refusals, Counter({REPEATS: 2})).nothing_usable()).endswith(ending)
 
 
 def test_each_caveat_is_given_once_with_its_files():
@@ -105,7 +106,7 @@ def test_data_of_no_known_kind_are_refused(data, cause):
 
 def test_a_folder_with_nothing_usable_counts_its_files_but_not_presto_s_companions(text_file):
     text_file("", "a.bestprof")
-    with pytest.raises(InputError, match=r"Passed over 1 files of other kinds$"):
+    with pytest.raises(InputError, match=r"Passed over 1 file of another kind$"):
         find_data(text_file("", "notes.txt").parent, None, False)
 
 
@@ -183,7 +184,7 @@ def test_folds_and_series_are_both_folded_and_a_bad_fold_costs_only_itself(tmp_p
     assert names == [FOLD.stem, "a"]
     assert [error.path.stem for error in unused.refusals] == ["cut", "no_polycos"]
     assert passed_over(unused) == {}
-    assert "absolute phase: 1 of 2 are at the pulsar's period" in caplog.text
+    assert "absolute phase: 1 of 2 is at the pulsar's period" in caplog.text
     assert "Fold the nearest series of each observation: 1 of 1" in caplog.text
     assert "rival" not in caplog.text
 

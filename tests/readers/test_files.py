@@ -97,7 +97,7 @@ def test_every_file_of_a_folder_is_accounted_for(text_file, tmp_path):
     assert [one.path for one in inventory.lists] == [good]
     assert inventory.inf_files == [inf]
     assert inventory.warnings() == [f"Left out {bad}: the file is empty."]
-    assert inventory.passed_over_note() == ["Passed over 1 files that hold no detections."]
+    assert inventory.passed_over_note() == ["Passed over 1 file that holds no detections."]
 
 
 def test_nothing_is_said_of_passing_over_no_files(text_file):
@@ -125,7 +125,7 @@ def test_a_caveat_is_given_once_for_all_its_files(text_file):
 @pytest.mark.parametrize(
     ("names", "message"),
     [
-        (["a.log"], r"no detections in /.* \(1 files of other kinds"),
+        (["a.log"], r"no detections in /.* \(1 file of another kind"),
         (["a.per"], r"a\.per: the file is empty$"),
         (["a.per", "b.per", "c.per"], r"a\.per: the file is empty \(2 more files"),
     ],

@@ -156,7 +156,7 @@ def test_a_series_that_cannot_be_used_costs_only_itself_unless_it_was_named(camp
     result = orbsparse.recover(copy, exclude=sorted(copy.glob("series/*.dat"))[6].name, jobs=1)
     assert result.status == "unique" and len(result.observations) == 10
     assert any(blank.name in one and "all the same" in one for one in result.warnings)
-    assert "Left out 1 series, and their rows, on request." in result.warnings
+    assert "Left out 1 series, and its rows, on request." in result.warnings
     with pytest.raises(orbsparse.InputError, match=f"{blank.name}: it holds no data"):
         orbsparse.recover([copy / "detections.csv", blank])
 

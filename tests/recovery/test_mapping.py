@@ -57,7 +57,7 @@ def test_every_series_and_every_row_without_one_gets_a_map_in_time_order(finding
         "segments": "2 of about 900 s",
         "known pulsars": "0 subtracted",
         "steady signals": "0 subtracted",
-        "pulse shape": "1 detections seen again; 3 harmonics",
+        "pulse shape": "1 detection seen again; 3 harmonics",
         "likelihood maps": "3 peaks",
     }
 

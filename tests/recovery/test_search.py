@@ -109,7 +109,7 @@ def test_an_orbit_from_the_quick_scan_needs_only_its_variants(proposals, finding
         "optional terms",
     ]
     assert findings()["circular orbits, 700,000 trials"].startswith(
-        "1 fits; the best, of 1.30000 d,"
+        "1 fit; the best, of 1.30000 d,"
     )
     assert findings()["optional terms"].startswith("the best, of 1.30000 d,")
 

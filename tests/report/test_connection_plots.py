@@ -84,7 +84,7 @@ def test_a_night_is_the_weighted_mean_of_its_toas():
 
 def test_each_band_shows_its_pulse_in_the_middle_the_highest_on_top():
     top, bottom = pulses("profile").axes
-    assert top.get_title() == "1400 MHz, 1 observations"
+    assert top.get_title() == "1400 MHz, 1 observation"
     data, template = bottom.lines
     assert list(template.get_xdata()) == list(np.arange(-4, 4) / 8)
     assert list(template.get_ydata()) == list(np.roll(PULSE, 4))

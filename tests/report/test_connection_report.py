@@ -80,6 +80,10 @@ def test_the_tables_list_what_was_set_aside_and_what_each_observation_gave():
     [
         ("RAJ", Parameter(15.0, None, "01:00:05.12341"), "01:00:05.123, fixed"),
         ("RAJ", Parameter(15.0, 0.25 / 240, "01:00:09.9991"), "01:00:10.00(25)"),
+        ("RAJ", Parameter(15.25, 0.25 / 240, "01:00:59.9991"), "01:01:00.00(25)"),
+        ("RAJ", Parameter(359.999999, None, "23:59:59.9998"), "00:00:00.000, fixed"),
+        ("DECJ", Parameter(-0.9999997, 0.25 / 3600, "-00:59:59.999"), "-01:00:00.00(25)"),
+        ("DECJ", Parameter(5.016583, 12 / 3600, "+05:00:59.7"), "+05:01:00(12)"),
         ("F0", Parameter(100.0, 0.12, ""), "100.00(12) Hz"),
         ("F2", Parameter(2e-25, 1.2e-26, ""), "2.00(12)e-25 Hz/s^2"),
         ("PB", Parameter(1.23456, None, ""), "1.23456 d, fixed"),

@@ -283,7 +283,7 @@ def test_each_stage_logs_its_work_and_the_best_orbit_so_far(searched):
     assert log == {
         "constant period": "log evidence -2.0 against unrelated rows",
         "first stage": f"2 scans and 5 fits; {best}",
-        "later stage": f"1 scans and 0 fits; {best}",
+        "later stage": f"1 scan and 0 fits; {best}",
         "last stage": "not needed",
         "extra terms": best,
         "long orbits": best,

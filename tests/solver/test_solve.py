@@ -79,7 +79,7 @@ def test_a_winning_orbit_is_reported_with_its_range_and_each_stage_is_logged(sea
     assert stage_log == {
         "harmonics": "8 of 8 rows are at one period or a harmonic of it",
         "independent rows": "8 to fit",
-        "ranking": "1 counts of orbits",
+        "ranking": "1 count of orbits",
         "verdict": "unique",
         "cross-check": "no count of orbits",
     }

@@ -117,7 +117,7 @@ def test_each_stage_is_logged_with_what_it_found(stage_log):
         *("long orbits", "search", "ranking", "verdict", "cross-check"),
     ]
     assert stage_log["circular orbits"].startswith(
-        "1 scans and 8 fits; best PB 1.37 d, log evidence +"
+        "1 scan and 8 fits; best PB 1.37 d, log evidence +"
     )
     assert stage_log["subsets of rows"].startswith("not needed")
     assert stage_log["verdict"].startswith("unique")

@@ -54,7 +54,7 @@ def test_whole_nights_that_are_set_aside_are_dated_and_other_toas_counted(toas):
     toas = replace(toas, eligible=np.arange(7) != 6)
     assert diagnoses.set_aside(toas, solution_of([0, 0, 1, 0, 0, 1, 0])) == [
         "These nights do not fit, and were set aside: MJD 60000.0, 60020.0.",
-        "1 TOAs disagree with the rest of their night, and were set aside.",
+        "1 TOA disagrees with the rest of its night, and was set aside.",
     ]
 
 
@@ -108,7 +108,7 @@ def test_every_stage_is_logged_and_every_warning_is_passed_on(explained, stages,
     (last,) = found.warnings[3:]
     assert last.startswith("The ephemeris DE1 is not on disk")
     assert [message.rpartition(" (")[0] for message in caplog.messages] == [
-        "Correct clocks and barycentre: 7 TOAs from 1 instruments",
+        "Correct clocks and barycentre: 7 TOAs from 1 instrument",
         "Choose how to read the input: TDB, harmonic 1",
         "Count the rotations: the best count has probability 50.0%",
         "Fit and check the solution: ambiguous",

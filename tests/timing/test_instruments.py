@@ -21,7 +21,7 @@ def test_a_jump_around_one_night_is_set_aside_unless_it_is_kept(read):
     toas = read(*lines)
     instruments = find_instruments(toas, [], keep=False)
     assert instruments.of_toa.tolist() == [0] * 5
-    assert "1 JUMPs around single nights" in instruments.warnings[0]
+    assert "1 JUMP around a single night" in instruments.warnings[0]
 
     toas = read(*lines, keep=True)
     instruments = find_instruments(toas, [], keep=True)
@@ -91,8 +91,8 @@ def test_each_kind_of_jump_that_is_not_kept_has_its_warning():
     assert instruments.free_probability.tolist() == [0, 0.5]
     assert instruments.warnings == [
         "2 JUMPs around single nights were set aside as scaffolding; `keep_jumps` keeps them.",
-        "1 JUMPs around several nights stay only if the TOAs need an offset;"
-        " `keep_jumps` keeps them.",
+        "1 JUMP around several nights stays only if the TOAs need an offset;"
+        " `keep_jumps` keeps it.",
         "These JUMPs select no TOA, and were left out: -be none.",
     ]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from orbsparse.constants import Flags, Floats
-from orbsparse.errors import InputError
+from orbsparse.errors import InputError, count_of
 from orbsparse.model.candidate_list import NAN, CandidateList, Format
 from orbsparse.readers.checks import checked_rows
 from orbsparse.readers.presto.fourier import R_STEP, Bins, SearchRange, fourier_row, grid_errors
@@ -79,7 +79,8 @@ def _read_records(request: Request) -> np.ndarray:
     data = read_bytes(path)
     if len(data) % _RECORD.itemsize:
         raise InputError(
-            f"the file is cut short: {len(data)} bytes is no whole number of 88-byte candidates",
+            f"the file is cut short: {count_of(len(data), 'byte')} is no whole number of "
+            "88-byte candidates",
             path,
         )
     records = np.frombuffer(data, _record_type(data) or _RECORD)

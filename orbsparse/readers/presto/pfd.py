@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from orbsparse.constants import DAY_S, DISPERSION_S, TAU, Floats
-from orbsparse.errors import InputError
+from orbsparse.errors import InputError, count_of
 from orbsparse.model.candidate_list import NAN, CandidateList, Row, Setting, no_rows
 from orbsparse.readers.checks import checked_rows, pointing, radio_mhz
 from orbsparse.readers.presto.fold import (
@@ -146,7 +146,8 @@ class _Cursor:
 
     def take(self, size: int) -> bytes:
         if not 0 <= size <= len(self.data) - self.offset:
-            wanted = f"{size} bytes are wanted at byte {self.offset} of {len(self.data)}"
+            amount = count_of(size, "byte is", "bytes are")
+            wanted = f"{amount} wanted at byte {self.offset} of {len(self.data)}"
             raise InputError(f"cut short or corrupt: {wanted}", self.path)
         self.offset += size
         return self.data[self.offset - size : self.offset]

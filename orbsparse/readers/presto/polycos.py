@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from orbsparse.constants import Floats
-from orbsparse.errors import InputError
+from orbsparse.errors import InputError, count_of
 from orbsparse.readers.text import blame, read_lines
 
 SAME_FREQUENCY = 1e-9  # relative; polycos of another ephemeris or site differ by far more
@@ -107,7 +107,9 @@ def _polyco_set(first: list[str], second: list[str], words: list[str]) -> _Polyc
     """From the words of the two lines of header, and those of the coefficients."""
     coefficients = np.array([float(word.upper().replace("D", "E")) for word in words])
     if not 0 < len(coefficients) == int(second[4]):
-        raise ValueError(f"a set has {len(coefficients)} coefficients, and says {second[4]}")
+        raise ValueError(
+            f"a set has {count_of(len(coefficients), 'coefficient')}, and says {second[4]}"
+        )
     header = [float(word) for word in (first[3], first[4], second[0], second[1], second[3])]
     if not np.isfinite([*header, *coefficients]).all():
         raise ValueError("a set holds a value that is not a number")

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from orbsparse.astro.times import MJD_RANGE
 from orbsparse.constants import TAU
-from orbsparse.errors import InputError
+from orbsparse.errors import InputError, count_of
 from orbsparse.readers.presto.inf import Series, series_beside
 from orbsparse.readers.request import Request
 
@@ -77,7 +77,7 @@ def open_series(path: Path) -> TimeSeries:
         fault = "cut short" if size < inf.samples * _SAMPLE_BYTES else "too long"
         raise InputError(
             f"it is {fault}, or {inf_path.name} describes another series: it holds "
-            f"{size // _SAMPLE_BYTES} samples, and the .inf says {inf.samples}",
+            f"{count_of(size // _SAMPLE_BYTES, 'sample')}, and the .inf says {inf.samples}",
             path,
         )
     if path.suffix == ".fft" and inf.samples % 2:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbsparse.constants import Floats
-from orbsparse.errors import InputError
+from orbsparse.errors import InputError, count_of
 from orbsparse.readers.text import blame, read_lines
 
 _GAUSSIAN_LINE = re.compile(r"(phas|fwhm|ampl)(\d*)\s*=\s*(\S*?)(?:\s|\+/-|$)", re.IGNORECASE)
@@ -71,7 +71,9 @@ def _check_whole(bins: int, path: Path) -> None:
     for line in read_lines(path):
         stated = _STATED_BINS.match(line)
         if stated and int(stated[1]) != bins:
-            raise InputError(f"it holds {bins} bins, but its header says {stated[1]}", path)
+            raise InputError(
+                f"it holds {count_of(bins, 'bin')}, but its header says {stated[1]}", path
+            )
 
 
 def _gaussians(lines: list[tuple[int, str]], path: Path) -> Floats:

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from orbsparse.errors import InputError
+from orbsparse.errors import InputError, count_of
 from orbsparse.readers.tables.cells import is_empty, split_unit
 from orbsparse.readers.tables.columns import identify, is_unit
 
@@ -114,7 +114,9 @@ def lay_out(lines: list[str], names: tuple[str, ...], path: Path) -> Layout:
         ]
         if not fitting:
             raise InputError(
-                f"it does not have the {len(names)} columns that `columns` names", path, start + 1
+                f"it does not have the {count_of(len(names), 'column')} that `columns` names",
+                path,
+                start + 1,
             )
         exact = [mark for mark in fitting if len(split_cells(first, mark)) == len(names)]
         titles = list(names)
@@ -213,7 +215,7 @@ def _check_widths(layout: Layout, delimiter: str, last_line: int, path: Path) ->
     # A last line with no line break may leave out empty cells, but no more than other rows do.
     shortest = min([width, *(len(cells) for _, cells in layout.rows[:-1])])
     for number, cells in layout.rows:
-        counts = f"{len(cells)} cells for {width} columns"
+        counts = f"{count_of(len(cells), 'cell')} for {count_of(width, 'column')}"
         if any(cells[width:]):
             hint = (
                 "; decimal commas need semicolons or tabs between cells" if delimiter == "," else ""

@@ -3,40 +3,79 @@
 from collections import Counter
 from pathlib import Path
 
-from orbsparse.errors import listing, one_line
+from orbsparse.errors import count_of, listing, one_line
 
-_SENTENCES = {
-    "skipped": "{count} TOAs under SKIP or after END count as comments.",
+# A pair follows a count: its words for one, and for any other number.
+_SENTENCES: dict[str, str | tuple[str, str]] = {
+    "skipped": (
+        "TOA under SKIP or after END counts as a comment.",
+        "TOAs under SKIP or after END count as comments.",
+    ),
     "end": "END in an included file ({place}) ends that file, as in tempo2; tempo stops there.",
-    "deleted": "{count} TOAs marked I, as tempo2 marks deleted ones, count as comments ({place}).",
+    "deleted": (
+        "TOA marked I, as tempo2 marks deleted ones, counts as a comment ({place}).",
+        "TOAs marked I, as tempo2 marks deleted ones, count as comments ({place}).",
+    ),
     "glued": (
-        "{count} TOAs count as comments, since their names are like the others' but for a C or I "
-        "in front ({place})."
+        "TOA counts as a comment, since its name is like the others' but for a C or I in front "
+        "({place}).",
+        "TOAs count as comments, since their names are like the others' but for a C or I in front "
+        "({place}).",
     ),
     "initial": (
-        "{count} TOAs whose names start with C or I are used, though tempo2 would take them for "
-        "comments ({place}). To comment one out, put a space after the C."
+        "TOA whose name starts with C or I is used, though tempo2 would take it for a comment "
+        "({place}). To comment it out, put a space after the C.",
+        "TOAs whose names start with C or I are used, though tempo2 would take them for comments "
+        "({place}). To comment one out, put a space after the C.",
     ),
-    "vla": "{count} lines that start with c are read as TOAs from the VLA, not comments ({place}).",
-    "text": "{count} lines are neither TOAs nor commands, and count as comments ({place}: {what}).",
+    "vla": (
+        "line that starts with c is read as a TOA from the VLA, not a comment ({place}).",
+        "lines that start with c are read as TOAs from the VLA, not comments ({place}).",
+    ),
+    "text": (
+        "line is neither a TOA nor a command, and counts as a comment ({place}: {what}).",
+        "lines are neither TOAs nor commands, and count as comments ({place}: {what}).",
+    ),
     "joined": "Files were joined with no newline between them ({place}); both parts were read.",
     "cut": "The last line may be cut, since it is short and has no newline ({place}).",
-    "words": "{count} TOAs end in words that are not flags, and are passed over ({place}: {what}).",
-    "twice": "{count} flags stand twice on one TOA, and keep their last value: {what} ({place}).",
+    "words": (
+        "TOA ends in words that are not flags, and are passed over ({place}: {what}).",
+        "TOAs end in words that are not flags, and are passed over ({place}: {what}).",
+    ),
+    "twice": (
+        "flag stands twice on one TOA, and keeps its last value: {what} ({place}).",
+        "flags stand twice on one TOA, and keep their last value: {what} ({place}).",
+    ),
     "command": "These .tim commands have no effect here: {what}.",
     "flag": "These flags change TOAs in tempo2 or tempo, but have no effect here: {what}.",
     "scope": (
         "EFAC, EQUAD and the limits carry across INCLUDE here ({place}), as in tempo and PINT; "
         "tempo2 keeps them to their own file."
     ),
-    "limits": "{count} TOAs are outside EMIN, EMAX, FMIN or FMAX: not used.",
+    "limits": (
+        "TOA is outside EMIN, EMAX, FMIN or FMAX: not used.",
+        "TOAs are outside EMIN, EMAX, FMIN or FMAX: not used.",
+    ),
     "emin": "EMIN cuts TOAs here, as in tempo2 and PINT; tempo raises their errors, like EFLOOR.",
-    "no error": "{count} TOAs have an error that is not a number, such as nan: not used ({place}).",
-    "zero error": "{count} TOAs have an error of zero, and were given the median.",
+    "no error": (
+        "TOA has an error that is not a number, such as nan: not used ({place}).",
+        "TOAs have an error that is not a number, such as nan: not used ({place}).",
+    ),
+    "zero error": (
+        "TOA has an error of zero, and was given the median.",
+        "TOAs have an error of zero, and were given the median.",
+    ),
     "tiny error": "The errors are under a nanosecond ({place}); a .tim gives them in microseconds.",
-    "unit": "{count} frequencies were read as {what}, since they make no sense in MHz ({place}).",
+    "unit": (
+        "frequency was read as {what}, since it makes no sense in MHz ({place}).",
+        "frequencies were read as {what}, since they make no sense in MHz ({place}).",
+    ),
 }
-_SCAFFOLDING = ("PHASE lines", "labels", "pulse-number and jump flags")
+_SCAFFOLDING = {
+    "PHASE lines": "PHASE line",
+    "labels": "label",
+    "pulse-number and jump flags": "pulse-number or jump flag",
+}
 
 
 class Notes:
@@ -59,10 +98,16 @@ class Notes:
     def sentences(self) -> list[str]:
         """One warning for each kind that was met."""
         said = []
-        if found := [f"{self.counts[kind]} {kind}" for kind in _SCAFFOLDING if self.counts[kind]]:
+        found = [
+            count_of(self.counts[kind], singular, kind)
+            for kind, singular in _SCAFFOLDING.items()
+            if self.counts[kind]
+        ]
+        if found:
             said.append(f"Set aside as the scaffolding of connecting by hand: {', '.join(found)}.")
-        for kind, sentence in _SENTENCES.items():
+        for kind, words in _SENTENCES.items():
             if count := self.counts[kind]:
                 what = listing(list(self._things[kind]), most=12)
-                said.append(sentence.format(count=count, place=self._places[kind], what=what))
+                sentence = words if isinstance(words, str) else count_of(count, *words)
+                said.append(sentence.format(place=self._places[kind], what=what))
         return [one_line(sentence) for sentence in said]

@@ -7,6 +7,7 @@ import numpy as np
 from orbsparse.astro.clocks import clock_corrections_s
 from orbsparse.astro.observatories import DISPUTED_CODES, timing_site
 from orbsparse.constants import Floats
+from orbsparse.errors import count_of
 from orbsparse.model.toas import DEDISPERSING_FLAG, TOAs
 from orbsparse.readers.tim.rows import TimRow
 
@@ -31,7 +32,7 @@ def _by_time(toas: TOAs, rows: list[TimRow]) -> list[TOAs]:
     if not disputed:
         return [toas]
     first = disputed[0].line
-    which = f"{len(disputed)} TOAs, from {first.path.name}, line {first.number}"
+    which = f"{count_of(len(disputed), 'TOA')}, from {first.path.name}, line {first.number}"
     carried = _saying(
         toas,
         f"TIME was taken to carry across INCLUDE, as in tempo and PINT; tempo2 keeps it to its "

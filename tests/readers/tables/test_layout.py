@@ -145,7 +145,7 @@ def test_the_delimiter_is_the_one_that_gives_as_many_cells_as_names():
     [
         (["a title", ROW], (*NAMES, "snr"), "line 2: it does not have the 3 columns"),
         ([ROW + ",9"], NAMES, "line 1: 3 cells for 2 columns; name each in `columns`"),
-        ([ROW], ("mjd",), "line 1: 2 cells for 1 columns"),
+        ([ROW], ("mjd",), "line 1: 2 cells for 1 column"),
         (["1.5,4.2"], NAMES, "no line holds an MJD"),
         ([ROW], (), "no line names both a time and a period"),
         (["mjd,p_ms", ROW + ",,9"], (), "line 2: 4 cells for 2 columns; decimal commas"),

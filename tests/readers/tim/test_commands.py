@@ -38,7 +38,7 @@ def test_errors_under_a_microsecond_obey_the_commands_too(read, commands, error_
 def test_a_limit_cuts_the_toas_beyond_it(read, limit, eligible):
     toas = read(limit, toa(1, freq=820, error=0.3), toa(2, freq=1400, error=0.7))
     assert toas.eligible.tolist() == eligible
-    assert toas.warnings[0].startswith("1 TOAs are outside")
+    assert toas.warnings[0].startswith("1 TOA is outside")
     assert ("tempo raises their errors" in toas.warnings[-1]) == limit.startswith("EMIN")
 
 

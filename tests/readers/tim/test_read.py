@@ -50,7 +50,7 @@ def test_a_frequency_that_makes_no_sense_in_mhz_is_converted(read, written, site
 def test_an_error_of_zero_takes_the_median_of_the_others(read):
     toas = read(*(toa(day, error=error) for day, error in enumerate([0, 9, 0.5, 3])))
     assert toas.error_s[0] == pytest.approx(3e-6)
-    assert toas.warnings == ["1 TOAs have an error of zero, and were given the median."]
+    assert toas.warnings == ["1 TOA has an error of zero, and was given the median."]
 
 
 def test_toas_with_no_errors_at_all_are_refused(read):

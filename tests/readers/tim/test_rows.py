@@ -41,7 +41,7 @@ def test_a_line_that_was_meant_as_a_toa_is_refused(read, line):
 )
 def test_a_remark_is_passed_over_with_a_warning(read, line):
     (warning,) = read(FIRST, line).warnings
-    assert "neither TOAs nor commands" in warning
+    assert "neither a TOA nor a command" in warning
 
 
 def test_a_damaged_line_that_starts_with_c_is_a_comment_unless_the_names_do_too(read):
@@ -52,7 +52,7 @@ def test_a_damaged_line_that_starts_with_c_is_a_comment_unless_the_names_do_too(
 
 def test_a_damaged_toa_may_be_marked_as_deleted(read):
     (warning,) = read(FIRST, "I " + toa(2, error="big")).warnings
-    assert "1 TOAs marked I" in warning
+    assert "1 TOA marked I" in warning
 
 
 def test_i_is_westerbork_in_the_princeton_layout(read):

@@ -39,8 +39,8 @@ def test_commands_and_comments(read, text_file):
     assert [warning[:11] for warning in toas.warnings] == [
         "2 TOAs unde",
         "EFAC, EQUAD",
-        "1 TOAs are ",
-        "1 TOAs repe",
+        "1 TOA is ou",
+        "1 TOA repea",
     ]
     assert [path.name for path in files_read([toas.lines[0].path])] == ["a.tim", "b.tim"]
 
@@ -162,7 +162,7 @@ def test_every_offset_in_time_adds_up(read):
 def test_scaffolding_is_set_aside_unless_it_is_kept(read):
     lines = [*THREE, "JUMP", toa(4), "JUMP", "PHASE 1.25", "PHASEA", toa(5, flags="-pn 7")]
     toas = read(*lines)
-    assert "1 PHASE lines, 1 labels, 1 pulse-number" in toas.warnings[0]
+    assert "1 PHASE line, 1 label, 1 pulse-number" in toas.warnings[0]
     assert [line.jump for line in toas.lines] == [0, 0, 0, 1, 0]
     assert toas.flags[4] == {}
     assert read(*lines, keep=True).added_turns.tolist() == [0, 0, 0, 0, 0.25]
@@ -172,9 +172,9 @@ def test_scaffolding_is_set_aside_unless_it_is_kept(read):
     ("lines", "used", "said"),
     [
         (["TOAs of 47 Tuc from Parkes"], 3, "line 5: 'TOAs of 47 Tuc"),
-        (["Time of the new backend"], 3, "neither TOAs nor commands"),
+        (["Time of the new backend"], 3, "neither a TOA nor a command"),
         (["Phase connected", "Times"], 3, "2 lines are neither"),
-        (["End of the first year", toa(4)], 4, "neither TOAs nor commands"),
+        (["End of the first year", toa(4)], 4, "neither a TOA nor a command"),
         (["Calibration changed here", "c " + toa(4), "CC " + toa(5)], 3, None),
         (["I " + toa(4)], 3, "marked I"),
         (["C" + toa(4), "I" + toa(5)], 3, "2 TOAs count as comments"),
@@ -184,7 +184,7 @@ def test_scaffolding_is_set_aside_unless_it_is_kept(read):
         ([toa(4) + "FORMAT 1", toa(5)], 5, "joined with no newline"),
         ([toa(4, flags="-dm 30 -c x")], 4, "no effect here: -dm, -c"),
         ([toa(4, flags="bad night")], 4, "'bad night'"),
-        ([toa(4, flags="-j a -j b")], 4, "stand twice"),
+        ([toa(4, flags="-j a -j b")], 4, "stands twice"),
         (["PHA1 0.2", "DITHER 3", "MODE 0", "TRACK -2"], 3, "here: PHA1, DITHER, MODE 0."),
         (["HEAD", "F0 1.2345678 1", "TOAS", toa(4)], 4, "HEAD"),
     ],
