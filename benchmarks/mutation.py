@@ -111,14 +111,23 @@ def _rewrite(path: Path, source: str) -> None:
 
 
 def is_caught(copy: Path, mutant: Mutant, tests: list[str]) -> bool:
-    """A breakage that stops the package from loading, or that hangs it, is caught too."""
+    """A breakage that stops the package from loading, or that hangs it, is caught too.
+
+    A failure counts only if the same tests pass once the breakage is undone.
+    """
     if not tests:
         return False
     with broken(copy, [mutant]):
         try:
-            return pytest(copy, "-x", *tests, timeout_s=_HUNG_S).returncode != 0
+            run = pytest(copy, "-x", *tests, timeout_s=_HUNG_S)
+            if run.returncode == 0:
+                return False
+            last = next((test for test in _FAILED.findall(run.stdout) if test in tests), tests[-1])
         except subprocess.TimeoutExpired:
-            return True
+            last = tests[-1]
+    if pytest(copy, "-x", *tests[: tests.index(last) + 1]).returncode:
+        sys.exit(f"The tests of {mutant} fail with nothing broken, so they prove nothing.")
+    return True
 
 
 def first_pass(copies: list[Path], mutants: list[Mutant], tests: dict, budget_s: float) -> list:
@@ -167,8 +176,6 @@ def main() -> None:
                 failed = set(_FAILED.findall(whole_suite(copy, args.jobs)))
             failed = sorted(failed, key=lambda test: tests["seconds"].get(test, 0))
             print("with all those left, these fail:", *failed, flush=True)
-            if failed and pytest(copy, "-x", *failed).returncode:
-                sys.exit("Some of them fail with nothing broken, so they prove nothing.")
             left = [mutant for mutant in left if not is_caught(copy, mutant, failed)]
         for mutant in left:
             print("survived", mutant)
