@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Many tests start the command afresh, which is much quicker with its bytecode kept.
+PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q
+IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: install demo test quick interop docs tutorials
 
@@ -14,26 +17,29 @@ test: .venv/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) $(IN_PARALLEL)
 
-# The unit tests of each folder. They leave out whole searches, figures and other processes.
-QUICK := tests/text tests/astro/test_{clocks,quantities,sites}.py tests/candidates/test_{parts,read}.py \
-	tests/model/test_{detections,harmonics,kepler_equation,timing_priors,toas}.py \
-	tests/readers/test_{cells,parfile,series,tables,trapum,unsearched}.py \
-	tests/folding/test_{cleaning,frames,night_fit,templates}.py tests/ellipse \
-	tests/solver/test_{evidence,fit_parts,measurements,verdict}.py \
-	tests/recovery/test_{evidence,starting_rows}.py tests/followup/test_{assumptions,parts}.py \
-	tests/timing/test_{blocks,instruments,lattice,linear_model,regression,start}.py \
-	tests/pipeline/test_options.py tests/cli/test_console.py
+# The files with whole searches, rendered figures, PINT's fits or other processes.
+SLOW := manual released test_{examples,notebook_values}.py astro/test_barycentre.py \
+	candidates/test_selection.py cli/test_cli.py ellipse/test_paper.py \
+	folding/test_{presto_folds,second_pass,series_timing}.py \
+	followup/test_{connected,plan,predict,weak}.py \
+	linking/test_{beams,interference,survey,untangle}.py model/test_{ephemeris,orbit}.py \
+	pipeline/test_{config,pipeline}.py readers/test_{bad_input,faults,folds,presto_readers}.py \
+	recovery/test_{command,stages}.py report/test_{connection_report,plots,solve_figures}.py \
+	runtime/test_{batch,compiled,dask,kernel_cache,rebuilding}.py \
+	solver/test_{field,result,scan,solver,stages}.py \
+	storage/test_{handover,one_run_at_a_time,output,par_terms,safeguards}.py \
+	timing/test_{connect,final_fit,stages,verdict}.py
 
 quick: SHELL := bash
 quick: .venv/installed-test
 	$(BIN)/ruff check .
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q $(QUICK)
+	$(PYTEST) $(IN_PARALLEL) $(addprefix --ignore=tests/,$(SLOW))
 
 # Checks the written files with those of the other programs that are installed, and lists the rest.
 interop: .venv/installed-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -rfEs tests/interop
+	$(PYTEST) -rfEs tests/interop
 
 docs: .venv/installed-docs
 	$(BIN)/mkdocs build --strict

@@ -83,7 +83,7 @@ def quickest_tests(copy: Path, mutant: Mutant, tests: dict, budget_s: float) -> 
     found = found or [test for test in tests["seconds"] if test.startswith(own)]
     chosen = []
     for test in sorted(found, key=lambda test: (own not in test, tests["seconds"].get(test, 0))):
-        file, _, name = test.partition("::")
+        file, *_, name = test.split("::")
         exists = (copy / file).exists() and f"def {name}(" in (copy / file).read_text()
         if exists and test not in tests["failing"] and budget_s > 0:
             chosen.append(test)
