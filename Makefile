@@ -16,7 +16,9 @@ test: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
-	$(BIN)/mypy
+	@if $(BIN)/python -V | grep -q ' 3\.10\.'; \
+	then echo "mypy is left out: the last numpy for Python 3.10 has faulty type hints."; \
+	else $(BIN)/mypy; fi
 	$(PYTEST) $(IN_PARALLEL)
 
 # The files with whole searches, rendered figures, PINT's fits or other processes.

@@ -106,10 +106,11 @@ def _refuse_two_pulsars(detections: Detections, related: Flags) -> None:
     second = commonest_period(others)
     count = int((np.abs(others / second - 1) < MAX_DOPPLER_RANGE).sum())
     # A few rows that agree by chance are left to the solver, which sets wrong rows aside.
-    if count >= max(2, min(3, related.sum()), related.sum() / 4):
+    first_count = int(related.sum())
+    if count >= max(2, min(3, first_count), first_count / 4):
         first = commonest_period(detections.period_ms)
         raise InputError(
             f"the input mixes two pulsars, at {first:.5f} ms "
-            f"({count_of(related.sum(), 'detection')}) and {second:.5f} ms ({count}); "
+            f"({count_of(first_count, 'detection')}) and {second:.5f} ms ({count}); "
             "choose one with `period_ms`"
         )

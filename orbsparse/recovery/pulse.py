@@ -41,7 +41,7 @@ class PulseShape:
     def of(cls, amplitudes: Amplitudes) -> "PulseShape":
         power = np.abs(amplitudes) ** 2
         last = np.flatnonzero(power > _FAINT_HARMONIC * power.sum())[-1]
-        kept = np.where(last + 1 >= NUMBERS, amplitudes, 0)
+        kept: Amplitudes = np.where(last + 1 >= NUMBERS, amplitudes, 0)
         return cls(kept / np.linalg.norm(kept))
 
     @classmethod

@@ -164,7 +164,7 @@ def find_blocks(
             block = _split(fit.columns @ unknowns.factor, labels)
             if block.max() + 1 >= count:
                 break
-            count = block.max() + 1
+            count = int(block.max()) + 1
             unknowns = fit.fit_blocks(block, unknowns.mean, prior)
         if count == labels.max() + 1:
             break

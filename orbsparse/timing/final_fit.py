@@ -117,7 +117,7 @@ def _fitted(numbering: Numbering, numbered: NumberedTOAs) -> FinalFit:
     ephemeris = _with_glitches_dated(ephemeris, numbering, numbered)
     ephemeris, events = _with_jumps_in_order(ephemeris, numbered)
     scale = math.sqrt(linear.variance_factor)
-    return FinalFit(ephemeris, replace(numbered, events=events), scale, is_noisy)
+    return FinalFit(ephemeris, replace(numbered, events=events), scale, bool(is_noisy))
 
 
 def _allowing_for_noise(covariance: Floats, under_noise: LinearFit) -> Floats:

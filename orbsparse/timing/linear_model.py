@@ -256,7 +256,7 @@ class LinearModel:
             unknowns = replace(unknowns, log_evidence=unknowns.log_evidence + log_factor)
             turns, columns = self._block_means
             shared = JITTER[jitter][0] * self._split_observations
-            factor = np.column_stack([columns @ unknowns.factor, shared])
+            factor: Floats = np.column_stack([columns @ unknowns.factor, shared])
             unknowns = replace(
                 unknowns, factor=np.pad(unknowns.factor, ((0, 0), (0, shared.shape[1])))
             )
@@ -398,6 +398,6 @@ def _leverage(probes: Floats, basis: Floats) -> Floats:
 
 def _among(labels: Ints, chosen: frozenset[int]) -> Flags:
     """`np.isin`, for labels that are small whole numbers."""
-    table = np.zeros(max(labels.max(), max(chosen, default=0)) + 1, bool)
+    table = np.zeros(max(int(labels.max()), max(chosen, default=0)) + 1, np.bool_)
     table[list(chosen)] = True
     return table[labels]
