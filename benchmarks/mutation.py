@@ -110,8 +110,8 @@ def _rewrite(path: Path, source: str) -> None:
     Path(cache_from_source(str(path))).unlink(missing_ok=True)
 
 
-def is_caught(copy: Path, mutant: Mutant, tests: list[str]) -> bool:
-    """A breakage that stops the package from loading, or that hangs it, is caught too.
+def is_caught(copy: Path, mutant: Mutant, tests: list[str], hung_s: float | None) -> bool:
+    """A breakage that stops the package from loading, or hangs for `hung_s`, is caught too.
 
     A failure counts only if the same tests pass once the breakage is undone.
     """
@@ -119,7 +119,7 @@ def is_caught(copy: Path, mutant: Mutant, tests: list[str]) -> bool:
         return False
     with broken(copy, [mutant]):
         try:
-            run = pytest(copy, "-x", *tests, timeout_s=_HUNG_S)
+            run = pytest(copy, "-x", *tests, timeout_s=hung_s)
             if run.returncode == 0:
                 return False
             last = next((test for test in _FAILED.findall(run.stdout) if test in tests), tests[-1])
@@ -138,7 +138,7 @@ def first_pass(copies: list[Path], mutants: list[Mutant], tests: dict, budget_s:
 
     def is_left(mutant: Mutant) -> bool:
         copy = idle.get()
-        caught = is_caught(copy, mutant, quickest_tests(copy, mutant, tests, budget_s))
+        caught = is_caught(copy, mutant, quickest_tests(copy, mutant, tests, budget_s), _HUNG_S)
         idle.put(copy)
         print("caught" if caught else "left  ", mutant, flush=True)
         return not caught
@@ -176,7 +176,8 @@ def main() -> None:
                 failed = set(_FAILED.findall(whole_suite(copy, args.jobs)))
             failed = sorted(failed, key=lambda test: tests["seconds"].get(test, 0))
             print("with all those left, these fail:", *failed, flush=True)
-            left = [mutant for mutant in left if not is_caught(copy, mutant, failed)]
+            # The whole suite came to an end, so a long wait here is no hang.
+            left = [mutant for mutant in left if not is_caught(copy, mutant, failed, None)]
         for mutant in left:
             print("survived", mutant)
         print(f"The tests caught {args.count - len(left)} of {args.count}.")

@@ -64,3 +64,10 @@ def test_the_rules_of_quadrature():
 @pytest.mark.parametrize("half_window", [0.01, 0.25, 0.26, 0.81, 2.5, 2.6, 90.0])
 def test_the_kernels_rule_has_as_many_nodes_as_the_window_needs(half_window):
     assert np.diff(RULE_STARTS)[rule_for(half_window)] == node_count(half_window)
+
+
+@pytest.mark.usefixtures("interpreted")
+def test_the_series_for_cosine_and_sine_are_exact_to_rounding_up_to_a_radian():
+    for angle in np.linspace(-1, 1, 9):
+        expected = np.cos(angle), np.sin(angle)
+        assert kepler_equation._cos_sin(angle) == pytest.approx(expected, rel=0, abs=4e-15)

@@ -89,6 +89,12 @@ def test_a_faulty_include_is_refused(walked, text_file, line, cause):
         walked(line)
 
 
+def test_the_refusal_gives_the_manuals_limit_of_size(walked, monkeypatch):
+    monkeypatch.setattr(walk, "_MAX_LINES", 2)
+    with pytest.raises(InputError, match="the limit of 2 lines or 128 MB"):
+        walked("a", "b", "c")
+
+
 def test_includes_may_go_fifty_deep(text_file):
     chain = [text_file(f"INCLUDE {depth + 1}.tim", f"{depth}.tim") for depth in range(51)]
     text_file("", "51.tim")
