@@ -138,8 +138,10 @@ def first_pass(copies: list[Path], mutants: list[Mutant], tests: dict, budget_s:
 
     def is_left(mutant: Mutant) -> bool:
         copy = idle.get()
-        caught = is_caught(copy, mutant, quickest_tests(copy, mutant, tests, budget_s), _HUNG_S)
-        idle.put(copy)
+        try:
+            caught = is_caught(copy, mutant, quickest_tests(copy, mutant, tests, budget_s), _HUNG_S)
+        finally:
+            idle.put(copy)
         print("caught" if caught else "left  ", mutant, flush=True)
         return not caught
 
