@@ -49,3 +49,10 @@ def listing(names: list[str], most: int = 5) -> str:
 def count_of(count: SupportsInt, one: str, many: str = "") -> str:
     """A count and the words that agree with it. Unless given, `many` is `one` with an s."""
     return f"{count} {one if count == 1 else many or one + 's'}"
+
+
+def first_refusal(refusals: list[InputError]) -> InputError:
+    """The error of the first file that was refused, with a count of the others."""
+    more = len(refusals) - 1
+    others = count_of(more, "more file was", "more files were")
+    return InputError(f"{refusals[0]}" + (f" ({others} refused too)" if more else ""))

@@ -52,6 +52,18 @@ def no_installed_clocks(request):
 
 
 @pytest.fixture
+def findings(caplog):
+    """A function that gives what `--verbose` has shown so far: each stage's name and finding."""
+    caplog.set_level(logging.DEBUG, "orbsparse.stages")
+
+    def so_far():
+        said = [text for logger, _, text in caplog.record_tuples if logger == "orbsparse.stages"]
+        return dict(line.strip().rpartition(" (")[0].split(": ", 1) for line in said)
+
+    return so_far
+
+
+@pytest.fixture
 def interpreted(monkeypatch):
     """Kernels run as plain Python. A small case takes far less time than its compilation would."""
     monkeypatch.setattr(_LazyKernel, "__call__", property(lambda kernel: kernel.py_func))

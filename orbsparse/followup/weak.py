@@ -21,7 +21,7 @@ from orbsparse.errors import InputError
 from orbsparse.followup.assumptions import LEAST_PROBABILITY, annual_stretch, assumed_misreadings
 from orbsparse.followup.match import CandidateMatches, find_matches
 from orbsparse.followup.predict import Prediction, predict_series
-from orbsparse.grouping import best_of_each
+from orbsparse.grouping import best_of_each, joined_rows
 from orbsparse.model.candidate_list import ACCEL, DOUBT, DURATION, MJD, PERIOD, SNR
 from orbsparse.model.detections import Detections
 from orbsparse.model.priors import Priors
@@ -181,9 +181,7 @@ def _match_rivals(
         matches = find_matches(corrected, background, rival, source.dm, error_scale)
         found.append(matches._replace(chance=_in_any_of(1 / share, matches.chance)))
         ranks += [rank] * len(matches.candidate)
-    return np.array(ranks, np.int64), CandidateMatches(
-        *map(np.concatenate, zip(*found, strict=True))
-    )
+    return np.array(ranks, np.int64), joined_rows(CandidateMatches, found)
 
 
 def _in_any_of(tries: float, chance: Floats) -> Floats:

@@ -19,7 +19,7 @@ from orbsparse.astro.observatories import BARYCENTER
 from orbsparse.astro.quantities import as_items
 from orbsparse.astro.solar_system import SolarSystem, find_solar_system
 from orbsparse.constants import MAX_DOPPLER_RANGE
-from orbsparse.errors import InputError, count_of, listing
+from orbsparse.errors import InputError, count_of, first_refusal, listing
 from orbsparse.folding.campaign import likeliest_rival
 from orbsparse.folding.choice import DataExtent, choose_series, extent_of, points_elsewhere
 from orbsparse.folding.from_fold import known_bands, observation_from_fold
@@ -83,9 +83,7 @@ class UnusedFiles:
     def nothing_usable(self) -> InputError:
         """The error for when no file is left."""
         if self.refusals:
-            more = len(self.refusals) - 1
-            others = count_of(more, "more file was", "more files were")
-            return InputError(f"{self.refusals[0]}" + (f" ({others} refused too)" if more else ""))
+            return first_refusal(self.refusals)
         cause = "no arrival times, and no folds or time series of this pulsar, were given"
         return InputError(". ".join([cause, *self.warnings()]).rstrip("."))
 

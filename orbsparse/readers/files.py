@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from orbsparse.astro.quantities import as_items
-from orbsparse.errors import InputError, TooLittleData, count_of, listing
+from orbsparse.errors import InputError, TooLittleData, count_of, first_refusal, listing
 from orbsparse.model.candidate_list import CandidateList
 from orbsparse.readers.formats import NoDetections, OnlyInf, read_file
 from orbsparse.readers.presto.bestprof import drop_unsearched
@@ -79,9 +79,7 @@ class Inventory:
     def nothing_usable(self) -> InputError:
         """Why no row is left."""
         if self.refusals:
-            more = len(self.refusals) - 1
-            others = count_of(more, "more file was", "more files were")
-            return InputError(f"{self.refusals[0]}" + (f" ({others} refused too)" if more else ""))
+            return first_refusal(self.refusals)
         if self.lists:
             return TooLittleData(". ".join(["the files hold no candidates", *self._caveats()]))
         places = ", ".join(map(str, self.inputs)) or "an empty list of inputs"

@@ -45,7 +45,7 @@ def _detection_rows(result: Result) -> Sequence[Sequence[str]]:
         return "" if math.isnan(value) else format(value, form)
 
     table = result.detections
-    (period_residual, accel_residual) = result.residuals()
+    period_residual, accel_residual = result.residuals()
     titles = (
         "MJD",
         "Period (ms)",

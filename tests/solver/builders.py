@@ -131,3 +131,7 @@ def made_up_result(*solutions, status="unique", table=None, **fields):
         return Result("isolated", table, np.ones(len(table), bool), (), solutions[0], **fields)
     status = status if solutions else "unsolved"
     return Result(status, table, np.ones(len(table), bool), solutions, **fields)
+
+
+def said(result, words):
+    return any(words in sentence for sentence in result.warnings)

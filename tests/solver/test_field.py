@@ -18,13 +18,10 @@ from orbsparse.solver.hypotheses import null_model
 from orbsparse.solver.problem import pose
 from orbsparse.solver.search import search
 from tests.samples import CIRCULAR, ECCENTRIC, assert_recovers, sparse_table
+from tests.solver.builders import said
 
 NONE = np.empty(0)
 TIGHT = Orbit(3.1, 0.27, 0.7, 60000.1)
-
-
-def said(result, words):
-    return any(words in sentence for sentence in result.warnings)
 
 
 def drawn(group, seed):

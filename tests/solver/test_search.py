@@ -241,7 +241,7 @@ def test_the_evidences_share_out_the_probability():
 
 
 @pytest.fixture
-def searched(monkeypatch, stage_log):
+def searched(monkeypatch, findings):
     """Runs a search of three made-up stages; gives the posterior and the log.
 
     The log evidences are counted from that of unrelated rows.
@@ -272,7 +272,7 @@ def searched(monkeypatch, stage_log):
         monkeypatch.setattr(search, "STAGES_FOR_A_CHANGING_PERIOD", [later_stage, last_stage])
         monkeypatch.setattr(search, "with_extra_terms", lambda _, modes, best: modes.take(slice(2)))
         monkeypatch.setattr(Problem, "fit_peaks", fit_peaks)
-        return search.search(problem, Threads(1)), stage_log
+        return search.search(problem, Threads(1)), findings()
 
     return run
 

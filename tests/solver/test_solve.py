@@ -70,11 +70,12 @@ def test_under_three_usable_rows_are_unsolved_and_keep_the_priors_given(days, us
     assert len(result.used) == len(days) and result.priors == priors
 
 
-def test_a_winning_orbit_is_reported_with_its_range_and_each_stage_is_logged(search, stage_log):
+def test_a_winning_orbit_is_reported_with_its_range_and_each_stage_is_logged(search, findings):
     result = solve(sparse_table(8), Priors(0.5, 9.0))
     assert (result.status, result.pb_range_d, result.warnings) == ("unique", (0.5, 9), ())
     assert result.best.orbit.pb_d == pytest.approx(1.37, rel=1e-4)
     assert result.position_fit is None and result.isolated is None
+    stage_log = findings()
     assert stage_log.pop("search").startswith("binary ")
     assert stage_log == {
         "harmonics": "8 of 8 rows are at one period or a harmonic of it",

@@ -19,12 +19,9 @@ from tests.samples import (
     sparse_table,
     true_orbit,
 )
+from tests.solver.builders import said
 
 NONE = np.empty(0)
-
-
-def said(result, words):
-    return any(words in sentence for sentence in result.warnings)
 
 
 @pytest.mark.parametrize("folder", ["barycentred", "topocentric", "padded", "jerk", "eccentric"])

@@ -109,9 +109,10 @@ def test_a_table_that_is_both_flipped_and_topocentric(seed):
     assert is_right(result, truth) and result.diagnoses == ("accel_sign", "topocentric")
 
 
-def test_each_stage_is_logged_with_what_it_found(stage_log):
+def test_each_stage_is_logged_with_what_it_found(findings):
     solve(sparse_table(8))
     searches = [step.__name__.replace("_", " ") for step in EVERY_STAGE]
+    stage_log = findings()
     assert list(stage_log) == [
         *("harmonics", "independent rows", "constant period", *searches, "extra terms"),
         *("long orbits", "search", "ranking", "verdict", "cross-check"),

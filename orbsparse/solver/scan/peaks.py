@@ -113,7 +113,7 @@ def eccentric_peaks(
         trials = np.arange(chunk.start, chunk.stop) if isinstance(chunk, range) else chunk
         allowed = {band: trials[: np.searchsorted(trials, trial_limits[band])] for band in bands}
         found = [_band_peaks(rows, grid, band, own) for band, own in allowed.items() if len(own)]
-        return _joined([_NO_PEAKS, *found])
+        return joined_rows(ScanPeaks, [_NO_PEAKS, *found])
 
     chunks: Sequence[range | Ints] = [one for one in grid.chunks() if one.start < trial_limits[0]]
     if near is not None:
@@ -171,12 +171,8 @@ def _gather(
     for peaks in threads.map(scan, chunks, label):
         found.append(peaks)
         if len(found) > 32:
-            found = [_best(_joined(found), most)]
-    return _best(_joined(found), most)
-
-
-def _joined(parts: list[ScanPeaks]) -> ScanPeaks:
-    return joined_rows(ScanPeaks, parts)
+            found = [_best(joined_rows(ScanPeaks, found), most)]
+    return _best(joined_rows(ScanPeaks, found), most)
 
 
 def _best(peaks: ScanPeaks, most: int) -> ScanPeaks:

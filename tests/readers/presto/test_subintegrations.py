@@ -7,13 +7,9 @@ from scipy.stats import gamma
 
 from orbsparse.readers.presto import subintegrations
 from orbsparse.readers.presto.subintegrations import measure_drift, significant_harmonics
+from tests.folding.at_rest import across
 
-
-def middles(parts):
-    return (2 * np.arange(parts) + 1) / parts - 1
-
-
-TIMES = middles(24)
+TIMES = across(24)
 BASIS = legvander(TIMES, 3)[:, 1:]
 DRIFT = (0.37, -0.22)
 
@@ -32,7 +28,7 @@ def scaled(harmonics):
 
 def measured(harmonics, terms=2, look_far=False):
     variances = np.ones(harmonics.shape)
-    return measure_drift(harmonics, variances, middles(len(harmonics)), terms, look_far)
+    return measure_drift(harmonics, variances, across(len(harmonics)), terms, look_far)
 
 
 def powers_at(signal, drift):
@@ -80,7 +76,7 @@ def test_a_weak_pulse_is_not_trusted_for_one_sharp_harmonic(snr, widened):
 
 @pytest.mark.parametrize(("parts", "is_found"), [(3, False), (4, True)])
 def test_a_drift_needs_four_parts(parts, is_found):
-    assert bool(measured(pulse([500], (0.01, 0.01), middles(parts)))) == is_found
+    assert bool(measured(pulse([500], (0.01, 0.01), across(parts)))) == is_found
 
 
 @pytest.mark.parametrize(("power", "is_found"), [(15.8, False), (16.3, True)])
@@ -109,7 +105,7 @@ def test_a_far_pulse_is_found_on_request_or_by_its_sidelobe_if_the_parts_can_fol
 
 @pytest.mark.parametrize("drift", [(20, 0), (0, 6.5)])
 def test_no_number_of_parts_makes_the_search_reach_further(drift):
-    assert measured(pulse([25], drift, middles(128)), look_far=True) is None
+    assert measured(pulse([25], drift, across(128)), look_far=True) is None
 
 
 def test_a_narrow_pulse_is_found_nearby_by_more_harmonics_than_the_far_grid_has():
